@@ -1,0 +1,50 @@
+"""Daykey's protocol: credential status that a verifier can read on chosen days only.
+
+The names in `__all__` are the whole public API. Every submodule is private and may change.
+"""
+
+from revoc_lib.credentials.credential import IssuedCredential
+from revoc_lib.errors import DaykeyError, InputError, RefusedError, UnavailableError
+from revoc_lib.hibe.authority import Authority
+from revoc_lib.hibe.parameters import AuthorityParameters
+from revoc_lib.holder import HeldCredential
+from revoc_lib.jose import PublicKey, SigningKey
+from revoc_lib.memory_issuer import MemoryIssuer
+from revoc_lib.qr.files import read_presentation
+from revoc_lib.qr.frames import from_codes, to_codes
+from revoc_lib.status.documents import Attachment, DayRestriction, Kind, Restriction
+from revoc_lib.transport import HttpTables
+from revoc_lib.verification.fetching import TableSource
+from revoc_lib.verification.memory import VerifierMemory
+from revoc_lib.verification.trust import TrustedIssuer
+from revoc_lib.verification.verdict import DayResult, Status, Verdict
+from revoc_lib.verification.verifier import Verifier
+
+__all__ = [
+    "Attachment",
+    "Authority",
+    "AuthorityParameters",
+    "DayRestriction",
+    "DayResult",
+    "DaykeyError",
+    "HeldCredential",
+    "HttpTables",
+    "InputError",
+    "IssuedCredential",
+    "Kind",
+    "MemoryIssuer",
+    "PublicKey",
+    "RefusedError",
+    "Restriction",
+    "SigningKey",
+    "Status",
+    "TableSource",
+    "TrustedIssuer",
+    "UnavailableError",
+    "Verdict",
+    "Verifier",
+    "VerifierMemory",
+    "from_codes",
+    "read_presentation",
+    "to_codes",
+]

@@ -1,0 +1,103 @@
+"""The key-binding JWT: the holder's signature over the credential, the verifier and the days."""
+
+import secrets
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from revoc_lib import jose
+from revoc_lib.credentials.sd_jwt import SdJwt, digest
+from revoc_lib.encoding import Fields, to_base64, to_timestamp
+from revoc_lib.errors import RefusedError
+from revoc_lib.status.heads import CLOCK_SKEW
+
+KEY_BINDING_TYPE = "kb+jwt"
+GRANT_CLAIM = "day_grant"
+IN_PERSON_LIFETIME = timedelta(minutes=5)
+_WHAT = "holder's proof"
+
+
+def bind(
+    token: SdJwt,
+    key: jose.SigningKey,
+    *,
+    audience: str,
+    nonce: str | None,
+    now: datetime,
+    grant: bytes,
+) -> str:
+    presented = token.without_key_binding()
+    claims = {
+        "iat": to_timestamp(now),
+        "aud": audience,
+        "nonce": nonce or secrets.token_urlsafe(12),
+        "sd_hash": digest(presented),
+        GRANT_CLAIM: to_base64(grant),
+    }
+    return presented + jose.sign_claims(key, KEY_BINDING_TYPE, claims)
+
+
+@dataclass(frozen=True)
+class KeyBinding:
+    id: str  # Leaves out the signature, which anyone can turn into a second valid one.
+    audience: str
+    nonce: str
+    made_at: datetime
+    unverified_grant: bytes | None = field(repr=False)
+
+    @property
+    def fresh_until(self) -> datetime:
+        return self.made_at + IN_PERSON_LIFETIME + CLOCK_SKEW
+
+    def check_occasion(
+        self, audience: str, nonce: str | None, now: datetime, deposit: bool
+    ) -> None:
+        if self.audience != audience:
+            raise RefusedError(
+                "wrong_audience",
+                f"This code was made for {self.audience[:200]}, not for this verifier. "
+                f"Ask the holder to make one for {audience}.",
+            )
+        if nonce is not None and self.nonce != nonce:
+            raise RefusedError(
+                "wrong_nonce",
+                "This code does not answer your request. Ask the holder to make a new one for it.",
+            )
+        if self.made_at > now + CLOCK_SKEW:
+            raise RefusedError(
+                "from_the_future",
+                "This code is dated in the future. Check the clock here and on the holder's device.",
+            )
+        if not deposit and now > self.fresh_until:
+            raise RefusedError(
+                "stale",
+                "This code is more than 5 minutes old. Ask the holder for a new one, "
+                "or check it as a deposit, which does not show that the holder is present.",
+            )
+
+
+def verify_key_binding(token: SdJwt, holder: jose.PublicKey) -> KeyBinding:
+    if not token.key_binding_jwt:
+        raise RefusedError(
+            "no_key_binding",
+            "This is a bare credential, with no proof from its holder. "
+            "Ask the holder to share it from their wallet.",
+        )
+    signed = jose.Signed.parse(token.key_binding_jwt, KEY_BINDING_TYPE, _WHAT)
+    if not signed.is_signed_by([holder]):
+        raise RefusedError(
+            "bad_key_binding",
+            "The code is not signed by the credential's holder. Do not rely on it.",
+        )
+    claims = Fields.from_json(signed.unverified_payload, _WHAT)
+    if claims.get("sd_hash", str) != digest(token.without_key_binding()):
+        raise RefusedError(
+            "bad_key_binding",
+            "The code was changed after the holder signed it. Ask for a new one.",
+        )
+    return KeyBinding(
+        id=digest(token.key_binding_jwt.rpartition(".")[0]),
+        audience=claims.get("aud", str),
+        nonce=claims.get("nonce", str),
+        made_at=claims.moment("iat"),
+        unverified_grant=claims.base64(GRANT_CLAIM) if GRANT_CLAIM in claims else None,
+    )

@@ -1,0 +1,46 @@
+"""Proofs that a wallet holds a key: one type for issuers, another for key authorities."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from revoc_lib import jose
+from revoc_lib.encoding import Fields, to_timestamp
+from revoc_lib.errors import RefusedError
+
+ISSUANCE_PROOF = "openid4vci-proof+jwt"
+AUTHORITY_PROOF = "daykey-key-request+jwt"
+_WHAT = "proof of the wallet's key"
+
+
+@dataclass(frozen=True)
+class Proof:
+    key: jose.PublicKey
+    nonce: str  # The receiver must check that it issued this, and accept it once.
+
+
+def make_proof(key: jose.SigningKey, typ: str, audience: str, nonce: str, now: datetime) -> str:
+    claims = {"aud": audience, "nonce": nonce, "iat": to_timestamp(now)}
+    return jose.sign_claims(key, typ, claims, jwk=key.public.to_jwk())
+
+
+def verify_proof(text: str, typ: str, audience: str) -> Proof:
+    """Freshness comes from the nonce, so a wallet with a wrong clock is not turned away."""
+    try:
+        return _verify(text, typ, audience)
+    except RefusedError as error:
+        raise RefusedError("invalid_proof", error.message) from error
+
+
+def _verify(text: str, typ: str, audience: str) -> Proof:
+    signed = jose.Signed.parse(text, typ, _WHAT)
+    jwk = signed.header.get("jwk", dict)
+    if "d" in jwk or "kid" in signed.header or "x5c" in signed.header:
+        raise RefusedError("invalid_proof", "The proof must carry a public jwk and no other key.")
+    key = jose.PublicKey(jwk)
+    if not signed.is_signed_by([key]):
+        raise RefusedError("invalid_proof", "The proof is not signed by the key that it carries.")
+    claims = Fields.from_json(signed.unverified_payload, _WHAT)
+    claims.moment("iat")
+    if claims.get("aud", str) != audience:
+        raise RefusedError("invalid_proof", f"The proof is not addressed to {audience}.")
+    return Proof(key, claims.get("nonce", str))

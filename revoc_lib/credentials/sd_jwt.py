@@ -1,0 +1,126 @@
+"""Selective disclosure, as RFC 9901 defines it."""
+
+import hashlib
+import secrets
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from revoc_lib.encoding import MAX_NESTING, from_base64, from_json, to_base64, to_json
+from revoc_lib.errors import RefusedError, malformed
+
+HASH_NAME = "sha-256"
+
+
+def digest(text: str) -> str:
+    return to_base64(hashlib.sha256(text.encode()).digest())
+
+
+def conceal(claims: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The payload members that stand for the claims, and one disclosure for each claim."""
+    disclosures = [
+        to_base64(to_json([secrets.token_urlsafe(16), name, value]))
+        for name, value in claims.items()
+    ]
+    members = {"_sd": sorted(map(digest, disclosures)), "_sd_alg": HASH_NAME}
+    return (members if disclosures else {}), disclosures
+
+
+@dataclass(frozen=True)
+class SdJwt:
+    issuer_jwt: str
+    disclosures: tuple[str, ...]
+    key_binding_jwt: str = ""
+
+    @classmethod
+    def parse(cls, text: str) -> "SdJwt":
+        if "~" not in text or not text.isascii():
+            raise RefusedError(
+                "foreign_code",
+                "This is not a presentation from a wallet. "
+                "Ask the holder to share the credential from their wallet.",
+            )
+        issuer_jwt, *disclosures, key_binding_jwt = text.split("~")
+        return cls(issuer_jwt, tuple(disclosures), key_binding_jwt)
+
+    def without_key_binding(self) -> str:
+        return "~".join([self.issuer_jwt, *self.disclosures, ""])
+
+    def disclosing(self, names: Iterable[str]) -> "SdJwt":
+        """Keep the disclosures of these top-level claims."""
+        wanted = set(names)
+        kept = (text for text in self.disclosures if _decode(text)[1] in wanted)
+        return SdJwt(self.issuer_jwt, tuple(kept))
+
+
+def _decode(disclosure: str) -> list[Any]:
+    content = from_json(from_base64(disclosure, "claim"), "claim")
+    if not (isinstance(content, list) and len(content) in (2, 3) and isinstance(content[0], str)):
+        raise malformed("claim", "it is not a salt with a value")
+    return content
+
+
+def reveal(payload: Mapping[str, Any], disclosures: Iterable[str]) -> dict[str, Any]:
+    """Put the disclosed claims into a verified payload: section 7.1, steps 3 to 5."""
+    if payload.get("_sd_alg", HASH_NAME) != HASH_NAME:
+        raise malformed("credential", f"its hash is not {HASH_NAME}")
+    walk = _Walk(disclosures)
+    claims = walk.members({name: v for name, v in payload.items() if name != "_sd_alg"}, 0)
+    if walk.unused:
+        raise _bad_disclosure("is not one that the issuer signed")
+    return claims
+
+
+def _bad_disclosure(why: str) -> RefusedError:
+    return RefusedError(
+        "bad_disclosure", f"A claim {why}. Do not rely on this code; ask for a new one."
+    )
+
+
+class _Walk:
+    def __init__(self, disclosures: Iterable[str]) -> None:
+        self.unused: dict[str, list[Any]] = {}
+        self._seen: set[str] = set()
+        for text in disclosures:
+            if digest(text) in self.unused:
+                raise _bad_disclosure("is given twice")
+            self.unused[digest(text)] = _decode(text)
+
+    def members(self, source: Mapping[str, Any], depth: int) -> dict[str, Any]:
+        result = {name: self._value(v, depth) for name, v in source.items() if name != "_sd"}
+        digests = source.get("_sd", [])
+        if not isinstance(digests, list):
+            raise malformed("credential", "'_sd' is not a list")
+        # In the order of the disclosures, which is the issuer's; the digests are sorted.
+        order = {embedded: position for position, embedded in enumerate(self.unused)}
+        for embedded in sorted(digests, key=lambda item: order.get(str(item), -1)):
+            if found := self._take(embedded, length=3):
+                _, name, value = found
+                if not isinstance(name, str) or name in ("_sd", "...") or name in result:
+                    raise _bad_disclosure("has a name that is reserved or already taken")
+                result[name] = self._value(value, depth)
+        return result
+
+    def _value(self, value: Any, depth: int) -> Any:
+        if depth > MAX_NESTING:
+            raise malformed("credential", "its claims are nested too deeply")
+        if isinstance(value, dict):
+            return self.members(value, depth + 1)
+        if not isinstance(value, list):
+            return value
+        items = []
+        for item in value:
+            if not (isinstance(item, dict) and item.keys() == {"..."}):
+                items.append(self._value(item, depth + 1))
+            elif found := self._take(item["..."], length=2):
+                items.append(self._value(found[1], depth + 1))
+        return items
+
+    def _take(self, embedded: object, length: int) -> list[Any] | None:
+        if not isinstance(embedded, str) or embedded in self._seen:
+            raise malformed("credential", "a digest is repeated or is not text")
+        self._seen.add(embedded)
+        found = self.unused.pop(embedded, None)
+        if found is not None and len(found) != length:
+            raise _bad_disclosure("does not fit its place")
+        return found

@@ -1,0 +1,47 @@
+"""The fast back end."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from py_arkworks_bls12381 import GT, G1Point, G2Point, Scalar
+
+from revoc_lib.curve.interface import G1_BYTES, G2_BYTES, ORDER, Curve, Group, Point
+
+
+class _Group(Group):
+    def __init__(self, point_type: Any, size: int) -> None:
+        self._point_type = point_type
+        self.generator = point_type()
+        self.size = size
+
+    def add(self, left: Point, right: Point) -> Point:
+        return left + right
+
+    def negate(self, point: Point) -> Point:
+        return -point
+
+    def combine(self, points: Sequence[Point], scalars: Sequence[int]) -> Point:
+        total = self._point_type.identity()
+        for point, scalar in zip(points, scalars, strict=True):
+            total += point * Scalar(scalar % ORDER)
+        return total
+
+    def encode(self, point: Point) -> bytes:
+        return bytes(point.to_compressed_bytes())
+
+    def _decode_in_subgroup(self, data: bytes) -> Point:
+        return self._point_type.from_compressed_bytes(data)
+
+
+class ArkworksCurve(Curve):
+    def __init__(self) -> None:
+        self.g1 = _Group(G1Point, G1_BYTES)
+        self.g2 = _Group(G2Point, G2_BYTES)
+
+    def hash_to_g2(self, message: bytes, domain: bytes) -> Point:
+        return G2Point.hash_to_curve(message, domain)
+
+    def pairing_product(self, pairs: Sequence[tuple[Point, Point]]) -> bytes:
+        product = GT.multi_pairing([g1 for g1, _ in pairs], [g2 for _, g2 in pairs])
+        # The binding has no other way out of GT. A known-answer test pins this form.
+        return bytes.fromhex(str(product))

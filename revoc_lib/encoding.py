@@ -1,0 +1,205 @@
+"""Strict readers for data that someone else wrote, and the encodings they share."""
+
+import base64
+import json
+import re
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from io import BytesIO
+from typing import Any, NoReturn, TypeVar
+
+import cbor2
+
+from revoc_lib.errors import RefusedError, malformed
+
+T = TypeVar("T")
+
+MAX_NESTING = 16
+LAST_TIMESTAMP = 2**33  # Past the day tree's last day, and within what datetime can hold.
+_BASE64URL = re.compile(r"[A-Za-z0-9_-]*")
+
+
+def label(use: str) -> bytes:
+    """Separate one use of a hash or key from all others. The zero keeps labels prefix-free."""
+    return b"daykey/v1/" + use.encode("ascii") + b"\x00"
+
+
+def to_base64(data: bytes) -> str:
+    return base64.urlsafe_b64encode(data).rstrip(b"=").decode("ascii")
+
+
+def from_base64(text: str, what: str) -> bytes:
+    """Decode unpadded base64url, allowing one spelling for each value."""
+    if _BASE64URL.fullmatch(text) and len(text) % 4 != 1:
+        data = base64.urlsafe_b64decode(text + "==")
+        if to_base64(data) == text:
+            return data
+    raise malformed(what, "it is not base64url text")
+
+
+def to_json(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False, allow_nan=False).encode()
+
+
+def from_json(data: bytes, what: str) -> Any:
+    try:
+        value = json.loads(data.decode(), object_pairs_hook=_without_duplicates)
+        _check_nesting(value, MAX_NESTING)
+        to_json(value)  # Lone surrogates and NaN parse, but cannot be shown or stored.
+    except (ValueError, RecursionError) as error:
+        raise malformed(what, "it is not well-formed JSON") from error
+    return value
+
+
+def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) != len(pairs):
+        raise ValueError("a member appears twice")
+    return members
+
+
+def _check_nesting(value: object, levels_left: int) -> None:
+    if isinstance(value, dict | list):
+        if levels_left == 0:
+            raise ValueError("nested too deeply")
+        for member in value.values() if isinstance(value, dict) else value:
+            _check_nesting(member, levels_left - 1)
+
+
+class _NoTags(Mapping[int, Any]):
+    """Refuses every CBOR tag: no format here has one, and some expand without bound."""
+
+    def __getitem__(self, tag: int) -> Any:
+        return self._refuse
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(())
+
+    def __len__(self) -> int:
+        return 0
+
+    @staticmethod
+    def _refuse(*_: object) -> NoReturn:
+        raise ValueError("tags are not allowed")
+
+
+def to_cbor(value: object) -> bytes:
+    return cbor2.dumps(value, canonical=True)
+
+
+def from_cbor(data: bytes, what: str) -> Any:
+    stream = BytesIO(data)
+    try:
+        value = cbor2.load(
+            stream,
+            semantic_decoders=_NoTags(),
+            max_depth=MAX_NESTING,
+            allow_indefinite=False,
+            allow_duplicate_keys=False,
+        )
+    except (cbor2.CBORError, ValueError) as error:
+        raise malformed(what, "it is not well-formed CBOR") from error
+    if stream.read(1):
+        raise malformed(what, "bytes follow its end")
+    return value
+
+
+def chunks(data: bytes, size: int) -> list[bytes]:
+    return [data[start : start + size] for start in range(0, len(data), size)]
+
+
+def to_timestamp(moment: datetime) -> int:
+    if moment.tzinfo is None:
+        raise ValueError("A time needs a time zone: pass datetime.now(UTC), not datetime.now().")
+    return int(moment.timestamp())
+
+
+def from_timestamp(seconds: float) -> datetime:
+    return datetime.fromtimestamp(int(seconds), UTC)
+
+
+def require_version(found: int, known: int, what: str) -> None:
+    if found != known:
+        raise RefusedError(
+            "unsupported_version",
+            f"The {what} has format version {found}, and this Daykey reads version {known}. "
+            "Update Daykey.",
+        )
+
+
+class Fields:
+    """Typed access to the members of a decoded map. A wrong or missing member raises."""
+
+    def __init__(self, value: object, what: str) -> None:
+        if not isinstance(value, dict):
+            raise malformed(what, "it is not a map of named values")
+        self.raw: dict[str, Any] = value
+        self._what = what
+
+    @classmethod
+    def from_json(cls, data: bytes, what: str) -> "Fields":
+        return cls(from_json(data, what), what)
+
+    @classmethod
+    def from_cbor(cls, data: bytes, what: str) -> "Fields":
+        return cls(from_cbor(data, what), what)
+
+    def __contains__(self, name: str) -> bool:
+        return self.raw.get(name) is not None
+
+    def get(self, name: str, kind: type[T]) -> T:
+        return self._typed(self.raw.get(name), name, kind)
+
+    def optional(self, name: str, kind: type[T]) -> T | None:
+        return self.get(name, kind) if name in self else None
+
+    def nested(self, name: str) -> "Fields":
+        return Fields(self.get(name, dict), self._what)
+
+    def list_of(self, name: str, kind: type[T]) -> list[T]:
+        return [self._typed(item, name, kind) for item in self.get(name, list)]
+
+    def integer(self, name: str, low: int, high: int) -> int:
+        value = self.get(name, int)
+        if not low <= value <= high:
+            raise self._bad(name)
+        return value
+
+    def moment(self, name: str) -> datetime:
+        seconds = self.raw.get(name)
+        # A JWT's times may have a fraction.
+        if not isinstance(seconds, float):
+            seconds = self.get(name, int)
+        if not 0 <= seconds <= LAST_TIMESTAMP:
+            raise self._bad(name)
+        return from_timestamp(seconds)
+
+    def optional_moment(self, name: str) -> datetime | None:
+        return self.moment(name) if name in self else None
+
+    def sized(self, name: str, size: int) -> bytes:
+        return self._of_size(self.get(name, bytes), name, size)
+
+    def split(self, name: str, size: int) -> list[bytes]:
+        """A byte string that holds items of one size."""
+        return [self._of_size(item, name, size) for item in chunks(self.get(name, bytes), size)]
+
+    def base64(self, name: str, size: int | None = None) -> bytes:
+        data = from_base64(self.get(name, str), self._what)
+        return data if size is None else self._of_size(data, name, size)
+
+    def require_version(self, known: int) -> None:
+        require_version(self.get("v", int), known, self._what)
+
+    def _of_size(self, data: bytes, name: str, size: int) -> bytes:
+        if len(data) != size:
+            raise self._bad(name)
+        return data
+
+    def _typed(self, value: object, name: str, kind: type[T]) -> T:
+        if not isinstance(value, kind) or (kind is int and isinstance(value, bool)):
+            raise self._bad(name)
+        return value
+
+    def _bad(self, name: str) -> RefusedError:
+        return malformed(self._what, f"'{name}' is missing or has a wrong value")

@@ -1,0 +1,34 @@
+"""The three ways an operation fails, under one base."""
+
+
+class DaykeyError(Exception):
+    """A failure with a stable `code` for programs and a plain `message` for people.
+
+    `field` names the input at fault, where there is one.
+    """
+
+    def __init__(self, code: str, message: str, *, field: str | None = None) -> None:
+        super().__init__(message)
+        self.code = code
+        self.message = message
+        self.field = field
+
+
+class InputError(DaykeyError):
+    """The caller asked for something that cannot be done as asked."""
+
+
+class NotFoundError(InputError):
+    """The caller named something that does not exist."""
+
+
+class RefusedError(DaykeyError):
+    """Something was checked and is not acceptable."""
+
+
+class UnavailableError(DaykeyError):
+    """Something could not be checked or done now. It may work later."""
+
+
+def malformed(what: str, why: str) -> RefusedError:
+    return RefusedError("malformed", f"The {what} is damaged: {why}. Ask for a new copy.")

@@ -1,0 +1,49 @@
+"""Encryption to one holder on one day."""
+
+from collections.abc import Callable
+from datetime import date
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from revoc_lib.curve.interface import G1_BYTES, random_scalar
+from revoc_lib.days import Block, day_number
+from revoc_lib.encoding import label
+from revoc_lib.errors import malformed
+from revoc_lib.hibe.keys import Row
+from revoc_lib.hibe.parameters import Scheme, decode_points
+
+HEADER_BYTES = 2 * G1_BYTES
+OVERHEAD = HEADER_BYTES + 16
+_NONCE = bytes(12)  # Each key seals one message.
+
+
+def encrypt(
+    scheme: Scheme, holder: int, day: date, message: bytes, draw: Callable[[], int] = random_scalar
+) -> bytes:
+    g1, g2 = scheme.curve.g1, scheme.curve.g2
+    s = draw()
+    identity = scheme.identity_point(holder, Block.of_day(day))
+    header = g1.encode(g1.multiply(g1.generator, s)) + g1.encode(g1.multiply(identity, s))
+    secret = scheme.curve.pairing_product([(g1.multiply(scheme.a, s), g2.generator)])
+    return header + _cipher(secret, header, holder, day).encrypt(_NONCE, message, None)
+
+
+def decrypt(key: Row, holder: int, day: date, ciphertext: bytes) -> bytes:
+    """Open with the key of any block that holds the day."""
+    curve = key.scheme.curve
+    k0, k1 = key.descend(Block.of_day(day)).points
+    header, body = ciphertext[:HEADER_BYTES], ciphertext[HEADER_BYTES:]
+    c1, c2 = decode_points(curve.g1, header, 2, "status document")
+    secret = curve.pairing_product([(c1, k0), (curve.g1.negate(c2), k1)])
+    try:
+        return _cipher(secret, header, holder, day).decrypt(_NONCE, body, None)
+    except InvalidTag as error:
+        raise malformed("status document", "the day's key does not open it") from error
+
+
+def _cipher(secret: bytes, header: bytes, holder: int, day: date) -> AESGCM:
+    info = label("document-key") + header + holder.to_bytes(32) + day_number(day).to_bytes(2)
+    return AESGCM(HKDF(SHA256(), length=32, salt=None, info=info).derive(secret))

@@ -1,0 +1,184 @@
+"""A whole issuer in memory, for examples, tests and research."""
+
+import secrets
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import Any
+
+from revoc_lib.addresses import normal_address
+from revoc_lib.credentials.credential import (
+    IssuedCredential,
+    Terms,
+    check_claim_names,
+    sign_credential,
+)
+from revoc_lib.days import day_at, day_number, zone_named
+from revoc_lib.encoding import from_timestamp, to_timestamp
+from revoc_lib.errors import InputError, UnavailableError
+from revoc_lib.hibe.parameters import AuthorityParameters
+from revoc_lib.jose import PublicKey, SigningKey
+from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
+from revoc_lib.status.documents import Restriction
+from revoc_lib.status.heads import head_path
+from revoc_lib.status.publisher import PreparedDay, PublishedDay, Publisher, Signing
+from revoc_lib.status.records import Order, StatusRecord, check_new_order, liftable
+from revoc_lib.verification.trust import TrustedIssuer
+
+
+@dataclass
+class _Row:
+    terms: Terms
+    record: StatusRecord
+    stamp: int
+
+
+class _Ledger:
+    def __init__(self) -> None:
+        self.rows: dict[str, _Row] = {}
+        self.files: dict[str, bytes] = {}
+        self.sequence = 0
+        self.time = from_timestamp(0)
+        self._latest: PublishedDay | None = None
+
+    def advance_to(self, now: datetime) -> datetime:
+        self.time = max(self.time, from_timestamp(to_timestamp(now)))
+        return self.time
+
+    def next_signing(self) -> Signing:
+        self.sequence += 1
+        return Signing(self.sequence, self.time)
+
+    def latest_day(self) -> PublishedDay | None:
+        return self._latest
+
+    def records(self, day: date, changed_after: int) -> Iterable[StatusRecord]:
+        return [
+            r.record for r in self.rows.values() if r.stamp > changed_after and r.terms.covers(day)
+        ]
+
+    def prepared(self, day: date) -> PreparedDay | None:
+        return None
+
+    def save(self, day: PublishedDay, parts: Mapping[str, bytes]) -> None:
+        self.files |= {**parts, head_path(day.head.day): day.signed_head}
+        self._latest = day
+
+
+class MemoryIssuer:
+    """Issues, restricts and publishes with the real protocol, and keeps nothing on disk.
+
+    It is also a `TableSource`, so a `Verifier` can read from it with no server.
+    """
+
+    def __init__(
+        self,
+        identifier: str,
+        authority: AuthorityParameters,
+        *,
+        time_zone: str = "UTC",
+        key: SigningKey | None = None,
+    ) -> None:
+        identifier = normal_address(identifier)
+        self._key = key or SigningKey.generate()
+        self._authority = authority
+        self._zone = zone_named(time_zone)
+        self._ledger = _Ledger()
+        self._publisher = Publisher(identifier, self._key, authority, self._zone, self._ledger)
+        self.trust_entry = TrustedIssuer(
+            identifier=identifier, keys=(self._key.public,), tables_url=f"{identifier}/tables"
+        )
+
+    def issue(
+        self,
+        credential_type: str,
+        claims: Mapping[str, Any],
+        *,
+        holder: PublicKey,
+        valid_until: date,
+        now: datetime,
+    ) -> IssuedCredential:
+        """A credential valid from today. Its tag is published before it is returned."""
+        check_claim_names(claims)
+        now = self._ledger.advance_to(now)
+        today = day_at(now, self._zone)
+        if day_number(valid_until) < day_number(today):
+            raise InputError("bad_period", f"The credential's last day is before today, {today}.")
+        stamp = self._ledger.sequence + 1
+        terms = Terms(
+            issuer=self.trust_entry.identifier,
+            credential_type=credential_type,
+            holder=holder,
+            issued_at=now,
+            valid_from=today,
+            valid_until=valid_until,
+            credential_id=secrets.token_bytes(ID_BYTES),
+            tables_url=self.trust_entry.tables_url,
+            zone=self._zone,
+            authority_fingerprint=self._authority.fingerprint,
+            first_sequence=stamp,
+        )
+        record = StatusRecord(
+            credential_id=terms.credential_id,
+            seed=secrets.token_bytes(SEED_BYTES),
+            holder_thumbprint=holder.thumbprint,
+            first_sequence=stamp,
+        )
+        signed = sign_credential(self._key, terms, claims)
+        self._ledger.rows[terms.credential_id.hex()] = _Row(terms, record, stamp)
+        self.publish(now)
+        return IssuedCredential(terms.credential_id.hex(), signed, record.seed)
+
+    def restrict(
+        self,
+        credential_id: str,
+        restriction: Restriction,
+        *,
+        now: datetime,
+        first_day: date | None = None,
+        last_day: date | None = None,
+        show_period: bool = False,
+    ) -> None:
+        """Record a restriction, from now unless `first_day` is later. `publish` shows it."""
+        row = self._row(credential_id)
+        now = self._ledger.advance_to(now)
+        order = Order(
+            restriction=restriction,
+            recorded_at=now,
+            first_day=first_day or day_at(now, self._zone),
+            last_day=last_day,
+            show_period=show_period,
+        )
+        check_new_order(order, row.record.orders, row.terms.valid_until, self._zone)
+        self._change(row, [*row.record.orders, order])
+
+    def lift(self, credential_id: str, *, now: datetime) -> None:
+        """End every suspension and condition, current or planned. `publish` shows it."""
+        row = self._row(credential_id)
+        now = self._ledger.advance_to(now)
+        orders = list(row.record.orders)
+        for position in liftable(orders, day_at(now, self._zone)):
+            orders[position] = replace(orders[position], lifted_at=now)
+        self._change(row, orders)
+
+    def publish(self, now: datetime) -> None:
+        """One tick: close the days that have ended, and sign today's head."""
+        self._ledger.advance_to(now)
+        self._publisher.publish()
+
+    def fetch(self, url: str, max_bytes: int) -> bytes:
+        data = self._ledger.files.get(url.removeprefix(f"{self.trust_entry.tables_url}/"))
+        if data is None:
+            raise UnavailableError("not_found", "The issuer has not published this day's tables.")
+        if len(data) > max_bytes:
+            raise UnavailableError("too_large", f"The file is larger than {max_bytes} bytes.")
+        return data
+
+    def _row(self, credential_id: str) -> _Row:
+        if credential_id not in self._ledger.rows:
+            raise InputError("unknown_credential", "This issuer has no credential with that id.")
+        return self._ledger.rows[credential_id]
+
+    def _change(self, row: _Row, orders: list[Order]) -> None:
+        row.record = replace(row.record, orders=orders)
+        row.stamp = self._ledger.sequence + 1

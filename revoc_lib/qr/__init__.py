@@ -1,0 +1,1 @@
+"""Presentations as QR codes: packed, framed, drawn, and read back from files."""

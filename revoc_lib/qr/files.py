@@ -1,0 +1,168 @@
+"""A presentation out of whatever people hand over: pictures, PDFs, or text in any wrapping."""
+
+import codecs
+import re
+from collections.abc import Iterable
+from itertools import islice, product
+
+from revoc_lib.errors import RefusedError
+from revoc_lib.qr.frames import PREFIX, Frame, foreign_code, from_codes
+from revoc_lib.qr.scanning import codes_in_pdf, codes_in_picture, is_pdf, is_picture
+
+MAX_FILE_BYTES = 30 * 1024 * 1024
+MAX_TEXT_CHARS = 400_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u2060\xad\x00\x02\x03\x1a"))
+_FRAME_START = re.compile(r"(?=DK[0-9]{1,3}:[0-9A-F]{8}:[0-9]{1,3}/[0-9]{1,3}:)", re.IGNORECASE)
+_FRAME_LINE = re.compile(r"[0-9A-Z $%*+\-./:]+")
+_TOKEN_CHARS = re.compile(r"[A-Za-z0-9_.~-]+")
+_SIGNATURE_CHARS = 86
+_MOST_REJOININGS = 64
+
+
+def read_presentation(*files: bytes) -> str:
+    """The one presentation that these files hold between them."""
+    texts = [text for data in files for text in texts_in_file(data)]
+    return presentation_in_texts(texts)
+
+
+def texts_in_file(data: bytes) -> list[str]:
+    """The text of each QR code in a picture or PDF, or a text file's own text."""
+    if len(data) > MAX_FILE_BYTES:
+        raise RefusedError(
+            "too_large",
+            f"The file is over the limit of {MAX_FILE_BYTES >> 20} MB. Use a smaller one.",
+        )
+    if not is_picture(data) and not is_pdf(data):
+        return [decode_text(data)]
+    codes = codes_in_picture(data) if is_picture(data) else codes_in_pdf(data)
+    if not codes:
+        raise RefusedError(
+            "no_code",
+            "No QR code could be read in this file. Use a sharp picture that shows the whole code.",
+        )
+    return codes
+
+
+def decode_text(data: bytes) -> str:
+    """Codes are ASCII, so only the width of a character has to be told."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    return data.decode(encoding, errors="replace").translate(_INVISIBLE)
+
+
+def presentation_in_texts(texts: Iterable[str]) -> str:
+    """Other codes and words beside the presentation, as on a form or in a mail, are ignored."""
+    cleaned = [_unquoted(text) for text in texts]
+    frames = [frame for text in cleaned for frame in _frames_in(text)]
+    tokens = {token for text in cleaned if (token := _token_in(text))}
+    if frames:
+        tokens.add(_joined(frames))
+    if len(tokens) > 1:
+        raise RefusedError(
+            "mixed_codes", "These are codes of different presentations. Check one at a time."
+        )
+    if tokens:
+        return tokens.pop()
+    if any(text.strip().startswith("openid-credential-offer:") for text in cleaned):
+        raise RefusedError(
+            "foreign_code",
+            "This is an issuer's offer, not a presentation. The holder must first add it to their "
+            "wallet, and then share the credential.",
+        )
+    # What is left is empty, foreign, or a code whose start is damaged: each has its own message.
+    return from_codes(text for text in cleaned if text.strip())
+
+
+def _unquoted(text: str) -> str:
+    if len(text) > MAX_TEXT_CHARS:
+        raise RefusedError(
+            "too_large",
+            f"The file is no picture or PDF, and as text it is over the limit of {MAX_TEXT_CHARS} "
+            "characters. Give only the code.",
+        )
+    lines = text.translate(_INVISIBLE).replace("\xa0", " ").replace("\t", "\n").splitlines()
+    return "\n".join(re.sub(r"^(> ?)+", "", line) for line in lines)
+
+
+def _token_in(text: str) -> str | None:
+    """An SD-JWT has no white space, so any inside it was put there by wrapping."""
+    squeezed = re.sub(r"=?\s+", "", text)
+    found = set()
+    for run in _TOKEN_CHARS.findall(squeezed):
+        start = run.find("eyJ")
+        if start >= 0 and ("~" in run or run.count(".") >= 2 or start == 0):
+            found.add(_without_trailing_words(run[start:]))
+    whole = {token for token in found if "~" in token}
+    if len(whole) > 1 or any(token.count(".eyJ") > 2 for token in whole):
+        raise RefusedError(
+            "mixed_codes", "This text holds more than one presentation. Check one at a time."
+        )
+    if found and not whole:
+        raise RefusedError(
+            "damaged_code", "The text is cut short or is no presentation. Copy all of it again."
+        )
+    return whole.pop() if whole else None
+
+
+def _without_trailing_words(run: str) -> str:
+    """A signature has a fixed length, so what follows the last one is not part of the token."""
+    ending = re.search(rf"~[\w-]+\.[\w-]+\.[\w-]{{{_SIGNATURE_CHARS}}}", run)
+    return run[: ending.end()] if ending and "~" not in run[ending.end() :] else run
+
+
+def _frames_in(text: str) -> list[list[str]]:
+    """For each frame in the text, the lines that it was wrapped into."""
+    frames = []
+    for piece in _FRAME_START.split(text)[1:]:
+        first, *rest = piece.split("\n")
+        # A hand scanner types in lower case when Caps Lock is on.
+        fold = str.upper if first.startswith("dk") else str
+        lines = [fold(first).rstrip("\"',;")]
+        for line in map(fold, rest):
+            if not _FRAME_LINE.fullmatch(line) or not line.strip():
+                break
+            lines.append(line)
+        frames.append(lines)
+    return frames
+
+
+def _joined(frames: list[list[str]]) -> str:
+    """Base45 has spaces, and wrapping may have swallowed some. The checksum tells which."""
+    readings = [_readings(lines) for lines in frames]
+    first_error = None
+    for texts in islice(product(*readings), _MOST_REJOININGS):
+        try:
+            return from_codes(texts)
+        except RefusedError as error:
+            first_error = first_error or error
+    raise first_error or foreign_code()
+
+
+def _readings(lines: list[str]) -> list[str]:
+    """The ways to rejoin a frame's lines that are still base45."""
+    header = re.match(r"[^:]*:[^:]*:[^:]*:", lines[0])
+    assert header is not None and PREFIX.match(lines[0].upper())
+    readings = [lines[0]]
+    for line in lines[1:]:
+        longer = [start + gap + line for start in readings for gap in ("", " ", "  ")]
+        readings = [text for text in longer if _is_base45_so_far(text[header.end() :])]
+        del readings[_MOST_REJOININGS:]
+    return [text for text in readings if _parses(text)] or ["".join(lines)]
+
+
+def _is_base45_so_far(text: str) -> bool:
+    # Every third character is the high digit of a 16-bit number, so it is at most 32, or "W".
+    return re.fullmatch(r"[0-9A-W]*", text.rstrip()[2::3]) is not None
+
+
+def _parses(text: str) -> bool:
+    try:
+        Frame.parse(text)
+    except RefusedError:
+        return False
+    return True

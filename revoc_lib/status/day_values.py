@@ -1,0 +1,44 @@
+"""The hash tree of day values, and what each value derives."""
+
+import hashlib
+import hmac
+from dataclasses import dataclass, field
+from datetime import date
+
+from revoc_lib.days import ROOT, Block
+from revoc_lib.encoding import label
+
+ID_BYTES = 16
+SEED_BYTES = 32
+TAG_BYTES = 16
+_CHILD_PREFIXES = (label("day-value") + b"\x00", label("day-value") + b"\x01")
+
+
+def descend(value: bytes, block: Block, below: Block) -> bytes:
+    for bit in block.path_to(below):
+        value = hashlib.sha256(_CHILD_PREFIXES[bit] + value).digest()
+    return value
+
+
+@dataclass(frozen=True)
+class DaySecret:
+    """One credential's value for one day."""
+
+    credential_id: bytes
+    value: bytes = field(repr=False)
+
+    @classmethod
+    def from_seed(cls, credential_id: bytes, seed: bytes, day: date) -> "DaySecret":
+        return cls(credential_id, descend(seed, ROOT, Block.of_day(day)))
+
+    def tag(self) -> bytes:
+        return self._derive("check-tag")[:TAG_BYTES]
+
+    def cell_key(self) -> bytes:
+        return self._derive("cell-key")
+
+    def slot(self, salt: bytes, cell_number: int, slots: int) -> int:
+        return int.from_bytes(self._derive("slot", salt + bytes([cell_number]))) % slots
+
+    def _derive(self, use: str, context: bytes = b"") -> bytes:
+        return hmac.digest(self.value, label(use) + self.credential_id + context, "sha256")

@@ -1,0 +1,123 @@
+"""Grants: the day values and keys that let a verifier read chosen days."""
+
+import struct
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+
+from revoc_lib.days import ROOT, Block, cover, day_number, days_between
+from revoc_lib.encoding import require_version
+from revoc_lib.errors import InputError, RefusedError, malformed
+from revoc_lib.hibe.keys import RootKey, Row, row_bytes
+from revoc_lib.hibe.parameters import Scheme
+from revoc_lib.status.day_values import DaySecret, descend
+
+FORMAT_VERSION = 1
+MAX_BLOCKS = 256
+MAX_GRANT_BYTES = 64 * 1024
+_BLOCK = struct.Struct(">HB32s")  # first day, height, day-value node
+_WHAT = "grant of days"
+
+
+@dataclass(frozen=True)
+class GrantedBlock:
+    value: bytes = field(repr=False)
+    key: Row
+
+    @property
+    def block(self) -> Block:
+        return self.key.block
+
+    def secret(self, credential_id: bytes, day: date) -> DaySecret:
+        return DaySecret(credential_id, descend(self.value, self.block, Block.of_day(day)))
+
+
+@dataclass(frozen=True)
+class Grant:
+    blocks: tuple[GrantedBlock, ...]
+
+    def days(self) -> list[date]:
+        return [
+            day
+            for item in self.blocks
+            for day in days_between(item.block.first_day, item.block.last_day)
+        ]
+
+    def block_for(self, day: date) -> GrantedBlock | None:
+        number = day_number(day)
+        after = bisect_right(self.blocks, number, key=lambda item: item.block.start)
+        return (
+            self.blocks[after - 1] if after and number < self.blocks[after - 1].block.end else None
+        )
+
+    def to_bytes(self) -> bytes:
+        return bytes([FORMAT_VERSION]) + b"".join(
+            _BLOCK.pack(item.block.start, item.block.height, item.value) + item.key.to_bytes()
+            for item in self.blocks
+        )
+
+
+def blocks_to_grant(days: Iterable[date]) -> list[Block]:
+    blocks = cover(days)
+    size = 1 + sum(_BLOCK.size + row_bytes(block) for block in blocks)
+    if len(blocks) > MAX_BLOCKS or size > MAX_GRANT_BYTES:
+        raise InputError(
+            "grant_too_large",
+            "These days are too scattered to fit one code. "
+            "Choose fewer separate days, or join them into periods.",
+            field="days",
+        )
+    return blocks
+
+
+def make_grant(seed: bytes, key: RootKey, days: Iterable[date]) -> Grant:
+    blocks = blocks_to_grant(days)
+    return Grant(tuple(GrantedBlock(descend(seed, ROOT, b), key.delegate(b)) for b in blocks))
+
+
+def verify_grant(data: bytes, scheme: Scheme, holder: int, first: date, last: date) -> Grant:
+    """Read a grant and check its keys. Only the check table can vouch for its day values."""
+    unverified = _split(data)
+    if unverified[0][0].first_day < first or unverified[-1][0].last_day > last:
+        raise RefusedError(
+            "bad_grant",
+            "The code grants days on which the credential is not valid. Ask for a new code.",
+        )
+    blocks = []
+    for block, value, key_bytes in unverified:
+        key = Row.from_bytes(scheme, block, key_bytes)
+        if not key.is_key_for(holder):
+            raise RefusedError(
+                "wrong_key",
+                f"The key for the days from {block.first_day} does not belong to this credential "
+                "and these days. Do not rely on this code; ask for a new one.",
+            )
+        blocks.append(GrantedBlock(value, key))
+    return Grant(tuple(blocks))
+
+
+def _split(data: bytes) -> list[tuple[Block, bytes, bytes]]:
+    if len(data) < 2:
+        raise malformed(_WHAT, "it holds no day")
+    require_version(data[0], FORMAT_VERSION, _WHAT)
+    found: list[tuple[Block, bytes, bytes]] = []
+    offset = 1
+    while offset < len(data):
+        if len(found) == MAX_BLOCKS or len(data) > MAX_GRANT_BYTES:
+            raise RefusedError(
+                "too_large",
+                f"The grant is over the limit of {MAX_BLOCKS} blocks or {MAX_GRANT_BYTES} bytes. "
+                "Ask for a code with fewer separate days.",
+            )
+        try:
+            start, height, value = _BLOCK.unpack_from(data, offset)
+            block = Block(start, height)
+        except (struct.error, ValueError) as error:
+            raise malformed(_WHAT, "it names no block of days") from error
+        if found and block.start < found[-1][0].end:
+            raise malformed(_WHAT, "its blocks overlap or are out of order")
+        key_start = offset + _BLOCK.size
+        offset = key_start + row_bytes(block)
+        found.append((block, value, data[key_start:offset]))
+    return found

@@ -1,0 +1,68 @@
+"""The answer to an accepted presentation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from enum import StrEnum
+from typing import Any
+
+from revoc_lib.status.documents import DayRestriction, Kind
+
+
+class Status(StrEnum):
+    VALID = "valid"
+    REVOKED = "revoked"
+    SUSPENDED = "suspended"
+    CONDITIONED = "conditioned"
+    PENDING = "pending"
+    NOT_GRANTED = "not_granted"
+    OUTSIDE_VALIDITY = "outside_validity"
+    UNAVAILABLE = "unavailable"
+
+
+UNKNOWN = frozenset({Status.PENDING, Status.NOT_GRANTED, Status.UNAVAILABLE})
+
+
+def gravest(restrictions: Sequence[DayRestriction], *, is_today: bool) -> Status:
+    """Today is judged as it stands now; a past day, by any time of it."""
+    kinds = {r.kind for r in restrictions if not (is_today and r.lifted_at)}
+    return next((Status(kind.value) for kind in Kind if kind in kinds), Status.VALID)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayResult:
+    """One day's status. `error` and `message` say why a day is unavailable."""
+
+    status: Status
+    restrictions: Sequence[DayRestriction] = ()
+    signed_at: datetime | None = None
+    late: bool = False
+    error: str | None = None
+    message: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """`judged` are the days that the verifier asked about. `days` may report more."""
+
+    issuer: str
+    credential_type: str
+    claims: Mapping[str, Any]
+    valid_from: date
+    valid_until: date
+    time_zone: str
+    presented_at: datetime
+    deposit: bool
+    today: date
+    granted: Sequence[date]
+    judged: Sequence[date]
+    days: Mapping[date, DayResult]
+
+    @property
+    def valid(self) -> bool:
+        """Whether every judged day is valid."""
+        return all(self.days[day].status is Status.VALID for day in self.judged)
+
+    def __bool__(self) -> bool:
+        # Otherwise `if verifier.check(...)` would pass a revoked credential.
+        return self.valid
