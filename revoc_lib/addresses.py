@@ -38,7 +38,7 @@ def secure_url(url: str, *, field: str | None = None) -> SplitResult:
     if parts.scheme == "http" and not is_loopback(parts.hostname or ""):
         raise InputError(
             "insecure_address",
-            f"http://{parts.netloc} is not encrypted. Use https; plain http is for this machine only.",
+            f"http://{parts.netloc} is not encrypted. Use https, unless it is this machine.",
             field=field,
         )
     return parts

@@ -1,6 +1,7 @@
 """Strict readers for data that someone else wrote, and the encodings they share."""
 
 import base64
+import codecs
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -16,6 +17,13 @@ T = TypeVar("T")
 
 MAX_NESTING = 16
 LAST_TIMESTAMP = 2**33  # Past the day tree's last day, and within what datetime can hold.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 _BASE64URL = re.compile(r"[A-Za-z0-9_-]*")
 
 
@@ -102,6 +110,11 @@ def from_cbor(data: bytes, what: str) -> Any:
     if stream.read(1):
         raise malformed(what, "bytes follow its end")
     return value
+
+
+def encoding_by_mark(data: bytes) -> str | None:
+    """The encoding that a byte-order mark names. Decoding with it drops the mark."""
+    return next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
 
 
 def chunks(data: bytes, size: int) -> list[bytes]:

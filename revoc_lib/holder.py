@@ -17,6 +17,7 @@ from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, sche
 from revoc_lib.jose import PublicKey, SigningKey
 from revoc_lib.status.day_values import SEED_BYTES
 from revoc_lib.status.grants import blocks_to_grant, make_grant
+from revoc_lib.verification.trust import TrustedIssuer
 
 FORMAT_VERSION = 1
 
@@ -115,6 +116,16 @@ class HeldCredential:
 
 def terms_of(credential: HeldCredential) -> Terms:
     return credential._terms
+
+
+def own_trust(credential: HeldCredential) -> tuple[TrustedIssuer, AuthorityParameters]:
+    """The issuer and authority as the holder met them, to read its own status with."""
+    issuer = TrustedIssuer(
+        identifier=credential.issuer,
+        keys=credential._issuer_keys,
+        tables_url=credential._terms.tables_url,
+    )
+    return issuer, AuthorityParameters(credential._authority, backend=credential._backend)
 
 
 def claims_to_show(credential: HeldCredential, claims: Iterable[str]) -> list[str]:

@@ -127,7 +127,7 @@ class MemoryIssuer:
         signed = sign_credential(self._key, terms, claims)
         self._ledger.rows[terms.credential_id.hex()] = _Row(terms, record, stamp)
         self.publish(now)
-        return IssuedCredential(terms.credential_id.hex(), signed, record.seed)
+        return IssuedCredential(signed, record.seed)
 
     def restrict(
         self,

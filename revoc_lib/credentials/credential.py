@@ -29,9 +29,13 @@ _WHAT = "credential"
 class IssuedCredential:
     """What an issuer hands to a wallet. The seed is secret, and is not in the credential."""
 
-    id: str
     sd_jwt: str = field(repr=False)
     seed: bytes = field(repr=False)
+
+    @property
+    def id(self) -> str:
+        """The id by which its issuer restricts it."""
+        return unverified_terms(self.sd_jwt).credential_id.hex()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,8 +100,8 @@ class UnverifiedCredential:
     def __init__(self, token: sd_jwt.SdJwt) -> None:
         self._disclosures = token.disclosures
         self._signed = jose.Signed.parse(token.issuer_jwt, CREDENTIAL_FORMAT, _WHAT)
-        self._payload = Fields.from_json(self._signed.unverified_payload, _WHAT)
-        self.claimed_issuer = self._payload.get("iss", str)
+        self.unverified_payload = Fields.from_json(self._signed.unverified_payload, _WHAT)
+        self.claimed_issuer = self.unverified_payload.get("iss", str)
 
     def verify(self, issuer_keys: Iterable[jose.PublicKey]) -> Credential:
         if not self._signed.is_signed_by(issuer_keys):
@@ -105,10 +109,15 @@ class UnverifiedCredential:
                 "bad_signature",
                 "The credential is not signed by the issuer that it names. Do not rely on it.",
             )
-        claims = sd_jwt.reveal(self._payload.raw, self._disclosures)
+        claims = sd_jwt.reveal(self.unverified_payload.raw, self._disclosures)
         shown = {name: value for name, value in claims.items() if name not in RESERVED_CLAIMS}
         # The terms come from the payload itself, so that a holder cannot withhold one.
-        return Credential(_read_terms(self._payload), shown)
+        return Credential(_read_terms(self.unverified_payload), shown)
+
+
+def unverified_terms(text: str) -> Terms:
+    """The terms of a credential or presentation whose signature is checked elsewhere."""
+    return _read_terms(UnverifiedCredential(sd_jwt.SdJwt.parse(text.strip())).unverified_payload)
 
 
 def _read_terms(payload: Fields) -> Terms:

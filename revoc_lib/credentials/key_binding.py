@@ -65,7 +65,7 @@ class KeyBinding:
         if self.made_at > now + CLOCK_SKEW:
             raise RefusedError(
                 "from_the_future",
-                "This code is dated in the future. Check the clock here and on the holder's device.",
+                "This code is dated in the future. Check the clocks here and in the wallet.",
             )
         if not deposit and now > self.fresh_until:
             raise RefusedError(

@@ -1,22 +1,16 @@
 """A presentation out of whatever people hand over: pictures, PDFs, or text in any wrapping."""
 
-import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice, product
 
+from revoc_lib.encoding import encoding_by_mark
 from revoc_lib.errors import RefusedError
-from revoc_lib.qr.frames import PREFIX, Frame, foreign_code, from_codes
+from revoc_lib.qr.frames import MAX_FRAMES, Frame, foreign_code, from_codes
 from revoc_lib.qr.scanning import codes_in_pdf, codes_in_picture, is_pdf, is_picture
 
 MAX_FILE_BYTES = 30 * 1024 * 1024
 MAX_TEXT_CHARS = 400_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u2060\xad\x00\x02\x03\x1a"))
 _FRAME_START = re.compile(r"(?=DK[0-9]{1,3}:[0-9A-F]{8}:[0-9]{1,3}/[0-9]{1,3}:)", re.IGNORECASE)
 _FRAME_LINE = re.compile(r"[0-9A-Z $%*+\-./:]+")
@@ -27,8 +21,22 @@ _MOST_REJOININGS = 64
 
 def read_presentation(*files: bytes) -> str:
     """The one presentation that these files hold between them."""
-    texts = [text for data in files for text in texts_in_file(data)]
-    return presentation_in_texts(texts)
+    named = [(f"File {number}", data) for number, data in enumerate(files, start=1)]
+    return presentation_in_texts(texts_in_files(named))
+
+
+def texts_in_files(files: Sequence[tuple[str, bytes]]) -> list[str]:
+    """Among several files, an error names the one at fault."""
+    if len(files) > MAX_FRAMES:
+        raise RefusedError("too_large", f"One code takes at most {MAX_FRAMES} files. Choose fewer.")
+    texts = []
+    for name, data in files:
+        try:
+            texts += texts_in_file(data)
+        except RefusedError as error:
+            prefix = f"{name[:100]}: " if len(files) > 1 else ""
+            raise RefusedError(error.code, prefix + error.message) from error
+    return texts
 
 
 def texts_in_file(data: bytes) -> list[str]:
@@ -51,7 +59,7 @@ def texts_in_file(data: bytes) -> list[str]:
 
 def decode_text(data: bytes) -> str:
     """Codes are ASCII, so only the width of a character has to be told."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = encoding_by_mark(data) or "utf-8"
     return data.decode(encoding, errors="replace").translate(_INVISIBLE)
 
 
@@ -146,7 +154,7 @@ def _joined(frames: list[list[str]]) -> str:
 def _readings(lines: list[str]) -> list[str]:
     """The ways to rejoin a frame's lines that are still base45."""
     header = re.match(r"[^:]*:[^:]*:[^:]*:", lines[0])
-    assert header is not None and PREFIX.match(lines[0].upper())
+    assert header is not None
     readings = [lines[0]]
     for line in lines[1:]:
         longer = [start + gap + line for start in readings for gap in ("", " ", "  ")]

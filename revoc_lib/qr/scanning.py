@@ -3,6 +3,7 @@
 from io import BytesIO
 from math import sqrt
 from threading import Lock
+from typing import cast
 
 import pi_heif
 import pypdfium2
@@ -46,7 +47,7 @@ def is_picture(data: bytes) -> bool:
 
 def _reader_for(data: bytes) -> type | None:
     if data[4:8] == b"ftyp":
-        return pi_heif.HeifImageFile
+        return cast(type, pi_heif.HeifImageFile)
     if data[:2] == b"BM" and data[6:10] == bytes(4):
         return BmpImagePlugin.BmpImageFile
     return next((reader for magic, reader in _READERS.items() if data.startswith(magic)), None)

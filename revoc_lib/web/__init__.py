@@ -1,0 +1,1 @@
+"""What the services share: folder, database set-up, page shell, sign-in, scanner and server."""

@@ -1,0 +1,102 @@
+"""Values in the words that pages and the command line show."""
+
+import base64
+import json
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from revoc_lib.days import runs
+from revoc_lib.qr.drawing import draw_code, to_png
+from revoc_lib.status.documents import Attachment, DayRestriction
+from revoc_lib.web import day_view
+from revoc_lib.web.text import capital, humanise
+
+STATUS_LABELS = {
+    "valid": "Valid",
+    "revoked": "Revoked",
+    "suspended": "Suspended",
+    "conditioned": "Valid with conditions",
+    "pending": "Still to come",
+    "not_granted": "Not shared",
+    "outside_validity": "Outside validity",
+    "unavailable": "Could not be checked",
+    "not_asked": "Shared, not asked about",
+}
+_SAFE_PICTURES = ("image/png", "image/jpeg", "image/gif", "image/webp")
+
+
+def day_text(day: date) -> str:
+    return f"{day.day} {day:%b %Y}"
+
+
+def period_text(first: date, last: date) -> str:
+    return day_text(first) if first == last else f"{day_text(first)} to {day_text(last)}"
+
+
+def days_text(days: Iterable[date], most: int = 6) -> str:
+    periods = [period_text(first, last) for first, last in runs(days)]
+    more = f" and {len(periods) - most} more" if len(periods) > most else ""
+    return ", ".join(periods[:most]) + more
+
+
+def moment_text(moment: datetime, zone: str = "UTC") -> str:
+    local = moment.astimezone(ZoneInfo(zone))
+    return f"{day_text(local)}, {local:%H:%M:%S} {zone}"
+
+
+def count_text(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def claim_text(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def holder_name(claims: Mapping[str, Any]) -> str:
+    names = (claims[name] for name in ("given_name", "family_name") if name in claims)
+    return " ".join(map(claim_text, names))
+
+
+def restriction_text(item: DayRestriction) -> str:
+    conditions = [f"{humanise(name)}: {text}" for name, text in item.conditions.items()]
+    words = "; ".join(filter(None, [item.reason, *conditions, item.note]))
+    kind = f"{item.kind}, then lifted" if item.lifted_at else item.kind.value
+    return f"{kind}: {words}" if words else kind
+
+
+def _data_uri(media_type: str, data: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(data).decode()}"
+
+
+def qr_uri(text: str) -> str:
+    return _data_uri("image/png", to_png(draw_code(text, module_pixels=8)))
+
+
+def attachment_uri(attachment: Attachment) -> str:
+    """Only plain pictures keep their type: an issuer's file must never run in our origin."""
+    is_picture = attachment.media_type in _SAFE_PICTURES
+    media_type = attachment.media_type if is_picture else "application/octet-stream"
+    return _data_uri(media_type, attachment.content)
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    "attachment_uri": attachment_uri,
+    "capital": capital,
+    "claim": claim_text,
+    "counted": count_text,
+    "day": day_text,
+    "days": days_text,
+    "holder": holder_name,
+    "humanise": humanise,
+    "moment": moment_text,
+    "qr_uri": qr_uri,
+    "status_label": STATUS_LABELS.__getitem__,
+}
+GLOBALS: dict[str, Any] = {
+    "headline": day_view.headline,
+    "month_grids": day_view.month_grids,
+    "period": period_text,
+    "status_runs": day_view.status_runs,
+}

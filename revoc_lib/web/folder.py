@@ -1,0 +1,77 @@
+"""A service's own folder: its settings, and its secrets under private/."""
+
+import secrets
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import tomli_w
+
+from revoc_lib.errors import InputError
+from revoc_lib.web.files import PUBLIC, write_atomically
+from revoc_lib.web.settings import SettingsTable
+
+Clock: TypeAlias = Callable[[], datetime]
+
+
+@dataclass(frozen=True)
+class ServiceFolder:
+    path: Path
+
+    @property
+    def settings_path(self) -> Path:
+        return self.path / "settings.toml"
+
+    @property
+    def private(self) -> Path:
+        return self.path / "private"
+
+    def exists(self) -> bool:
+        return self.settings_path.exists()
+
+    def settings(self) -> SettingsTable:
+        if not self.exists():
+            role = self.path.name
+            raise InputError(
+                "not_initialised",
+                f"There is no {role} in {self.path.parent}. Name the right folder with --data, "
+                f"or run 'daykey demo' or 'daykey init {role}' first.",
+            )
+        return SettingsTable.load(self.settings_path)
+
+    def session_key(self) -> bytes:
+        key = (self.private / "session.key").read_bytes()
+        if len(key) < 32:
+            raise InputError("damaged_data", f"{self.private / 'session.key'} is cut short.")
+        return key
+
+    def require_unused(self) -> None:
+        if self.path.exists() and any(self.path.iterdir()):
+            raise InputError(
+                "already_initialised",
+                f"{self.path} is already in use, and was left as it is. "
+                "Name another folder with --data.",
+            )
+
+    @contextmanager
+    def creating(self, settings: Mapping[str, Any]) -> Iterator["ServiceFolder"]:
+        """Fill a draft folder, which takes this one's place only if all goes well."""
+        self.require_unused()
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        draft = ServiceFolder(Path(tempfile.mkdtemp(dir=self.path.parent, prefix=".draft-")))
+        try:
+            draft.private.mkdir(mode=0o700)
+            write_atomically(draft.private / "session.key", secrets.token_bytes(32))
+            write_atomically(draft.settings_path, tomli_w.dumps(settings).encode(), PUBLIC)
+            yield draft
+            draft.path.chmod(0o755)  # So that a web server can reach the issuer's tables.
+            if self.path.exists():
+                self.path.rmdir()
+            draft.path.rename(self.path)
+        finally:
+            shutil.rmtree(draft.path, ignore_errors=True)

@@ -1,0 +1,115 @@
+"""The embedded web server, and work that repeats beside it."""
+
+import errno
+import logging
+import socket
+import ssl
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import Event, Thread
+from typing import Any
+from wsgiref.types import WSGIApplication
+
+from cheroot import wsgi
+from cheroot.ssl.builtin import BuiltinSSLAdapter
+
+from revoc_lib.errors import InputError
+from revoc_lib.web.settings import Site
+
+_log = logging.getLogger("daykey")
+
+
+class _LazyTls(BuiltinSSLAdapter):
+    def wrap(self, sock: socket.socket) -> tuple[ssl.SSLSocket, dict[str, str]]:
+        # cheroot shakes hands in its one accepting thread, where a silent client stalls all others.
+        wrapped = self.context.wrap_socket(sock, do_handshake_on_connect=False, server_side=True)
+        return wrapped, {"wsgi.url_scheme": "https", "HTTPS": "on"}
+
+
+class _Server(wsgi.Server):
+    def error_log(self, msg: str = "", level: int = 20, traceback: bool = False) -> None:
+        # These are clients that hang up or fail a handshake. The apps log their own errors.
+        _log.debug("%s", msg, exc_info=traceback)
+
+
+def check_port_is_free(host: str, port: int) -> None:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        socket.create_server((host, port), family=family).close()
+    except OSError as error:
+        raise _cannot_listen(host, port, error) from error
+
+
+def _cannot_listen(host: str, port: int, error: OSError) -> InputError:
+    if error.errno == errno.EADDRINUSE:
+        return InputError(
+            "port_in_use",
+            f"Port {port} is already in use. Stop the program that has it, or choose another port.",
+        )
+    return InputError("cannot_listen", f"Cannot listen on {host}:{port}: {error}.")
+
+
+def tls_adapter(site: Site) -> Any:
+    if site.tls_certificate is None:
+        return None
+    try:
+        return _LazyTls(str(site.tls_certificate), str(site.tls_key))
+    except OSError as error:
+        raise InputError(
+            "bad_tls",
+            f"{site.tls_certificate} and {site.tls_key} are not a readable PEM certificate and "
+            f"its key ({error.strerror or error}).",
+        ) from error
+
+
+@contextmanager
+def serving(app: WSGIApplication, site: Site) -> Iterator[None]:
+    server = _Server(
+        (site.host, site.port),
+        app,
+        numthreads=16,
+        server_name="Daykey",
+        request_queue_size=128,
+        shutdown_timeout=1,
+    )
+    server.max_request_header_size = 64 * 1024
+    server.expiration_interval = 0.1  # Also how long stopping takes.
+    server.ssl_adapter = tls_adapter(site)
+    check_port_is_free(site.host, site.port)
+    try:
+        server.prepare()
+    except OSError as error:
+        raise _cannot_listen(site.host, site.port, error) from error
+    thread = Thread(target=server.serve, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.stop()
+        thread.join()
+
+
+@contextmanager
+def repeating(name: str, seconds: float, work: Callable[[], object]) -> Iterator[None]:
+    """Run the work on a fixed beat. A failure is logged once, and the beat goes on."""
+    stop = Event()
+
+    def loop() -> None:
+        last_failure = None
+        while not stop.wait(seconds - time.monotonic() % seconds):
+            try:
+                work()
+                last_failure = None
+            except Exception as error:
+                if type(error) is not last_failure:
+                    _log.exception("%s failed, and will be tried again", name)
+                last_failure = type(error)
+
+    thread = Thread(target=loop, name=name, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()

@@ -1,0 +1,135 @@
+"""Sign-in, required on every page that is not marked public."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from flask import Blueprint, Flask, current_app, flash, redirect, request, session, url_for
+from flask.typing import ResponseReturnValue
+from flask_login import LoginManager, UserMixin, current_user, login_user
+
+from revoc_lib.errors import DaykeyError
+from revoc_lib.web.failures import form_page
+from revoc_lib.web.operators import Operators
+from revoc_lib.web.passwords import check_repeated, check_strength
+from revoc_lib.web.shell import is_public_request, limit_posts, public, typed
+
+FAILED_ATTEMPTS = "10 per minute"
+
+
+@dataclass
+class Visitor(UserMixin):  # type: ignore[misc]  # Flask-Login has no type hints.
+    id: str
+    name: str
+
+
+def require_sign_in(app: Flask, endpoint: str, find: Callable[[str], str | None]) -> None:
+    """`find` gives the name behind a session id, or None if that session is over."""
+
+    def load(session_id: str) -> Visitor | None:
+        name = find(session_id)
+        return None if name is None else Visitor(session_id, name)
+
+    def guard() -> ResponseReturnValue | None:
+        if is_public_request() or current_user.is_authenticated:
+            return None
+        if request.accept_mimetypes.best == "application/json":
+            return {"error": "signed_out", "message": "You are signed out. Reload the page."}, 401
+        if request.method != "GET":
+            flash("You were signed out, so your last step was not done. Do it again.", "warning")
+        return redirect(url_for(endpoint), 303)
+
+    LoginManager(app).user_loader(load)
+    # Ahead of the CSRF check, which reads the body: a stranger's upload is never parsed.
+    app.before_request_funcs.setdefault(None, []).insert(0, guard)
+    limit_posts(app, endpoint, FAILED_ATTEMPTS)
+
+
+def start_session(session_id: str, name: str) -> None:
+    login_user(Visitor(session_id, name))
+
+
+def end_session() -> None:
+    session.clear()
+
+
+def visitor() -> Visitor:
+    found: Visitor = current_user
+    return found
+
+
+@dataclass(frozen=True)
+class _Accounts:
+    operators: Operators
+    record: Callable[[str, str, str], None]
+
+
+_pages = Blueprint("operators", __name__)
+
+
+def install_operator_sign_in(
+    app: Flask, operators: Operators, record: Callable[[str, str, str], None] | None = None
+) -> None:
+    """`record` is told who added or removed whom."""
+
+    def find(session_id: str) -> str | None:
+        operator = operators.by_session(session_id)
+        return operator.name if operator else None
+
+    app.extensions["daykey_accounts"] = _Accounts(operators, record or (lambda *_: None))
+    app.register_blueprint(_pages)
+    app.jinja_env.globals["sign_out"] = ("operators.sign_out", "Sign out")
+    require_sign_in(app, "operators.sign_in", find)
+
+
+def _accounts() -> _Accounts:
+    accounts: _Accounts = current_app.extensions["daykey_accounts"]
+    return accounts
+
+
+@_pages.route("/sign-in", methods=["GET", "POST"])
+@public
+def sign_in() -> ResponseReturnValue:
+    if request.method != "POST":
+        return form_page("shell/sign_in.html", None)
+    try:
+        operator = _accounts().operators.authenticate(typed("name"), typed("password"))
+    except DaykeyError as error:
+        return form_page("shell/sign_in.html", error)
+    start_session(operator.session_id, operator.name)
+    return redirect("/", 303)
+
+
+@_pages.post("/sign-out")
+def sign_out() -> ResponseReturnValue:
+    end_session()
+    return redirect(url_for(".sign_in"), 303)
+
+
+@_pages.get("/operators")
+def overview(error: DaykeyError | None = None) -> ResponseReturnValue:
+    return form_page("shell/operators.html", error, names=_accounts().operators.names())
+
+
+@_pages.post("/operators")
+def add() -> ResponseReturnValue:
+    try:
+        check_strength(typed("password"), what="password", field="password")
+        check_repeated(typed("password"), typed("again"), what="password")
+        name = _accounts().operators.add(typed("name"), typed("password"))
+    except DaykeyError as error:
+        return overview(error)
+    _accounts().record(visitor().name, "added operator", name)
+    flash(f"{name} can now sign in.")
+    return redirect(url_for(".overview"), 303)
+
+
+@_pages.post("/operators/remove")
+def remove() -> ResponseReturnValue:
+    actor = visitor().name
+    try:
+        name = _accounts().operators.remove(typed("operator"))
+    except DaykeyError as error:
+        return overview(error)
+    _accounts().record(actor, "removed operator", name)
+    flash(f"{name} was removed and signed out.")
+    return redirect(url_for(".overview"), 303)
