@@ -1,0 +1,1 @@
+"""The key authority: the paper's PKG. It keeps no accounts and learns no names."""

@@ -1,0 +1,50 @@
+"""The authority's routes."""
+
+from flask import Blueprint, Flask, render_template, request
+from flask.typing import ResponseReturnValue
+
+from key_authority.service import AuthorityService
+from revoc_lib import RefusedError
+from revoc_lib.discovery import AUTHORITY_DOCUMENT
+from revoc_lib.encoding import Fields, to_base64
+from revoc_lib.web import shell
+
+pages = Blueprint("pages", __name__)
+protocol = shell.protocol_blueprint("protocol", __name__)
+
+
+def create_app(authority: AuthorityService) -> Flask:
+    app = shell.create_shell(__name__, "authority", authority.site, authority.folder, authority)
+    app.register_blueprint(pages)
+    shell.register_protocol(app, protocol)
+    shell.limit_posts(app, "protocol.key", "600 per minute", failures_only=False)
+    return app
+
+
+def _authority() -> AuthorityService:
+    authority: AuthorityService = shell.current_service()
+    return authority
+
+
+@pages.get("/")
+def status() -> ResponseReturnValue:
+    return render_template("status.html", profile=_authority().profile)
+
+
+@protocol.get(f"/.well-known/{AUTHORITY_DOCUMENT}")
+def description() -> ResponseReturnValue:
+    return _authority().profile.to_json()
+
+
+@protocol.post("/nonce")
+def nonce() -> ResponseReturnValue:
+    return {"nonce": _authority().nonces.issue()}
+
+
+@protocol.post("/key")
+def key() -> ResponseReturnValue:
+    try:
+        proof = Fields.from_json(request.get_data(), "request").get("proof", str)
+    except RefusedError as error:
+        raise RefusedError("invalid_request", "Send a JSON object with a 'proof'.") from error
+    return {"key": to_base64(_authority().key_for(proof))}
