@@ -1,0 +1,111 @@
+"""Offering many credentials from one file."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from sqlalchemy.orm import Session
+
+from issuer_portal.actions import importing, offering
+from issuer_portal.actions.importing import BadRowsError, Line, Outcome, Progress
+from issuer_portal.service import Issuer
+from issuer_portal.settings import CredentialType
+from issuer_portal.spreadsheets.tables import Column, Upload, read_table
+from issuer_portal.storage.models import CredentialRow
+from revoc_lib import InputError
+from revoc_lib.day_lists import parse_day
+from revoc_lib.web.exports import to_csv
+
+MAX_ROWS = 50_000
+_LAST_DAY = "valid_until"
+_ROWS_IN_A_FLUSH = 500
+
+
+def columns(kind: CredentialType) -> list[Column]:
+    claims = [Column(c.name, [c.label], c.required, c.is_date) for c in kind.claims.values()]
+    last_day = Column(_LAST_DAY, ["Last valid day"], is_date=True)
+    return claims if _LAST_DAY in kind.claims else [*claims, last_day]
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    number: int
+    key: str
+    claims: dict[str, str]
+    last_day: date | None
+
+    def line(self, is_new: bool, row: CredentialRow | None) -> Line:
+        last_day = {_LAST_DAY: str(self.last_day)} if self.last_day else {}
+        return Line(self.number, self.claims | last_day, is_new, row)
+
+
+class BulkIssue:
+    """A file whose every row has been read and found good."""
+
+    def __init__(self, issuer: Issuer, type_id: str, upload: Upload) -> None:
+        self._issuer = issuer
+        self._kind = kind = issuer.settings.credential_type(type_id)
+        table = read_table(upload, columns(kind), issuer.settings.code_page, MAX_ROWS)
+        today = issuer.today()
+        wanted = {}
+        for number, row in table.rows.items():
+            until = "" if _LAST_DAY in kind.claims else row.pop(_LAST_DAY, "")
+            try:
+                claims = kind.clean_claims(row)
+                last_day = parse_day(until, today) if until else None
+            except InputError as error:
+                table.problems[number] = error.message
+            else:
+                key = importing.content_key(kind.id, claims, until)
+                wanted[number] = _Wanted(number, key, claims, last_day)
+        self._notes = table.notes
+        keys = {number: item.key for number, item in wanted.items()}
+        self._wanted = [wanted[number] for number in importing.without_repeats(keys, self._notes)]
+        with issuer.database.session() as session:
+            self._known = self._imported_before(session)
+        for item in self._wanted:
+            if item.key not in self._known and item.last_day and item.last_day < today:
+                table.problems[item.number] = f"{_LAST_DAY} {item.last_day} is in the past."
+        if table.problems:
+            raise BadRowsError(table.problems)
+
+    def _imported_before(self, session: Session) -> dict[str | None, CredentialRow]:
+        keys = (item.key for item in self._wanted)
+        found = importing.credentials_by(session, CredentialRow.import_key, keys)
+        return {row.import_key: row for row in found}
+
+    def preview(self) -> Outcome:
+        lines = [w.line(w.key not in self._known, self._known.get(w.key)) for w in self._wanted]
+        return Outcome(lines, self._notes)
+
+    def run(self, actor: str, progress: Progress) -> Outcome:
+        """Rows imported before keep their credential, and get a new offer if theirs has expired."""
+        issuer, lines = self._issuer, []
+        with issuer.changing() as change:
+            known = self._imported_before(change.session)
+            for done, item in enumerate(self._wanted):
+                if (row := known.get(item.key)) is None:
+                    row = offering.add_credential(issuer, change, actor, self._kind, item.claims)
+                    row.import_key, row.valid_until = item.key, item.last_day
+                elif row.token_digest is None and change.now >= row.offer_expires_at:
+                    offering.open_offer(issuer, row, change.now)
+                    change.audit(actor, "offered again", row.id)
+                lines.append(item.line(item.key not in known, row))
+                if done % _ROWS_IN_A_FLUSH == 0:
+                    change.session.flush()
+                    progress(done, len(self._wanted))
+        return Outcome(lines, self._notes)
+
+
+def offers_csv(issuer: Issuer, outcome: Outcome) -> bytes:
+    """Each row with its credential's id, and its offer while that is open."""
+    names = list(dict.fromkeys(name for line in outcome.lines for name in line.values))
+    now = issuer.clock()
+    rows: list[list[object]] = [["id", *names, "offer", "tx_code", "offer_expires_at", "remark"]]
+    for line in outcome.lines:
+        row = line.credential
+        assert row is not None
+        problem = offering.offer_problem(row, now)
+        offer = [offering.offer_link(issuer, row), row.tx_code, row.offer_expires_at.isoformat()]
+        values = [line.values.get(name) for name in names]
+        rows.append([row.id, *values, *(["", "", ""] if problem else offer), problem])
+    return to_csv(rows)

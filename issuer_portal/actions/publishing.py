@@ -1,0 +1,97 @@
+"""Publishing: on the tick, on request, and ahead."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, timedelta
+
+from filelock import FileLock, Timeout
+from sqlalchemy.exc import OperationalError
+
+from issuer_portal.service import Issuer
+from revoc_lib import InputError, UnavailableError
+from revoc_lib.status.heads import Head
+from revoc_lib.web.server import repeating
+
+_PATIENCE_SECONDS = 60
+_PREPARE_EVERY_SECONDS = 10
+
+
+def publish(issuer: Issuer) -> Head:
+    """Close the days that have ended, and sign today's head. One publisher runs at a time."""
+    with FileLock(issuer.folder.private / "publishing.lock"):
+        return issuer.publisher.publish()
+
+
+def prepare_ahead(issuer: Issuer, count: int, *, refresh: bool = True) -> list[date]:
+    days = [issuer.today() + timedelta(days=offset) for offset in range(1, count + 1)]
+    ready = set() if refresh else set(issuer.ledger.prepared_days.days())
+    for day in days:
+        if day not in ready:
+            sequence = issuer.ledger.last_signing().sequence
+            issuer.ledger.prepared_days.save(day, issuer.publisher.prepare(day, sequence))
+    return days
+
+
+def _tick_lock(issuer: Issuer) -> FileLock:
+    return FileLock(issuer.folder.private / "ticking.lock")
+
+
+@contextmanager
+def ticking(issuer: Issuer) -> Iterator[None]:
+    """Catch up, then publish on every tick and prepare days ahead until the block ends."""
+    settings = issuer.settings
+    try:
+        held = _tick_lock(issuer).acquire(timeout=2)
+    except Timeout as error:
+        raise InputError(
+            "already_running", f"An issuer already runs on {issuer.folder.path}. Stop it first."
+        ) from error
+
+    def prepare() -> None:
+        prepare_ahead(issuer, settings.days_ahead, refresh=False)
+
+    with held:
+        publish(issuer)
+        with (
+            repeating("Publishing", settings.tick_seconds, lambda: publish(issuer)),
+            repeating("Preparing days", _PREPARE_EVERY_SECONDS, prepare),
+        ):
+            yield
+
+
+def _is_ticking(issuer: Issuer) -> bool:
+    try:
+        with _tick_lock(issuer).acquire(timeout=0):
+            return False
+    except Timeout:
+        return True
+
+
+def publish_on_the_beat(issuer: Issuer) -> date:
+    """Return the day once a head signed from now on is public."""
+    wait_until_public(issuer, issuer.ledger.last_signing().sequence + 1)
+    # That head may have been one that closed an earlier day.
+    while (day := issuer.ledger.latest_public_day()) < issuer.today():
+        wait_until_public(issuer, issuer.ledger.public_sequence() + 1)
+    return day
+
+
+def wait_until_public(issuer: Issuer, stamp: int) -> None:
+    """Wait for the tick: a head signed off the beat would tell when a restriction was made."""
+    unpublished = UnavailableError(
+        "not_published",
+        "The change is recorded, but not yet published, so verifiers cannot see it. Do not repeat "
+        "it: it goes out with the next publication. Look at the issuer's log and disk space.",
+    )
+    deadline = time.monotonic() + issuer.settings.tick_seconds + _PATIENCE_SECONDS
+    try:
+        while issuer.ledger.public_sequence() < stamp:
+            if not _is_ticking(issuer):
+                publish(issuer)
+            elif time.monotonic() > deadline:
+                raise unpublished
+            else:
+                time.sleep(0.05)
+    except (OSError, OperationalError) as error:
+        raise unpublished from error

@@ -1,0 +1,43 @@
+"""The issuer portal's Flask app."""
+
+from functools import partial
+
+from flask import Flask
+
+from issuer_portal.actions.bulk_jobs import Jobs
+from issuer_portal.actions.lookup import status_on
+from issuer_portal.actions.overview import note_in_audit
+from issuer_portal.actions.restricting import period_of
+from issuer_portal.service import Issuer
+from issuer_portal.views import bulk, credentials, dashboard
+from issuer_portal.views.protocol import protocol
+from revoc_lib.web import shell
+from revoc_lib.web.sign_in import install_operator_sign_in
+
+NAVIGATION = (
+    ("dashboard.home", "Dashboard"),
+    ("credentials.issue", "Issue"),
+    ("bulk.start", "From a file"),
+    ("credentials.search", "Credentials"),
+    ("dashboard.audit", "Audit log"),
+    ("operators.overview", "Operators"),
+)
+
+
+def create_app(issuer: Issuer) -> Flask:
+    site = issuer.settings.site
+    app = shell.create_shell(__name__, "issuer", site, issuer.folder, issuer, NAVIGATION)
+    app.extensions["daykey_jobs"] = Jobs()
+    install_operator_sign_in(app, issuer.operators, partial(note_in_audit, issuer))
+    for views in (dashboard, credentials, bulk):
+        app.register_blueprint(views.pages)
+    shell.allow_uploads(app, 24, "bulk.start")
+    shell.register_protocol(app, protocol)
+    shell.limit_posts(app, "protocol.token", "120 per minute")
+    app.jinja_env.globals.update(
+        issuer=issuer,
+        zone=issuer.settings.zone.key,
+        status_on=partial(status_on, issuer),
+        period_of=period_of,
+    )
+    return app

@@ -1,0 +1,111 @@
+"""An issuer's folder, made and opened."""
+
+from contextlib import AbstractContextManager, closing
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+
+from sqlalchemy import select
+
+from issuer_portal.settings import IssuerSettings, starting_settings
+from issuer_portal.storage.changes import Change, changing
+from issuer_portal.storage.ledger import StoredLedger
+from issuer_portal.storage.models import MIGRATIONS, State
+from issuer_portal.storage.prepared import PreparedDays
+from revoc_lib import AuthorityParameters, InputError, SigningKey, TrustedIssuer
+from revoc_lib.days import day_at
+from revoc_lib.discovery import AuthorityProfile, IssuerProfile
+from revoc_lib.encoding import Fields, from_timestamp, to_json
+from revoc_lib.status.publisher import Publisher
+from revoc_lib.web.database import Database
+from revoc_lib.web.files import write_atomically
+from revoc_lib.web.folder import Clock, ServiceFolder
+from revoc_lib.web.nonces import Nonces
+from revoc_lib.web.operators import Operators
+from revoc_lib.web.settings import Site
+
+_KEY_FILE = "signing-key.jwk"
+_AUTHORITY_FILE = "authority.parameters"
+
+
+@dataclass(frozen=True)
+class Issuer:
+    folder: ServiceFolder
+    settings: IssuerSettings
+    key: SigningKey
+    authority: AuthorityParameters
+    database: Database
+    ledger: StoredLedger
+    publisher: Publisher
+    clock: Clock
+    nonces: Nonces = field(default_factory=Nonces)
+
+    @property
+    def url(self) -> str:
+        return self.settings.site.url
+
+    @property
+    def operators(self) -> Operators:
+        return Operators(self.database)
+
+    @property
+    def profile(self) -> IssuerProfile:
+        entry = TrustedIssuer(
+            identifier=self.url, keys=[self.key.public], tables_url=self.settings.tables_url
+        )
+        return IssuerProfile(self.settings.site.name, entry, self.settings.authority_url)
+
+    def day_of(self, moment: datetime) -> date:
+        return day_at(moment, self.settings.zone)
+
+    def today(self) -> date:
+        return self.day_of(self.clock())
+
+    def changing(self) -> AbstractContextManager[Change]:
+        return changing(self.database, self.clock)
+
+    def close(self) -> None:
+        self.database.close()
+
+
+def initialise(
+    path: Path,
+    site: Site,
+    authority: AuthorityProfile,
+    operator: tuple[str, str],
+    *,
+    time_zone: str = "UTC",
+    tick_seconds: int = 5,
+) -> None:
+    settings = starting_settings(site, authority.url, time_zone, tick_seconds)
+    with (
+        ServiceFolder(path).creating(settings) as draft,
+        closing(Database(draft.private, MIGRATIONS, create=True)) as database,
+    ):
+        write_atomically(draft.private / _KEY_FILE, to_json(SigningKey.generate().to_jwk()))
+        write_atomically(draft.private / _AUTHORITY_FILE, authority.parameters.to_bytes())
+        Operators(database).add(*operator)
+        with database.session() as session:
+            session.add(State(id=1, sequence=0, time=from_timestamp(0), time_zone=time_zone))
+
+
+def open_issuer(path: Path, clock: Clock) -> Issuer:
+    folder = ServiceFolder(path)
+    settings = IssuerSettings.read(folder.settings())
+    key = SigningKey(Fields.from_json((folder.private / _KEY_FILE).read_bytes(), "signing key").raw)
+    authority = AuthorityParameters((folder.private / _AUTHORITY_FILE).read_bytes())
+    database = Database(folder.private, MIGRATIONS)
+    with database.session() as session:
+        first_zone = session.scalars(select(State.time_zone)).one()
+    if first_zone != settings.zone.key:
+        database.close()
+        raise InputError(
+            "bad_settings",
+            f"This issuer's credentials and tables count days in {first_zone}. "
+            f"Set time_zone back to that in {folder.settings_path}.",
+        )
+    ledger = StoredLedger(
+        database, path / "tables", PreparedDays(folder.private / "prepared"), clock
+    )
+    publisher = Publisher(settings.site.url, key, authority, settings.zone, ledger)
+    return Issuer(folder, settings, key, authority, database, ledger, publisher, clock)

@@ -1,0 +1,172 @@
+"""The issuer's settings, with its credential types."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from revoc_lib import InputError
+from revoc_lib.credentials.credential import RESERVED_CLAIMS
+from revoc_lib.days import zone_named
+from revoc_lib.web.settings import SettingsTable, Site
+from revoc_lib.web.text import clean_text, humanise
+
+MAX_CLAIMS = 40
+MAX_CLAIM_CHARS = 300
+_NAME = re.compile(r"[a-z][a-z0-9_]{0,63}")
+
+
+@dataclass(frozen=True)
+class Claim:
+    name: str
+    label: str
+    is_date: bool
+    required: bool
+
+    def clean(self, text: str) -> str:
+        field = f"claim-{self.name}"
+        text = clean_text(
+            text, field=field, label=self.label, longest=MAX_CLAIM_CHARS, required=self.required
+        )
+        if self.is_date and text and not _is_iso_date(text):
+            raise InputError(
+                "bad_date",
+                f"{self.label} '{text[:40]}' is not a date. Write it as 1990-12-31.",
+                field=field,
+            )
+        return text
+
+
+def _is_iso_date(text: str) -> bool:
+    try:
+        return date.fromisoformat(text).isoformat() == text
+    except ValueError:
+        return False
+
+
+@dataclass(frozen=True)
+class CredentialType:
+    id: str
+    name: str
+    vct: str
+    lifetime: timedelta
+    claims: Mapping[str, Claim]
+
+    def clean_claims(self, given: Mapping[str, str]) -> dict[str, str]:
+        if unknown := given.keys() - self.claims.keys():
+            raise InputError(
+                "unknown_claim",
+                f"'{min(unknown)[:60]}' is not a claim of {self.id}. "
+                f"Its claims are: {', '.join(self.claims)}.",
+            )
+        cleaned = {name: claim.clean(given.get(name, "")) for name, claim in self.claims.items()}
+        return {name: text for name, text in cleaned.items() if text}
+
+
+@dataclass(frozen=True)
+class IssuerSettings:
+    site: Site
+    authority_url: str
+    tables_url: str
+    zone: ZoneInfo
+    tick_seconds: int
+    days_ahead: int
+    offer_lifetime: timedelta
+    code_page: str
+    types: Mapping[str, CredentialType]
+
+    @classmethod
+    def read(cls, table: SettingsTable) -> "IssuerSettings":
+        site = Site.read(table)
+        types = table.table("types")
+        settings = cls(
+            site=site,
+            authority_url=table.address("authority_url"),
+            tables_url=table.address("tables_url", f"{site.url}/tables"),
+            zone=zone_named(table.get("time_zone", str, "UTC")),
+            tick_seconds=table.number("tick_seconds", 5, 1, 120),
+            days_ahead=table.number("days_ahead", 2, 0, 366),
+            offer_lifetime=timedelta(minutes=table.number("offer_minutes", 1440, 1, 43200)),
+            code_page=table.get("code_page", str, "cp1252"),
+            types={name: _read_type(types, name, site.url) for name in types.names()},
+        )
+        table.finish()
+        return settings
+
+    def credential_type(self, type_id: str) -> CredentialType:
+        if type_id not in self.types:
+            raise InputError(
+                "unknown_type",
+                f"'{type_id[:60]}' is not a credential type. Use one of: {', '.join(self.types)}.",
+                field="type",
+            )
+        return self.types[type_id]
+
+    def type_name(self, type_id: str) -> str:
+        """Also for a type that has since been taken out of the settings."""
+        return self.types[type_id].name if type_id in self.types else humanise(type_id)
+
+
+def _named_table(parent: SettingsTable, name: str) -> SettingsTable:
+    if not _NAME.fullmatch(name):
+        raise parent.error(name, "must be named in lower-case letters, digits and _")
+    return parent.table(name)
+
+
+def _read_type(types: SettingsTable, type_id: str, issuer_url: str) -> CredentialType:
+    table = _named_table(types, type_id)
+    claims = table.table("claims")
+    if not 0 < len(claims.names()) <= MAX_CLAIMS:
+        raise table.error("claims", f"must list 1 to {MAX_CLAIMS} claims")
+    credential_type = CredentialType(
+        id=type_id,
+        name=table.get("name", str, humanise(type_id)),
+        vct=table.get("vct", str, f"{issuer_url}/types/{type_id}"),
+        lifetime=timedelta(days=table.number("valid_days", 3653, 1, 36525)),
+        claims={name: _read_claim(claims, name) for name in claims.names()},
+    )
+    table.finish()
+    return credential_type
+
+
+def _read_claim(claims: SettingsTable, name: str) -> Claim:
+    if name in RESERVED_CLAIMS:
+        raise claims.error(name, "is a name that SD-JWT VC reserves")
+    table = _named_table(claims, name)
+    kind = table.get("kind", str, "text")
+    if kind not in ("text", "date"):
+        raise table.error("kind", 'must be "text" or "date"')
+    claim = Claim(
+        name,
+        table.get("label", str, humanise(name)),
+        kind == "date",
+        table.get("required", bool, True),
+    )
+    table.finish()
+    return claim
+
+
+def starting_settings(
+    site: Site, authority_url: str, time_zone: str, tick_seconds: int
+) -> dict[str, Any]:
+    """What `init` writes, with three types to use or replace."""
+
+    def personal(name: str, extra_claim: str) -> dict[str, Any]:
+        kinds = {"family_name": "text", "given_name": "text", "birth_date": "date"}
+        claims = {claim: {"kind": kind} for claim, kind in {**kinds, extra_claim: "text"}.items()}
+        return {"name": name, "valid_days": 3653, "claims": claims}
+
+    return {
+        **site.to_settings(),
+        "authority_url": authority_url,
+        "time_zone": zone_named(time_zone).key,
+        "tick_seconds": tick_seconds,
+        "code_page": "cp1252",
+        "types": {
+            "driving_licence": personal("Driving licence", "categories"),
+            "diploma": personal("Diploma", "degree"),
+            "health_card": personal("Health card", "insurer"),
+        },
+    }

@@ -1,0 +1,112 @@
+"""CSV and XLSX files as numbered rows of text."""
+
+import csv
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import date, datetime
+from io import BytesIO, StringIO
+from typing import Any, TypeAlias
+
+import openpyxl
+
+from revoc_lib import DaykeyError, InputError
+
+Grid: TypeAlias = Iterator[tuple[int, list[str]]]
+
+MAX_COLUMNS = 256
+MAX_UNZIPPED_BYTES = 200 * 1024 * 1024
+_LAST_SHEET_ROW = 1_048_576
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\x1a"))
+
+
+def _tidy(text: str) -> str:
+    text = text.translate(_INVISIBLE).replace("\xa0", " ").strip()
+    # How spreadsheets, and our own exports, mark a cell as text.
+    if marked := re.fullmatch(r'="([^"]*)"|\'([=+@-].*)', text, re.DOTALL):
+        return marked[1] or marked[2] or ""
+    return text
+
+
+def csv_grids(text: str) -> Iterator[Grid]:
+    """One reading for each separator that the file might use."""
+    declared = re.match(r'"?sep=(.)"?[ \t]*[\r\n]', text, re.IGNORECASE)
+    for separator in [declared[1]] if declared and declared[1] not in '" ' else ",;\t|":
+        yield _csv_rows(text, separator)
+
+
+def _csv_rows(text: str, separator: str) -> Grid:
+    source = StringIO(text, newline="")
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    number = start = 0
+    try:
+        for number, cells in enumerate(reader, start=1):
+            # An unclosed quote would swallow the rows below it without a word.
+            spans_lines = any("\n" in cell or "\r" in cell for cell in cells)
+            if spans_lines and text.count('"', start, source.tell()) % 2:
+                raise _unclosed_quote(number)
+            start = source.tell()
+            yield number, [_tidy(cell) for cell in cells]
+    except csv.Error as error:
+        raise _unclosed_quote(number + 1) from error
+
+
+def _unclosed_quote(number: int) -> InputError:
+    return InputError(
+        "bad_file",
+        f"Row {number} has a quote that is never closed, or a cell far too long. Correct it.",
+        field="file",
+    )
+
+
+def xlsx_grids(data: bytes) -> dict[str, Grid]:
+    """The visible sheets, by name."""
+    try:
+        with zipfile.ZipFile(BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNZIPPED_BYTES:
+                raise InputError(
+                    "too_large",
+                    f"The workbook unpacks to more than {MAX_UNZIPPED_BYTES >> 20} MB. Split it.",
+                    field="file",
+                )
+        with warnings.catch_warnings(action="ignore"):  # They are about styles.
+            book = openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=True)
+        return {s.title: _sheet_rows(s) for s in book.worksheets if s.sheet_state == "visible"}
+    except DaykeyError:
+        raise
+    except Exception as error:  # openpyxl raises all kinds of error for damaged input.
+        raise unreadable_workbook() from error
+
+
+def unreadable_workbook() -> InputError:
+    return InputError(
+        "bad_file",
+        "The file is damaged, locked with a password, or neither CSV nor XLSX. "
+        "Save it again as 'CSV UTF-8' or as an Excel workbook (.xlsx).",
+        field="file",
+    )
+
+
+def _sheet_rows(sheet: Any) -> Grid:
+    try:
+        sheet.reset_dimensions()  # Some programs state a size that leaves rows out.
+        for number, cells in enumerate(sheet.iter_rows(), start=1):
+            if number > _LAST_SHEET_ROW:
+                raise ValueError("more rows than a sheet can have")
+            yield number, [_cell_text(cell) for cell in cells[:MAX_COLUMNS]]
+    except Exception as error:
+        raise unreadable_workbook() from error
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, int | float) and not isinstance(value, bool) and value == int(value):
+        # A format such as 00000 is how a sheet shows leading zeros.
+        shown_as = cell.number_format or ""
+        return str(int(value)).zfill(len(shown_as) if set(shown_as) == {"0"} else 0)
+    return "" if value is None else _tidy(str(value))

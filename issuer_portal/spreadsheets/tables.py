@@ -1,0 +1,196 @@
+"""Finding the wanted columns in a file, and reading the rows below them."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import islice
+
+from issuer_portal.spreadsheets import dates, grids
+from issuer_portal.spreadsheets.decoding import decode
+from revoc_lib import InputError
+from revoc_lib.web.display import day_text
+
+MAX_FILE_BYTES = 20 * 1024 * 1024
+_ROWS_ABOVE_HEADER = 100
+_SHEET_ERRORS = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!)|#{4,}")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    other_names: Sequence[str] = ()
+    required: bool = False
+    is_date: bool = False
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file, with the answers to what it may leave open."""
+
+    data: bytes = field(repr=False)
+    encoding: str | None = None
+    date_order: str | None = None
+
+
+@dataclass
+class Table:
+    """Rows and their problems by row number. Dates are ISO dates."""
+
+    rows: dict[int, dict[str, str]] = field(default_factory=dict)
+    problems: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def _key(heading: str) -> str:
+    return "".join(filter(str.isalnum, heading.casefold()))
+
+
+@dataclass(frozen=True)
+class _Header:
+    cells: list[str]
+    places: Mapping[str, list[int]]  # Where each wanted column stands.
+    below: grids.Grid
+
+
+def read_table(upload: Upload, columns: Sequence[Column], code_page: str, most_rows: int) -> Table:
+    if len(upload.data) > MAX_FILE_BYTES:
+        raise _bad_file(f"The file is over the limit of {MAX_FILE_BYTES >> 20} MB. Split it.")
+    table = Table()
+    header = _find_header(upload, columns, code_page, table.notes)
+    table.notes += _check_headings(header, columns)
+    width = max(place for place, cell in enumerate(header.cells) if cell) + 1
+    headings = [_key(cell) for cell in header.cells[:width]]
+    for number, cells in header.below:
+        if not any(cells) or [_key(cell) for cell in cells[:width]] == headings:
+            continue
+        if len(table.rows) + len(table.problems) == most_rows:
+            raise _bad_file(f"The file has more than the limit of {most_rows:,} rows. Split it.")
+        row = {name: "".join(cells[at : at + 1]) for name, (at,) in header.places.items()}
+        if any(cells[width:]):
+            table.problems[number] = (
+                "It has more cells than the header. Quote text with separators."
+            )
+        elif broken := next(filter(_SHEET_ERRORS.fullmatch, row.values()), None):
+            table.problems[number] = f"A cell shows the spreadsheet error {broken}. Correct it."
+        elif any("\ufffd" in text for text in row.values()):
+            table.problems[number] = "A letter was lost in an earlier conversion. Type it again."
+        else:
+            table.rows[number] = row
+    if not table.rows and not table.problems:
+        raise _bad_file("The file has a header, but no rows below it.")
+    for column in columns:
+        if column.is_date and column.name in header.places:
+            _read_dates(table, column.name, upload.date_order)
+    return table
+
+
+def _bad_file(message: str) -> InputError:
+    return InputError("bad_file", message, field="file")
+
+
+def _find_header(
+    upload: Upload, columns: Sequence[Column], code_page: str, notes: list[str]
+) -> _Header:
+    required = [column.name for column in columns if column.required]
+    if upload.data.startswith(b"PK\x03\x04"):
+        sheets = {n: _header_in(g, columns) for n, g in grids.xlsx_grids(upload.data).items()}
+        fitting = [name for name, found in sheets.items() if _is_whole(found.places, columns)]
+        if len(fitting) > 1:
+            raise _bad_file(f"Several sheets have these columns: {', '.join(fitting)}. Keep one.")
+        candidates = [sheets[name] for name in fitting or sheets]
+    elif upload.data.startswith(
+        (b"\xd0\xcf\x11\xe0", b"%PDF-", b"\x89PNG", b"\xff\xd8", b"\x1f\x8b")
+    ):
+        raise grids.unreadable_workbook()
+    else:
+        text, remarks = decode(upload.data, upload.encoding, code_page)
+        notes += remarks
+        candidates = _csv_headers(text, columns)
+    best = max(candidates, key=lambda found: len(found.places), default=None)
+    if best is None or not _is_whole(best.places, columns):
+        missing = [name for name in required if best is None or name not in best.places]
+        raise _bad_file(
+            f"No header row names these columns: {', '.join(missing or [columns[0].name])}. "
+            f"The columns are: {', '.join(column.name for column in columns)}."
+        )
+    return best
+
+
+def _csv_headers(text: str, columns: Sequence[Column]) -> list[_Header]:
+    headers, failures = [], []
+    for grid in grids.csv_grids(text):
+        try:
+            headers.append(_header_in(grid, columns))
+        except InputError as error:  # It may only be the wrong separator.
+            failures.append(error)
+    if failures and not any(header.places for header in headers):
+        raise failures[0]
+    return headers
+
+
+def _is_whole(found: Iterable[str], columns: Sequence[Column]) -> bool:
+    names = set(found)
+    return bool(names) and all(column.name in names for column in columns if column.required)
+
+
+def _header_in(grid: grids.Grid, columns: Sequence[Column]) -> _Header:
+    """The first row with every required column, or else the row that comes nearest."""
+    names = {_key(name): column.name for column in columns for name in column.other_names}
+    names |= {_key(column.name): column.name for column in columns}
+    best = _Header([], {}, grid)
+    for _, cells in islice(grid, _ROWS_ABOVE_HEADER):
+        places: dict[str, list[int]] = {}
+        for place, cell in enumerate(cells[: grids.MAX_COLUMNS]):
+            if cell and _key(cell) in names:
+                places.setdefault(names[_key(cell)], []).append(place)
+        if _is_whole(places, columns):
+            return _Header(cells, places, grid)
+        if len(places) > len(best.places):
+            best = _Header(cells, places, grid)
+    return best
+
+
+def _check_headings(header: _Header, columns: Sequence[Column]) -> list[str]:
+    for name, places in header.places.items():
+        if len(places) > 1:
+            raise _bad_file(f"The column {name} appears {len(places)} times. Keep one.")
+    used = {place for (place,) in header.places.values()}
+    ignored = [cell[:40] for place, cell in enumerate(header.cells) if cell and place not in used]
+    absent = {
+        _key(column.name): column.name for column in columns if column.name not in header.places
+    }
+    for heading in ignored:
+        # Ignoring a misspelt "until" would suspend for ever.
+        for meant in get_close_matches(_key(heading), absent, n=1, cutoff=0.8):
+            raise _bad_file(f"Is the column '{heading}' meant to be {absent[meant]}? Rename it.")
+    return [f"These columns are not used: {', '.join(ignored[:20])}."] if ignored else []
+
+
+def _read_dates(table: Table, name: str, chosen: str | None) -> None:
+    texts = {number: row[name] for number, row in table.rows.items() if row[name]}
+    order = chosen or dates.order_shown_by(texts.values())
+    if unsure := next((number for number in texts if dates.is_ambiguous(texts[number])), None):
+        if order is None:
+            either = " or ".join(map(day_text, dates.readings(texts[unsure]).values()))
+            raise InputError(
+                "ambiguous_date",
+                f"Row {unsure}: {name} '{texts[unsure]}' could be {either}. "
+                "Say whether the day or the month comes first.",
+                field="date_order",
+            )
+        if chosen is None:
+            way = dates.DATE_ORDERS[order]
+            table.notes.append(f"Dates in {name} are read {way}, as its other dates show.")
+    for number, text in texts.items():
+        found = dates.readings(text)
+        day = found.get(order) if order else next(iter(found.values()), None)
+        if day is None:
+            del table.rows[number]
+            way = f" with the {dates.DATE_ORDERS[order]}" if found and order else ""
+            table.problems[number] = (
+                f"{name} '{text[:40]}' is not a date{way}. Write it as 1990-12-31, "
+                "with all four digits of the year."
+            )
+        else:
+            table.rows[number][name] = day.isoformat()

@@ -1,0 +1,1 @@
+"""The issuer's database and files."""

@@ -1,0 +1,169 @@
+"""The issuer's tables. A change here needs a migration."""
+
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, ClassVar
+
+from sqlalchemy import JSON, BigInteger, ForeignKey
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
+
+from revoc_lib import Attachment, Kind, Restriction
+from revoc_lib.status.records import Order, StatusRecord
+from revoc_lib.web.database import Moment
+
+MIGRATIONS = Path(__file__).parent / "migrations"
+
+
+class Base(DeclarativeBase):
+    type_annotation_map: ClassVar[dict[Any, Any]] = {
+        datetime: Moment,
+        dict[str, str]: JSON,
+        dict[str, Any]: JSON(none_as_null=True),
+    }
+
+
+class State(Base):
+    """One row. Locking it puts every change either before or after each signing."""
+
+    __tablename__ = "state"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    sequence: Mapped[int] = mapped_column(BigInteger)
+    time: Mapped[datetime]
+    time_zone: Mapped[str]
+
+
+class CredentialRow(Base):
+    __tablename__ = "credentials"
+
+    number: Mapped[int] = mapped_column(primary_key=True)
+    id: Mapped[str] = mapped_column(unique=True)
+    type: Mapped[str]
+    claims: Mapped[dict[str, str]]
+    search_text: Mapped[str]
+    seed: Mapped[bytes]
+    created_at: Mapped[datetime]
+    import_key: Mapped[str | None] = mapped_column(unique=True)
+    # The next unused sequence number at its last change: heads from there on show that change.
+    stamp: Mapped[int] = mapped_column(BigInteger, index=True)
+
+    offer_code: Mapped[str] = mapped_column(unique=True)
+    tx_code: Mapped[str]
+    offer_expires_at: Mapped[datetime]
+    failed_codes: Mapped[int]
+    token_digest: Mapped[str | None] = mapped_column(unique=True)
+    token_expires_at: Mapped[datetime | None]
+
+    # Set when a wallet collects it. `valid_until` may be fixed earlier.
+    holder_jwk: Mapped[dict[str, Any] | None]
+    holder_thumbprint: Mapped[str | None]
+    collected_at: Mapped[datetime | None]
+    first_sequence: Mapped[int | None] = mapped_column(BigInteger)
+    valid_from: Mapped[date | None]
+    valid_until: Mapped[date | None]
+
+    restrictions: Mapped[list["RestrictionRow"]] = relationship(
+        lazy="selectin", order_by="RestrictionRow.id"
+    )
+
+    @property
+    def orders(self) -> list[Order]:
+        return [row.order for row in self.restrictions]
+
+    def status_record(self) -> StatusRecord:
+        assert self.holder_thumbprint is not None
+        assert self.first_sequence is not None
+        return StatusRecord(
+            credential_id=bytes.fromhex(self.id),
+            seed=self.seed,
+            holder_thumbprint=self.holder_thumbprint,
+            first_sequence=self.first_sequence,
+            orders=self.orders,
+        )
+
+
+class RestrictionRow(Base):
+    __tablename__ = "restrictions"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    credential_number: Mapped[int] = mapped_column(ForeignKey("credentials.number"), index=True)
+    kind: Mapped[str]
+    reason: Mapped[str]
+    conditions: Mapped[dict[str, str]]
+    note: Mapped[str]
+    attachment_name: Mapped[str | None]
+    attachment_type: Mapped[str | None]
+    attachment: Mapped[bytes | None]
+    first_day: Mapped[date]
+    last_day: Mapped[date | None]
+    show_period: Mapped[bool]
+    recorded_at: Mapped[datetime]
+    lifted_at: Mapped[datetime | None]
+    import_key: Mapped[str | None]
+    import_batch: Mapped[str | None]
+
+    @classmethod
+    def from_order(cls, order: Order) -> "RestrictionRow":
+        restriction, file = order.restriction, order.restriction.attachment
+        return cls(
+            kind=restriction.kind.value,
+            reason=restriction.reason,
+            conditions=dict(restriction.conditions),
+            note=restriction.note,
+            attachment_name=file and file.name,
+            attachment_type=file and file.media_type,
+            attachment=file and file.content,
+            first_day=order.first_day,
+            last_day=order.last_day,
+            show_period=order.show_period,
+            recorded_at=order.recorded_at,
+        )
+
+    @property
+    def order(self) -> Order:
+        file = None
+        if self.attachment is not None:
+            file = Attachment(
+                self.attachment_name or "", self.attachment_type or "", self.attachment
+            )
+        return Order(
+            restriction=Restriction(
+                kind=Kind(self.kind),
+                reason=self.reason,
+                conditions=self.conditions,
+                note=self.note,
+                attachment=file,
+            ),
+            recorded_at=self.recorded_at,
+            first_day=self.first_day,
+            last_day=self.last_day,
+            show_period=self.show_period,
+            lifted_at=self.lifted_at,
+        )
+
+
+class DayRow(Base):
+    """A day's newest head. It is stored here before it is written to the public folder."""
+
+    __tablename__ = "days"
+
+    day: Mapped[date] = mapped_column(primary_key=True)
+    signed_head: Mapped[bytes] = mapped_column(deferred=True)
+    written: Mapped[bool]
+    sequence: Mapped[int] = mapped_column(BigInteger)
+    signed_at: Mapped[datetime]
+    late: Mapped[bool]
+    built_sequence: Mapped[int] = mapped_column(BigInteger)
+    built_at: Mapped[datetime]
+    table_bytes: Mapped[int] = mapped_column(BigInteger)
+
+
+class AuditRow(Base):
+    __tablename__ = "audit"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    at: Mapped[datetime]
+    actor: Mapped[str]
+    action: Mapped[str]
+    credential_id: Mapped[str | None] = mapped_column(index=True)
+    detail: Mapped[str]

@@ -1,0 +1,91 @@
+"""Pages to issue or restrict from a file."""
+
+from dataclasses import replace
+
+from flask import Blueprint, abort, current_app, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from issuer_portal.actions import bulk_issue, bulk_restrict
+from issuer_portal.actions.bulk_jobs import Job, Jobs
+from issuer_portal.actions.importing import Outcome
+from issuer_portal.spreadsheets.dates import DATE_ORDERS
+from issuer_portal.spreadsheets.tables import Column, Upload
+from issuer_portal.views import current_issuer
+from revoc_lib import DaykeyError, InputError
+from revoc_lib.web.exports import to_csv
+from revoc_lib.web.failures import form_page
+from revoc_lib.web.shell import download, typed, uploads
+from revoc_lib.web.sign_in import visitor
+
+pages = Blueprint("bulk", __name__)
+
+
+def _jobs() -> Jobs:
+    jobs: Jobs = current_app.extensions["daykey_jobs"]
+    return jobs
+
+
+def _columns(type_id: str | None) -> list[Column]:
+    if type_id is None:
+        return list(bulk_restrict.COLUMNS)
+    return bulk_issue.columns(current_issuer().settings.credential_type(type_id))
+
+
+def _to_job(job: Job) -> ResponseReturnValue:
+    return redirect(url_for("bulk.show", job_id=job.id), 303)
+
+
+@pages.route("/bulk", methods=["GET", "POST"])
+def start() -> ResponseReturnValue:
+    error = None
+    if request.method == "POST":
+        for name, data in uploads("file")[:1]:
+            job = Job(visitor().name, name[:200], typed("type") or None, Upload(data))
+            _jobs().add(job)
+            return _to_job(job)
+        error = InputError("missing_value", "Choose a CSV or XLSX file.", field="file")
+    return form_page("bulk.html", error, columns=_columns)
+
+
+@pages.get("/bulk/empty.csv")
+def empty_file() -> ResponseReturnValue:
+    type_id = request.args.get("type")
+    header = [column.name for column in _columns(type_id)]
+    return download(to_csv([header]), f"{type_id or 'restrictions'}.csv", "text/csv")
+
+
+@pages.get("/bulk/<job_id>")
+def show(job_id: str) -> ResponseReturnValue:
+    job = _jobs().find(job_id, visitor().name)
+    if job.is_running:
+        return render_template("bulk_progress.html", job=job)
+    if isinstance(job.result, Outcome):
+        return form_page("bulk_result.html", job.result.unpublished, job=job, outcome=job.result)
+    try:
+        if job.result is not None:
+            raise job.result
+        outcome = job.read(current_issuer()).preview()
+    except DaykeyError as error:
+        return form_page("bulk_problem.html", error, job=job)
+    return render_template("bulk_result.html", job=job, outcome=outcome)
+
+
+@pages.post("/bulk/<job_id>")
+def answer(job_id: str) -> ResponseReturnValue:
+    job = _jobs().find(job_id, visitor().name)
+    if typed("step") == "confirm":
+        _jobs().start(current_issuer(), job)
+    elif not job.started:
+        if typed("date_order") in DATE_ORDERS:
+            job.upload = replace(job.upload, date_order=typed("date_order"))
+        if typed("encoding"):
+            job.upload = replace(job.upload, encoding=typed("encoding"))
+    return _to_job(job)
+
+
+@pages.get("/bulk/<job_id>/offers.csv")
+def offers(job_id: str) -> ResponseReturnValue:
+    job = _jobs().find(job_id, visitor().name)
+    if not isinstance(job.result, Outcome) or job.type_id is None:
+        abort(404)
+    return download(bulk_issue.offers_csv(current_issuer(), job.result), "offers.csv", "text/csv")

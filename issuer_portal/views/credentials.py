@@ -1,0 +1,115 @@
+"""Pages to find, issue, restrict and lift."""
+
+from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from issuer_portal.actions import lookup, offering, restricting
+from issuer_portal.views import current_issuer
+from revoc_lib import DaykeyError, InputError
+from revoc_lib.day_lists import parse_day
+from revoc_lib.encoding import from_base64, to_base64
+from revoc_lib.web.failures import form_page
+from revoc_lib.web.shell import typed, uploads
+from revoc_lib.web.sign_in import visitor
+
+pages = Blueprint("credentials", __name__)
+
+
+def _to_page_of(credential_id: str) -> ResponseReturnValue:
+    return redirect(url_for("credentials.show", credential_id=credential_id), 303)
+
+
+@pages.route("/credentials", methods=["GET", "POST"])
+def search() -> ResponseReturnValue:
+    # Posted, so that the names searched for stay out of addresses and access logs.
+    number = request.form.get("page", 1, type=int)
+    return render_template(
+        "search.html", page=lookup.search(current_issuer(), typed("words")[:200], number)
+    )
+
+
+@pages.route("/issue", methods=["GET", "POST"])
+def issue() -> ResponseReturnValue:
+    issuer = current_issuer()
+    kind = issuer.settings.credential_type(
+        request.args.get("type") or next(iter(issuer.settings.types), "")
+    )
+    if request.method != "POST":
+        return form_page("issue.html", None, kind=kind)
+    claims = {name: typed(f"claim-{name}") for name in kind.claims}
+    try:
+        until = typed("valid_until")
+        last_day = parse_day(until, issuer.today(), field="valid_until") if until else None
+        row = offering.offer_credential(issuer, visitor().name, kind.id, claims, last_day)
+    except InputError as error:
+        return form_page("issue.html", error, kind=kind)
+    return _to_page_of(row.id)
+
+
+@pages.get("/credentials/<credential_id>")
+def show(credential_id: str) -> ResponseReturnValue:
+    issuer = current_issuer()
+    row = lookup.credential(issuer, credential_id)
+    return render_template(
+        "credential.html",
+        row=row,
+        offer=offering.offer_link(issuer, row),
+        offer_problem=offering.offer_problem(row, issuer.clock()),
+        timeline=lookup.timeline(issuer, row.id),
+    )
+
+
+@pages.post("/credentials/<credential_id>/offer")
+def offer_again(credential_id: str) -> ResponseReturnValue:
+    offering.offer_again(current_issuer(), visitor().name, credential_id)
+    flash("Here is a new offer. The old one no longer works.")
+    return _to_page_of(credential_id)
+
+
+def _attachment() -> tuple[str, bytes] | None:
+    """A file just chosen, or the one that an earlier step carried along."""
+    if chosen := uploads("attachment"):
+        return chosen[0]
+    if typed("attachment_name") and not typed("drop_attachment"):
+        return typed("attachment_name"), from_base64(typed("attachment_data"), "attachment")
+    return None
+
+
+@pages.route("/credentials/<credential_id>/restrict", methods=["GET", "POST"])
+def restrict(credential_id: str) -> ResponseReturnValue:
+    issuer = current_issuer()
+    row = lookup.credential(issuer, credential_id)
+    file = _attachment()
+    kept = (file[0], to_base64(file[1])) if file else None
+    if typed("step") not in ("review", "confirm"):
+        return form_page("restrict.html", None, row=row, kept=kept)
+    wanted = restricting.Request(
+        kind=typed("kind"),
+        reason=typed("reason"),
+        conditions={name: typed(name) for name in restricting.CONDITION_FIELDS},
+        note=typed("note"),
+        attachment=file,
+        first_day=typed("first_day"),
+        last_day=typed("last_day"),
+        show_period=bool(typed("show_period")),
+    )
+    try:
+        if typed("step") == "review":
+            order = restricting.plan(issuer, row, wanted, issuer.clock())
+            return render_template("restrict_review.html", row=row, order=order, kept=kept)
+        added = restricting.restrict(issuer, visitor().name, row.id, wanted)
+    except InputError as error:
+        kept = None if error.field == "attachment" else kept
+        return form_page("restrict.html", error, row=row, kept=kept)
+    except DaykeyError as error:
+        flash(error.message, "warning")
+    else:
+        flash(f"Recorded and published: {added.kind} {restricting.period_of(added.order)}.")
+    return _to_page_of(row.id)
+
+
+@pages.post("/credentials/<credential_id>/restrictions/<int:restriction_id>/lift")
+def lift(credential_id: str, restriction_id: int) -> ResponseReturnValue:
+    restricting.lift(current_issuer(), visitor().name, credential_id, restriction_id)
+    flash("The restriction is lifted, and the change is published.")
+    return _to_page_of(credential_id)

@@ -1,0 +1,152 @@
+"""What programs call: OpenID4VCI, the issuer's keys, and the tables."""
+
+from typing import Any
+
+from flask import Blueprint, abort, request, send_from_directory
+from flask.typing import ResponseReturnValue
+
+from issuer_portal.actions import issuance
+from issuer_portal.settings import CredentialType
+from issuer_portal.views import current_issuer
+from revoc_lib import RefusedError
+from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
+from revoc_lib.credentials.offers import (
+    ISSUER_METADATA,
+    PRE_AUTHORIZED_GRANT,
+    SEED_MEMBER,
+    SERVER_METADATA,
+)
+from revoc_lib.discovery import ISSUER_DOCUMENT
+from revoc_lib.encoding import Fields, to_base64
+from revoc_lib.jose import ALGORITHM
+from revoc_lib.web.shell import protocol_blueprint, public
+
+protocol: Blueprint = protocol_blueprint("protocol", __name__)
+
+
+@protocol.get(f"/.well-known/{ISSUER_DOCUMENT}")
+@public
+def keys() -> ResponseReturnValue:
+    return current_issuer().profile.to_json()
+
+
+@protocol.get(f"/.well-known/{ISSUER_METADATA}")
+@public
+def issuer_metadata() -> ResponseReturnValue:
+    issuer = current_issuer()
+    return {
+        "credential_issuer": issuer.url,
+        "credential_endpoint": f"{issuer.url}/credential",
+        "nonce_endpoint": f"{issuer.url}/nonce",
+        "display": [{"name": issuer.settings.site.name}],
+        "credential_configurations_supported": {
+            kind.id: _configuration(kind) for kind in issuer.settings.types.values()
+        },
+    }
+
+
+def _configuration(kind: CredentialType) -> dict[str, Any]:
+    return {
+        "format": CREDENTIAL_FORMAT,
+        "vct": kind.vct,
+        "credential_signing_alg_values_supported": [ALGORITHM],
+        "cryptographic_binding_methods_supported": ["jwk"],
+        "proof_types_supported": {"jwt": {"proof_signing_alg_values_supported": [ALGORITHM]}},
+        "credential_metadata": {
+            "display": [{"name": kind.name}],
+            "claims": [
+                {"path": [c.name], "mandatory": c.required, "display": [{"name": c.label}]}
+                for c in kind.claims.values()
+            ],
+        },
+    }
+
+
+@protocol.get("/types/<type_id>")
+@public
+def type_metadata(type_id: str) -> ResponseReturnValue:
+    kind = current_issuer().settings.types.get(type_id) or abort(404)
+    return {"vct": kind.vct, "name": kind.name}
+
+
+@protocol.get(f"/.well-known/{SERVER_METADATA}")
+@public
+def server_metadata() -> ResponseReturnValue:
+    url = current_issuer().url
+    return {
+        "issuer": url,
+        "token_endpoint": f"{url}/token",
+        "grant_types_supported": [PRE_AUTHORIZED_GRANT],
+        "token_endpoint_auth_methods_supported": ["none"],
+        "pre-authorized_grant_anonymous_access_supported": True,
+    }
+
+
+def _parameter(name: str) -> str:
+    values = request.form.getlist(name)
+    if len(values) != 1 or not values[0]:
+        raise RefusedError("invalid_request", f"Send '{name}' once, as a form parameter.")
+    return values[0]
+
+
+@protocol.post("/token")
+@public
+def token() -> ResponseReturnValue:
+    if _parameter("grant_type") != PRE_AUTHORIZED_GRANT:
+        raise RefusedError("unsupported_grant_type", "Only pre-authorized codes are supported.")
+    code, tx_code = _parameter("pre-authorized_code"), _parameter("tx_code")
+    return {
+        "access_token": issuance.redeem_offer(current_issuer(), code, tx_code),
+        "token_type": "Bearer",
+        "expires_in": int(issuance.TOKEN_LIFETIME.total_seconds()),
+    }
+
+
+@protocol.post("/nonce")
+@public
+def nonce() -> ResponseReturnValue:
+    return {"c_nonce": current_issuer().nonces.issue()}
+
+
+@protocol.post("/credential")
+@public
+def credential() -> ResponseReturnValue:
+    scheme, _, access_token = request.headers.get("Authorization", "").partition(" ")
+    access_token = access_token.strip() if scheme.lower() == "bearer" else ""
+    issuance.check_token(current_issuer(), access_token)
+    issued = issuance.collect(current_issuer(), access_token, *_credential_request())
+    return {"credentials": [{"credential": issued.sd_jwt}], SEED_MEMBER: to_base64(issued.seed)}
+
+
+def _credential_request() -> tuple[str, str]:
+    try:
+        body = Fields.from_json(request.get_data(), "request")
+        type_id = body.get("credential_configuration_id", str)
+    except RefusedError as error:
+        raise RefusedError(
+            "invalid_credential_request", "Send a JSON object with a credential_configuration_id."
+        ) from error
+    if "credential_response_encryption" in body:
+        raise RefusedError("invalid_encryption_parameters", "Responses cannot be encrypted.")
+    try:
+        (proof,) = body.nested("proofs").list_of("jwt", str)
+    except (RefusedError, ValueError) as error:
+        raise RefusedError("invalid_proof", "Send exactly one proof, in proofs.jwt.") from error
+    return type_id, proof
+
+
+@protocol.get("/tables/<path:path>")
+@public
+def table_file(path: str) -> ResponseReturnValue:
+    if "/." in f"/{path}":  # Half-written files have hidden names.
+        abort(404)
+    response = send_from_directory(
+        current_issuer().ledger.tables.absolute(),
+        path,
+        mimetype="application/octet-stream",
+        conditional=False,
+        etag=False,
+    )
+    is_head = path.endswith("/head")
+    response.headers["Cache-Control"] = "no-cache" if is_head else "max-age=31536000, immutable"
+    return response
