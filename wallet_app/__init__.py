@@ -1,0 +1,1 @@
+"""The wallet: it keeps credentials, and shares chosen claims and days."""

@@ -1,0 +1,58 @@
+"""Making a wallet, changing its passphrase, and backing it up."""
+
+from revoc_lib import RefusedError
+from revoc_lib.encoding import Fields, to_cbor
+from revoc_lib.web.passwords import check_strength
+from wallet_app.storage import sealing
+from wallet_app.storage.items import Card, Item, Share
+from wallet_app.storage.vault import Vault, Vaults
+
+FORMAT_VERSION = 1
+MAX_BACKUP_BYTES = 30 * 1024 * 1024
+_MAGIC = b"daykey-wallet-backup\n"
+_BACKUP_USE = "wallet-backup"
+_BACKED_UP: tuple[type[Item], ...] = (Card, Share)
+
+
+def create_wallet(vaults: Vaults, name: str, passphrase: str) -> Vault:
+    check_strength(passphrase, what="passphrase", field="passphrase")
+    return vaults.create(name, passphrase)
+
+
+def change_passphrase(vault: Vault, new: str) -> None:
+    check_strength(new, what="passphrase", field="new")
+    vault.set_passphrase(new)
+
+
+def export_backup(vault: Vault, passphrase: str) -> bytes:
+    items = {kind.KIND: [item.to_fields() for item in vault.all(kind)] for kind in _BACKED_UP}
+    return _MAGIC + sealing.lock(passphrase, to_cbor({"v": FORMAT_VERSION, **items}), _BACKUP_USE)
+
+
+def import_backup(vault: Vault, data: bytes, passphrase: str) -> int:
+    """Add what the wallet lacks, and return how many credentials that was. Nothing is replaced."""
+    if len(data) > MAX_BACKUP_BYTES or not data.startswith(_MAGIC):
+        raise RefusedError(
+            "foreign_file",
+            f"This is not a Daykey wallet backup of up to {MAX_BACKUP_BYTES >> 20} MB. "
+            "Choose the file that the wallet saved.",
+            field="backup",
+        )
+    body = sealing.unlock(passphrase, data.removeprefix(_MAGIC), _BACKUP_USE)
+    if body is None:
+        raise RefusedError(
+            "wrong_passphrase",
+            "The passphrase does not open this backup, or the file is damaged. "
+            "Use the passphrase that the wallet had when the backup was made.",
+            field="backup_passphrase",
+        )
+    stored = Fields.from_cbor(body, "backup")
+    stored.require_version(FORMAT_VERSION)
+    items = [
+        kind.read(Fields(fields, "backup"))
+        for kind in _BACKED_UP
+        for fields in stored.list_of(kind.KIND, dict)
+    ]
+    missing = [item for item in items if vault.get(type(item), item.id) is None]
+    vault.save(*missing)
+    return sum(isinstance(item, Card) for item in missing)

@@ -1,0 +1,100 @@
+"""Sharing claims and days. Nothing here uses the network."""
+
+import secrets
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+
+from revoc_lib import InputError, to_codes
+from revoc_lib.addresses import normal_address
+from revoc_lib.errors import NotFoundError
+from revoc_lib.holder import claims_to_show, days_to_grant
+from revoc_lib.qr.drawing import sheet_pdf, sheet_png
+from revoc_lib.web.display import moment_text
+from wallet_app.actions.cards import find_card
+from wallet_app.storage.items import Card, Share
+from wallet_app.storage.vault import Vault
+
+FILE_TYPES = {"txt": "text/plain", "png": "image/png", "pdf": "application/pdf"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a share would give away."""
+
+    card: Card
+    verifier: str
+    claims: list[str]
+    days: list[date]
+
+
+def plan_share(
+    card: Card, to: str, days: str | Iterable[date], claims: Iterable[str], now: datetime
+) -> Plan:
+    verifier = normal_address(to, field="to")
+    return Plan(
+        card, verifier, claims_to_show(card.held, claims), days_to_grant(card.held, days, now)
+    )
+
+
+def make_share(vault: Vault, plan: Plan, now: datetime, nonce: str | None = None) -> Share:
+    """The history is written before the code exists anywhere else."""
+    held = plan.card.held
+    share = Share(
+        id=secrets.token_hex(8),
+        card_id=held.id,
+        card_name=plan.card.name,
+        verifier=plan.verifier,
+        claims=plan.claims,
+        days=plan.days,
+        time_zone=held.time_zone,
+        made_at=now,
+        presentation=held.present(
+            to=plan.verifier, days=plan.days, claims=plan.claims, now=now, nonce=nonce
+        ),
+    )
+    vault.save(share)
+    return share
+
+
+def renew_share(vault: Vault, share_id: str, now: datetime) -> Share:
+    """A fresh code for the same verifier, claims and days."""
+    share = find_share(vault, share_id)
+    held = find_card(vault, share.card_id).held
+    presentation = held.present(to=share.verifier, days=share.days, claims=share.claims, now=now)
+    renewed = replace(share, made_at=now, presentation=presentation)
+    vault.save(renewed)
+    return renewed
+
+
+def history(vault: Vault) -> list[Share]:
+    return sorted(vault.all(Share), key=lambda share: (share.made_at, share.id), reverse=True)
+
+
+def find_share(vault: Vault, share_id: str) -> Share:
+    share = vault.get(Share, share_id)
+    if share is None or share.presentation is None:
+        raise NotFoundError("unknown_share", "This code is no longer in your wallet.")
+    return share
+
+
+def check_file_type(file_type: str) -> None:
+    if file_type not in FILE_TYPES:
+        raise InputError("bad_file_type", "The file's name must end in .txt, .png or .pdf.")
+
+
+def share_as_file(share: Share, file_type: str) -> bytes:
+    check_file_type(file_type)
+    assert share.presentation is not None
+    if file_type == "txt":
+        return share.presentation.encode()
+    codes = to_codes(share.presentation)
+    if file_type == "png":
+        return sheet_png(codes)
+    caption = [
+        "Daykey presentation",
+        f"For {share.verifier}",
+        f"Made {moment_text(share.made_at, share.time_zone)}",
+        "Whoever sees this sheet can read what was shared. Give it to that verifier only.",
+    ]
+    return sheet_pdf(codes, caption)

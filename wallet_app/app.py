@@ -1,0 +1,35 @@
+"""The wallet's Flask app."""
+
+from flask import Flask
+
+from revoc_lib.web import shell
+from revoc_lib.web.scanner import scanner
+from revoc_lib.web.sign_in import FAILED_ATTEMPTS, require_sign_in
+from wallet_app.actions.sessions import Sessions
+from wallet_app.service import DEFAULT_WALLET, WalletService
+from wallet_app.views import account, cards, resume_session, sharing
+
+NAVIGATION = (
+    ("cards.home", "Credentials"),
+    ("cards.add", "Add"),
+    ("sharing.history", "History"),
+    ("account.settings", "Settings"),
+)
+
+
+def create_app(service: WalletService, sessions: Sessions) -> Flask:
+    app = shell.create_shell(__name__, "wallet", service.site, service.folder, service, NAVIGATION)
+    shell.allow_uploads(app, 32, "cards.add", "account.settings", "scanner.read_frame")
+    app.extensions["daykey_sessions"] = sessions
+    for blueprint in (account.pages, cards.pages, sharing.pages, scanner):
+        app.register_blueprint(blueprint)
+    require_sign_in(app, "account.unlock", resume_session)
+    shell.limit_posts(app, "account.settings", FAILED_ATTEMPTS)
+    shell.limit_posts(app, "account.create", "20 per minute", failures_only=False)
+    app.jinja_env.globals.update(
+        service=service,
+        default_wallet=DEFAULT_WALLET,
+        idle_seconds=service.idle_seconds,
+        sign_out=("account.lock", "Lock"),
+    )
+    return app

@@ -1,0 +1,1 @@
+"""Wallets at rest: everything but a wallet's name is encrypted."""

@@ -1,0 +1,113 @@
+"""What a wallet holds, and how each thing is written down."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any, ClassVar, Protocol, Self
+
+from revoc_lib import HeldCredential, SigningKey
+from revoc_lib.day_lists import format_days, parse_days
+from revoc_lib.days import FIRST_DAY
+from revoc_lib.encoding import Fields, to_timestamp
+
+
+class Item(Protocol):
+    KIND: ClassVar[str]
+
+    @property
+    def id(self) -> str: ...
+
+    def to_fields(self) -> dict[str, Any]: ...
+
+    @classmethod
+    def read(cls, fields: Fields) -> Self: ...
+
+
+@dataclass(frozen=True)
+class Card:
+    """A credential, with the names under which its issuer showed it."""
+
+    KIND: ClassVar[str] = "card"
+
+    held: HeldCredential
+    name: str
+    issuer_name: str
+    added_at: datetime
+
+    @property
+    def id(self) -> str:
+        return self.held.id
+
+    def to_fields(self) -> dict[str, Any]:
+        return {
+            "held": self.held.to_bytes(),
+            "name": self.name,
+            "issuer_name": self.issuer_name,
+            "added_at": to_timestamp(self.added_at),
+        }
+
+    @classmethod
+    def read(cls, fields: Fields) -> Self:
+        return cls(
+            HeldCredential(fields.get("held", bytes)),
+            fields.get("name", str),
+            fields.get("issuer_name", str),
+            fields.moment("added_at"),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Share:
+    """A grant that was made. It outlives its credential, since it cannot be taken back."""
+
+    KIND: ClassVar[str] = "share"
+
+    id: str
+    card_id: str
+    card_name: str
+    verifier: str
+    claims: list[str]
+    days: list[date]
+    time_zone: str
+    made_at: datetime
+    presentation: str | None = field(repr=False)  # None once the credential is removed.
+
+    def to_fields(self) -> dict[str, Any]:
+        return {**vars(self), "days": format_days(self.days), "made_at": to_timestamp(self.made_at)}
+
+    @classmethod
+    def read(cls, fields: Fields) -> Self:
+        return cls(
+            id=fields.get("id", str),
+            card_id=fields.get("card_id", str),
+            card_name=fields.get("card_name", str),
+            verifier=fields.get("verifier", str),
+            claims=fields.list_of("claims", str),
+            days=parse_days(fields.get("days", str), FIRST_DAY),
+            time_zone=fields.get("time_zone", str),
+            made_at=fields.moment("made_at"),
+            presentation=fields.optional("presentation", str),
+        )
+
+
+@dataclass(frozen=True)
+class Collection:
+    """An offer whose one-time code is spent, kept so that a failed download can be tried again."""
+
+    KIND: ClassVar[str] = "collection"
+
+    id: str
+    holder_key: SigningKey
+    root_key: bytes = field(repr=False)
+    access_token: str = field(repr=False)
+
+    def to_fields(self) -> dict[str, Any]:
+        return {**vars(self), "holder_key": self.holder_key.to_jwk()}
+
+    @classmethod
+    def read(cls, fields: Fields) -> Self:
+        return cls(
+            fields.get("id", str),
+            SigningKey(fields.get("holder_key", dict)),
+            fields.get("root_key", bytes),
+            fields.get("access_token", str),
+        )

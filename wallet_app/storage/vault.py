@@ -1,0 +1,123 @@
+"""One unlocked wallet, and the list of wallets."""
+
+import hmac
+import secrets
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from sqlalchemy import delete, select, update
+from sqlalchemy.exc import IntegrityError
+
+from revoc_lib import InputError, RefusedError
+from revoc_lib.encoding import Fields, label, to_cbor
+from revoc_lib.web.database import Database
+from revoc_lib.web.operators import account_name
+from revoc_lib.web.passwords import Stretching
+from wallet_app.storage import sealing
+from wallet_app.storage.items import Item
+from wallet_app.storage.models import ItemRow, WalletRow
+
+T = TypeVar("T", bound=Item)
+
+FORMAT_VERSION = 1
+_KEY_USE = "wallet-key"
+
+
+@dataclass(frozen=True)
+class Vault:
+    """Items are sealed under a random key, so a new passphrase rewrites only that key."""
+
+    database: Database
+    wallet_id: int
+    name: str
+    _key: bytes = field(repr=False)
+
+    def all(self, kind: type[T]) -> list[T]:
+        query = select(ItemRow).where(
+            ItemRow.wallet_id == self.wallet_id, ItemRow.key.startswith(f"{kind.KIND}:")
+        )
+        with self.database.session() as session:
+            return [self._open(kind, row) for row in session.scalars(query)]
+
+    def get(self, kind: type[T], item_id: str) -> T | None:
+        with self.database.session() as session:
+            row = session.get(ItemRow, (self.wallet_id, self._row_key(kind.KIND, item_id)))
+        return None if row is None else self._open(kind, row)
+
+    def save(self, *items: Item, remove: Iterable[Item] = ()) -> None:
+        """Add or replace some items and remove others, all at once or not at all."""
+        removed = [self._row_key(item.KIND, item.id) for item in remove]
+        with self.database.session() as session:
+            session.execute(
+                delete(ItemRow).where(ItemRow.wallet_id == self.wallet_id, ItemRow.key.in_(removed))
+            )
+            for item in items:
+                key = self._row_key(item.KIND, item.id)
+                body = to_cbor({"v": FORMAT_VERSION, **item.to_fields()})
+                sealed = sealing.seal(self._derive("wallet-item"), body, key.encode())
+                session.merge(ItemRow(wallet_id=self.wallet_id, key=key, sealed=sealed))
+        if removed:
+            self.database.scrub()
+
+    def set_passphrase(self, passphrase: str) -> None:
+        locked = sealing.lock(passphrase, self._key, _KEY_USE)
+        with self.database.session() as session:
+            session.execute(
+                update(WalletRow).where(WalletRow.id == self.wallet_id).values(locked_key=locked)
+            )
+        self.database.scrub()
+
+    def _derive(self, use: str, data: bytes = b"") -> bytes:
+        return hmac.digest(self._key, label(use) + data, "sha256")
+
+    def _row_key(self, kind: str, item_id: str) -> str:
+        name = f"{kind}:{item_id}".encode(errors="replace")
+        return f"{kind}:{self._derive('wallet-index', name).hex()}"
+
+    def _open(self, kind: type[T], row: ItemRow) -> T:
+        body = sealing.unseal(self._derive("wallet-item"), row.sealed, row.key.encode())
+        if body is None:
+            raise RefusedError(
+                "damaged_data", "Part of this wallet is damaged on disk. Restore it from a backup."
+            )
+        fields = Fields.from_cbor(body, "wallet item")
+        fields.require_version(FORMAT_VERSION)
+        return kind.read(fields)
+
+
+@dataclass(frozen=True)
+class Vaults:
+    database: Database
+
+    def any_exists(self) -> bool:
+        with self.database.session() as session:
+            return session.scalar(select(WalletRow.id).limit(1)) is not None
+
+    def create(self, name: str, passphrase: str) -> Vault:
+        """The caller has judged the passphrase's strength."""
+        key = secrets.token_bytes(32)
+        row = WalletRow(name=account_name(name), locked_key=sealing.lock(passphrase, key, _KEY_USE))
+        try:
+            with self.database.session() as session:
+                session.add(row)
+        except IntegrityError as error:
+            raise InputError(
+                "name_taken",
+                "There is already a wallet of that name. Choose another.",
+                field="name",
+            ) from error
+        return Vault(self.database, row.id, row.name, key)
+
+    def unlock(self, name: str, passphrase: str) -> Vault:
+        with self.database.session() as session:
+            row = session.scalar(select(WalletRow).where(WalletRow.name == account_name(name)))
+        if row is None:
+            Stretching().key(passphrase)  # So that an unknown name takes as long as a known one.
+        elif key := sealing.unlock(passphrase, row.locked_key, _KEY_USE):
+            return Vault(self.database, row.id, row.name, key)
+        raise RefusedError(
+            "wrong_passphrase",
+            "The passphrase is wrong, or there is no wallet of that name. Try again.",
+            field="passphrase",
+        )

@@ -1,0 +1,34 @@
+"""The wallet's routes."""
+
+from flask import current_app, g
+
+from revoc_lib.web.shell import current_service
+from revoc_lib.web.sign_in import start_session
+from wallet_app.actions.sessions import Sessions
+from wallet_app.service import WalletService
+from wallet_app.storage.vault import Vault
+
+
+def service() -> WalletService:
+    found: WalletService = current_service()
+    return found
+
+
+def sessions() -> Sessions:
+    found: Sessions = current_app.extensions["daykey_sessions"]
+    return found
+
+
+def open_session(vault: Vault) -> None:
+    start_session(sessions().start(vault), vault.name)
+
+
+def resume_session(session_id: str) -> str | None:
+    """The name of the session's wallet, which `current_vault` then returns."""
+    vault = g.vault = sessions().use(session_id)
+    return vault.name if vault else None
+
+
+def current_vault() -> Vault:
+    vault: Vault = g.vault
+    return vault

@@ -1,0 +1,106 @@
+"""Pages to choose claims and days, show the code, and look back."""
+
+from datetime import date, timedelta
+
+from flask import Blueprint, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from revoc_lib import InputError, to_codes
+from revoc_lib.credentials.key_binding import IN_PERSON_LIFETIME
+from revoc_lib.day_lists import format_days, parse_day
+from revoc_lib.days import day_at, days_between, zone_named
+from revoc_lib.web.failures import form_page
+from revoc_lib.web.shell import download, typed
+from wallet_app.actions import cards, sharing
+from wallet_app.storage.items import Card, Share
+from wallet_app.views import current_vault, service
+
+pages = Blueprint("sharing", __name__)
+
+_DAYS_FROM_TODAY = {"today": 1, "week": 7, "month": 30}
+
+
+def _chosen_days(card: Card, today: date) -> str | list[date]:
+    def day_in(field: str) -> date:
+        if not typed(field):
+            raise InputError("missing_value", "The date is missing. Fill it in.", field=field)
+        return parse_day(typed(field), today, field=field)
+
+    preset = typed("preset")
+    if preset in _DAYS_FROM_TODAY:
+        last = min(today + timedelta(days=_DAYS_FROM_TODAY[preset] - 1), card.held.valid_until)
+        return days_between(today, max(today, last))
+    if preset == "past":
+        return [day_in("past_day")]
+    if preset == "period":
+        return f"{day_in('first_day')}..{day_in('last_day')}"
+    return typed("days")
+
+
+@pages.route("/credentials/<card_id>/share", methods=["GET", "POST"])
+def choose(card_id: str) -> ResponseReturnValue:
+    card = cards.find_card(current_vault(), card_id)
+    now = service().clock()
+    today = cards.today_for(card, now)
+    failure = None
+    if typed("step") in ("review", "confirm"):
+        try:
+            # The days that were reviewed are the days shared, even if midnight has passed since.
+            days = typed("reviewed") if typed("step") == "confirm" else _chosen_days(card, today)
+            plan = sharing.plan_share(card, typed("to"), days, request.form.getlist("claims"), now)
+        except InputError as error:
+            failure = error
+        else:
+            if typed("step") == "review":
+                return render_template(
+                    "review.html", plan=plan, reviewed=format_days(plan.days), today=today
+                )
+            share = sharing.make_share(current_vault(), plan, now)
+            return redirect(url_for(".code", share_id=share.id), 303)
+    earlier = (share.verifier for share in sharing.history(current_vault()))
+    verifiers = list(dict.fromkeys([*service().known_verifiers, *earlier]))
+    return form_page("share.html", failure, card=card, today=today, verifiers=verifiers)
+
+
+@pages.get("/shares/<share_id>")
+def code(share_id: str) -> ResponseReturnValue:
+    share = sharing.find_share(current_vault(), share_id)
+    assert share.presentation is not None
+    still = to_codes(share.presentation)
+    moving = len(still) > 1 or "moving" in request.args
+    fresh_until = share.made_at + IN_PERSON_LIFETIME
+    return render_template(
+        "code.html",
+        share=share,
+        codes=to_codes(share.presentation, moving=moving),
+        fits_one_code=len(still) == 1,
+        fresh_until=fresh_until,
+        seconds_left=int((fresh_until - service().clock()).total_seconds()),
+    )
+
+
+@pages.post("/shares/<share_id>/renew")
+def renew(share_id: str) -> ResponseReturnValue:
+    sharing.renew_share(current_vault(), share_id, service().clock())
+    return redirect(url_for(".code", share_id=share_id), 303)
+
+
+@pages.get("/shares/<share_id>/presentation.<any(txt, png, pdf):file_type>")
+def file(share_id: str, file_type: str) -> ResponseReturnValue:
+    data = sharing.share_as_file(sharing.find_share(current_vault(), share_id), file_type)
+    return download(data, f"presentation-{share_id[:6]}.{file_type}", sharing.FILE_TYPES[file_type])
+
+
+@pages.get("/history")
+def history() -> ResponseReturnValue:
+    now = service().clock()
+
+    def is_running(share: Share) -> bool:
+        return share.days[-1] >= day_at(now, zone_named(share.time_zone))
+
+    shares = sharing.history(current_vault())
+    return render_template(
+        "history.html",
+        running=[share for share in shares if is_running(share)],
+        ended=[share for share in shares if not is_running(share)],
+    )
