@@ -1,0 +1,1 @@
+"""The verifier: it scans and checks presentations, and keeps cases."""

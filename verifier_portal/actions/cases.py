@@ -1,0 +1,86 @@
+"""Cases: named sets of deposits, kept until a set day."""
+
+import secrets
+from datetime import UTC, date, timedelta
+
+from sqlalchemy import ColumnElement, delete, func, select
+
+from revoc_lib import InputError
+from revoc_lib.day_lists import parse_day
+from revoc_lib.errors import NotFoundError
+from revoc_lib.web.text import clean_text
+from verifier_portal.service import LONGEST_CASE_DAYS, VerifierService
+from verifier_portal.storage.models import CaseRow, DepositRow
+
+
+def today(service: VerifierService) -> date:
+    return service.clock().astimezone(UTC).date()
+
+
+def usual_last_day(service: VerifierService) -> date:
+    return today(service) + timedelta(days=service.case_days)
+
+
+def _last_day(service: VerifierService, text: str) -> date:
+    first = today(service)
+    day = parse_day(text, first, field="last_day") if text.strip() else usual_last_day(service)
+    latest = first + timedelta(days=LONGEST_CASE_DAYS)
+    if not first <= day <= latest:
+        raise InputError("bad_period", f"Choose a day from {first} to {latest}.", field="last_day")
+    return day
+
+
+def open_case(service: VerifierService, actor: str, name: str, last_day: str = "") -> CaseRow:
+    row = CaseRow(
+        id=secrets.token_hex(8),
+        name=clean_text(name, field="name", label="The case's name", longest=120),
+        created_at=service.clock(),
+        created_by=actor,
+        last_day=_last_day(service, last_day),
+    )
+    with service.database.session() as session:
+        session.add(row)
+    return row
+
+
+def keep_until(service: VerifierService, case_id: str, last_day: str) -> CaseRow:
+    row = find_case(service, case_id)
+    with service.database.session() as session:
+        session.add(row)
+        row.last_day = _last_day(service, last_day)
+    return row
+
+
+def all_cases(service: VerifierService) -> list[tuple[CaseRow, int]]:
+    """Each case with the number of its deposits, newest first."""
+    delete_expired(service)
+    count = select(func.count()).where(DepositRow.case_id == CaseRow.id).scalar_subquery()
+    with service.database.session() as session:
+        rows = session.execute(select(CaseRow, count).order_by(CaseRow.created_at.desc()))
+        return [(case, deposits) for case, deposits in rows]
+
+
+def find_case(service: VerifierService, case_id: str) -> CaseRow:
+    delete_expired(service)
+    with service.database.session() as session:
+        row = session.get(CaseRow, case_id)
+    if row is None:
+        raise NotFoundError("unknown_case", "There is no such case. It was deleted, or it expired.")
+    return row
+
+
+def delete_case(service: VerifierService, case_id: str) -> CaseRow:
+    row = find_case(service, case_id)
+    _delete_where(service, CaseRow.id == row.id)
+    return row
+
+
+def delete_expired(service: VerifierService) -> None:
+    _delete_where(service, CaseRow.last_day < today(service))
+
+
+def _delete_where(service: VerifierService, condition: ColumnElement[bool]) -> None:
+    with service.database.session() as session:
+        deleted = session.scalars(delete(CaseRow).where(condition).returning(CaseRow.id)).all()
+    if deleted:
+        service.database.scrub()

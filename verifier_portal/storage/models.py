@@ -1,0 +1,122 @@
+"""The verifier's tables. A change here needs a migration."""
+
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, ClassVar
+
+from sqlalchemy import JSON, BigInteger, ForeignKey, UniqueConstraint
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
+
+from revoc_lib import PublicKey, TrustedIssuer
+from revoc_lib.web.database import Moment
+
+MIGRATIONS = Path(__file__).parent / "migrations"
+
+
+class Base(DeclarativeBase):
+    type_annotation_map: ClassVar[dict[Any, Any]] = {
+        datetime: Moment,
+        dict[str, Any]: JSON,
+        list[dict[str, Any]]: JSON,
+    }
+
+
+class AuthorityRow(Base):
+    __tablename__ = "authorities"
+
+    fingerprint: Mapped[str] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    url: Mapped[str]
+    parameters: Mapped[bytes]
+
+
+class IssuerRow(Base):
+    __tablename__ = "issuers"
+
+    identifier: Mapped[str] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    jwks: Mapped[list[dict[str, Any]]]
+    tables_url: Mapped[str]
+    authority_fingerprint: Mapped[str] = mapped_column(ForeignKey("authorities.fingerprint"))
+    added_at: Mapped[datetime]
+    added_by: Mapped[str]
+
+    authority: Mapped[AuthorityRow] = relationship(lazy="joined")
+
+    @property
+    def entry(self) -> TrustedIssuer:
+        keys = [PublicKey(jwk) for jwk in self.jwks]
+        return TrustedIssuer(identifier=self.identifier, keys=keys, tables_url=self.tables_url)
+
+
+class HeadRow(Base):
+    __tablename__ = "heads"
+
+    issuer: Mapped[str] = mapped_column(primary_key=True)
+    day: Mapped[date] = mapped_column(primary_key=True)
+    sequence: Mapped[int] = mapped_column(BigInteger)
+    data: Mapped[bytes]
+
+
+class PartRow(Base):
+    __tablename__ = "parts"
+
+    issuer: Mapped[str] = mapped_column(primary_key=True)
+    path: Mapped[str] = mapped_column(primary_key=True)
+    kept_at: Mapped[datetime] = mapped_column(index=True)
+    data: Mapped[bytes]
+
+
+class AcceptedRow(Base):
+    """A code that was shown in person, kept until it is too old to be shown again."""
+
+    __tablename__ = "accepted"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    keep_until: Mapped[datetime] = mapped_column(index=True)
+
+
+class CaseRow(Base):
+    __tablename__ = "cases"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    created_at: Mapped[datetime]
+    created_by: Mapped[str]
+    last_day: Mapped[date]  # In UTC. The case is deleted once this day has ended.
+
+
+class DepositRow(Base):
+    __tablename__ = "deposits"
+    __table_args__ = (UniqueConstraint("case_id", "digest", name="uq_deposits_case_digest"),)
+
+    number: Mapped[int] = mapped_column(primary_key=True)
+    id: Mapped[str] = mapped_column(unique=True)
+    case_id: Mapped[str] = mapped_column(ForeignKey("cases.id", ondelete="CASCADE"))
+    digest: Mapped[str]
+    source: Mapped[str]
+    presentation: Mapped[str]
+    issuer: Mapped[str]
+    credential_type: Mapped[str]
+    claims: Mapped[dict[str, Any]]
+    time_zone: Mapped[str]
+    added_at: Mapped[datetime]
+    checked_at: Mapped[datetime]
+    watched: Mapped[bool]
+    refusal: Mapped[str | None]  # Why its latest check was refused.
+
+    days: Mapped[list["DepositDayRow"]] = relationship(
+        lazy="selectin", order_by="DepositDayRow.day", passive_deletes="all"
+    )
+
+
+class DepositDayRow(Base):
+    __tablename__ = "deposit_days"
+
+    deposit_number: Mapped[int] = mapped_column(
+        ForeignKey("deposits.number", ondelete="CASCADE"), primary_key=True
+    )
+    day: Mapped[date] = mapped_column(primary_key=True)
+    status: Mapped[str]
+    detail: Mapped[str]
+    final: Mapped[bool]
