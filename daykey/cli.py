@@ -1,0 +1,88 @@
+"""The `daykey` command: its groups, and how failures become messages and exit statuses."""
+
+import os
+import sys
+
+import click
+from sqlalchemy.exc import DatabaseError
+
+from daykey.commands import demo, issuer, services, verifier, wallet
+from daykey.commands.common import Run, plain, shared_options
+from revoc_lib import DaykeyError, InputError, RefusedError, UnavailableError
+
+INTERRUPTED = 130
+_OPTION_FOR = {
+    "date_order": "Add --date-order dmy or --date-order mdy.",
+    "encoding": "The option is --encoding, as in --encoding cp1250.",
+}
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="daykey")
+@shared_options
+@click.pass_context
+def daykey(context: click.Context) -> None:
+    """Credential status that a verifier can read only on the days the holder chooses.
+
+    Start with 'daykey demo'.
+    """
+    if context.invoked_subcommand == "verify":
+        context.obj.failure_members = {"accepted": False}
+
+
+for _command in (
+    *(demo.demo, demo.advance),
+    *(services.init, services.serve, services.operator),
+    *(issuer.issuer, wallet.wallet, verifier.verifier, verifier.verify),
+):
+    daykey.add_command(_command)
+
+
+def _as_daykey_error(error: Exception) -> DaykeyError:
+    if isinstance(error, DaykeyError):
+        return error
+    if isinstance(error, click.ClickException):
+        return InputError("usage", error.format_message())
+    if isinstance(error, DatabaseError):
+        advice = "Check the disk, or restore it from a backup."
+        return UnavailableError("storage_failed", f"The database failed: {error.orig}. {advice}")
+    if isinstance(error, OSError):
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        return UnavailableError("storage_failed", f"A file cannot be used. {cause}.")
+    if os.environ.get("DAYKEY_DEBUG"):
+        raise error
+    return UnavailableError(
+        "internal_error",
+        f"Daykey has a fault ({type(error).__name__}). Run it with DAYKEY_DEBUG=1 and report it.",
+    )
+
+
+def _report(run: Run, cause: Exception) -> int:
+    error = _as_daykey_error(cause)
+    message = " ".join(filter(None, [error.message, _OPTION_FOR.get(error.field or "")]))
+    if run.as_json:
+        run.report({**run.failure_members, "error": error.code, "message": message})
+    elif isinstance(cause, click.ClickException):
+        cause.show()
+    else:
+        click.echo(f"Error: {plain(message)}", err=True)
+    return 2 if isinstance(error, InputError) else 3 if isinstance(error, RefusedError) else 4
+
+
+def execute(arguments: list[str]) -> int:
+    # Looked for early, so that even a usage error is one JSON object.
+    run = Run(as_json="--json" in arguments)
+    try:
+        status = daykey.main(arguments, "daykey", standalone_mode=False, obj=run)
+    except click.Abort:
+        return INTERRUPTED
+    except Exception as error:
+        return _report(run, error)
+    return status or 0
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(execute(sys.argv[1:]))

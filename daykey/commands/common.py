@@ -1,0 +1,105 @@
+"""What every command shares: --data, --json, output, files and secrets."""
+
+import getpass
+import json
+import os
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from daykey.data import Data
+from revoc_lib import InputError, RefusedError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def _default_data() -> Data:
+    return Data(Path(os.environ.get("DAYKEY_DATA") or "daykey-data").expanduser())
+
+
+@dataclass
+class Run:
+    as_json: bool = False
+    data: Data = field(default_factory=_default_data)
+    failure_members: dict[str, Any] = field(default_factory=dict)
+
+    def report(self, result: Mapping[str, Any], *lines: str) -> None:
+        """The result for programs, or the lines for people."""
+        click.echo(json.dumps(result, default=str) if self.as_json else plain("\n".join(lines)))
+
+
+def plain(text: str) -> str:
+    """Text from a stranger's code must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def _set_data(context: click.Context, _: click.Parameter, path: Path | None) -> None:
+    if path is not None:
+        context.obj.data = Data(path)
+
+
+def shared_options(function: Function) -> Function:
+    data = click.option(
+        "--data",
+        type=click.Path(file_okay=False, path_type=Path),
+        callback=_set_data,
+        expose_value=False,
+        help="The data folder. Default: DAYKEY_DATA, or ./daykey-data.",
+    )
+    as_json = click.option(
+        "--json", is_flag=True, expose_value=False, help="Print one JSON object and nothing else."
+    )
+    return data(as_json(function))
+
+
+def with_run(function: Callable[..., Any]) -> Callable[..., Any]:
+    return shared_options(click.pass_obj(function))
+
+
+def actor() -> str:
+    try:
+        return f"{getpass.getuser()} (command line)"
+    except (KeyError, OSError):
+        return "command line"
+
+
+def secret(variable: str, prompt: str, *, is_new: bool = False) -> str:
+    """Never from an argument, which other users and the shell's history would see."""
+    if os.environ.get(variable):
+        return os.environ[variable]
+    if not sys.stdin.isatty():
+        raise InputError("missing_secret", f"{prompt} is needed. Put it in {variable}.")
+    return str(click.prompt(prompt, hide_input=True, confirmation_prompt=is_new, err=True))
+
+
+def read_file(path: Path, limit: int) -> bytes:
+    with path.open("rb") as file:
+        data = file.read(limit + 1)
+    if len(data) > limit:
+        raise RefusedError("too_large", f"{path.name} is over the limit of {limit >> 20} MB.")
+    return data
+
+
+def require_writable(path: Path | None) -> None:
+    """Asked before the work, so that a bad path does not cost its result."""
+    if path is not None and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+        raise InputError("bad_path", f"{path.parent} is not a folder that you can write to.")
+
+
+def pairs(texts: tuple[str, ...], option: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, has_value, value = text.partition("=")
+        if not has_value:
+            raise InputError("usage", f"Write {option} as NAME=VALUE, not '{text[:60]}'.")
+        if name.strip() in found:
+            raise InputError("usage", f"{option} {name[:60]} is given twice. Give it once.")
+        found[name.strip()] = value
+    return found

@@ -1,0 +1,268 @@
+"""The issuer's commands."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.console import Console
+from rich.progress import Progress
+
+from daykey.commands.common import (
+    INPUT_FILE,
+    OUTPUT_FILE,
+    Function,
+    Run,
+    actor,
+    pairs,
+    read_file,
+    require_writable,
+    shared_options,
+    with_run,
+)
+from issuer_portal.actions import lookup, offering, publishing, restricting
+from issuer_portal.actions.bulk_issue import BulkIssue, offers_csv
+from issuer_portal.actions.bulk_restrict import BulkRestriction
+from issuer_portal.actions.importing import Line, Outcome
+from issuer_portal.service import Issuer, open_issuer
+from issuer_portal.spreadsheets.dates import DATE_ORDERS
+from issuer_portal.spreadsheets.tables import MAX_FILE_BYTES, Upload
+from issuer_portal.storage.models import CredentialRow
+from revoc_lib import Kind
+from revoc_lib.day_lists import parse_day
+from revoc_lib.web.display import count_text, holder_name, moment_text
+from revoc_lib.web.files import write_atomically
+
+_ROWS_IN_PREVIEW = 20
+_ID = click.argument("credential_id", metavar="ID")
+
+
+@click.group()
+@shared_options
+def issuer() -> None:
+    """Issue, restrict and publish."""
+
+
+def opened_issuer(run: Run) -> closing[Issuer]:
+    return closing(open_issuer(run.data.folder("issuer").path, run.data.clock("issuer")))
+
+
+def _offer_members(service: Issuer, row: CredentialRow) -> dict[str, Any]:
+    if offering.offer_problem(row, service.clock()):
+        return {"offer": None, "tx_code": None}
+    return {"offer": offering.offer_link(service, row), "tx_code": row.tx_code}
+
+
+def _report_offer(run: Run, service: Issuer, row: CredentialRow) -> None:
+    run.report(
+        {"id": row.id, **_offer_members(service, row)},
+        f"Id:               {row.id}",
+        f"Offer:            {offering.offer_link(service, row)}",
+        f"Transaction code: {row.tx_code}",
+        f"Open until:       {moment_text(row.offer_expires_at, service.settings.zone.key)}",
+    )
+
+
+@issuer.command()
+@click.argument("type_id", metavar="TYPE")
+@click.option("--claim", "claims", multiple=True, metavar="NAME=VALUE")
+@click.option("--valid-until", metavar="DAY", help="Its last day. Default: the type's lifetime.")
+@with_run
+def issue(run: Run, type_id: str, claims: tuple[str, ...], valid_until: str | None) -> None:
+    """Make a credential, and print its offer."""
+    with opened_issuer(run) as service:
+        last_day = parse_day(valid_until, service.today()) if valid_until else None
+        given = pairs(claims, "--claim")
+        row = offering.offer_credential(service, actor(), type_id, given, last_day)
+        _report_offer(run, service, row)
+
+
+@issuer.command()
+@_ID
+@with_run
+def offer(run: Run, credential_id: str) -> None:
+    """Replace the offer of a credential that no wallet has collected."""
+    with opened_issuer(run) as service:
+        _report_offer(run, service, offering.offer_again(service, actor(), credential_id))
+
+
+@issuer.command("list")
+@click.argument("words", nargs=-1)
+@click.option("--page", type=click.IntRange(min=1), default=1)
+@with_run
+def list_credentials(run: Run, words: tuple[str, ...], page: int) -> None:
+    """Find credentials by name, type or id, newest first."""
+    with opened_issuer(run) as service:
+        found, today = lookup.search(service, " ".join(words), page), service.today()
+        rows = [(row, lookup.status_on(service, row, today)) for row in found.items]
+    run.report(
+        {
+            "credentials": [
+                {"id": row.id, "type": row.type, "claims": row.claims, "status": status}
+                for row, status in rows
+            ],
+            "page": found.number,
+            "pages": found.pages,
+        },
+        *(f"{r.id}  {status:<12} {r.type:<16} {holder_name(r.claims)}" for r, status in rows),
+        f"{count_text(found.total, 'credential')}, page {found.number} of {found.pages}.",
+    )
+
+
+@issuer.command()
+@_ID
+@click.option("--kind", required=True, type=click.Choice([kind.value for kind in Kind]))
+@click.option("--from", "first_day", default="", metavar="DAY", help="Default: now.")
+@click.option("--until", "last_day", default="", metavar="DAY", help="Included. Default: no end.")
+@click.option("--reason", default="")
+@click.option("--note", default="")
+@click.option("--condition", "conditions", multiple=True, metavar="NAME=TEXT")
+@click.option("--attach", type=INPUT_FILE, help="A file of up to about 7 KB.")
+@click.option("--show-period", is_flag=True, help="Show verifiers the whole period.")
+@with_run
+def restrict(
+    run: Run, credential_id: str, conditions: tuple[str, ...], attach: Path | None, **typed: Any
+) -> None:
+    """Revoke, suspend or set conditions. Returns once the change is published."""
+    request = restricting.Request(
+        conditions=pairs(conditions, "--condition"),
+        attachment=(attach.name, read_file(attach, 1 << 20)) if attach else None,
+        **typed,
+    )
+    with opened_issuer(run) as service:
+        added = restricting.restrict(service, actor(), credential_id, request)
+    run.report(
+        {
+            "id": credential_id,
+            "restriction": added.id,
+            "kind": added.kind,
+            "from": added.first_day,
+            "until": added.last_day,
+        },
+        f"Published restriction {added.id}: {added.kind} {restricting.period_of(added.order)}.",
+    )
+
+
+@issuer.command()
+@_ID
+@click.option("--restriction", type=int, help="Lift only the one with this number.")
+@with_run
+def lift(run: Run, credential_id: str, restriction: int | None) -> None:
+    """End its suspensions and conditions. Returns once the change is published."""
+    with opened_issuer(run) as service:
+        lifted = restricting.lift(service, actor(), credential_id, restriction)
+    run.report(
+        {"id": credential_id, "lifted": [item.id for item in lifted]},
+        *(f"Lifted: {item.kind} {restricting.period_of(item.order)}." for item in lifted),
+    )
+
+
+@issuer.command()
+@click.option("--ahead", type=click.IntRange(0, 366), default=0, help="Also prepare N more days.")
+@with_run
+def publish(run: Run, ahead: int) -> None:
+    """Close the days that have ended, and sign today's tables."""
+    with opened_issuer(run) as service:
+        day = publishing.publish_on_the_beat(service)
+        prepared = publishing.prepare_ahead(service, ahead)
+    run.report(
+        {"day": day, "prepared": prepared},
+        f"Published {day}. Prepared {count_text(len(prepared), 'day')} ahead.",
+    )
+
+
+def _file_options(function: Function) -> Function:
+    for option in (
+        click.option("--preview", is_flag=True, help="Show how it is read, and change nothing."),
+        click.option("--encoding", help="For a CSV file that is not Unicode, as in cp1250."),
+        click.option("--date-order", type=click.Choice(list(DATE_ORDERS))),
+        click.argument("file", type=INPUT_FILE),
+    ):
+        function = option(function)
+    return function
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Progress]:
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        yield bar
+
+
+def _carry_out(work: BulkIssue | BulkRestriction, preview: bool) -> Outcome:
+    if preview:
+        return work.preview()
+    with _progress_bar() as bar:
+        task = bar.add_task("Importing")
+        return work.run(actor(), lambda done, total: bar.update(task, completed=done, total=total))
+
+
+def _report_import(
+    run: Run, outcome: Outcome, records: list[dict[str, Any]], noun: str, preview: bool
+) -> None:
+    shown = outcome.lines[:_ROWS_IN_PREVIEW] if preview else []
+    known = len(outcome.lines) - outcome.new
+    run.report(
+        {"records": records, "new": outcome.new, "notes": outcome.notes, "preview": preview},
+        *(f"Row {line.number}: {', '.join(line.values.values())}" for line in shown),
+        *outcome.notes,
+        f"{'Would make' if preview else 'Made'} {count_text(outcome.new, noun)}; "
+        f"{count_text(known, 'row')} imported before.",
+    )
+
+
+@issuer.command("import")
+@click.argument("type_id", metavar="TYPE")
+@_file_options
+@click.option("--offers", type=OUTPUT_FILE, help="Write the offers to this CSV file.")
+@with_run
+def import_credentials(
+    run: Run,
+    type_id: str,
+    file: Path,
+    date_order: str | None,
+    encoding: str | None,
+    preview: bool,
+    offers: Path | None,
+) -> None:
+    """Offer a credential for each row of a CSV or XLSX file: all rows or none, and none twice."""
+    require_writable(offers)
+    if offers is not None and offers.exists() and offers.samefile(file):
+        raise click.UsageError("--offers would overwrite the file that is imported.")
+    upload = Upload(read_file(file, MAX_FILE_BYTES), encoding, date_order)
+
+    def record(line: Line) -> dict[str, Any]:
+        row = line.credential
+        if row is None:
+            return {"id": None, "claims": line.values, "new": True}
+        return {"id": row.id, "claims": row.claims, "new": line.is_new} | _offer_members(
+            service, row
+        )
+
+    with opened_issuer(run) as service:
+        outcome = _carry_out(BulkIssue(service, type_id, upload), preview)
+        if offers is not None and not preview:
+            write_atomically(offers, offers_csv(service, outcome))
+        _report_import(run, outcome, list(map(record, outcome.lines)), "offer", preview)
+    if not (offers or preview or run.as_json):
+        click.echo("To get the offers, run it again with --offers FILE.csv.")
+
+
+@issuer.command("import-restrictions")
+@_file_options
+@with_run
+def import_restrictions(
+    run: Run, file: Path, date_order: str | None, encoding: str | None, preview: bool
+) -> None:
+    """Restrict the credentials in a CSV or XLSX file: all rows or none, and none twice.
+
+    Its columns are id and kind, and if you like reason, from, until, territories, conditions, note.
+    """
+    upload = Upload(read_file(file, MAX_FILE_BYTES), encoding, date_order)
+    with opened_issuer(run) as service:
+        outcome = _carry_out(BulkRestriction(service, upload), preview)
+    if outcome.unpublished:
+        raise outcome.unpublished
+    records = [{**line.values, "new": line.is_new} for line in outcome.lines]
+    _report_import(run, outcome, records, "restriction", preview)

@@ -1,0 +1,145 @@
+"""The holder's commands."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import click
+
+from daykey.commands.common import (
+    OUTPUT_FILE,
+    Run,
+    require_writable,
+    secret,
+    shared_options,
+    with_run,
+)
+from daykey.commands.verdicts import report_verdict
+from revoc_lib.day_lists import format_days
+from revoc_lib.web.display import days_text
+from revoc_lib.web.files import write_atomically
+from revoc_lib.web.folder import Clock
+from wallet_app.actions import accepting, cards, keeping, sharing
+from wallet_app.service import DEFAULT_WALLET, open_wallets
+from wallet_app.storage.vault import Vault
+
+_ID = click.argument("card_id", metavar="ID")
+_WALLET = click.option(
+    "--wallet", "name", default=DEFAULT_WALLET, help=f"Its name. Default: {DEFAULT_WALLET}."
+)
+
+
+@click.group()
+@shared_options
+def wallet() -> None:
+    """Accept and present credentials.
+
+    The passphrase comes from a prompt or DAYKEY_PASSPHRASE.
+    """
+
+
+@contextmanager
+def _unlocked(run: Run, name: str, *, create: bool = False) -> Iterator[tuple[Vault, Clock]]:
+    """With no wallet yet, the first use makes one."""
+    clock = run.data.clock("wallet")
+    with closing(open_wallets(run.data.folder("wallet").path, clock)) as service:
+        is_new = create or not service.vaults.any_exists()
+        prompt = "A new wallet's passphrase" if is_new else "The wallet's passphrase"
+        passphrase = secret("DAYKEY_PASSPHRASE", prompt, is_new=is_new)
+        if is_new:
+            yield keeping.create_wallet(service.vaults, name, passphrase), clock
+        else:
+            yield service.vaults.unlock(name, passphrase), clock
+
+
+@wallet.command()
+@_WALLET
+@with_run
+def create(run: Run, name: str) -> None:
+    """Make another wallet."""
+    with _unlocked(run, name, create=True) as (vault, _):
+        run.report({"wallet": vault.name}, f"Made the wallet '{vault.name}'.")
+
+
+@wallet.command()
+@click.argument("offer")
+@click.option("--tx-code", default="", metavar="CODE", help="The issuer's transaction code.")
+@_WALLET
+@with_run
+def accept(run: Run, offer: str, tx_code: str, name: str) -> None:
+    """Collect the credential of an offer link."""
+    with _unlocked(run, name) as (vault, clock):
+        card = accepting.accept_offer(vault, offer, tx_code, clock)
+    run.report({"id": card.id}, f"Added {card.name} from {card.issuer_name}: {card.id}")
+
+
+@wallet.command("list")
+@_WALLET
+@with_run
+def list_cards(run: Run, name: str) -> None:
+    """List the credentials."""
+    with _unlocked(run, name) as (vault, _):
+        found = cards.all_cards(vault)
+    listed = [
+        {
+            "id": card.id,
+            "name": card.name,
+            "issuer": card.held.issuer,
+            "claims": card.held.claims,
+            "valid_from": card.held.valid_from,
+            "valid_until": card.held.valid_until,
+        }
+        for card in found
+    ]
+    lines = [f"{c.id}  {c.name}, {c.held.valid_from}..{c.held.valid_until}" for c in found]
+    run.report({"credentials": listed}, *lines or ["The wallet is empty."])
+
+
+@wallet.command()
+@_ID
+@click.option("--to", required=True, metavar="VERIFIER_URL")
+@click.option("--days", default="today", help="As in today,+3,2027-01-01..2027-01-31.")
+@click.option("--claim", "claims", multiple=True, metavar="NAME", help="Default: none is shown.")
+@click.option("--nonce", help="The verifier's nonce, if it gave one.")
+@click.option("--out", required=True, type=OUTPUT_FILE, help="FILE.txt, FILE.png or FILE.pdf.")
+@_WALLET
+@with_run
+def present(
+    run: Run,
+    card_id: str,
+    to: str,
+    days: str,
+    claims: tuple[str, ...],
+    nonce: str | None,
+    out: Path,
+    name: str,
+) -> None:
+    """Share claims and days with one verifier. This cannot be taken back."""
+    file_type = out.suffix.lower().removeprefix(".")
+    sharing.check_file_type(file_type)
+    require_writable(out)
+    with _unlocked(run, name) as (vault, clock):
+        now = clock()
+        plan = sharing.plan_share(cards.find_card(vault, card_id), to, days, claims, now)
+        share = sharing.make_share(vault, plan, now, nonce)
+    write_atomically(out, sharing.share_as_file(share, file_type))
+    run.report(
+        {
+            "file": out,
+            "to": share.verifier,
+            "claims": share.claims,
+            "days": format_days(share.days),
+        },
+        f"Wrote {out}. It shows {', '.join(share.claims) or 'no claim'} to {share.verifier}, "
+        f"and the status on {days_text(share.days)}.",
+    )
+
+
+@wallet.command()
+@_ID
+@_WALLET
+@with_run
+def status(run: Run, card_id: str, name: str) -> int:
+    """Read today's status as a verifier would. The exit status is that of 'verify'."""
+    with _unlocked(run, name) as (vault, clock):
+        return report_verdict(run, cards.own_status(cards.find_card(vault, card_id), clock()))

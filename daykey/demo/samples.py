@@ -1,0 +1,101 @@
+"""The sample data. It is made through the real use cases, over HTTP, with the clock set back."""
+
+import shutil
+from datetime import timedelta
+
+import issuer_portal.service
+import key_authority.service
+import verifier_portal.service
+import wallet_app.service
+from daykey.data import ROLES, Data
+from daykey.demo.advancing import advance_clock
+from daykey.demo.state import DemoState
+from issuer_portal.actions import offering, restricting
+from issuer_portal.actions.restricting import Request
+from issuer_portal.service import Issuer
+from revoc_lib.web.settings import Site
+from verifier_portal.actions import trusting
+from verifier_portal.service import VerifierService
+from wallet_app.actions.accepting import accept_offer
+from wallet_app.service import DEFAULT_WALLET, WalletService
+
+OPERATOR = PASSWORD = "demo"  # noqa: S105  # Printed on every demo page.
+HISTORY_DAYS = 60
+_ACCIDENT_DAY = -37
+_NAMES = {
+    "issuer": "Sample Records Office",
+    "wallet": "Sample wallet service",
+    "verifier": "Sample Checking Office",
+    "authority": "Sample key authority",
+}
+_PERSON = {"family_name": "Sample", "given_name": "Sam", "birth_date": "1990-04-23"}
+# Named for their status when the demo first starts.
+_CREDENTIALS = {
+    "revoked": ("driving_licence", {"categories": "A1"}),
+    "suspended": ("health_card", {"insurer": "Sample Mutual"}),
+    "conditioned": ("driving_licence", {"categories": "B"}),
+    "valid": ("diploma", {"degree": "MSc in Civil Engineering"}),
+}
+_EVENTS = (
+    (-50, "revoked", Request(kind="revoked", reason="Reported stolen")),
+    (-40, "conditioned", Request(kind="suspended", reason="Speeding", last_day="+6")),
+    (
+        -20,
+        "conditioned",
+        Request(
+            kind="conditioned",
+            reason="Medical review",
+            conditions={"territories": "Calabria and Sicily", "conditions": "Daylight hours only"},
+        ),
+    ),
+    (-5, "suspended", Request(kind="suspended", reason="Contributions not paid")),
+)
+
+
+def make_folders(data: Data, port: int) -> None:
+    """Start afresh. What an interrupted first start left behind is sample data too."""
+    for role in ROLES:
+        if data.demo_mark(role).exists():
+            shutil.rmtree(data.folder(role).path)
+        data.folder(role).require_unused()
+    data.path.mkdir(parents=True, exist_ok=True)
+    data.demo.save(DemoState(port, -HISTORY_DAYS))
+    sites = {
+        role: Site(_NAMES[role], f"http://127.0.0.1:{number}", "127.0.0.1", number)
+        for number, role in enumerate(ROLES, start=port)
+    }
+    paths = {role: data.folder(role).path for role in ROLES}
+    account = (OPERATOR, PASSWORD)
+
+    key_authority.service.initialise(paths["authority"], sites["authority"])
+    data.demo_mark("authority").touch()
+    authority = key_authority.service.open_authority(paths["authority"]).profile
+    issuer_portal.service.initialise(
+        paths["issuer"], sites["issuer"], authority, account, tick_seconds=1
+    )
+    data.demo_mark("issuer").touch()
+    known = {sites["verifier"].url: sites["verifier"].name}
+    wallet_app.service.initialise(paths["wallet"], sites["wallet"], known)
+    data.demo_mark("wallet").touch()
+    verifier_portal.service.initialise(
+        paths["verifier"], sites["verifier"], account, watch_seconds=5
+    )
+    data.demo_mark("verifier").touch()
+
+
+def live_through_history(
+    data: Data, issuer: Issuer, wallets: WalletService, verifier: VerifierService
+) -> None:
+    trusting.trust(verifier, OPERATOR, trusting.look_up(issuer.url))
+    vault = wallets.vaults.create(DEFAULT_WALLET, PASSWORD)
+    samples = {}
+    for name, (type_id, claims) in _CREDENTIALS.items():
+        row = offering.offer_credential(issuer, OPERATOR, type_id, _PERSON | claims)
+        card = accept_offer(vault, offering.offer_link(issuer, row), row.tx_code, wallets.clock)
+        samples[name] = card.id
+    for offset, name, request in _EVENTS:
+        advance_clock(data.demo, issuer, offset - data.demo.load().offset_days)
+        restricting.restrict(issuer, OPERATOR, samples[name], request)
+    today = advance_clock(data.demo, issuer, -data.demo.load().offset_days)
+    samples["accident_day"] = str(today + timedelta(days=_ACCIDENT_DAY))
+    data.demo.update(ready=True, samples=samples)
