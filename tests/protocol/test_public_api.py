@@ -1,0 +1,53 @@
+"""Programs depend on these names and arguments. They may be added to, never changed."""
+
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import revoc_lib
+
+ROOT = Path(__file__).parents[2]
+
+
+def shape(function):
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    return str(inspect.Signature(bare))
+
+
+def described():
+    for name in revoc_lib.__all__:
+        item = getattr(revoc_lib, name)
+        if inspect.isfunction(item):
+            yield name + shape(item)
+            continue
+        yield name
+        for member in vars(item):
+            value = getattr(item, member, None)
+            if (
+                member == "__init__"
+                and inspect.isfunction(value)
+                and not hasattr(item, "_is_protocol")
+            ):
+                yield name + shape(value)
+            elif not member.startswith("_") and inspect.isroutine(value):
+                yield f"{name}.{member}{shape(value)}"
+
+
+def test_the_api_is_the_pinned_one():
+    assert list(described()) == (ROOT / "tests/vectors/api.txt").read_text().splitlines()
+
+
+def test_the_example_runs_without_the_apps():
+    script = (
+        "import runpy, sys; runpy.run_path('examples/whole_flow.py');"
+        "print(sorted({'flask', 'sqlalchemy', 'daykey'} & set(sys.modules)))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, check=True)
+    assert done.stdout.decode().splitlines() == [
+        "2027-01-05 valid",
+        "2027-01-06 suspended",
+        "2027-01-07 pending",
+        "2027-01-08 not_granted",
+        "[]",
+    ]

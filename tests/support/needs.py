@@ -1,0 +1,23 @@
+import os
+import shutil
+
+import pytest
+
+
+def program(names, advice):
+    """The path of the first of these programs. Its lack fails in CI, and skips elsewhere."""
+    found = next(filter(None, map(shutil.which, names)), None)
+    if found is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(advice)
+    return found
+
+
+def chromium():
+    usual = ["chromium", "chromium-browser", "google-chrome"]
+    on_a_mac = "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"
+    chosen = os.environ.get("DAYKEY_CHROMIUM")
+    return program(
+        [chosen] if chosen else [*usual, on_a_mac],
+        "Browser tests need Chromium. Install it (on Debian: apt-get install chromium), "
+        "or put its path in DAYKEY_CHROMIUM.",
+    )

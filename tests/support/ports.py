@@ -1,0 +1,14 @@
+import random
+import socket
+from contextlib import ExitStack, suppress
+
+
+def free_ports(count=4):
+    """The first of some free neighbouring ports, below those that clients are given."""
+    for _ in range(100):
+        first = random.SystemRandom().randrange(20000, 32000)
+        with suppress(OSError), ExitStack() as held:
+            for port in range(first, first + count):
+                held.enter_context(socket.create_server(("127.0.0.1", port)))
+            return first
+    raise RuntimeError("no free ports")

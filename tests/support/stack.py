@@ -1,0 +1,161 @@
+"""The four real services on loopback, in this process, on a clock that the test moves."""
+
+import html
+import re
+from contextlib import ExitStack, closing
+from datetime import timedelta
+from functools import cached_property
+
+import requests
+
+import issuer_portal.app
+import issuer_portal.service
+import key_authority.app
+import key_authority.service
+import verifier_portal.app
+import verifier_portal.service
+import wallet_app.app
+import wallet_app.service
+from issuer_portal.actions import offering, publishing, restricting
+from revoc_lib.web.server import serving
+from revoc_lib.web.settings import Site
+from tests.support.ports import free_ports
+from tests.support.scene import START
+from verifier_portal.actions import checking, trusting
+from wallet_app.actions import accepting, sharing
+from wallet_app.actions.sessions import Sessions
+
+PASSWORD = "a long test password"
+PERSON = {
+    "family_name": "Müller",
+    "given_name": "Zoë",
+    "birth_date": "1990-12-31",
+    "categories": "B",
+}
+ROLES = ("issuer", "wallet", "verifier", "authority")
+
+
+class Visitor:
+    """A browser without JavaScript."""
+
+    def __init__(self, url):
+        self.url = url
+        self.http = requests.Session()
+        self.http.trust_env = False
+
+    def get(self, path):
+        return self.http.get(self.url + path, timeout=60)
+
+    def token(self):
+        page = self.get("/operators" if self.get("/operators").ok else "/").text
+        return re.search(r'name="csrf_token" value="([^"]+)"', page)[1]
+
+    def post(self, path, files=None, **fields):
+        data = {"csrf_token": self.token(), **fields}
+        return self.http.post(self.url + path, data=data, files=files, timeout=60)
+
+
+def words(response):
+    """The page as it reads."""
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", response.text)).split())
+
+
+def error_code(response):
+    found = re.search(r'data-error="([^"]+)"', response.text)
+    return found and found[1]
+
+
+class Stack:
+    def __init__(self, path, cleanup, time_zone="UTC"):
+        self.path, self.now = path, START
+        self.sites = {
+            role: Site(f"Test {role}", f"http://127.0.0.1:{port}", "127.0.0.1", port)
+            for port, role in enumerate(ROLES, start=free_ports())
+        }
+        self.urls = {role: site.url for role, site in self.sites.items()}
+        account = ("clerk", PASSWORD)
+        key_authority.service.initialise(path / "authority", self.sites["authority"])
+        profile = key_authority.service.open_authority(path / "authority").profile
+        issuer_portal.service.initialise(
+            path / "issuer",
+            self.sites["issuer"],
+            profile,
+            account,
+            time_zone=time_zone,
+            tick_seconds=1,
+        )
+        wallet_app.service.initialise(path / "wallet", self.sites["wallet"])
+        verifier_portal.service.initialise(path / "verifier", self.sites["verifier"], account)
+        self._running = {role: cleanup.enter_context(ExitStack()) for role in ROLES}
+        for role in ROLES:
+            self.start(role)
+        trusting.trust(self.verifier, "test", trusting.look_up(self.urls["issuer"]))
+
+    def clock(self):
+        return self.now
+
+    def start(self, role):
+        running, path = self._running[role], self.path / role
+        if role == "issuer":
+            self.issuer = issuer_portal.service.open_issuer(path, self.clock)
+            app = issuer_portal.app.create_app(running.enter_context(closing(self.issuer)))
+        elif role == "wallet":
+            self.wallets = wallet_app.service.open_wallets(path, self.clock)
+            sessions = Sessions(running.enter_context(closing(self.wallets)).idle_seconds)
+            app = wallet_app.app.create_app(self.wallets, sessions)
+        elif role == "verifier":
+            self.verifier = verifier_portal.service.open_verifier(path, self.clock)
+            app = verifier_portal.app.create_app(running.enter_context(closing(self.verifier)))
+        else:
+            app = key_authority.app.create_app(key_authority.service.open_authority(path))
+        running.enter_context(serving(app, self.sites[role]))
+
+    def stop(self, role):
+        self._running[role].close()
+
+    def restart(self, role):
+        self.stop(role)
+        self.start(role)
+
+    def edit_settings(self, role, old, new):
+        file = self.path / role / "settings.toml"
+        assert old in file.read_text()
+        file.write_text(file.read_text().replace(old, new, 1))
+
+    def wait(self, days=0, **span):
+        for step in [timedelta(days=1)] * days + [timedelta(**span)]:
+            self.now += step
+            publishing.publish(self.issuer)
+
+    @cached_property
+    def vault(self):
+        return self.wallets.vaults.create("default", PASSWORD)
+
+    def offer(self, **claims):
+        row = offering.offer_credential(self.issuer, "test", "driving_licence", PERSON | claims)
+        return row, offering.offer_link(self.issuer, row)
+
+    def issue(self, **claims):
+        row, link = self.offer(**claims)
+        return accepting.accept_offer(self.vault, link, row.tx_code, self.clock)
+
+    def restrict(self, card, kind="suspended", **typed):
+        request = restricting.Request(kind=kind, **typed)
+        return restricting.restrict(self.issuer, "test", card.id, request)
+
+    def present(self, card, days="today", claims=("family_name",), to=None):
+        plan = sharing.plan_share(card, to or self.urls["verifier"], days, claims, self.now)
+        return sharing.make_share(self.vault, plan, self.now).presentation
+
+    def statuses(self, presentation, days=None):
+        verdict = checking.check(self.verifier, presentation, days=days, deposit=True).verdict
+        return [result.status.value for result in verdict.days.values()]
+
+    def visitor(self, role, signed_in=True):
+        visitor = Visitor(self.urls[role])
+        if signed_in and role == "wallet":
+            answer = visitor.post("/unlock", name=self.vault.name, passphrase=PASSWORD)
+            assert "Your credentials" in words(answer)
+        elif signed_in:
+            assert "Sign out" in words(visitor.post("/sign-in", name="clerk", password=PASSWORD))
+        return visitor
