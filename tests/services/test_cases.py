@@ -1,0 +1,144 @@
+import csv
+import time
+from dataclasses import replace
+from io import StringIO
+
+from revoc_lib import to_codes
+from revoc_lib.qr.drawing import draw_code, sheet_pdf, to_png
+from tests.support.scene import day, failing
+from tests.support.stack import words
+from verifier_portal.actions import cases, checking, deposits, reports, trusting
+from verifier_portal.storage.evidence import Evidence
+
+
+def case_with(stack, *presentations, last_day=""):
+    case = cases.open_case(stack.verifier, "test", "Competition", last_day)
+    files = [(f"{n}.txt", text.encode()) for n, text in enumerate(presentations)]
+    assert deposits.deposit_files(stack.verifier, case.id, files).added == len(presentations)
+    return case
+
+
+def stored(stack, case):
+    (row,) = deposits.deposits_of(stack.verifier, case.id)
+    return row, [entry.status for entry in row.days]
+
+
+def on_disk(stack):
+    return b"".join(path.read_bytes() for path in (stack.path / "verifier/private").iterdir())
+
+
+def test_many_files_go_in_at_once_and_a_bad_one_is_named(stack):
+    card, clerk = stack.issue(), stack.visitor("verifier")
+    case_id = clerk.post("/cases", name="Competition").url.rpartition("/")[2]
+    text, printed, scattered = (stack.present(card, f"today..+{n}") for n in (1, 2, 3))
+    files = {
+        "a.txt": text.encode(),
+        "again.txt": text.encode("utf-16"),
+        "b.pdf": sheet_pdf(to_codes(printed), []),
+        "letter.txt": b"Dear board",
+        **{
+            f"{n}.png": to_png(draw_code(c, 4))
+            for n, c in enumerate(to_codes(scattered, moving=True))
+        },
+    }
+    answer = clerk.post("/deposits", [("files", item) for item in files.items()], case=case_id)
+    assert answer.status_code == 422
+    for said in ("3 presentations deposited", "1 presentation already", "letter.txt : This is not"):
+        assert said in words(answer)
+
+
+def test_days_are_checked_as_they_come_and_changes_are_listed(stack):
+    card = stack.issue(family_name="=cmd|' /C calc'!A0")
+    case = case_with(stack, stack.present(card, "today..+4"))
+    stack.restrict(card, first_day="+1", last_day="+2", reason="Under review")
+    stack.wait(days=3)
+    with deposits.watching(replace(stack.verifier, watch_seconds=1)):
+        for _ in range(300):
+            if stored(stack, case)[1][1] != "pending":
+                break
+            time.sleep(0.1)
+    row, statuses = stored(stack, case)
+    assert statuses == ["valid", "suspended", "suspended", "valid", "pending"]
+    assert [(c.day, c.before, c.after) for c in reports.changes([row])] == [
+        (day(3), "suspended", "valid"),
+        (day(1), "valid", "suspended"),
+    ]
+    export = stack.visitor("verifier").get(f"/cases/{case.id}/days.csv").content
+    rows = list(csv.DictReader(StringIO(export.decode("utf-8-sig"))))
+    assert [line["status"] for line in rows] == statuses
+    assert rows[1]["detail"] == "suspended: Under review"
+    assert rows[1]["family_name"] == "'=cmd|' /C calc'!A0"
+
+
+def test_today_stays_open_until_it_has_ended(stack):
+    card = stack.issue()
+    case = case_with(stack, stack.present(card))
+    stack.restrict(card)
+    stack.wait(days=1)
+    stack.stop("issuer")
+    deposits.check_deposits(stack.verifier)
+    assert stored(stack, case)[1] == ["unavailable"]
+    stack.start("issuer")
+    deposits.check_deposits(stack.verifier)
+    row, statuses = stored(stack, case)
+    assert (statuses, row.watched) == (["suspended"], False)
+
+
+def test_a_long_grant_is_watched_to_the_end_of_its_month(stack):
+    case = case_with(stack, stack.present(stack.issue(), "today..+9"))
+    watched = []
+    for days in (26, 1):
+        stack.wait(days=days)
+        deposits.check_deposits(stack.verifier)
+        watched.append(stored(stack, case)[0].watched)
+    assert (stack.now.date().day, watched) == (1, [True, False])
+
+
+def test_a_deposit_that_is_refused_later_does_not_stay_valid(stack):
+    case = case_with(stack, stack.present(stack.issue(), "today..+1"))
+    trusting.distrust(stack.verifier, stack.urls["issuer"])
+    deposits.check_deposits(stack.verifier)
+    assert stored(stack, case)[1] == ["unavailable", "pending"]
+    assert "Refused" in words(stack.visitor("verifier").get(f"/cases/{case.id}"))
+
+
+def test_deleting_and_expiry_take_the_keys_off_the_disk(stack):
+    card = stack.issue()
+    first, second = stack.present(card), stack.present(card)
+    deleted, expiring = case_with(stack, first), case_with(stack, second, last_day="+1")
+
+    def kept():
+        return [text[-60:].encode() in on_disk(stack) for text in (first, second)]
+
+    assert kept() == [True, True]
+    stack.visitor("verifier").post(f"/cases/{deleted.id}/delete")
+    stack.wait(days=1)
+    cases.delete_expired(stack.verifier)
+    assert kept() == [False, True]
+    stack.wait(days=1)
+    with failing("unknown_case"):
+        cases.find_case(stack.verifier, expiring.id)
+    assert kept() == [False, False]
+
+
+def test_evidence_holds_cached_tables_too_and_cannot_be_changed(stack):
+    card = stack.issue()
+    stack.restrict(card, first_day="+1", last_day="+1")
+    stack.wait(days=2)
+    shown = stack.present(card, "-2..today")
+    stack.statuses(shown)
+    evidence = Evidence.from_bytes(stack.visitor("verifier").post("/evidence", code=shown).content)
+    stack.stop("issuer")
+
+    def read(evidence, trust=stack.verifier):
+        return [result.status for result in checking.check_evidence(evidence, trust).days.values()]
+
+    assert read(evidence) == ["valid", "suspended", "valid"]
+    assert read(evidence, stack.issuer.key.public.thumbprint) == read(evidence)
+    with failing("wrong_fingerprint"):
+        read(evidence, "another")
+    files = {**evidence.files, f"{day(1)}/head": evidence.files[f"{day(0)}/head"]}
+    assert read(replace(evidence, files=files)) == ["valid", "unavailable", "valid"]
+
+    while_down = checking.check(stack.verifier, shown, deposit=True).evidence
+    assert read(while_down) == ["valid", "suspended", "unavailable"]
