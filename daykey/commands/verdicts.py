@@ -9,7 +9,7 @@ from daykey.commands.common import Run
 from revoc_lib import DayRestriction, DayResult, Status, Verdict
 from revoc_lib.day_lists import format_days
 from revoc_lib.verification.verdict import UNKNOWN
-from revoc_lib.web.day_view import headline, status_runs
+from revoc_lib.web.day_view import headline, spells, status_runs
 from revoc_lib.web.display import (
     STATUS_LABELS,
     claim_text,
@@ -91,8 +91,13 @@ def _as_lines(verdict: Verdict) -> Iterator[str]:
         result = run.result
         late = " (published late)" if result.late else ""
         yield f"{period_text(run.first, run.last):<28}{result.status}{late}"
-        for text in filter(None, [result.message, *map(restriction_text, result.restrictions)]):
-            yield "    " + text.replace("\n", "\n    ")
+        if result.message:
+            yield f"    {result.message}"
+    for spell in spells(verdict):
+        yield f"\n{days_text(spell.days, most=30)}"
+        yield "    " + restriction_text(spell.item).replace("\n", "\n    ")
+        for moment in spell.lifted:
+            yield f"    Lifted {moment_text(moment, verdict.time_zone)}"
     if verdict.deposit:
         made = moment_text(verdict.presented_at, verdict.time_zone)
         yield f"\nA deposit, made {made}. It does not show that the holder is present."

@@ -14,7 +14,6 @@ from revoc_lib.status.heads import Head
 from revoc_lib.web.server import repeating
 
 _PATIENCE_SECONDS = 60
-_PREPARE_EVERY_SECONDS = 10
 
 
 def publish(issuer: Issuer) -> Head:
@@ -55,7 +54,7 @@ def ticking(issuer: Issuer) -> Iterator[None]:
         publish(issuer)
         with (
             repeating("Publishing", settings.tick_seconds, lambda: publish(issuer)),
-            repeating("Preparing days", _PREPARE_EVERY_SECONDS, prepare),
+            repeating("Preparing days", settings.tick_seconds, prepare),
         ):
             yield
 

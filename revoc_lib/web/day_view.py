@@ -1,11 +1,12 @@
-"""A verdict's days, grouped for reading: as runs of one status, and as month grids."""
+"""A verdict's days, grouped for reading: by status, by restriction, and as month grids."""
 
 from calendar import Calendar
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
 
 from revoc_lib.days import ONE_DAY
+from revoc_lib.status.documents import DayRestriction, Kind
 from revoc_lib.verification.verdict import DayResult, Status, Verdict
 
 MOST_MONTHS = 14
@@ -30,10 +31,10 @@ class Run:
 
 
 def status_runs(days: Mapping[date, DayResult]) -> list[Run]:
-    """Neighbouring days that say the same thing, joined."""
+    """Neighbouring days with the same status, joined."""
 
     def says(result: DayResult) -> object:
-        return result.status, result.restrictions, result.message, result.late
+        return result.status, result.message, result.late
 
     found: list[Run] = []
     for day, result in sorted(days.items()):
@@ -42,6 +43,33 @@ def status_runs(days: Mapping[date, DayResult]) -> list[Run]:
         else:
             found.append(Run(day, day, result))
     return found
+
+
+@dataclass
+class Spell:
+    """One restriction, with the reported days on which it shows."""
+
+    item: DayRestriction  # Without its moments, which differ from day to day.
+    days: list[date] = field(default_factory=list)
+    started: list[datetime] = field(default_factory=list)
+    lifted: list[datetime] = field(default_factory=list)
+    is_judged: bool = False  # Whether it bears on the verdict.
+
+
+def spells(verdict: Verdict) -> list[Spell]:
+    """Each restriction once, those behind the verdict first."""
+    found: list[Spell] = []
+    judged = set(verdict.judged)
+    for day, result in sorted(verdict.days.items()):
+        for item in result.restrictions:
+            said = replace(item, started_at=None, lifted_at=None)
+            if (spell := next((s for s in found if s.item == said), None)) is None:
+                found.append(spell := Spell(said))
+            spell.days.append(day)
+            spell.started += filter(None, [item.started_at])
+            spell.lifted += filter(None, [item.lifted_at])
+            spell.is_judged |= day in judged and not (day == verdict.today and item.lifted_at)
+    return sorted(found, key=lambda s: (not s.is_judged, list(Kind).index(s.item.kind)))
 
 
 def headline(verdict: Verdict) -> tuple[Status, list[date]]:

@@ -98,5 +98,6 @@ GLOBALS: dict[str, Any] = {
     "headline": day_view.headline,
     "month_grids": day_view.month_grids,
     "period": period_text,
+    "spells": day_view.spells,
     "status_runs": day_view.status_runs,
 }

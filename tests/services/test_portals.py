@@ -182,7 +182,7 @@ def test_no_form_turns_junk_into_a_server_error(stack, role):
     for path in [*PRIVATE_PAGES[role], *paths]:
         for junk in ("", "\x00\u202e%s", "9" * 5000, "0001-01-01"):
             for step in ("review", "confirm", "import"):
-                files = {name: ("\x7f.png", b"\x89PNG") for name in ("file", "files", "picture")}
+                files = dict.fromkeys(("file", "files", "picture"), ("\x7f.png", b"\x89PNG"))
                 fields = dict.fromkeys(names.split(), junk)
                 answer = member.post(path, files if junk else None, step=step, **fields)
                 assert answer.status_code < 500, (path, junk[:20], step)

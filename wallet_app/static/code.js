@@ -1,7 +1,5 @@
 // Plays a moving code's frames, and counts down the time left to show it in person.
 
-const FRAME_MILLISECONDS = 250;
-
 const stage = document.querySelector(".stage");
 const frames = [...stage.querySelectorAll("img")];
 
@@ -15,7 +13,7 @@ if (frames.length > 1) {
     frames.forEach((frame, index) => (frame.hidden = index !== shown));
   };
   const toggle = () => {
-    timer = timer ? clearInterval(timer) : setInterval(advance, FRAME_MILLISECONDS);
+    timer = timer ? clearInterval(timer) : setInterval(advance, stage.dataset.frameMilliseconds);
     pause.textContent = timer ? "Pause" : "Play";
     next.hidden = Boolean(timer);
   };

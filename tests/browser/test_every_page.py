@@ -1,0 +1,52 @@
+"""WCAG 2.2 AA by axe-core, no sideways scrolling, and a quiet console."""
+
+from importlib.resources import files
+
+from tests.support.browser import DESK, PHONE, enter, press, upload
+from tests.support.tour import tour
+
+AXE = files("axe_playwright_python").joinpath("axe.min.js").read_text("utf-8")
+RUN_AXE = """async () => {
+  const runOnly = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"];
+  const { violations } = await axe.run({ runOnly, preload: false, resultTypes: ["violations"] });
+  return violations.flatMap((rule) => rule.nodes.map((node) => `${rule.id}: ${node.html}`));
+}"""
+OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
+
+
+def faults(page):
+    page.wait_for_load_state()
+    page.evaluate(AXE)
+    found = []
+    for viewport, scheme in ((PHONE, "dark"), (DESK, "light")):
+        page.set_viewport_size(viewport)
+        page.emulate_media(color_scheme=scheme)
+        found += page.evaluate(RUN_AXE)
+        found += [f"scrolls sideways at {viewport['width']}"] * (page.evaluate(OVERFLOW) > 0)
+    return found
+
+
+def test_the_checks_can_fail(page):
+    page.set_content('<input style="width: 400px">')
+    assert {"scrolls sideways at 360", 'label: <input style="width: 400px">'} <= set(faults(page))
+
+
+def test_every_page(page, demo):
+    found = {name: faults(page) for name in tour(page, demo)}
+    assert {name: problems for name, problems in found.items() if problems} == {}
+
+
+def test_the_progress_page(page, demo):
+    enter(page, demo.issuer, "/bulk")
+    rows = "".join(f"Sample {n},A,1990-01-01,B\n" for n in range(5000))
+    upload(
+        page,
+        "CSV or Excel",
+        ("a.csv", f"family_name,given_name,birth_date,categories\n{rows}".encode()),
+    )
+    press(page, "Preview")
+    # Without its script the page does not reload under the checks.
+    page.route("**/page.js", lambda route: route.fulfill(content_type="text/javascript", body=""))
+    press(page, "Make 5,000 offers")
+    assert page.get_by_role("progressbar").is_visible()
+    assert faults(page) == []

@@ -1,0 +1,100 @@
+"""The camera, the hand scanner, and dropped files."""
+
+from contextlib import closing, contextmanager
+
+from playwright.sync_api import expect
+
+from revoc_lib import to_codes
+from tests.support.browser import (
+    enter,
+    expect_verdict,
+    fake_camera,
+    film_codes,
+    launch,
+    press,
+    share,
+    watched_page,
+)
+
+NOTE_STREAMS = """
+const open = navigator.mediaDevices.getUserMedia.bind(navigator.mediaDevices);
+window.tracks = [];
+navigator.mediaDevices.getUserMedia = async (wish) => {
+  const stream = await open(wish);
+  window.tracks.push(...stream.getTracks());
+  return stream;
+};
+"""
+
+
+@contextmanager
+def page_with(playwright, *flags):
+    with closing(launch(playwright, *flags)) as browser, watched_page(browser) as page:
+        yield page
+
+
+def test_a_years_moving_code_through_the_camera(playwright, page, shared_demo, tmp_path):
+    share(page, shared_demo, "conditioned", "today..+364", "Family name")
+    film_codes(page, tmp_path / "code.y4m")
+    with page_with(playwright, *fake_camera(tmp_path / "code.y4m")) as desk:
+        enter(desk, shared_demo.verifier)
+        press(desk, "Scan with the camera")
+        expect(desk.locator(".camera-status")).to_contain_text("frames. Hold still.")
+        expect_verdict(desk, "conditioned")
+        expect(desk.locator('[data-status="pending"]')).to_have_count(364)
+
+
+def test_the_wallet_scans_an_offer(playwright, page, shared_demo, tmp_path):
+    claims = ["family_name=A", "given_name=B", "birth_date=2000-01-01", "degree=C"]
+    offer = shared_demo.json("issuer", "issue", "diploma", *(f"--claim={c}" for c in claims))
+    enter(page, shared_demo.issuer, f"/credentials/{offer['id']}")
+    film_codes(page, tmp_path / "offer.y4m")
+    with page_with(playwright, *fake_camera(tmp_path / "offer.y4m")) as phone:
+        enter(phone, shared_demo.wallet, "/add")
+        press(phone, "Scan with the camera")
+        expect(phone.get_by_role("main")).to_contain_text("Add this credential?")
+
+
+def test_cameras_switch_from_the_first_scan_and_go_off_on_leaving(playwright, shared_demo):
+    two = ["--use-fake-device-for-media-stream=device-count=2", "--use-fake-ui-for-media-stream"]
+    with page_with(playwright, *two) as page:
+        page.add_init_script(NOTE_STREAMS)
+        enter(page, shared_demo.verifier)
+        press(page, "Scan with the camera")
+        press(page, "Switch camera")
+        while page.evaluate("tracks.length") < 2:
+            page.wait_for_timeout(50)
+        assert page.evaluate("tracks.map(track => track.readyState)") == ["ended", "live"]
+        assert page.evaluate("tracks[0].label != tracks[1].label")
+        page.evaluate("dispatchEvent(new Event('pagehide'))")
+        assert page.evaluate("tracks[1].readyState") == "ended"
+
+
+def test_a_forbidden_camera_says_why_and_offers_upload(playwright, shared_demo):
+    with page_with(
+        playwright, "--use-fake-device-for-media-stream", "--deny-permission-prompts"
+    ) as page:
+        enter(page, shared_demo.verifier)
+        press(page, "Scan with the camera")
+        expect(page.locator(".camera-status")).to_contain_text("site settings. Upload a picture")
+
+
+def test_a_hand_scanner_then_a_dropped_file(page, shared_demo, tmp_path):
+    shown = shared_demo.present(shared_demo.samples["valid"], tmp_path / "code.txt").read_text()
+    enter(page, shared_demo.verifier)
+    page.get_by_label("Or its text").focus()
+    for frame in to_codes(shown, moving=True):
+        page.keyboard.insert_text(frame)
+        page.keyboard.press("Enter")
+    expect_verdict(page, "valid")
+
+    press(page, "Check the next code")
+    files = page.evaluate_handle(
+        "text => { const d = new DataTransfer(); d.items.add(new File([text], 'a')); return d }",
+        shown,
+    )
+    page.dispatch_event("main", "drop", {"dataTransfer": files})
+    press(page, "Check the code")
+    expect(page.get_by_role("alert")).to_contain_text("checked before")
+    press(page, "Check it as a deposit")
+    expect_verdict(page, "valid")

@@ -1,0 +1,146 @@
+"""A walk through every page. It yields a name each time that one is on the screen."""
+
+from playwright.sync_api import expect
+
+from revoc_lib.qr.drawing import draw_code, to_png
+from tests.support.browser import enter, finish_sharing, press, share, upload
+
+PEOPLE = "Family name;Given name;Birth date;Categories\n" + "".join(
+    f"Sample-Müller {n};Alex;01/02/19{n};B\n" for n in range(60, 90)
+)
+
+
+def tour(page, demo):
+    for part in (_public, _issuer, _bulk, _wallet, _verifier, _cases):
+        yield from part(page, demo)
+
+
+def _visit(page, url, **paths):
+    for name, path in paths.items():
+        page.goto(url + path)
+        yield name.replace("_", "-")
+
+
+def _public(page, demo):
+    yield from _visit(page, demo.authority, authority="/")
+    yield from _visit(page, demo.wallet, wallet_unlock="/", wallet_create="/create")
+    yield from _visit(page, demo.issuer, sign_in="/", not_found="/nothing", demo_start="/demo")
+    press(page, "Compare the three views")
+    yield "who-sees-what"
+
+
+def _issuer(page, demo):
+    enter(page, demo.issuer)
+    yield from _visit(page, demo.issuer, dashboard="/", operators="/operators", issue="/issue")
+    for label in ("Family name", "Given name", "Categories"):
+        page.get_by_label(label).fill("Sample" * 12)
+    page.get_by_label("Birth date").fill("1990-01-01")
+    press(page, "Make the offer")
+    yield "offer"
+    press(page, "Carry it to the wallet")
+    yield "wallet-offer"
+    page.goto(f"{demo.issuer}/credentials/{demo.samples['conditioned']}/restrict")
+    page.get_by_label("Revoke").check()
+    page.get_by_label("Last day").fill("2199-01-01")
+    upload(page, "Attachment", ("map.png", to_png(draw_code("A sample attachment", 3))))
+    press(page, "Review")
+    yield "restrict-error"
+    page.get_by_label("Set conditions").check()
+    page.get_by_label("Last day").fill("")
+    page.get_by_label("Reason").fill("Glasses required")
+    press(page, "Review")
+    yield "restrict-review"
+    press(page, "Set the conditions")
+    expect(page.get_by_alt_text("Picture attached")).to_be_visible()
+    yield "credential"
+    page.get_by_role("button", name="Lift this restriction").last.click()
+    expect(page.get_by_role("status")).to_contain_text("is lifted")
+
+
+def _bulk(page, demo):
+    def preview(data):
+        page.goto(f"{demo.issuer}/bulk")
+        upload(page, "CSV or Excel file", ("people.csv", data))
+        press(page, "Preview")
+
+    yield from _visit(page, demo.issuer, bulk="/bulk")
+    preview(PEOPLE.replace("Müller", "Иванов").encode("cp1251"))
+    yield "bulk-encoding"
+    preview(PEOPLE.replace("01/02", "31/02").encode())
+    expect(page.get_by_role("main")).to_contain_text("Row 31:")
+    yield "bulk-bad-rows"
+    preview(PEOPLE.encode("cp1252"))
+    yield "bulk-question"
+    page.get_by_label("Day first 01").check()
+    press(page, "Preview")
+    expect(page.get_by_role("table")).to_contain_text("1960-02-01")
+    yield "bulk-preview"
+    press(page, "Make 30 offers")
+    with page.expect_download() as download:
+        press(page, "Download the offers")
+    assert download.value.path().read_text("utf-8").count("openid-credential-offer") == 30
+    yield "bulk-done"
+
+    # A restriction waits for the tick, so its progress page is there to be seen.
+    page.goto(f"{demo.issuer}/bulk")
+    page.get_by_label("Restrictions id").check()
+    upload(
+        page,
+        "CSV or Excel file",
+        ("a.csv", f"id,kind\n{demo.samples['suspended']},revoke".encode()),
+    )
+    press(page, "Preview")
+    yield "bulk-restrictions"
+    press(page, "Make 1 restriction")
+    expect(page.get_by_role("main")).to_contain_text("1 restriction made")
+    yield from _visit(page, demo.issuer, search="/credentials", audit="/audit")
+
+
+def _wallet(page, demo):
+    card = f"/credentials/{demo.samples['conditioned']}"
+    enter(page, demo.wallet)
+    yield from _visit(page, demo.wallet, wallet="/", add="/add", settings="/settings")
+    yield from _visit(page, demo.wallet, remove=f"{card}/remove", card=card)
+    press(page, "Check my status")
+    yield "my-status"
+    page.goto(f"{demo.wallet}{card}/share")
+    page.get_by_label("Next 7 days").check()
+    for claim in ("Family name", "Categories"):
+        page.get_by_label(claim).check()
+    yield "day-picker"
+    press(page, "Review")
+    yield "share-review"
+    press(page, "Change")
+    finish_sharing(page)
+    yield "moving-code"
+    share(page, demo, "conditioned", "today", "Family name")
+    yield "code"
+    yield from _visit(page, demo.wallet, history="/history")
+
+
+def _verifier(page, demo):
+    share(
+        page, demo, "conditioned", "-37,-22..-17,-1..+3", "Family name", "Given name", "Categories"
+    )
+    press(page, "Carry it to the verifier")
+    yield "result"
+    for summary in page.locator("summary").all():
+        summary.click()
+    yield "result-opened"
+    press(page, "Check the next code")
+    yield "check"
+    page.get_by_label("Or its text").fill("hello")
+    press(page, "Check the code")
+    yield "check-refused"
+    yield from _visit(page, demo.verifier, trust="/trust")
+    page.get_by_label("The issuer's address").fill(demo.issuer)
+    press(page, "Look it up")
+    yield "trust-review"
+
+
+def _cases(page, demo):
+    for sample in ("valid", "revoked", "suspended"):
+        share(page, demo, sample, "-9..+20", "Family name", "Given name")
+        press(page, "Hand it in for the competition")
+    yield "case"
+    yield from _visit(page, demo.verifier, cases="/cases")
