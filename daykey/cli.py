@@ -6,13 +6,14 @@ import sys
 import click
 from sqlalchemy.exc import DatabaseError
 
-from daykey.commands import demo, issuer, services, verifier, wallet
+from daykey.commands import access, demo, issuer, keys, services, verifier, wallet
 from daykey.commands.common import Run, plain, shared_options
 from revoc_lib import DaykeyError, InputError, RefusedError, UnavailableError
 
 INTERRUPTED = 130
 _OPTION_FOR = {
     "date_order": "Add --date-order dmy or --date-order mdy.",
+    "ignore_columns": "If not, add --ignore-columns.",
     "encoding": "The option is --encoding, as in --encoding cp1250.",
 }
 
@@ -32,7 +33,7 @@ def daykey(context: click.Context) -> None:
 
 for _command in (
     *(demo.demo, demo.advance),
-    *(services.init, services.serve, services.operator),
+    *(services.init, services.serve, keys.change_key, access.operator, access.token),
     *(issuer.issuer, wallet.wallet, verifier.verifier, verifier.verify),
 ):
     daykey.add_command(_command)

@@ -2,7 +2,7 @@
 
 import logging
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from threading import Event
@@ -14,6 +14,7 @@ import key_authority.app
 import verifier_portal.app
 import wallet_app.app
 from daykey.data import Data
+from issuer_portal.actions.overview import warnings
 from issuer_portal.actions.publishing import ticking
 from issuer_portal.service import open_issuer
 from key_authority.service import open_authority
@@ -30,6 +31,7 @@ class Role:
     app: Flask
     site: Site
     background: Callable[[], AbstractContextManager[None]]
+    warnings: Callable[[], Iterable[str | None]] = tuple
 
 
 @contextmanager
@@ -38,7 +40,7 @@ def opened(data: Data, role: str) -> Iterator[Role]:
     if role == "issuer":
         with closing(open_issuer(path, clock)) as issuer:
             app = issuer_portal.app.create_app(issuer)
-            yield Role(app, issuer.settings.site, lambda: ticking(issuer))
+            yield Role(app, issuer.settings.site, lambda: ticking(issuer), lambda: warnings(issuer))
     elif role == "wallet":
         with closing(open_wallets(path, clock)) as wallets:
             sessions = Sessions(wallets.idle_seconds)
@@ -47,7 +49,12 @@ def opened(data: Data, role: str) -> Iterator[Role]:
     elif role == "verifier":
         with closing(open_verifier(path, clock)) as verifier:
             app = verifier_portal.app.create_app(verifier)
-            yield Role(app, verifier.site, lambda: watching(verifier))
+            yield Role(
+                app,
+                verifier.site,
+                lambda: watching(verifier),
+                lambda: [verifier.keyring.warning(clock())],
+            )
     else:
         authority = open_authority(path)
         yield Role(key_authority.app.create_app(authority), authority.site, nullcontext)

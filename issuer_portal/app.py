@@ -4,14 +4,15 @@ from functools import partial
 
 from flask import Flask
 
-from issuer_portal.actions.bulk_jobs import Jobs
 from issuer_portal.actions.lookup import status_on
 from issuer_portal.actions.overview import note_in_audit
 from issuer_portal.actions.restricting import period_of
 from issuer_portal.service import Issuer
 from issuer_portal.views import bulk, credentials, dashboard
+from issuer_portal.views.api import api
 from issuer_portal.views.protocol import protocol
 from revoc_lib.web import shell
+from revoc_lib.web.recent import Recent
 from revoc_lib.web.sign_in import install_operator_sign_in
 
 NAVIGATION = (
@@ -27,12 +28,18 @@ NAVIGATION = (
 def create_app(issuer: Issuer) -> Flask:
     site = issuer.settings.site
     app = shell.create_shell(__name__, "issuer", site, issuer.folder, issuer, NAVIGATION)
-    app.extensions["daykey_jobs"] = Jobs()
+    app.extensions["daykey_jobs"] = Recent(
+        8,
+        "This upload is no longer kept. Upload the file again: rows that were imported are not "
+        "repeated, and their offers can be downloaded again.",
+    )
+    app.extensions["daykey_searches"] = Recent(500, "This search is no longer kept. Search again.")
     install_operator_sign_in(app, issuer.operators, partial(note_in_audit, issuer))
     for views in (dashboard, credentials, bulk):
         app.register_blueprint(views.pages)
     shell.allow_uploads(app, 24, "bulk.start")
     shell.register_protocol(app, protocol)
+    api.install(app, issuer.tokens)
     shell.limit_posts(app, "protocol.token", "120 per minute")
     app.jinja_env.globals.update(
         issuer=issuer,

@@ -1,5 +1,6 @@
 """An issuer's folder, made and opened."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -12,19 +13,20 @@ from issuer_portal.storage.changes import Change, changing
 from issuer_portal.storage.ledger import StoredLedger
 from issuer_portal.storage.models import MIGRATIONS, State
 from issuer_portal.storage.prepared import PreparedDays
-from revoc_lib import AuthorityParameters, InputError, SigningKey, TrustedIssuer
+from revoc_lib import AuthorityParameters, InputError, TrustedIssuer
 from revoc_lib.days import day_at
 from revoc_lib.discovery import AuthorityProfile, IssuerProfile
-from revoc_lib.encoding import Fields, from_timestamp, to_json
+from revoc_lib.encoding import from_timestamp
 from revoc_lib.status.publisher import Publisher
 from revoc_lib.web.database import Database
 from revoc_lib.web.files import write_atomically
 from revoc_lib.web.folder import Clock, ServiceFolder
+from revoc_lib.web.keyring import Keyring
 from revoc_lib.web.nonces import Nonces
 from revoc_lib.web.operators import Operators
 from revoc_lib.web.settings import Site
+from revoc_lib.web.tokens import Tokens
 
-_KEY_FILE = "signing-key.jwk"
 _AUTHORITY_FILE = "authority.parameters"
 
 
@@ -32,13 +34,14 @@ _AUTHORITY_FILE = "authority.parameters"
 class Issuer:
     folder: ServiceFolder
     settings: IssuerSettings
-    key: SigningKey
+    keyring: Keyring
     authority: AuthorityParameters
     database: Database
     ledger: StoredLedger
     publisher: Publisher
     clock: Clock
     nonces: Nonces = field(default_factory=Nonces)
+    signed_lists: dict[int, tuple[object, str]] = field(default_factory=dict)
 
     @property
     def url(self) -> str:
@@ -49,9 +52,15 @@ class Issuer:
         return Operators(self.database)
 
     @property
+    def tokens(self) -> Tokens:
+        return Tokens(self.database)
+
+    @property
     def profile(self) -> IssuerProfile:
         entry = TrustedIssuer(
-            identifier=self.url, keys=[self.key.public], tables_url=self.settings.tables_url
+            identifier=self.url,
+            keys=[key for key, _ in self.keyring.history()],
+            tables_url=self.settings.tables_url,
         )
         return IssuerProfile(self.settings.site.name, entry, self.settings.authority_url)
 
@@ -73,6 +82,7 @@ def initialise(
     site: Site,
     authority: AuthorityProfile,
     operator: tuple[str, str],
+    first_key: Callable[[Keyring], object],
     *,
     time_zone: str = "UTC",
     tick_seconds: int = 5,
@@ -82,7 +92,7 @@ def initialise(
         ServiceFolder(path).creating(settings) as draft,
         closing(Database(draft.private, MIGRATIONS, create=True)) as database,
     ):
-        write_atomically(draft.private / _KEY_FILE, to_json(SigningKey.generate().to_jwk()))
+        first_key(Keyring(draft))
         write_atomically(draft.private / _AUTHORITY_FILE, authority.parameters.to_bytes())
         Operators(database).add(*operator)
         with database.session() as session:
@@ -92,7 +102,7 @@ def initialise(
 def open_issuer(path: Path, clock: Clock) -> Issuer:
     folder = ServiceFolder(path)
     settings = IssuerSettings.read(folder.settings())
-    key = SigningKey(Fields.from_json((folder.private / _KEY_FILE).read_bytes(), "signing key").raw)
+    keyring = Keyring(folder)
     authority = AuthorityParameters((folder.private / _AUTHORITY_FILE).read_bytes())
     database = Database(folder.private, MIGRATIONS)
     with database.session() as session:
@@ -107,5 +117,5 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
     ledger = StoredLedger(
         database, path / "tables", PreparedDays(folder.private / "prepared"), clock
     )
-    publisher = Publisher(settings.site.url, key, authority, settings.zone, ledger)
-    return Issuer(folder, settings, key, authority, database, ledger, publisher, clock)
+    publisher = Publisher(settings.site.url, keyring.signer, authority, settings.zone, ledger)
+    return Issuer(folder, settings, keyring, authority, database, ledger, publisher, clock)

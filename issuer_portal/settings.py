@@ -52,6 +52,7 @@ class CredentialType:
     name: str
     vct: str
     lifetime: timedelta
+    has_day_tables: bool
     claims: Mapping[str, Claim]
 
     def clean_claims(self, given: Mapping[str, str]) -> dict[str, str]:
@@ -120,11 +121,15 @@ def _read_type(types: SettingsTable, type_id: str, issuer_url: str) -> Credentia
     claims = table.table("claims")
     if not 0 < len(claims.names()) <= MAX_CLAIMS:
         raise table.error("claims", f"must list 1 to {MAX_CLAIMS} claims")
+    status = table.get("status", str, "day_tables")
+    if status not in ("day_tables", "status_list"):
+        raise table.error("status", 'must be "day_tables" or "status_list"')
     credential_type = CredentialType(
         id=type_id,
         name=table.get("name", str, humanise(type_id)),
         vct=table.get("vct", str, f"{issuer_url}/types/{type_id}"),
         lifetime=timedelta(days=table.number("valid_days", 3653, 1, 36525)),
+        has_day_tables=status == "day_tables",
         claims={name: _read_claim(claims, name) for name in claims.names()},
     )
     table.finish()

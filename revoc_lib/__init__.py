@@ -3,6 +3,7 @@
 The names in `__all__` are the whole public API. Every submodule is private and may change.
 """
 
+from revoc_lib.certificates import TrustAnchor
 from revoc_lib.credentials.credential import IssuedCredential
 from revoc_lib.errors import DaykeyError, InputError, RefusedError, UnavailableError
 from revoc_lib.hibe.authority import Authority
@@ -13,7 +14,7 @@ from revoc_lib.memory_issuer import MemoryIssuer
 from revoc_lib.qr.files import read_presentation
 from revoc_lib.qr.frames import from_codes, to_codes
 from revoc_lib.status.documents import Attachment, DayRestriction, Kind, Restriction
-from revoc_lib.transport import HttpTables
+from revoc_lib.transport import HttpStatusLists, HttpTables
 from revoc_lib.verification.fetching import TableSource
 from revoc_lib.verification.memory import VerifierMemory
 from revoc_lib.verification.trust import TrustedIssuer
@@ -28,6 +29,7 @@ __all__ = [
     "DayResult",
     "DaykeyError",
     "HeldCredential",
+    "HttpStatusLists",
     "HttpTables",
     "InputError",
     "IssuedCredential",
@@ -39,6 +41,7 @@ __all__ = [
     "SigningKey",
     "Status",
     "TableSource",
+    "TrustAnchor",
     "TrustedIssuer",
     "UnavailableError",
     "Verdict",

@@ -55,6 +55,12 @@ def normal_address(url: str, *, field: str | None = None) -> str:
     return f"{parts.scheme}://{host}{parts.path.rstrip('/')}"
 
 
+def audience_named(verifier: str, *, field: str | None = None) -> str:
+    """A verifier's address in its one spelling, or its OpenID4VP client identifier as it is."""
+    is_client_id = verifier.startswith(("x509_hash:", "x509_san_dns:", "redirect_uri:"))
+    return verifier if is_client_id else normal_address(verifier, field=field)
+
+
 def well_known(address: str, name: str) -> str:
     """RFC 8615: the well-known part goes between the host and the path."""
     parts = secure_url(address)

@@ -1,12 +1,14 @@
 """The documents in which issuers and key authorities describe themselves."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import urlsplit
 
 from revoc_lib.addresses import normal_address, well_known
+from revoc_lib.connections import Networks
 from revoc_lib.encoding import Fields, to_base64
-from revoc_lib.errors import RefusedError, malformed
+from revoc_lib.errors import RefusedError
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.jose import PublicKey
 from revoc_lib.transport import HttpClient
@@ -15,14 +17,14 @@ from revoc_lib.verification.trust import TrustedIssuer
 FORMAT_VERSION = 1
 ISSUER_DOCUMENT = "jwt-vc-issuer"
 AUTHORITY_DOCUMENT = "daykey-authority"
-_MAX_KEYS = 16
+MAX_KEYS = 64
 
 
 @dataclass(frozen=True)
 class IssuerProfile:
     name: str
     entry: TrustedIssuer
-    authority_url: str
+    authority_url: str | None  # None for an issuer without day tables.
 
     def to_json(self) -> dict[str, Any]:
         keys = [{**key.to_jwk(), "kid": key.thumbprint} for key in self.entry.keys]
@@ -54,38 +56,50 @@ class AuthorityProfile:
         }
 
 
-def fetch_document(peer: str, address: str, name: str, own_address_member: str) -> Fields:
+def fetch_document(client: HttpClient, address: str, name: str, own_address_member: str) -> Fields:
     """A well-known document, which must name the address that it was asked for."""
-    with closing(HttpClient(peer)) as client:
-        document = client.json("GET", well_known(address, name))
-    if (claimed := document.get(own_address_member, str)) != address:
+    document = client.document(well_known(address, name))
+    if (claimed := document.get(own_address_member, str)).rstrip("/") != address.rstrip("/"):
         raise RefusedError(
             "wrong_address",
-            f"The {peer} at {address} calls itself {claimed[:200]}. Use that address.",
+            f"The {client.peer} at {address} calls itself {claimed[:200]}. Use that address.",
         )
     return document
 
 
-def fetch_issuer(address: str) -> IssuerProfile:
-    document = fetch_document("issuer", address, ISSUER_DOCUMENT, "issuer")
+def _signing_keys(jwks: Fields) -> list[PublicKey]:
+    keys = []
+    for jwk in jwks.list_of("keys", dict)[-MAX_KEYS:]:
+        with suppress(RefusedError):  # Keys of other kinds may stand beside those that we can use.
+            if jwk.get("use", "sig") == "sig":
+                keys.append(PublicKey(jwk))
+    if not keys:
+        raise RefusedError("unsupported_issuer", "The issuer lists no P-256 key to sign with.")
+    return keys
+
+
+def fetch_issuer(address: str, private_networks: Networks | None = None) -> IssuerProfile:
+    with closing(HttpClient("issuer", private_networks)) as client:
+        document = fetch_document(client, address, ISSUER_DOCUMENT, "issuer")
+        uri = document.optional("jwks_uri", str)
+        keys = _signing_keys(client.document(uri) if uri else document.nested("jwks"))
+    identifier = document.get("issuer", str)
     if "day_tables" not in document:
-        raise RefusedError("unsupported_issuer", f"The issuer at {address} has no day tables.")
+        entry = TrustedIssuer(identifier=identifier, keys=keys)
+        return IssuerProfile(urlsplit(identifier).netloc, entry, None)
     tables = document.nested("day_tables")
     tables.require_version(FORMAT_VERSION)
-    jwks = document.nested("jwks").list_of("keys", dict)
-    if not 0 < len(jwks) <= _MAX_KEYS:
-        raise malformed("issuer's description", f"it does not list 1 to {_MAX_KEYS} keys")
-    entry = TrustedIssuer(
-        identifier=address,
-        keys=[PublicKey(jwk) for jwk in jwks],
-        tables_url=normal_address(tables.get("uri", str)),
+    tables_url = normal_address(tables.get("uri", str))
+    return IssuerProfile(
+        tables.get("name", str)[:200],
+        TrustedIssuer(identifier=identifier, keys=keys, tables_url=tables_url),
+        normal_address(tables.get("authority_uri", str)),
     )
-    authority_url = normal_address(tables.get("authority_uri", str))
-    return IssuerProfile(tables.get("name", str)[:200], entry, authority_url)
 
 
-def fetch_authority(address: str) -> AuthorityProfile:
-    document = fetch_document("key authority", address, AUTHORITY_DOCUMENT, "authority")
+def fetch_authority(address: str, private_networks: Networks | None = None) -> AuthorityProfile:
+    with closing(HttpClient("key authority", private_networks)) as client:
+        document = fetch_document(client, address, AUTHORITY_DOCUMENT, "authority")
     document.require_version(FORMAT_VERSION)
     parameters = AuthorityParameters(document.base64("parameters"))
     return AuthorityProfile(document.get("name", str)[:200], address, parameters)

@@ -16,7 +16,7 @@ from revoc_lib.errors import RefusedError, malformed
 T = TypeVar("T")
 
 MAX_NESTING = 16
-LAST_TIMESTAMP = 2**33  # Past the day tree's last day, and within what datetime can hold.
+LAST_TIMESTAMP = 253_402_000_000  # Late in the year 9999, which some use for "never".
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -183,9 +183,9 @@ class Fields:
         # A JWT's times may have a fraction.
         if not isinstance(seconds, float):
             seconds = self.get(name, int)
-        if not 0 <= seconds <= LAST_TIMESTAMP:
+        if not seconds >= 0:
             raise self._bad(name)
-        return from_timestamp(seconds)
+        return from_timestamp(min(seconds, LAST_TIMESTAMP))
 
     def optional_moment(self, name: str) -> datetime | None:
         return self.moment(name) if name in self else None

@@ -1,12 +1,20 @@
 """A credential in its holder's hands."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from typing import Any
 
-from revoc_lib.addresses import normal_address
-from revoc_lib.credentials.credential import IssuedCredential, Terms, UnverifiedCredential
-from revoc_lib.credentials.key_binding import bind
+from revoc_lib.addresses import audience_named
+from revoc_lib.certificates import Chain
+from revoc_lib.credentials import claim_paths
+from revoc_lib.credentials.credential import (
+    Credential,
+    IssuedCredential,
+    TableEntry,
+    UnverifiedCredential,
+)
+from revoc_lib.credentials.key_binding import bind, verify_key_binding
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.day_lists import resolve_days
 from revoc_lib.days import day_at
@@ -32,17 +40,19 @@ class HeldCredential:
         self._data = bytes(data)
         self._backend = backend
         self._token = SdJwt.parse(stored.get("sd_jwt", str))
-        self._seed = stored.sized("seed", SEED_BYTES)
         self._holder_key = SigningKey(stored.get("holder_key", dict))
-        self._root_key = stored.get("root_key", bytes)
-        self._authority = stored.get("authority", bytes)
         self._issuer_keys = [PublicKey(jwk) for jwk in stored.list_of("issuer_keys", dict)]
-        credential = UnverifiedCredential(self._token).verify(self._issuer_keys)
-        self._terms = terms = credential.terms
-        self.id: str = terms.credential_id.hex()
+        self._credential = UnverifiedCredential(self._token).verify_with(self._issuer_keys)
+        terms = self._credential.terms
+        if isinstance(terms.status, TableEntry):
+            self._seed = stored.sized("seed", SEED_BYTES)
+            self._root_key = stored.get("root_key", bytes)
+            self._authority = stored.get("authority", bytes)
+        self.id: str = self._credential.id
         self.issuer: str = terms.issuer
         self.credential_type: str = terms.credential_type
-        self.claims: Mapping[str, Any] = credential.claims
+        self.claims: Mapping[str, Any] = self._credential.claims
+        self.status_source: str = terms.status_source
         self.valid_from: date = terms.valid_from
         self.valid_until: date = terms.valid_until
         self.time_zone: str = terms.zone.key
@@ -59,28 +69,50 @@ class HeldCredential:
         backend: str | None = None,
     ) -> "HeldCredential":
         """Check what the issuer and the authority sent, and keep it together."""
-        stored = {
-            "v": FORMAT_VERSION,
-            "sd_jwt": issued.sd_jwt,
-            "seed": issued.seed,
-            "holder_key": holder_key.to_jwk(),
-            "root_key": root_key,
-            "authority": authority.to_bytes(),
-            "issuer_keys": [key.to_jwk() for key in issuer_keys],
-        }
-        held = cls(to_cbor(stored), backend=backend)
-        thumbprint = holder_key.public.thumbprint
-        if held._token.key_binding_jwt:
-            raise malformed("credential", "it already carries a holder's proof")
-        if held._terms.holder.thumbprint != thumbprint:
-            raise RefusedError(
-                "wrong_holder", "The credential is bound to another key. Ask for a new offer."
-            )
-        if held._terms.authority_fingerprint != authority.fingerprint:
+        secrets = {"seed": issued.seed, "root_key": root_key, "authority": authority.to_bytes()}
+        held = cls._received(issued.sd_jwt, holder_key, issuer_keys, secrets, backend)
+        entry = held._credential.terms.status
+        if (
+            not isinstance(entry, TableEntry)
+            or entry.authority_fingerprint != authority.fingerprint
+        ):
             raise RefusedError(
                 "wrong_authority", "The credential names another key authority. Tell the issuer."
             )
-        RootKey.from_bytes(scheme_of(authority), root_key).check(holder_identity(thumbprint))
+        holder = holder_identity(holder_key.public.thumbprint)
+        RootKey.from_bytes(scheme_of(authority), root_key).check(holder)
+        return held
+
+    @classmethod
+    def accept_ordinary(
+        cls, sd_jwt: str, *, holder_key: SigningKey, issuer_keys: Iterable[PublicKey]
+    ) -> "HeldCredential":
+        """The same for an SD-JWT VC that has no day tables."""
+        return cls._received(sd_jwt, holder_key, issuer_keys, {}, None)
+
+    @classmethod
+    def _received(
+        cls,
+        sd_jwt: str,
+        holder_key: SigningKey,
+        issuer_keys: Iterable[PublicKey],
+        secrets: Mapping[str, bytes],
+        backend: str | None,
+    ) -> "HeldCredential":
+        stored = {
+            "v": FORMAT_VERSION,
+            "sd_jwt": sd_jwt,
+            "holder_key": holder_key.to_jwk(),
+            "issuer_keys": [key.to_jwk() for key in issuer_keys],
+            **secrets,
+        }
+        held = cls(to_cbor(stored), backend=backend)
+        if held._token.key_binding_jwt:
+            raise malformed("credential", "it already carries a holder's proof")
+        if held._credential.terms.holder.thumbprint != holder_key.public.thumbprint:
+            raise RefusedError(
+                "wrong_holder", "The credential is bound to another key. Ask for a new offer."
+            )
         return held
 
     def to_bytes(self) -> bytes:
@@ -90,61 +122,80 @@ class HeldCredential:
         self,
         *,
         to: str,
-        days: str | Iterable[date],
+        days: str | Iterable[date] | None,
         now: datetime,
-        claims: Iterable[str] = (),
+        claims: Iterable[str | Sequence[str | int | None]] = (),
         nonce: str | None = None,
     ) -> str:
-        """An SD-JWT+KB that shows `claims` to the verifier at `to`, and opens `days` for good.
+        """An SD-JWT+KB that shows `claims` to the verifier `to`, and opens `days` for good.
 
-        `days` is dates, or a list such as "today,+3,2027-01-01..2027-01-31".
+        `to` is an address or an OpenID4VP client identifier. A claim is a name, or a claims path
+        pointer. `days` is dates, a list such as "today,+3,2027-01-01..2027-01-31", or None.
         """
-        audience = normal_address(to, field="to")
-        names = claims_to_show(self, claims)
-        granted = days_to_grant(self, days, now)
-        scheme = scheme_of(AuthorityParameters(self._authority, backend=self._backend))
-        grant = make_grant(self._seed, RootKey.from_bytes(scheme, self._root_key), granted)
-        return bind(
-            self._token.disclosing(names),
-            self._holder_key,
-            audience=audience,
-            nonce=nonce,
-            now=now,
-            grant=grant.to_bytes(),
-        )
+        audience = audience_named(to, field="to")
+        places = [place for claim in claims for place in places_of(self, claim)]
+        grant = None
+        if days is not None:
+            granted = days_to_grant(self, days, now)
+            scheme = scheme_of(AuthorityParameters(self._authority, backend=self._backend))
+            key = RootKey.from_bytes(scheme, self._root_key)
+            grant = make_grant(self._seed, key, granted).to_bytes()
+        token = self._token.disclosing(places)
+        return bind(token, self._holder_key, audience=audience, nonce=nonce, now=now, grant=grant)
 
 
-def terms_of(credential: HeldCredential) -> Terms:
-    return credential._terms
+def credential_of(held: HeldCredential) -> Credential:
+    return held._credential
 
 
-def own_trust(credential: HeldCredential) -> tuple[TrustedIssuer, AuthorityParameters]:
+def chain_of(held: HeldCredential) -> Chain | None:
+    return UnverifiedCredential(held._token).chain
+
+
+def own_trust(held: HeldCredential) -> tuple[TrustedIssuer, list[AuthorityParameters]]:
     """The issuer and authority as the holder met them, to read its own status with."""
-    issuer = TrustedIssuer(
-        identifier=credential.issuer,
-        keys=credential._issuer_keys,
-        tables_url=credential._terms.tables_url,
-    )
-    return issuer, AuthorityParameters(credential._authority, backend=credential._backend)
+    issuer = TrustedIssuer(identifier=held.issuer, keys=held._issuer_keys)
+    if not isinstance(entry := held._credential.terms.status, TableEntry):
+        return issuer, []
+    authority = AuthorityParameters(held._authority, backend=held._backend)
+    return replace(issuer, tables_url=entry.tables_url), [authority]
 
 
-def claims_to_show(credential: HeldCredential, claims: Iterable[str]) -> list[str]:
-    names = set(claims)
-    if unknown := names - credential.claims.keys():
+def places_of(
+    held: HeldCredential, claim: str | Sequence[str | int | None]
+) -> list[claim_paths.Place]:
+    pointer = (claim,) if isinstance(claim, str) else claim
+    if not pointer or not (found := claim_paths.select(held._credential.payload, pointer)):
         raise InputError(
             "unknown_claim",
-            f"This credential has no claim '{min(unknown)[:60]}'. "
-            f"It has: {', '.join(credential.claims)}.",
+            f"This credential has no claim '{claim_paths.pointer_text(pointer)[:60]}'. "
+            f"It has: {', '.join(held.claims)}.",
             field="claims",
         )
-    return [name for name in credential.claims if name in names]
+    return list(found)
 
 
-def days_to_grant(
-    credential: HeldCredential, days: str | Iterable[date], now: datetime
-) -> list[date]:
+def claims_revealed_by(held: HeldCredential, places: Iterable[claim_paths.Place]) -> dict[str, Any]:
+    return UnverifiedCredential(held._token.disclosing(places)).without_checking().claims
+
+
+def present_again(held: HeldCredential, presentation: str, now: datetime) -> str:
+    """The same claims and days for the same verifier, signed anew."""
+    token = SdJwt.parse(presentation)
+    old = verify_key_binding(token, held._holder_key.public)
+    key, grant = held._holder_key, old.unverified_grant
+    return bind(token, key, audience=old.audience, nonce=None, now=now, grant=grant)
+
+
+def days_to_grant(held: HeldCredential, days: str | Iterable[date], now: datetime) -> list[date]:
     """The days that `present` would grant. Raises as it would."""
-    terms = terms_of(credential)
+    terms = held._credential.terms
+    if not isinstance(terms.status, TableEntry):
+        raise InputError(
+            "no_day_tables",
+            "This credential has no day tables, so its days cannot be chosen. Name no days.",
+            field="days",
+        )
     chosen = resolve_days(days, day_at(now, terms.zone))
     for day in (chosen[0], chosen[-1]):
         if not terms.covers(day):

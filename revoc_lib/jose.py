@@ -15,8 +15,8 @@ ALGORITHM = "ES256"
 
 
 class _Registry(jws.JWSRegistry):
-    max_header_length = 16 * 1024
-    max_payload_length = 256 * 1024
+    max_header_length = 32 * 1024
+    max_payload_length = 16 * 1024 * 1024  # Each caller has its own, lower limit.
 
 
 def _registry() -> jws.JWSRegistry:

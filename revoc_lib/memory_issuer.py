@@ -9,15 +9,18 @@ from typing import Any
 from revoc_lib.addresses import normal_address
 from revoc_lib.credentials.credential import (
     IssuedCredential,
+    TableEntry,
     Terms,
     check_claim_names,
     sign_credential,
+    whole_days,
 )
 from revoc_lib.days import day_at, day_number, zone_named
 from revoc_lib.encoding import from_timestamp, to_timestamp
 from revoc_lib.errors import InputError, UnavailableError
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.jose import PublicKey, SigningKey
+from revoc_lib.signer import Signer
 from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
 from revoc_lib.status.documents import Restriction
 from revoc_lib.status.heads import head_path
@@ -80,14 +83,14 @@ class MemoryIssuer:
         key: SigningKey | None = None,
     ) -> None:
         identifier = normal_address(identifier)
-        self._key = key or SigningKey.generate()
+        self._signer = Signer(key or SigningKey.generate())
         self._authority = authority
         self._zone = zone_named(time_zone)
         self._ledger = _Ledger()
-        self._publisher = Publisher(identifier, self._key, authority, self._zone, self._ledger)
-        self.trust_entry = TrustedIssuer(
-            identifier=identifier, keys=(self._key.public,), tables_url=f"{identifier}/tables"
+        self._publisher = Publisher(
+            identifier, lambda: self._signer, authority, self._zone, self._ledger
         )
+        self.trust_entry = TrustedIssuer(identifier=identifier, keys=(self._signer.key.public,))
 
     def issue(
         self,
@@ -105,27 +108,27 @@ class MemoryIssuer:
         if day_number(valid_until) < day_number(today):
             raise InputError("bad_period", f"The credential's last day is before today, {today}.")
         stamp = self._ledger.sequence + 1
+        entry = TableEntry(
+            credential_id=secrets.token_bytes(ID_BYTES),
+            tables_url=self.trust_entry.tables_url,
+            authority_fingerprint=self._authority.fingerprint,
+            first_sequence=stamp,
+        )
         terms = Terms(
             issuer=self.trust_entry.identifier,
             credential_type=credential_type,
             holder=holder,
-            issued_at=now,
-            valid_from=today,
-            valid_until=valid_until,
-            credential_id=secrets.token_bytes(ID_BYTES),
-            tables_url=self.trust_entry.tables_url,
-            zone=self._zone,
-            authority_fingerprint=self._authority.fingerprint,
-            first_sequence=stamp,
+            status=entry,
+            **whole_days(today, valid_until, self._zone),
         )
         record = StatusRecord(
-            credential_id=terms.credential_id,
+            credential_id=entry.credential_id,
             seed=secrets.token_bytes(SEED_BYTES),
             holder_thumbprint=holder.thumbprint,
             first_sequence=stamp,
         )
-        signed = sign_credential(self._key, terms, claims)
-        self._ledger.rows[terms.credential_id.hex()] = _Row(terms, record, stamp)
+        signed = sign_credential(self._signer, terms, claims, now)
+        self._ledger.rows[entry.credential_id.hex()] = _Row(terms, record, stamp)
         self.publish(now)
         return IssuedCredential(signed, record.seed)
 

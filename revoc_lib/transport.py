@@ -1,44 +1,65 @@
 """HTTP with bounds on size and time, and errors in plain words."""
 
+import os
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from http.cookiejar import DefaultCookiePolicy
 from typing import Any
+from urllib.parse import urljoin
 
 import requests
 import urllib3
 
 from revoc_lib.addresses import is_loopback, secure_url
+from revoc_lib.connections import Networks, guarded_adapter, parse_networks
+from revoc_lib.credentials import status_lists
 from revoc_lib.encoding import Fields
 from revoc_lib.errors import RefusedError, UnavailableError
 from revoc_lib.verification.fetching import UNREACHABLE
 
 MAX_JSON_BYTES = 512 * 1024
+BODY_SECONDS = 60.0
+_MOST_REDIRECTS = 3
 _CONNECT_SECONDS = 5
 _SILENCE_SECONDS = 20
-_TOTAL_SECONDS = 60
 
 
 @dataclass(frozen=True)
 class Answer:
     status: int
     body: bytes
+    location: str | None
+
+
+class _Session(requests.Session):
+    def get_redirect_target(self, resp: requests.Response) -> None:
+        """Even when told not to follow one, requests would read a redirect's body without bound."""
 
 
 class HttpClient:
-    """Follows no redirect and keeps no cookie. `peer` names the other side in messages."""
+    """Keeps no cookie. `peer` names the other side in messages.
 
-    def __init__(self, peer: str) -> None:
-        self._peer = peer
-        self._session = requests.Session()
-        self._session.cookies.set_policy(DefaultCookiePolicy(allowed_domains=[]))
+    With `private_networks`, it reaches only those and public addresses, and uses no proxy.
+    """
+
+    def __init__(self, peer: str, private_networks: Networks | None = None) -> None:
+        self.peer = peer
+        self._session = session = _Session()
+        session.cookies.set_policy(DefaultCookiePolicy(allowed_domains=[]))
+        session.trust_env = private_networks is None
+        session.verify = os.environ.get("REQUESTS_CA_BUNDLE") or True
+        adapter = guarded_adapter(private_networks)
+        for scheme in ("http://", "https://"):
+            session.mount(scheme, adapter)
 
     def close(self) -> None:
         self._session.close()
 
     def request(self, method: str, url: str, max_bytes: int, **options: Any) -> Answer:
+        """Follows no redirect."""
         parts = secure_url(url)
-        who = f"The {self._peer} at {parts.netloc}"
+        who = f"The {self.peer} at {parts.netloc}"
         host = parts.hostname or ""
         try:
             with self._session.request(
@@ -50,7 +71,8 @@ class HttpClient:
                 proxies={"no_proxy": host} if is_loopback(host) else None,
                 **options,
             ) as response:
-                return Answer(response.status_code, _read(response, max_bytes, who))
+                location = response.headers["Location"] if response.is_redirect else None
+                return Answer(response.status_code, _read(response, max_bytes, who), location)
         except requests.exceptions.SSLError as error:
             raise UnavailableError(
                 UNREACHABLE,
@@ -62,30 +84,56 @@ class HttpClient:
                 UNREACHABLE, f"{who} cannot be reached. Check the connection and try again."
             ) from error
 
+    def follow(self, url: str, max_bytes: int, accept: str) -> Answer:
+        """A GET that follows a few redirects. Each address meets the same rules as the first."""
+        for _ in range(1 + _MOST_REDIRECTS):
+            answer = self.request("GET", url, max_bytes, headers={"Accept": accept})
+            if answer.location is None:
+                break
+            try:
+                url = urljoin(url, answer.location)
+            except ValueError:
+                break
+        return answer
+
+    def document(self, url: str) -> Fields:
+        return self.object_in(self.follow(url, MAX_JSON_BYTES, "application/json"), url)
+
     def json(self, method: str, url: str, **options: Any) -> Fields:
+        return self.object_in(self.request(method, url, MAX_JSON_BYTES, **options), url)
+
+    def object_in(self, answer: Answer, url: str) -> Fields:
         """The JSON object of a success. An OAuth-style error is raised under its own code."""
-        answer = self.request(method, url, MAX_JSON_BYTES, **options)
-        what = f"answer of the {self._peer}"
         try:
-            body = Fields.from_json(answer.body, what)
+            body = Fields.from_json(answer.body, f"answer of the {self.peer}")
         except RefusedError:
             body = None
-        if body and answer.status == 200:
+        if body and 200 <= answer.status < 300:
             return body
-        if body and "error" in body:
+        if body and isinstance(code := body.raw.get("error"), str):
             kind = RefusedError if answer.status in (400, 401, 403) else UnavailableError
-            code = body.get("error", str)[:60]
-            said = (body.optional("error_description", str) or code)[:300]
-            raise kind(code, f"The {self._peer} answered: {said}")
+            said = str(body.raw.get("error_description") or _PLAIN_WORDS.get(code, code))
+            raise kind(code[:60], f"The {self.peer} answered: {said[:300]}")
         raise UnavailableError(
             "unexpected_answer",
-            f"{secure_url(url).netloc} does not answer as a Daykey {self._peer} does "
+            f"{secure_url(url).netloc} did not give the answer expected of the {self.peer} "
             f"(HTTP {answer.status}). Check the address, or try again later.",
         )
 
 
+_PLAIN_WORDS = {
+    "invalid_grant": "The offer is used or expired, or the transaction code is wrong.",
+    "invalid_request": "It did not understand the request.",
+    "invalid_client": "It serves only wallets that it knows.",
+    "invalid_token": "The time to collect the credential has passed. Ask for a new offer.",
+    "invalid_proof": "It did not accept this wallet's proof of its key.",
+    "invalid_nonce": "That took too long. Try again.",
+    "credential_request_denied": "It will not issue this credential.",
+}
+
+
 def _read(response: requests.Response, max_bytes: int, who: str) -> bytes:
-    deadline = time.monotonic() + _TOTAL_SECONDS
+    deadline = time.monotonic() + BODY_SECONDS
     body = bytearray()
     # read1 returns what has arrived, so a server that trickles bytes still meets the deadline.
     while chunk := response.raw.read1(64 * 1024, decode_content=True):
@@ -97,24 +145,39 @@ def _read(response: requests.Response, max_bytes: int, who: str) -> bytes:
     return bytes(body)
 
 
-class HttpTables:
-    """A `TableSource` that fetches from the issuer's web server."""
+def _body_of(answer: Answer, what: str) -> bytes:
+    if answer.status == 404:
+        raise UnavailableError(
+            "not_found", f"The issuer has not published {what}. Try again later."
+        )
+    if not 200 <= answer.status < 300:
+        raise UnavailableError(
+            "unexpected_answer",
+            f"The issuer's server answered with HTTP {answer.status}. Try again later.",
+        )
+    return answer.body
 
-    def __init__(self) -> None:
-        self._client = HttpClient("issuer")
+
+class HttpTables:
+    """A `TableSource` that fetches from the issuer's web server.
+
+    Given `private_networks`, such as ["10.0.0.0/8"] or [], it reaches no other private address.
+    """
+
+    def __init__(self, *, private_networks: Iterable[str] | None = None) -> None:
+        allowed = None if private_networks is None else parse_networks(private_networks)
+        self._client = HttpClient("issuer", allowed)
 
     def fetch(self, url: str, max_bytes: int) -> bytes:
-        answer = self._client.request("GET", url, max_bytes)
-        if answer.status == 404:
-            raise UnavailableError(
-                "not_found", "The issuer has not published this day's tables. Try again later."
-            )
-        if answer.status != 200:
-            raise UnavailableError(
-                "unexpected_answer",
-                f"The issuer's server answered with HTTP {answer.status}. Try again later.",
-            )
-        return answer.body
+        return _body_of(self._client.request("GET", url, max_bytes), "this day's tables")
 
     def close(self) -> None:
         self._client.close()
+
+
+class HttpStatusLists(HttpTables):
+    """The same for Token Status Lists, which are asked for by media type and may be redirected."""
+
+    def fetch(self, url: str, max_bytes: int) -> bytes:
+        answer = self._client.follow(url, max_bytes, status_lists.MEDIA_TYPE)
+        return _body_of(answer, "the status list")

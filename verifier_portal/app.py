@@ -3,14 +3,18 @@
 from flask import Flask
 
 from revoc_lib.web import shell
+from revoc_lib.web.recent import Recent
 from revoc_lib.web.scanner import scanner
 from revoc_lib.web.sign_in import install_operator_sign_in
 from verifier_portal.actions import reports
 from verifier_portal.service import VerifierService
-from verifier_portal.views import cases, checks, trust
+from verifier_portal.views import cases, checks, requests, trust
+from verifier_portal.views.api import api
+from verifier_portal.views.openid4vp import protocol
 
 NAVIGATION = (
     ("checks.home", "Check"),
+    ("requests.overview", "Ask"),
     ("cases.overview", "Cases"),
     ("trust.overview", "Trust list"),
     ("operators.overview", "Operators"),
@@ -21,9 +25,16 @@ def create_app(service: VerifierService) -> Flask:
     app = shell.create_shell(
         __name__, "verifier", service.site, service.folder, service, NAVIGATION
     )
-    shell.allow_uploads(app, 64, "checks.home", "cases.deposit", "scanner.read_frame")
+    shell.allow_uploads(
+        app, 64, "checks.home", "cases.deposit", "requests.scanned_answer", "scanner.read_frame"
+    )
+    app.extensions["daykey_checks"] = Recent(50, "This result is no longer kept. Check it again.")
     install_operator_sign_in(app, service.operators)
-    for blueprint in (checks.pages, cases.pages, trust.pages, scanner):
+    for blueprint in (checks.pages, cases.pages, requests.pages, trust.pages, scanner):
         app.register_blueprint(blueprint)
+    shell.register_protocol(app, protocol)
+    shell.limit_posts(app, "openid4vp.response", "120 per minute")
+    api.install(app, service.tokens)
+    app.jinja_env.globals["certificate_warning"] = lambda: service.keyring.warning(service.clock())
     app.jinja_env.globals.update(service=service, title_of=reports.title_of, tally=reports.tally)
     return app

@@ -1,18 +1,22 @@
 """A verifier's folder, made and opened."""
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from revoc_lib.connections import parse_networks
 from revoc_lib.web.database import Database
 from revoc_lib.web.folder import Clock, ServiceFolder
+from revoc_lib.web.keyring import Keyring
 from revoc_lib.web.operators import Operators
 from revoc_lib.web.settings import Site
+from revoc_lib.web.tokens import Tokens
 from verifier_portal.storage.memory import StoredMemory
 from verifier_portal.storage.models import MIGRATIONS
 
 LONGEST_CASE_DAYS = 3660
-_WATCH_SECONDS = 900
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,12 +26,22 @@ class VerifierService:
     watch_seconds: int
     case_days: int
     cache_days: int
+    private_networks: list[str]
+    wallet_url: str | None
     database: Database
     clock: Clock
 
     @property
     def operators(self) -> Operators:
         return Operators(self.database)
+
+    @property
+    def tokens(self) -> Tokens:
+        return Tokens(self.database)
+
+    @property
+    def keyring(self) -> Keyring:
+        return Keyring(self.folder)
 
     @property
     def memory(self) -> StoredMemory:
@@ -38,22 +52,30 @@ class VerifierService:
 
 
 def initialise(
-    path: Path, site: Site, operator: tuple[str, str], *, watch_seconds: int = _WATCH_SECONDS
+    path: Path,
+    site: Site,
+    operator: tuple[str, str],
+    first_key: Callable[[Keyring], object],
+    **settings: Any,
 ) -> None:
+    starting = {**site.to_settings(), "private_networks": site.own_networks, **settings}
     with (
-        ServiceFolder(path).creating({**site.to_settings(), "watch_seconds": watch_seconds}) as new,
-        closing(Database(new.private, MIGRATIONS, create=True)) as database,
+        ServiceFolder(path).creating(starting) as draft,
+        closing(Database(draft.private, MIGRATIONS, create=True)) as database,
     ):
         Operators(database).add(*operator)
+        first_key(Keyring(draft))
 
 
 def open_verifier(path: Path, clock: Clock) -> VerifierService:
     folder = ServiceFolder(path)
     settings = folder.settings()
     site = Site.read(settings)
-    watch_seconds = settings.number("watch_seconds", _WATCH_SECONDS, 1, 86400)
+    watch_seconds = settings.number("watch_seconds", 900, 1, 86400)
     case_days = settings.number("case_days", 180, 1, LONGEST_CASE_DAYS)
     cache_days = settings.number("cache_days", 400, 1, LONGEST_CASE_DAYS)
+    private_networks = list(map(str, parse_networks(settings.texts("private_networks"))))
+    wallet_url = settings.address("wallet_url") if "wallet_url" in settings.names() else None
     settings.finish()
     return VerifierService(
         folder=folder,
@@ -61,6 +83,8 @@ def open_verifier(path: Path, clock: Clock) -> VerifierService:
         watch_seconds=watch_seconds,
         case_days=case_days,
         cache_days=cache_days,
+        private_networks=private_networks,
+        wallet_url=wallet_url,
         database=Database(folder.private, MIGRATIONS),
         clock=clock,
     )

@@ -2,16 +2,18 @@
 
 from flask import Flask
 
+from revoc_lib.holder import claims_revealed_by
 from revoc_lib.web import shell
 from revoc_lib.web.scanner import scanner
 from revoc_lib.web.sign_in import FAILED_ATTEMPTS, require_sign_in
 from wallet_app.actions.sessions import Sessions
 from wallet_app.service import DEFAULT_WALLET, WalletService
-from wallet_app.views import account, cards, resume_session, sharing
+from wallet_app.views import account, answers, cards, resume_session, sharing
+from wallet_app.views.wording import readable_days, summary
 
 NAVIGATION = (
     ("cards.home", "Credentials"),
-    ("cards.add", "Add"),
+    ("cards.add", "Scan"),
     ("sharing.history", "History"),
     ("account.settings", "Settings"),
 )
@@ -21,15 +23,17 @@ def create_app(service: WalletService, sessions: Sessions) -> Flask:
     app = shell.create_shell(__name__, "wallet", service.site, service.folder, service, NAVIGATION)
     shell.allow_uploads(app, 32, "cards.add", "account.settings", "scanner.read_frame")
     app.extensions["daykey_sessions"] = sessions
-    for blueprint in (account.pages, cards.pages, sharing.pages, scanner):
+    for blueprint in (account.pages, answers.pages, cards.pages, sharing.pages, scanner):
         app.register_blueprint(blueprint)
     require_sign_in(app, "account.unlock", resume_session)
     shell.limit_posts(app, "account.settings", FAILED_ATTEMPTS)
     shell.limit_posts(app, "account.create", "20 per minute", failures_only=False)
     app.jinja_env.globals.update(
         service=service,
+        disclosed=lambda card, places: claims_revealed_by(card.held, places),
         default_wallet=DEFAULT_WALLET,
         idle_seconds=service.idle_seconds,
         sign_out=("account.lock", "Lock"),
     )
+    app.jinja_env.filters.update(readable_days=readable_days, summary=summary)
     return app

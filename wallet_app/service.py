@@ -1,10 +1,14 @@
 """A wallet service's folder, made and opened."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from revoc_lib import TrustAnchor
 from revoc_lib.addresses import normal_address
+from revoc_lib.connections import Networks, parse_networks
+from revoc_lib.transport import HttpClient
 from revoc_lib.web.database import Database
 from revoc_lib.web.folder import Clock, ServiceFolder
 from revoc_lib.web.settings import Site
@@ -21,27 +25,45 @@ class WalletService:
     idle_seconds: int
     allow_new_wallets: bool
     known_verifiers: Mapping[str, str]  # Names by address.
+    verifier_anchors: Sequence[TrustAnchor]
+    only_trusted_verifiers: bool
+    private_networks: Networks
     vaults: Vaults
     clock: Clock
+
+    def client(self, peer: str) -> HttpClient:
+        """Addresses come from strangers' codes, so every request goes through the guard."""
+        return HttpClient(peer, self.private_networks)
 
     def close(self) -> None:
         self.vaults.database.close()
 
 
-def initialise(path: Path, site: Site, known_verifiers: Mapping[str, str] | None = None) -> None:
-    settings = {**site.to_settings(), "verifiers": dict(known_verifiers or {})}
-    with ServiceFolder(path).creating(settings) as draft:
+def initialise(path: Path, site: Site, **settings: Any) -> None:
+    starting = {
+        **site.to_settings(),
+        "private_networks": site.own_networks,
+        "verifier_roots": [],
+        "verifiers": {},
+        **settings,
+    }
+    with ServiceFolder(path).creating(starting) as draft:
         Database(draft.private, MIGRATIONS, create=True).close()
 
 
 def open_wallets(path: Path, clock: Clock) -> WalletService:
     folder = ServiceFolder(path)
     settings = folder.settings()
-    site = Site.read(settings)
-    idle_seconds = settings.number("idle_seconds", 600, 1, 86400)
-    allow_new_wallets = settings.get("allow_new_wallets", bool, True)
     verifiers = settings.table("verifiers")
-    known = {normal_address(url): verifiers.get(url, str) for url in verifiers.names()}
+    read: dict[str, Any] = {
+        "site": Site.read(settings),
+        "idle_seconds": settings.number("idle_seconds", 600, 1, 86400),
+        "allow_new_wallets": settings.get("allow_new_wallets", bool, True),
+        "known_verifiers": {normal_address(u): verifiers.get(u, str) for u in verifiers.names()},
+        "verifier_anchors": [TrustAnchor(p.read_bytes()) for p in settings.files("verifier_roots")],
+        "only_trusted_verifiers": settings.get("only_trusted_verifiers", bool, False),
+        "private_networks": parse_networks(settings.texts("private_networks")),
+    }
     settings.finish()
     vaults = Vaults(Database(folder.private, MIGRATIONS))
-    return WalletService(folder, site, idle_seconds, allow_new_wallets, known, vaults, clock)
+    return WalletService(folder=folder, vaults=vaults, clock=clock, **read)

@@ -48,15 +48,9 @@ def opened_issuer(run: Run) -> closing[Issuer]:
     return closing(open_issuer(run.data.folder("issuer").path, run.data.clock("issuer")))
 
 
-def _offer_members(service: Issuer, row: CredentialRow) -> dict[str, Any]:
-    if offering.offer_problem(row, service.clock()):
-        return {"offer": None, "tx_code": None}
-    return {"offer": offering.offer_link(service, row), "tx_code": row.tx_code}
-
-
 def _report_offer(run: Run, service: Issuer, row: CredentialRow) -> None:
     run.report(
-        {"id": row.id, **_offer_members(service, row)},
+        {"id": row.id, **offering.open_offer_members(service, row)},
         f"Id:               {row.id}",
         f"Offer:            {offering.offer_link(service, row)}",
         f"Transaction code: {row.tx_code}",
@@ -175,6 +169,7 @@ def publish(run: Run, ahead: int) -> None:
 def _file_options(function: Function) -> Function:
     for option in (
         click.option("--preview", is_flag=True, help="Show how it is read, and change nothing."),
+        click.option("--ignore-columns", is_flag=True, help="Go on although dates are unused."),
         click.option("--encoding", help="For a CSV file that is not Unicode, as in cp1250."),
         click.option("--date-order", type=click.Choice(list(DATE_ORDERS))),
         click.argument("file", type=INPUT_FILE),
@@ -221,24 +216,25 @@ def import_credentials(
     run: Run,
     type_id: str,
     file: Path,
-    date_order: str | None,
-    encoding: str | None,
     preview: bool,
     offers: Path | None,
+    **answers: Any,
 ) -> None:
     """Offer a credential for each row of a CSV or XLSX file: all rows or none, and none twice."""
     require_writable(offers)
     if offers is not None and offers.exists() and offers.samefile(file):
         raise click.UsageError("--offers would overwrite the file that is imported.")
-    upload = Upload(read_file(file, MAX_FILE_BYTES), encoding, date_order)
+    upload = Upload(read_file(file, MAX_FILE_BYTES), **answers)
 
     def record(line: Line) -> dict[str, Any]:
         row = line.credential
         if row is None:
             return {"id": None, "claims": line.values, "new": True}
-        return {"id": row.id, "claims": row.claims, "new": line.is_new} | _offer_members(
-            service, row
-        )
+        return {
+            "id": row.id,
+            "claims": row.claims,
+            "new": line.is_new,
+        } | offering.open_offer_members(service, row)
 
     with opened_issuer(run) as service:
         outcome = _carry_out(BulkIssue(service, type_id, upload), preview)
@@ -252,14 +248,12 @@ def import_credentials(
 @issuer.command("import-restrictions")
 @_file_options
 @with_run
-def import_restrictions(
-    run: Run, file: Path, date_order: str | None, encoding: str | None, preview: bool
-) -> None:
+def import_restrictions(run: Run, file: Path, preview: bool, **answers: Any) -> None:
     """Restrict the credentials in a CSV or XLSX file: all rows or none, and none twice.
 
     Its columns are id and kind, and if you like reason, from, until, territories, conditions, note.
     """
-    upload = Upload(read_file(file, MAX_FILE_BYTES), encoding, date_order)
+    upload = Upload(read_file(file, MAX_FILE_BYTES), **answers)
     with opened_issuer(run) as service:
         outcome = _carry_out(BulkRestriction(service, upload), preview)
     if outcome.unpublished:

@@ -1,8 +1,8 @@
 """Making and running one real service."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+import logging
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import click
@@ -11,21 +11,20 @@ import issuer_portal.service
 import key_authority.service
 import verifier_portal.service
 import wallet_app.service
-from daykey.commands.common import INPUT_FILE, Run, actor, secret, shared_options, with_run
+from daykey.commands.access import new_password
+from daykey.commands.common import INPUT_FILE, Run, with_run
+from daykey.commands.keys import KeyChoice, key_options
 from daykey.data import FIRST_PORT, ROLES
 from daykey.running import opened, run_until_stopped
-from issuer_portal.actions.overview import note_in_audit
 from revoc_lib import InputError, RefusedError
 from revoc_lib.addresses import normal_address
 from revoc_lib.discovery import AuthorityProfile, fetch_authority
-from revoc_lib.web.operators import Operators
-from revoc_lib.web.passwords import check_strength
-from revoc_lib.web.server import check_port_is_free, serving, tls_adapter
+from revoc_lib.web.keyring import Keyring
+from revoc_lib.web.server import check_port_is_free, repeating, serving, tls_adapter
 from revoc_lib.web.settings import Site, parse_listen
 from revoc_lib.web.text import clean_text
 
 _ROLE = click.argument("role", type=click.Choice(ROLES))
-_STAFFED_ROLE = click.argument("role", type=click.Choice(["issuer", "verifier"]))
 
 
 def _usual_listen(url: str, role: str, has_tls: bool) -> tuple[str, int]:
@@ -35,12 +34,6 @@ def _usual_listen(url: str, role: str, has_tls: bool) -> tuple[str, int]:
     if has_tls:
         return "0.0.0.0", public.port or 443  # noqa: S104  # A public service with its own TLS.
     return "127.0.0.1", FIRST_PORT + ROLES.index(role)
-
-
-def _new_password() -> str:
-    password = secret("DAYKEY_PASSWORD", "The operator's password", is_new=True)
-    check_strength(password, what="password", field="password")
-    return password
 
 
 def _authority(run: Run, url: str | None, fingerprint: str | None) -> AuthorityProfile:
@@ -75,6 +68,8 @@ def _authority(run: Run, url: str | None, fingerprint: str | None) -> AuthorityP
 @click.option("--authority", metavar="URL", help="Issuer: its key authority, which must be up.")
 @click.option("--authority-fingerprint", help="Issuer: refuse an authority with another one.")
 @click.option("--time-zone", default="UTC", help="Issuer: its days' zone, for good. Default: UTC.")
+@click.option("--proxies", type=click.IntRange(0, 8), help="Reverse proxies before it.")
+@key_options
 @with_run
 def init(
     run: Run,
@@ -88,6 +83,8 @@ def init(
     authority: str | None,
     authority_fingerprint: str | None,
     time_zone: str,
+    proxies: int | None,
+    **key_choice: Any,
 ) -> None:
     """Make the settings and secrets of one real service.
 
@@ -99,7 +96,16 @@ def init(
     url = normal_address(url or f"http://127.0.0.1:{FIRST_PORT + ROLES.index(role)}")
     host, port = parse_listen(listen) if listen else _usual_listen(url, role, bool(tls_cert))
     name = clean_text(name or urlsplit(url).netloc, field="name", label="The name", longest=100)
-    site = Site(name, url, host, port, tls_cert, tls_key)
+    if proxies is None:
+        proxies = int(url.startswith("https:") and tls_cert is None)
+    site = Site(name, url, host, port, tls_cert, tls_key, proxies)
+    choice = KeyChoice(**key_choice)
+    if choice != KeyChoice() and role not in ("issuer", "verifier"):
+        raise click.UsageError("Only an issuer or a verifier signs with a certificate.")
+
+    def first_key(keyring: Keyring) -> None:
+        choice.apply(keyring, site, needs_certificate=role == "verifier")
+
     tls_adapter(site)  # Raises now for a certificate that `serve` could not use.
     fingerprints = {}
     if role == "authority":
@@ -108,19 +114,34 @@ def init(
         fingerprints["authority"] = profile.parameters.fingerprint
     elif role == "issuer":
         profile = _authority(run, authority, authority_fingerprint)
-        account = (first_operator, _new_password())
-        issuer_portal.service.initialise(folder.path, site, profile, account, time_zone=time_zone)
-        with closing(issuer_portal.service.open_issuer(folder.path, run.data.clock(role))) as made:
-            fingerprints["issuer"] = made.key.public.thumbprint
+        account = (first_operator, new_password())
+        issuer_portal.service.initialise(
+            folder.path, site, profile, account, first_key, time_zone=time_zone
+        )
+        fingerprints["issuer"] = Keyring(folder).signer().key.public.thumbprint
         fingerprints["authority"] = profile.parameters.fingerprint
     elif role == "verifier":
-        verifier_portal.service.initialise(folder.path, site, (first_operator, _new_password()))
+        verifier_portal.service.initialise(
+            folder.path, site, (first_operator, new_password()), first_key
+        )
     else:
         wallet_app.service.initialise(folder.path, site)
+    root = Keyring(folder).own_root()
     run.report(
-        {"role": role, "url": url, "settings": folder.settings_path, "fingerprints": fingerprints},
+        {
+            "role": role,
+            "root": root and root.fingerprint,
+            "url": url,
+            "settings": folder.settings_path,
+            "fingerprints": fingerprints,
+        },
         f"Made the {role} for {url}. Its settings are in {folder.settings_path}.",
         *(f"The {whose}'s fingerprint: {value}" for whose, value in fingerprints.items()),
+        *(
+            [f"Its root certificate is {Keyring(folder).root_path}: {root.fingerprint}"]
+            if root
+            else []
+        ),
         f"Start it with: daykey serve {role} --data {run.data.path}",
     )
 
@@ -135,56 +156,11 @@ def serve(run: Run, role: str) -> None:
         site = service.site
         check_port_is_free(site.host, site.port)
         line = f"Ready: the {role} at {site.url}, listening on {site.host}:{site.port}"
-        with service.background(), serving(service.app, site):
+
+        def warn() -> None:
+            for warning in filter(None, service.warnings()):
+                logging.getLogger("daykey").warning(warning)
+
+        warn()
+        with service.background(), serving(service.app, site), repeating("Warning", 86400, warn):
             run_until_stopped(lambda: run.report({"ready": True, role: site.url}, line))
-
-
-@click.group()
-@shared_options
-def operator() -> None:
-    """Manage who can sign in to an issuer or a verifier."""
-
-
-@contextmanager
-def _operators(run: Run, role: str, audit: tuple[str, str] | None = None) -> Iterator[Operators]:
-    path, clock = run.data.folder(role).path, run.data.clock(role)
-    if role == "verifier":
-        with closing(verifier_portal.service.open_verifier(path, clock)) as verifier:
-            yield verifier.operators
-        return
-    with closing(issuer_portal.service.open_issuer(path, clock)) as issuer:
-        yield issuer.operators
-        if audit:
-            note_in_audit(issuer, actor(), *audit)
-
-
-@operator.command("add")
-@_STAFFED_ROLE
-@click.argument("name")
-@with_run
-def add_operator(run: Run, role: str, name: str) -> None:
-    """Add one. The password comes from a prompt or DAYKEY_PASSWORD."""
-    with _operators(run, role, ("added operator", name)) as operators:
-        name = operators.add(name, _new_password())
-    run.report({"name": name}, f"{name} can now sign in.")
-
-
-@operator.command("remove")
-@_STAFFED_ROLE
-@click.argument("name")
-@with_run
-def remove_operator(run: Run, role: str, name: str) -> None:
-    """Remove one, and end their sessions."""
-    with _operators(run, role, ("removed operator", name)) as operators:
-        name = operators.remove(name)
-    run.report({"name": name}, f"{name} was removed and signed out.")
-
-
-@operator.command("list")
-@_STAFFED_ROLE
-@with_run
-def list_operators(run: Run, role: str) -> None:
-    """List them."""
-    with _operators(run, role) as operators:
-        names = operators.names()
-    run.report({"operators": names}, *names)

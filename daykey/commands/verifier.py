@@ -18,13 +18,13 @@ from daykey.commands.common import (
     with_run,
 )
 from daykey.commands.verdicts import report_verdict
-from revoc_lib import InputError, RefusedError
+from revoc_lib import InputError, TrustAnchor
 from revoc_lib.qr.files import MAX_FILE_BYTES, presentation_in_texts, texts_in_files
 from revoc_lib.web.display import moment_text
 from revoc_lib.web.files import write_atomically
 from verifier_portal.actions import checking, trusting
 from verifier_portal.service import VerifierService, open_verifier
-from verifier_portal.storage.evidence import MAGIC, MAX_EVIDENCE_BYTES, Evidence
+from verifier_portal.storage.evidence import MAX_EVIDENCE_BYTES, Evidence
 
 
 def _opened(run: Run) -> closing[VerifierService]:
@@ -38,7 +38,11 @@ def _opened(run: Run) -> closing[VerifierService]:
 @click.option("--nonce", help="Accept only a code made for this nonce.")
 @click.option("--save-evidence", type=OUTPUT_FILE, help="Also write an evidence file.")
 @click.option("--evidence", is_flag=True, help="FILE is evidence: repeat its check, offline.")
-@click.option("--fingerprint", help="With --evidence: trust this issuer, and need no data folder.")
+@click.option(
+    "--fingerprint",
+    multiple=True,
+    help="With --evidence: trust this key or root, and need no data.",
+)
 @with_run
 def verify(
     run: Run,
@@ -48,7 +52,7 @@ def verify(
     nonce: str | None,
     save_evidence: Path | None,
     evidence: bool,
-    fingerprint: str | None,
+    fingerprint: tuple[str, ...],
 ) -> int:
     """Check a presentation: text, pictures or a PDF.
 
@@ -68,32 +72,22 @@ def verify(
         raise click.UsageError("--fingerprint goes with --evidence.")
     require_writable(save_evidence)
     with _opened(run) as service:
-        presentation = presentation_in_texts(texts_in_files([_code_file(path) for path in files]))
+        named = [(path.name, read_file(path, MAX_FILE_BYTES)) for path in files]
+        presentation = presentation_in_texts(texts_in_files(named))
         check = checking.check(service, presentation, days=days, deposit=deposit, nonce=nonce)
     if save_evidence:
         write_atomically(save_evidence, check.evidence.to_bytes())
     return report_verdict(run, check.verdict)
 
 
-def _code_file(path: Path) -> tuple[str, bytes]:
-    data = read_file(path, MAX_FILE_BYTES)
-    if data.startswith(MAGIC):
-        # Were it detected instead, a holder could hand in an old "valid today".
-        raise RefusedError(
-            "evidence_file",
-            f"{path.name} is an evidence file, which tells of the time it was made. "
-            "Add --evidence to repeat that check.",
-        )
-    return path.name, data
-
-
-def _verify_evidence(run: Run, path: Path, days: str | None, fingerprint: str | None) -> int:
+def _verify_evidence(run: Run, path: Path, days: str | None, fingerprint: tuple[str, ...]) -> int:
     evidence = Evidence.from_bytes(read_file(path, MAX_EVIDENCE_BYTES))
     if fingerprint:
-        verdict = checking.check_evidence(evidence, fingerprint, days)
+        trusted = evidence.unverified_trust.known_by(fingerprint)
     else:
         with _opened(run) as service:
-            verdict = checking.check_evidence(evidence, service, days)
+            trusted, _ = trusting.trust_list(service)
+    verdict = checking.check_evidence(evidence, trusted, days)
     when = moment_text(evidence.checked_at, verdict.time_zone)
     return report_verdict(
         run,
@@ -111,9 +105,7 @@ def verifier() -> None:
 
 @verifier.command()
 @click.argument("issuer_url")
-@click.option(
-    "--fingerprint", "fingerprints", multiple=True, help="Twice: the issuer's and its authority's."
-)
+@click.option("--fingerprint", "fingerprints", multiple=True, help="Once for each that it shows.")
 @with_run
 def trust(run: Run, issuer_url: str, fingerprints: tuple[str, ...]) -> None:
     """Trust an issuer and its key authority, once you have confirmed their fingerprints."""
@@ -152,7 +144,7 @@ def distrust(run: Run, issuer_url: str) -> None:
 def list_trusted(run: Run) -> None:
     """List the trusted issuers."""
     with _opened(run) as service:
-        rows = trusting.trusted(service)
+        rows, roots = trusting.trusted(service), [r.anchor for r in trusting.anchors(service)]
     listed = [
         {
             "issuer": row.identifier,
@@ -163,4 +155,27 @@ def list_trusted(run: Run) -> None:
         for row in rows
     ]
     lines = [f"{row.identifier}  {row.name}" for row in rows]
-    run.report({"issuers": listed}, *lines or ["No issuer is trusted."])
+    lines += [f"{root.fingerprint}  {root.name}" for root in roots]
+    named = [{"fingerprint": root.fingerprint, "name": root.name} for root in roots]
+    run.report({"issuers": listed, "roots": named}, *lines or ["Nobody is trusted."])
+
+
+@verifier.command("trust-root")
+@click.argument("file", type=INPUT_FILE)
+@with_run
+def trust_root(run: Run, file: Path) -> None:
+    """Trust every issuer that this root certificate certifies."""
+    anchor = TrustAnchor(read_file(file, 1 << 20))
+    with _opened(run) as service:
+        trusting.trust_anchor(service, actor(), anchor)
+    run.report({"fingerprint": anchor.fingerprint}, f"Trusted {anchor.name}: {anchor.fingerprint}")
+
+
+@verifier.command("distrust-root")
+@click.option("--fingerprint", required=True)
+@with_run
+def distrust_root(run: Run, fingerprint: str) -> None:
+    """Take a root certificate off the trust list."""
+    with _opened(run) as service:
+        anchor = trusting.distrust_anchor(service, fingerprint)
+    run.report({"fingerprint": anchor.fingerprint}, f"{anchor.name} is no longer trusted.")

@@ -15,7 +15,7 @@ from daykey.demo.viewpoints import sample_presentation, viewpoints
 from revoc_lib.day_lists import format_days
 from revoc_lib.web.display import day_text
 from revoc_lib.web.shell import public, typed
-from revoc_lib.web.sign_in import start_session
+from revoc_lib.web.sign_in import start_session, to_wanted_page
 from verifier_portal.actions import cases, deposits
 from verifier_portal.views import checks
 from wallet_app.service import DEFAULT_WALLET
@@ -54,7 +54,16 @@ def _urls() -> dict[str, str]:
 
 @pages.app_context_processor
 def _context() -> dict[str, Any]:
-    return {"demo": {"urls": _urls(), "today": _stage().issuer.today()}}
+    shown = {"urls": _urls(), "today": _stage().issuer.today()}
+    return {"demo": shown, "for_this_browser": _for_this_browser}
+
+
+def _for_this_browser(link: str) -> str:
+    """A phone reaches the same apps under other addresses."""
+    for role, url in _stage().urls.items():
+        if link.startswith(f"{url}/"):
+            return _urls()[role] + link.removeprefix(url)
+    return link
 
 
 @pages.before_request
@@ -80,6 +89,8 @@ def _sign_in(role: str, *, as_sample_holder: bool = False) -> None:
 
 def _go_on() -> ResponseReturnValue:
     path = typed("next")
+    if "next" not in request.form:
+        return to_wanted_page()
     return redirect(path if re.fullmatch(r"(/[\w-]+)+", path, re.ASCII) else "/", 303)
 
 
@@ -117,7 +128,7 @@ def enter() -> ResponseReturnValue:
 @public
 def advance(days: str) -> ResponseReturnValue:
     _advance(int(days))
-    # A result has no address to go back to, so it is checked again.
+    # A result is of the day that has just passed, so it is checked again.
     return carry_code() if typed("code") else _go_on()
 
 

@@ -13,6 +13,8 @@ from daykey.demo.state import DemoState
 from issuer_portal.actions import offering, restricting
 from issuer_portal.actions.restricting import Request
 from issuer_portal.service import Issuer
+from revoc_lib.web.certifying import ROOT_LIFETIME
+from revoc_lib.web.keyring import Keyring
 from revoc_lib.web.settings import Site
 from verifier_portal.actions import trusting
 from verifier_portal.service import VerifierService
@@ -22,6 +24,7 @@ from wallet_app.service import DEFAULT_WALLET, WalletService
 OPERATOR = PASSWORD = "demo"  # noqa: S105  # Printed on every demo page.
 HISTORY_DAYS = 60
 _ACCIDENT_DAY = -37
+_VERIFIER_ROOT = "verifier-root.pem"
 _NAMES = {
     "issuer": "Sample Records Office",
     "wallet": "Sample wallet service",
@@ -65,22 +68,40 @@ def make_folders(data: Data, port: int) -> None:
         for number, role in enumerate(ROLES, start=port)
     }
     paths = {role: data.folder(role).path for role in ROLES}
-    account = (OPERATOR, PASSWORD)
+    account, now = (OPERATOR, PASSWORD), data.demo.now()
+
+    def pinned_key(keyring: Keyring) -> None:
+        keyring.change_key(sites["issuer"], now)
+
+    def certified_key(keyring: Keyring) -> None:
+        # As long-lived as its root, since the demo's clock can be moved by years.
+        site, authority = sites["verifier"], keyring.make_authority(sites["verifier"], now)
+        keyring.change_key(site, now, authority.new_signer(site.name, site.url, now, ROOT_LIFETIME))
 
     key_authority.service.initialise(paths["authority"], sites["authority"])
     data.demo_mark("authority").touch()
     authority = key_authority.service.open_authority(paths["authority"]).profile
     issuer_portal.service.initialise(
-        paths["issuer"], sites["issuer"], authority, account, tick_seconds=1
+        paths["issuer"], sites["issuer"], authority, account, pinned_key, tick_seconds=1
     )
     data.demo_mark("issuer").touch()
-    known = {sites["verifier"].url: sites["verifier"].name}
-    wallet_app.service.initialise(paths["wallet"], sites["wallet"], known)
-    data.demo_mark("wallet").touch()
     verifier_portal.service.initialise(
-        paths["verifier"], sites["verifier"], account, watch_seconds=5
+        paths["verifier"],
+        sites["verifier"],
+        account,
+        certified_key,
+        watch_seconds=5,
+        wallet_url=sites["wallet"].url,
     )
     data.demo_mark("verifier").touch()
+    wallet_app.service.initialise(
+        paths["wallet"],
+        sites["wallet"],
+        verifiers={sites["verifier"].url: sites["verifier"].name},
+        verifier_roots=[_VERIFIER_ROOT],
+    )
+    data.demo_mark("wallet").touch()
+    shutil.copy(Keyring(data.folder("verifier")).root_path, paths["wallet"] / _VERIFIER_ROOT)
 
 
 def live_through_history(
@@ -91,7 +112,7 @@ def live_through_history(
     samples = {}
     for name, (type_id, claims) in _CREDENTIALS.items():
         row = offering.offer_credential(issuer, OPERATOR, type_id, _PERSON | claims)
-        card = accept_offer(vault, offering.offer_link(issuer, row), row.tx_code, wallets.clock)
+        (card,) = accept_offer(wallets, vault, offering.offer_link(issuer, row), row.tx_code)
         samples[name] = card.id
     for offset, name, request in _EVENTS:
         advance_clock(data.demo, issuer, offset - data.demo.load().offset_days)

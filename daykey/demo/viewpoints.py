@@ -8,7 +8,7 @@ from issuer_portal.actions.overview import overview
 from revoc_lib.encoding import chunks
 from revoc_lib.status import parts
 from revoc_lib.status.day_values import TAG_BYTES
-from revoc_lib.status.heads import Head, head_path, verify_head
+from revoc_lib.status.heads import Head, head_path, read_own_head
 from revoc_lib.status.shape import PartKind
 from verifier_portal.actions.checking import Check, check
 from wallet_app.actions import cards, sharing
@@ -35,7 +35,7 @@ def sample_presentation(stage: Stage) -> str:
 def viewpoints(stage: Stage, presentation: str) -> Viewpoints:
     checked = check(stage.verifier, presentation, deposit=True)
     tables, day = stage.issuer.ledger.tables, stage.issuer.ledger.latest_public_day()
-    head = verify_head((tables / head_path(day)).read_bytes(), [stage.issuer.key.public])
+    head = read_own_head((tables / head_path(day)).read_bytes())
 
     def content(kind: PartKind) -> bytes:
         data = (tables / parts.part_path(day, head.build.root, kind, 0)).read_bytes()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
+from sqlalchemy import insert
 from sqlalchemy.orm import Session
 
 from issuer_portal.actions import importing, offering
@@ -10,19 +11,27 @@ from issuer_portal.actions.importing import BadRowsError, Line, Outcome, Progres
 from issuer_portal.service import Issuer
 from issuer_portal.settings import CredentialType
 from issuer_portal.spreadsheets.tables import Column, Upload, read_table
-from issuer_portal.storage.models import CredentialRow
+from issuer_portal.storage.models import AuditRow, CredentialRow
 from revoc_lib import InputError
 from revoc_lib.day_lists import parse_day
 from revoc_lib.web.exports import to_csv
 
 MAX_ROWS = 50_000
 _LAST_DAY = "valid_until"
-_ROWS_IN_A_FLUSH = 500
+_USUAL_HEADINGS = {
+    "family_name": ("Surname", "Last name"),
+    "given_name": ("First name", "Forename", "Given names"),
+    "birth_date": ("Date of birth", "DOB", "Born"),
+}
 
 
 def columns(kind: CredentialType) -> list[Column]:
-    claims = [Column(c.name, [c.label], c.required, c.is_date) for c in kind.claims.values()]
-    last_day = Column(_LAST_DAY, ["Last valid day"], is_date=True)
+    claims = [
+        Column(c.name, [*_USUAL_HEADINGS.get(c.name, ()), c.label], c.required, c.is_date)
+        for c in kind.claims.values()
+    ]
+    headings = ["Last valid day", "Valid to", "Expiry", "Expiry date", "Expires"]
+    last_day = Column(_LAST_DAY, headings, is_date=True, suspect="expir|valid|until")
     return claims if _LAST_DAY in kind.claims else [*claims, last_day]
 
 
@@ -62,6 +71,7 @@ class BulkIssue:
         self._wanted = [wanted[number] for number in importing.without_repeats(keys, self._notes)]
         with issuer.database.session() as session:
             self._known = self._imported_before(session)
+            self._notes += self._namesakes(session)
         for item in self._wanted:
             if item.key not in self._known and item.last_day and item.last_day < today:
                 table.problems[item.number] = f"{_LAST_DAY} {item.last_day} is in the past."
@@ -73,26 +83,54 @@ class BulkIssue:
         found = importing.credentials_by(session, CredentialRow.import_key, keys)
         return {row.import_key: row for row in found}
 
+    def _namesakes(self, session: Session) -> list[str]:
+        new = (item for item in self._wanted if item.key not in self._known)
+        rows = {importing.content_key(self._kind.id, item.claims): item.number for item in new}
+        found = importing.credentials_by(session, CredentialRow.claims_key, rows)
+        numbers = sorted({rows[row.claims_key] for row in found})
+        said = f"These rows get a second credential with the same details: {importing.listed(numbers)}."
+        return [said] if numbers else []
+
     def preview(self) -> Outcome:
         lines = [w.line(w.key not in self._known, self._known.get(w.key)) for w in self._wanted]
         return Outcome(lines, self._notes)
 
     def run(self, actor: str, progress: Progress) -> Outcome:
         """Rows imported before keep their credential, and get a new offer if theirs has expired."""
-        issuer, lines = self._issuer, []
+        issuer, now, drafts = self._issuer, self._issuer.clock(), {}
+        # Made before the lock is taken, which holds up wallets and the tick.
+        for done, item in enumerate(self._wanted):
+            progress(done, len(self._wanted))
+            if item.key not in self._known:
+                values = offering.new_credential(issuer, self._kind, item.claims, now)
+                drafts[item.key] = values | {"import_key": item.key, "valid_until": item.last_day}
         with issuer.changing() as change:
             known = self._imported_before(change.session)
-            for done, item in enumerate(self._wanted):
-                if (row := known.get(item.key)) is None:
-                    row = offering.add_credential(issuer, change, actor, self._kind, item.claims)
-                    row.import_key, row.valid_until = item.key, item.last_day
-                elif row.token_digest is None and change.now >= row.offer_expires_at:
+            new = [
+                values | {"stamp": change.stamp} for k, values in drafts.items() if k not in known
+            ]
+            said = {
+                "at": change.now,
+                "actor": actor,
+                "action": "offered",
+                "detail": self._kind.name,
+            }
+            if new:
+                change.session.execute(insert(CredentialRow), new)
+                change.session.execute(
+                    insert(AuditRow), [said | {"credential_id": v["id"]} for v in new]
+                )
+            for row in known.values():
+                has_lapsed = row.token_digest is None and change.now >= row.offer_expires_at
+                if has_lapsed and not offering.is_withdrawn(issuer, row, change.now):
                     offering.open_offer(issuer, row, change.now)
                     change.audit(actor, "offered again", row.id)
-                lines.append(item.line(item.key not in known, row))
-                if done % _ROWS_IN_A_FLUSH == 0:
-                    change.session.flush()
-                    progress(done, len(self._wanted))
+        lines = [
+            item.line(
+                item.key not in known, known.get(item.key) or CredentialRow(**drafts[item.key])
+            )
+            for item in self._wanted
+        ]
         return Outcome(lines, self._notes)
 
 
@@ -104,7 +142,7 @@ def offers_csv(issuer: Issuer, outcome: Outcome) -> bytes:
     for line in outcome.lines:
         row = line.credential
         assert row is not None
-        problem = offering.offer_problem(row, now)
+        problem = offering.offer_problem(issuer, row, now)
         offer = [offering.offer_link(issuer, row), row.tx_code, row.offer_expires_at.isoformat()]
         values = [line.values.get(name) for name in names]
         rows.append([row.id, *values, *(["", "", ""] if problem else offer), problem])

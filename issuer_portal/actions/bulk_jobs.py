@@ -1,9 +1,7 @@
-"""Uploads on their way through preview and import. They are kept in memory, for an hour."""
+"""Uploads on their way through preview and import."""
 
 import logging
-import secrets
-import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from threading import Lock, Thread
 
 from issuer_portal.actions.bulk_issue import BulkIssue
@@ -12,10 +10,7 @@ from issuer_portal.actions.importing import Outcome
 from issuer_portal.service import Issuer
 from issuer_portal.spreadsheets.tables import Upload
 from revoc_lib import DaykeyError, UnavailableError
-from revoc_lib.errors import NotFoundError
 
-_KEPT_SECONDS = 3600
-_MOST_KEPT = 8
 _log = logging.getLogger("daykey")
 
 
@@ -25,8 +20,6 @@ class Job:
     file_name: str
     type_id: str | None  # None for restrictions.
     upload: Upload
-    id: str = field(default_factory=lambda: secrets.token_hex(8))
-    made_at: float = field(default_factory=time.monotonic)
     started: bool = False
     progress: tuple[int, int] = (0, 1)
     result: Outcome | DaykeyError | None = None
@@ -41,38 +34,14 @@ class Job:
         return BulkIssue(issuer, self.type_id, self.upload)
 
 
-class Jobs:
-    def __init__(self) -> None:
-        self._jobs: dict[str, Job] = {}
-        self._lock = Lock()
+_STARTING = Lock()
 
-    def add(self, job: Job) -> None:
-        with self._lock:
-            self._jobs[job.id] = job
-            self._forget_old()
 
-    def find(self, job_id: str, actor: str) -> Job:
-        with self._lock:
-            self._forget_old()
-            job = self._jobs.get(job_id)
-        if job is None or job.actor != actor:
-            raise NotFoundError(
-                "unknown_upload",
-                "This upload is no longer kept. Upload the file again: rows that were imported "
-                "are not repeated, and their offers can be downloaded again.",
-            )
-        return job
-
-    def start(self, issuer: Issuer, job: Job) -> None:
-        with self._lock:
-            was_started, job.started = job.started, True
-        if not was_started:
-            Thread(target=_run, args=(issuer, job), name="Import", daemon=True).start()
-
-    def _forget_old(self) -> None:
-        oldest = time.monotonic() - _KEPT_SECONDS
-        recent = {job.id for job in list(self._jobs.values())[-_MOST_KEPT:] if job.made_at > oldest}
-        self._jobs = {k: job for k, job in self._jobs.items() if k in recent or job.is_running}
+def start(issuer: Issuer, job: Job) -> None:
+    with _STARTING:
+        was_started, job.started = job.started, True
+    if not was_started:
+        Thread(target=_run, args=(issuer, job), name="Import", daemon=True).start()
 
 
 def _run(issuer: Issuer, job: Job) -> None:

@@ -8,16 +8,19 @@ from issuer_portal.actions.publishing import wait_until_public
 from issuer_portal.service import Issuer
 from issuer_portal.spreadsheets.tables import Column, Upload, read_table
 from issuer_portal.storage.changes import Change
-from issuer_portal.storage.models import CredentialRow
+from issuer_portal.storage.models import CredentialRow, RestrictionRow
 from revoc_lib import InputError, UnavailableError
 
 MAX_ROWS = 10_000
+_STARTS = ("first day", "start", "start date", "from date", "effective date")
+_ENDS = ("last day", "to", "end", "end date", "to date")
+_NOT_PERSONAL = r"^(?!.*(birth|born|dob|offer))"  # The download of offers has such columns.
 COLUMNS = (
     Column("id", ["credential", "credential id"], required=True),
     Column("kind", ["action"], required=True),
     Column("reason"),
-    Column("from", ["first day", "start", "start date", "from date"], is_date=True),
-    Column("until", ["last day", "to", "end", "end date", "to date"], is_date=True),
+    Column("from", _STARTS, is_date=True, suspect=_NOT_PERSONAL),
+    Column("until", _ENDS, is_date=True, suspect=_NOT_PERSONAL),
     Column("territories"),
     Column("conditions"),
     Column("note", ["notes"]),
@@ -37,7 +40,6 @@ class BulkRestriction:
             for number, row in table.rows.items()
         }
         self._keys = importing.without_repeats(keys, table.notes)
-        self._batch = importing.content_key(sorted(self._keys.values()))
 
     def preview(self) -> Outcome:
         """A real run that is rolled back, since rows can depend on each other."""
@@ -60,6 +62,7 @@ class BulkRestriction:
 
     def _record_all(self, change: Change, actor: str, progress: Progress) -> Outcome:
         table, problems, lines = self._table, dict(self._table.problems), []
+        lifted: list[int] = []
         ids = {row["id"] for row in table.rows.values()}
         found = {r.id: r for r in importing.credentials_by(change.session, CredentialRow.id, ids)}
         for done, (number, key) in enumerate(self._keys.items()):
@@ -68,27 +71,31 @@ class BulkRestriction:
             if (row := found.get(values["id"])) is None:
                 problems[number] = f"There is no credential '{values['id'][:40]}'. Check the id."
                 continue
-            is_new = not self._was_imported(change, row, key)
+            earlier = next((item for item in row.restrictions if item.import_key == key), None)
             try:
-                if is_new:
-                    order = restricting.plan(self._issuer, row, _request(values), change.now)
-                    added = restricting.record(change, actor, row, order)
-                    added.import_key, added.import_batch = key, self._batch
+                item = earlier or self._record(change, actor, row, values, key)
             except InputError as error:
                 problems[number] = error.message
-            lines.append(Line(number, values, is_new, row))
+                continue
+            lifted += [number] if item.lifted_at else []
+            shown = {name: text for name, text in values.items() if name not in ("from", "until")}
+            period = {"period": restricting.period_of(item.order)}
+            lines.append(Line(number, shown | period, earlier is None, row))
         if problems:
             raise BadRowsError(problems)
-        return Outcome(lines, table.notes)
-
-    def _was_imported(self, change: Change, row: CredentialRow, key: str) -> bool:
-        """The same file never acts twice. Another file may repeat what has since ended."""
-        today = self._issuer.day_of(change.now)
-        return any(
-            item.import_key == key
-            and (item.import_batch == self._batch or item.order.is_open(today))
-            for item in row.restrictions
+        remark = (
+            f"These rows were imported before and have since been lifted: {importing.listed(lifted)}. "
+            "They are not repeated. To repeat one, give it a first day or a new reason."
         )
+        return Outcome(lines, table.notes + [remark] * bool(lifted))
+
+    def _record(
+        self, change: Change, actor: str, row: CredentialRow, values: dict[str, str], key: str
+    ) -> RestrictionRow:
+        order = restricting.plan(self._issuer, row, _request(values), change.now)
+        added = restricting.record(change, actor, row, order)
+        added.import_key = key
+        return added
 
 
 def _request(values: dict[str, str]) -> restricting.Request:

@@ -56,12 +56,15 @@ def content_key(*values: object) -> str:
     return hashlib.sha256(to_cbor(values)).hexdigest()
 
 
+def listed(numbers: list[int]) -> str:
+    return ", ".join(map(str, numbers[:20])) + (", ..." if len(numbers) > 20 else "")
+
+
 def without_repeats(keys: Mapping[int, str], notes: list[str]) -> dict[int, str]:
     first: dict[str, int] = {}
     repeats = [number for number, key in keys.items() if first.setdefault(key, number) != number]
     if repeats:
-        listed = ", ".join(map(str, repeats[:20])) + (", ..." if len(repeats) > 20 else "")
-        notes.append(f"These rows repeat earlier ones, and count once: {listed}.")
+        notes.append(f"These rows repeat earlier ones, and count once: {listed(repeats)}.")
     return {number: key for key, number in first.items()}
 
 

@@ -1,42 +1,47 @@
 """OpenID4VCI 1.0: trading an offer for a token, and the token for the credential."""
 
-import hashlib
 import hmac
 import secrets
+import time
 from datetime import timedelta
 
 from sqlalchemy import select
 
-from issuer_portal.actions.offering import MAX_FAILED_CODES, offer_problem
+from issuer_portal.actions import status_lists
+from issuer_portal.actions.offering import MAX_FAILED_CODES, is_withdrawn, offer_problem
 from issuer_portal.actions.publishing import publish
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
 from issuer_portal.storage.models import CredentialRow
-from revoc_lib import IssuedCredential, PublicKey, RefusedError
-from revoc_lib.credentials.credential import Terms, sign_credential
+from revoc_lib import PublicKey, RefusedError, UnavailableError
+from revoc_lib.credentials.credential import TableEntry, Terms, sign_credential, whole_days
 from revoc_lib.credentials.proofs import ISSUANCE_PROOF, verify_proof
 from revoc_lib.days import LAST_DAY, ONE_DAY
 from revoc_lib.web.display import count_text
+from revoc_lib.web.tokens import token_digest
 
+_LONGEST_WAIT_SECONDS = 10
 TOKEN_LIFETIME = timedelta(minutes=5)
 # Once bound to a key, a token serves only that wallet, which may have lost the answer.
 RETRY_LIFETIME = timedelta(days=7)
 
 
-def _digest(token: str) -> str:
-    return hashlib.sha256(token.encode()).hexdigest()
-
-
 def redeem_offer(issuer: Issuer, code: str, tx_code: str) -> str:
     """An access token. An offer gives one, once."""
+    deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
     with issuer.changing() as change:
+        if time.monotonic() > deadline:  # The wallet may have hung up, and would lose its token.
+            raise UnavailableError("temporarily_unavailable", "The issuer is busy. Try again.")
         row = change.session.scalar(select(CredentialRow).where(CredentialRow.offer_code == code))
         problem = "This offer is unknown or was replaced." if row is None else None
-        if row is None or (problem := offer_problem(row, change.now)):
+        if row is None or (problem := offer_problem(issuer, row, change.now)):
             raise RefusedError("invalid_grant", f"{problem} Ask the issuer for a new one.")
         if hmac.compare_digest(tx_code.encode(), row.tx_code.encode()):
             token = secrets.token_urlsafe(32)
-            row.token_digest, row.token_expires_at = _digest(token), change.now + TOKEN_LIFETIME
+            row.token_digest, row.token_expires_at = (
+                token_digest(token),
+                change.now + TOKEN_LIFETIME,
+            )
             return token
         row.failed_codes += 1
     left = MAX_FAILED_CODES - row.failed_codes
@@ -45,7 +50,7 @@ def redeem_offer(issuer: Issuer, code: str, tx_code: str) -> str:
 
 
 def _row_for_token(change: Change, token: str) -> CredentialRow:
-    query = select(CredentialRow).where(CredentialRow.token_digest == _digest(token))
+    query = select(CredentialRow).where(CredentialRow.token_digest == token_digest(token))
     row = change.session.scalar(query)
     if row is None or row.token_expires_at is None or change.now >= row.token_expires_at:
         raise RefusedError(
@@ -59,12 +64,17 @@ def check_token(issuer: Issuer, token: str) -> None:
         _row_for_token(change, token)
 
 
-def collect(issuer: Issuer, token: str, type_id: str, proof_text: str) -> IssuedCredential:
-    """Bind the credential to the proof's key, publish its tag, and only then sign it."""
+def collect(issuer: Issuer, token: str, type_id: str, proof_text: str) -> tuple[str, bytes | None]:
+    """Bind the credential to the proof's key, publish its tag, and only then sign it.
+
+    Returns it with its seed, if it has day tables.
+    """
     if type_id not in issuer.settings.types:
         raise RefusedError("unknown_credential_configuration", "There is no such credential type.")
     proof = verify_proof(proof_text, ISSUANCE_PROOF, issuer.url)
     issuer.nonces.spend(proof.nonce)
+    signer = issuer.keyring.signer()
+    signer.check_usable(issuer.clock())
     if not issuer.ledger.public_sequence():
         publish(issuer)  # The archive must begin no later than the first credential.
     with issuer.changing() as change:
@@ -79,15 +89,20 @@ def collect(issuer: Issuer, token: str, type_id: str, proof_text: str) -> Issued
             )
     if issuer.ledger.public_sequence() < row.stamp:
         publish(issuer)
-    return IssuedCredential(sign_credential(issuer.key, _terms(issuer, row), row.claims), row.seed)
+    signed = sign_credential(signer, _terms(issuer, row), row.claims, change.now)
+    return signed, row.seed if row.list_place is None else None
 
 
 def _bind(issuer: Issuer, change: Change, row: CredentialRow, key: PublicKey) -> None:
     today = issuer.day_of(change.now)
+    if is_withdrawn(issuer, row, change.now):
+        raise RefusedError("credential_request_denied", "The credential has been revoked.")
     if row.valid_until is None:
         row.valid_until = min(today + issuer.settings.types[row.type].lifetime - ONE_DAY, LAST_DAY)
     elif row.valid_until < today:
         raise RefusedError("credential_request_denied", "The credential's last day has passed.")
+    if not issuer.settings.types[row.type].has_day_tables:
+        row.list_place = status_lists.free_place(change.session)
     row.valid_from, row.collected_at = today, change.now
     row.holder_jwk, row.holder_thumbprint = key.to_jwk(), key.thumbprint
     row.first_sequence = row.stamp = change.stamp
@@ -97,19 +112,20 @@ def _bind(issuer: Issuer, change: Change, row: CredentialRow, key: PublicKey) ->
 
 def _terms(issuer: Issuer, row: CredentialRow) -> Terms:
     assert row.holder_jwk is not None
-    assert row.collected_at is not None
     assert row.valid_from is not None
     assert row.valid_until is not None
+    in_tables = TableEntry(
+        credential_id=bytes.fromhex(row.id),
+        tables_url=issuer.settings.tables_url,
+        authority_fingerprint=issuer.authority.fingerprint,
+        first_sequence=row.status_record().first_sequence,
+    )
     return Terms(
         issuer=issuer.url,
         credential_type=issuer.settings.types[row.type].vct,
         holder=PublicKey(row.holder_jwk),
-        issued_at=row.collected_at,
-        valid_from=row.valid_from,
-        valid_until=row.valid_until,
-        credential_id=bytes.fromhex(row.id),
-        tables_url=issuer.settings.tables_url,
-        zone=issuer.settings.zone,
-        authority_fingerprint=issuer.authority.fingerprint,
-        first_sequence=row.status_record().first_sequence,
+        status=in_tables
+        if row.list_place is None
+        else status_lists.entry_at(issuer, row.list_place),
+        **whole_days(row.valid_from, row.valid_until, issuer.settings.zone),
     )

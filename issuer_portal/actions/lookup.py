@@ -67,10 +67,14 @@ def credential(issuer: Issuer, credential_id: str) -> CredentialRow:
         return credential_in(session, credential_id)
 
 
+def restriction_status(issuer: Issuer, row: CredentialRow, today: date) -> Status:
+    return gravest(restrictions_on(row.orders, today, issuer.settings.zone), is_today=True)
+
+
 def status_on(issuer: Issuer, row: CredentialRow, today: date) -> Status:
     if row.valid_until is not None and row.valid_until < today:
         return Status.OUTSIDE_VALIDITY
-    status = gravest(restrictions_on(row.orders, today, issuer.settings.zone), is_today=True)
+    status = restriction_status(issuer, row, today)
     return Status.PENDING if status is Status.VALID and row.collected_at is None else status
 
 

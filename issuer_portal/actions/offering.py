@@ -3,13 +3,14 @@
 import secrets
 from collections.abc import Mapping
 from datetime import date, datetime
+from typing import Any
 
-from issuer_portal.actions.lookup import credential_in, searchable
+from issuer_portal.actions.importing import content_key
+from issuer_portal.actions.lookup import credential_in, restriction_status, searchable
 from issuer_portal.service import Issuer
 from issuer_portal.settings import CredentialType
-from issuer_portal.storage.changes import Change
 from issuer_portal.storage.models import CredentialRow
-from revoc_lib import InputError
+from revoc_lib import InputError, Status
 from revoc_lib.credentials.offers import TX_CODE_DIGITS, Offer
 from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
 
@@ -30,39 +31,45 @@ def offer_credential(
             raise InputError(
                 "bad_period", "The last valid day cannot be in the past.", field="valid_until"
             )
-        row = add_credential(issuer, change, actor, credential_type, cleaned)
-        row.valid_until = valid_until
+        values = new_credential(issuer, credential_type, cleaned, change.now)
+        row = CredentialRow(**values, valid_until=valid_until, stamp=change.stamp, restrictions=[])
+        change.session.add(row)
+        change.audit(actor, "offered", row.id, credential_type.name)
     return row
 
 
-def add_credential(
-    issuer: Issuer, change: Change, actor: str, kind: CredentialType, claims: dict[str, str]
-) -> CredentialRow:
+def new_credential(
+    issuer: Issuer, kind: CredentialType, claims: dict[str, str], now: datetime
+) -> dict[str, Any]:
+    """Its columns."""
     credential_id = secrets.token_hex(ID_BYTES)
-    row = CredentialRow(
-        id=credential_id,
-        type=kind.id,
-        claims=claims,
-        search_text=searchable(" ".join([credential_id, kind.name, *claims.values()])),
-        seed=secrets.token_bytes(SEED_BYTES),
-        created_at=change.now,
-        stamp=change.stamp,
-        restrictions=[],
-    )
-    open_offer(issuer, row, change.now)
-    change.session.add(row)
-    change.audit(actor, "offered", credential_id, kind.name)
-    return row
+    return {
+        "id": credential_id,
+        "type": kind.id,
+        "claims": claims,
+        "claims_key": content_key(kind.id, claims),
+        "search_text": searchable(" ".join([credential_id, kind.name, *claims.values()])),
+        "seed": secrets.token_bytes(SEED_BYTES),
+        "created_at": now,
+        **_new_offer(issuer, now),
+    }
+
+
+def _new_offer(issuer: Issuer, now: datetime) -> dict[str, Any]:
+    lowest = 10 ** (TX_CODE_DIGITS - 1)  # No leading zero, which a spreadsheet would drop.
+    return {
+        "tx_code": str(lowest + secrets.randbelow(9 * lowest)),
+        "offer_code": secrets.token_urlsafe(24),
+        "offer_expires_at": now + issuer.settings.offer_lifetime,
+        "failed_codes": 0,
+        "token_digest": None,
+        "token_expires_at": None,
+    }
 
 
 def open_offer(issuer: Issuer, row: CredentialRow, now: datetime) -> None:
-    # No leading zero, which a spreadsheet would drop.
-    lowest = 10 ** (TX_CODE_DIGITS - 1)
-    row.tx_code = str(lowest + secrets.randbelow(9 * lowest))
-    row.offer_code = secrets.token_urlsafe(24)
-    row.offer_expires_at = now + issuer.settings.offer_lifetime
-    row.failed_codes = 0
-    row.token_digest = row.token_expires_at = None
+    for name, value in _new_offer(issuer, now).items():
+        setattr(row, name, value)
 
 
 def offer_again(issuer: Issuer, actor: str, credential_id: str) -> CredentialRow:
@@ -74,13 +81,21 @@ def offer_again(issuer: Issuer, actor: str, credential_id: str) -> CredentialRow
                 "already_collected",
                 "A wallet has collected this credential. To replace it, revoke it and issue anew.",
             )
+        if is_withdrawn(issuer, row, change.now):
+            raise InputError("already_revoked", "This credential is revoked. Issue a new one.")
         open_offer(issuer, row, change.now)
         change.audit(actor, "offered again", row.id)
     return row
 
 
-def offer_problem(row: CredentialRow, now: datetime) -> str | None:
+def is_withdrawn(issuer: Issuer, row: CredentialRow, now: datetime) -> bool:
+    return restriction_status(issuer, row, issuer.day_of(now)) is Status.REVOKED
+
+
+def offer_problem(issuer: Issuer, row: CredentialRow, now: datetime) -> str | None:
     """Why the offer cannot be redeemed, or None if it can."""
+    if is_withdrawn(issuer, row, now):
+        return "This offer was withdrawn, because its credential is revoked."
     if row.token_digest is not None:
         return "This offer has already been used."
     if row.failed_codes >= MAX_FAILED_CODES:
@@ -89,4 +104,11 @@ def offer_problem(row: CredentialRow, now: datetime) -> str | None:
 
 
 def offer_link(issuer: Issuer, row: CredentialRow) -> str:
-    return Offer(issuer.url, row.type, row.offer_code).to_link()
+    return Offer(issuer.url, [row.type], row.offer_code).to_link()
+
+
+def open_offer_members(issuer: Issuer, row: CredentialRow) -> dict[str, str | None]:
+    """For JSON answers."""
+    if offer_problem(issuer, row, issuer.clock()):
+        return {"offer": None, "tx_code": None}
+    return {"offer": offer_link(issuer, row), "tx_code": row.tx_code}

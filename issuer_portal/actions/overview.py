@@ -7,6 +7,8 @@ from sqlalchemy import func, select
 
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import CredentialRow, DayRow
+from revoc_lib.status.heads import CLOCK_SKEW
+from revoc_lib.web.display import moment_text
 
 DAYS_SHOWN = 90
 _GRACE = timedelta(seconds=30)
@@ -16,9 +18,19 @@ _GRACE = timedelta(seconds=30)
 class Overview:
     days: list[DayRow]  # Oldest first.
     is_late: bool
+    warnings: list[str]
     prepared: list[date]
     collected: int
     waiting: int
+
+
+def warnings(issuer: Issuer) -> list[str]:
+    now, signed_at = issuer.clock(), issuer.ledger.last_signing().time
+    stepped_back = signed_at > now + CLOCK_SKEW and (
+        f"This issuer has already signed for {moment_text(signed_at)}, and its clock is now behind "
+        "that. Until it catches up, verifiers cannot check today, and restrictions start only then."
+    )
+    return [text for text in (stepped_back, issuer.keyring.warning(now)) if text]
 
 
 def overview(issuer: Issuer) -> Overview:
@@ -32,6 +44,7 @@ def overview(issuer: Issuer) -> Overview:
     return Overview(
         days=days[::-1],
         is_late=not days or days[0].signed_at < due,
+        warnings=warnings(issuer),
         prepared=[day for day in issuer.ledger.prepared_days.days() if day > today],
         collected=collected,
         waiting=total - collected,

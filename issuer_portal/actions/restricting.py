@@ -77,7 +77,26 @@ def plan(issuer: Issuer, row: CredentialRow, request: Request, now: datetime) ->
         show_period=request.show_period,
     )
     check_new_order(order, row.orders, row.valid_until, issuer.settings.zone)
+    if order.restriction.kind is Kind.CONDITIONED and _is_in_a_list(issuer, row):
+        raise InputError(
+            "no_conditions",
+            "This credential uses a status list, which has no conditions. Suspend it instead.",
+            field="kind",
+        )
+    for other in (other for other in row.orders if other.is_open(today)):
+        says_the_same = (other.restriction, other.last_day) == (order.restriction, order.last_day)
+        # With a twin left behind, lifting the restriction would seem not to work.
+        if says_the_same and max(other.first_day, today) == order.first_day:
+            raise InputError(
+                "already_restricted", "The same restriction is already recorded.", field="kind"
+            )
     return order
+
+
+def _is_in_a_list(issuer: Issuer, row: CredentialRow) -> bool:
+    kind = issuer.settings.types.get(row.type)
+    will_be = row.collected_at is None and kind is not None and not kind.has_day_tables
+    return will_be or row.list_place is not None
 
 
 def record(change: Change, actor: str, row: CredentialRow, order: Order) -> RestrictionRow:

@@ -45,6 +45,10 @@ def _month_number(word: str) -> int:
     return named[0] if named else int(word[:3])
 
 
+def looks_like_a_date(text: str) -> bool:
+    return bool(readings(text) or re.fullmatch(r"[0-9]{1,2}[./-]\w{1,3}[./-][0-9]{2}", text))
+
+
 def is_ambiguous(text: str) -> bool:
     return len(set(readings(text).values())) > 1
 

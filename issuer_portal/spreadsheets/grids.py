@@ -16,7 +16,9 @@ from revoc_lib import DaykeyError, InputError
 Grid: TypeAlias = Iterator[tuple[int, list[str]]]
 
 MAX_COLUMNS = 256
-MAX_UNZIPPED_BYTES = 200 * 1024 * 1024
+MAX_UNZIPPED_BYTES = 60 * 1024 * 1024
+NOT_CALCULATED = "#NOT CALCULATED"
+_HIDDEN_OR_FORMULA = re.compile(rb'hidden=["\'](1|true)|[<:]f[ >/]')
 _LAST_SHEET_ROW = 1_048_576
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\x1a"))
 
@@ -60,19 +62,19 @@ def _unclosed_quote(number: int) -> InputError:
     )
 
 
-def xlsx_grids(data: bytes) -> dict[str, Grid]:
-    """The visible sheets, by name."""
+def xlsx_grids(data: bytes) -> dict[str, tuple[Grid, set[int]]]:
+    """The visible sheets by name, each with the numbers of its hidden rows."""
     try:
-        with zipfile.ZipFile(BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNZIPPED_BYTES:
-                raise InputError(
-                    "too_large",
-                    f"The workbook unpacks to more than {MAX_UNZIPPED_BYTES >> 20} MB. Split it.",
-                    field="file",
-                )
+        # Reading row by row is quick, but shows neither hidden rows nor formulas.
+        needs_a_closer_look = _has_hidden_rows_or_formulas(data)
         with warnings.catch_warnings(action="ignore"):  # They are about styles.
             book = openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=True)
-        return {s.title: _sheet_rows(s) for s in book.worksheets if s.sheet_state == "visible"}
+            whole = openpyxl.load_workbook(BytesIO(data)) if needs_a_closer_look else None
+        return {
+            sheet.title: _sheet(sheet, whole and whole[sheet.title])
+            for sheet in book.worksheets
+            if sheet.sheet_state == "visible"
+        }
     except DaykeyError:
         raise
     except Exception as error:  # openpyxl raises all kinds of error for damaged input.
@@ -88,13 +90,37 @@ def unreadable_workbook() -> InputError:
     )
 
 
-def _sheet_rows(sheet: Any) -> Grid:
+def _has_hidden_rows_or_formulas(data: bytes) -> bool:
+    with zipfile.ZipFile(BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNZIPPED_BYTES:
+            raise InputError(
+                "too_large",
+                f"The workbook unpacks to more than {MAX_UNZIPPED_BYTES >> 20} MB. Split it.",
+                field="file",
+            )
+        sheets = (name for name in archive.namelist() if "worksheets/" in name)
+        return any(_HIDDEN_OR_FORMULA.search(archive.read(name)) for name in sheets)
+
+
+def _sheet(values: Any, whole: Any) -> tuple[Grid, set[int]]:
+    hidden = {n for n, row in whole.row_dimensions.items() if row.hidden} if whole else set()
+    return _sheet_rows(values, whole), hidden
+
+
+def _sheet_rows(sheet: Any, whole: Any) -> Grid:
+    def text(cell: Any) -> str:
+        # A formula whose result is empty text has the type of text.
+        is_blank = cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
+        if whole and is_blank and whole[cell.coordinate].data_type == "f":
+            return NOT_CALCULATED
+        return _cell_text(cell)
+
     try:
         sheet.reset_dimensions()  # Some programs state a size that leaves rows out.
         for number, cells in enumerate(sheet.iter_rows(), start=1):
             if number > _LAST_SHEET_ROW:
                 raise ValueError("more rows than a sheet can have")
-            yield number, [_cell_text(cell) for cell in cells[:MAX_COLUMNS]]
+            yield number, [text(cell) for cell in cells[:MAX_COLUMNS]]
     except Exception as error:
         raise unreadable_workbook() from error
 

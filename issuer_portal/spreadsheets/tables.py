@@ -1,8 +1,8 @@
 """Finding the wanted columns in a file, and reading the rows below them."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import islice
 
@@ -22,6 +22,7 @@ class Column:
     other_names: Sequence[str] = ()
     required: bool = False
     is_date: bool = False
+    suspect: str | None = None  # A pattern for other headings that might mean this date.
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Upload:
     data: bytes = field(repr=False)
     encoding: str | None = None
     date_order: str | None = None
+    ignore_columns: bool = False
 
 
 @dataclass
@@ -51,6 +53,7 @@ class _Header:
     cells: list[str]
     places: Mapping[str, list[int]]  # Where each wanted column stands.
     below: grids.Grid
+    hidden: Container[int] = ()
 
 
 def read_table(upload: Upload, columns: Sequence[Column], code_page: str, most_rows: int) -> Table:
@@ -61,15 +64,24 @@ def read_table(upload: Upload, columns: Sequence[Column], code_page: str, most_r
     table.notes += _check_headings(header, columns)
     width = max(place for place, cell in enumerate(header.cells) if cell) + 1
     headings = [_key(cell) for cell in header.cells[:width]]
+    suspects = _suspect_places(header, columns)
     for number, cells in header.below:
         if not any(cells) or [_key(cell) for cell in cells[:width]] == headings:
             continue
         if len(table.rows) + len(table.problems) == most_rows:
             raise _bad_file(f"The file has more than the limit of {most_rows:,} rows. Split it.")
         row = {name: "".join(cells[at : at + 1]) for name, (at,) in header.places.items()}
-        if any(cells[width:]):
+        if suspects and not upload.ignore_columns:
+            _ask_about_dates(suspects, header.cells, cells)
+        if number in header.hidden:
+            table.problems[number] = "It is hidden, as by a filter. Show it, or delete it."
+        elif any(cells[width:]):
             table.problems[number] = (
                 "It has more cells than the header. Quote text with separators."
+            )
+        elif grids.NOT_CALCULATED in row.values():
+            table.problems[number] = (
+                "A formula has no result yet. Open the file, and save it again."
             )
         elif broken := next(filter(_SHEET_ERRORS.fullmatch, row.values()), None):
             table.problems[number] = f"A cell shows the spreadsheet error {broken}. Correct it."
@@ -85,6 +97,28 @@ def read_table(upload: Upload, columns: Sequence[Column], code_page: str, most_r
     return table
 
 
+def _suspect_places(header: _Header, columns: Sequence[Column]) -> list[int]:
+    used = {place for places in header.places.values() for place in places}
+    patterns = [c.suspect for c in columns if c.suspect and c.name not in header.places]
+    return [
+        place
+        for place, heading in enumerate(header.cells)
+        if place not in used and any(re.search(pattern, _key(heading)) for pattern in patterns)
+    ]
+
+
+def _ask_about_dates(suspects: list[int], headings: list[str], cells: list[str]) -> None:
+    """Dropping a start date in silence would revoke today what was meant for next year."""
+    for place in suspects:
+        if place < len(cells) and dates.looks_like_a_date(cells[place]):
+            raise InputError(
+                "unused_dates",
+                f"The column '{headings[place][:40]}' holds dates, and would not be used. If it "
+                "says when something starts or ends, give it the name of that column.",
+                field="ignore_columns",
+            )
+
+
 def _bad_file(message: str) -> InputError:
     return InputError("bad_file", message, field="file")
 
@@ -94,7 +128,10 @@ def _find_header(
 ) -> _Header:
     required = [column.name for column in columns if column.required]
     if upload.data.startswith(b"PK\x03\x04"):
-        sheets = {n: _header_in(g, columns) for n, g in grids.xlsx_grids(upload.data).items()}
+        sheets = {
+            name: replace(_header_in(grid, columns), hidden=hidden)
+            for name, (grid, hidden) in grids.xlsx_grids(upload.data).items()
+        }
         fitting = [name for name, found in sheets.items() if _is_whole(found.places, columns)]
         if len(fitting) > 1:
             raise _bad_file(f"Several sheets have these columns: {', '.join(fitting)}. Keep one.")

@@ -62,6 +62,7 @@ class StoredLedger:
     def records(self, day: date, changed_after: int) -> Iterator[StatusRecord]:
         query = select(CredentialRow).where(
             CredentialRow.stamp > changed_after,
+            CredentialRow.list_place.is_(None),
             CredentialRow.valid_from <= day,
             CredentialRow.valid_until >= day,
         )

@@ -43,6 +43,7 @@ class CredentialRow(Base):
     search_text: Mapped[str]
     seed: Mapped[bytes]
     created_at: Mapped[datetime]
+    claims_key: Mapped[str] = mapped_column(index=True)  # The same for the same type and claims.
     import_key: Mapped[str | None] = mapped_column(unique=True)
     # The next unused sequence number at its last change: heads from there on show that change.
     stamp: Mapped[int] = mapped_column(BigInteger, index=True)
@@ -59,6 +60,7 @@ class CredentialRow(Base):
     holder_thumbprint: Mapped[str | None]
     collected_at: Mapped[datetime | None]
     first_sequence: Mapped[int | None] = mapped_column(BigInteger)
+    list_place: Mapped[int | None] = mapped_column(BigInteger, unique=True)  # Or day tables.
     valid_from: Mapped[date | None]
     valid_until: Mapped[date | None]
 
@@ -100,7 +102,6 @@ class RestrictionRow(Base):
     recorded_at: Mapped[datetime]
     lifted_at: Mapped[datetime | None]
     import_key: Mapped[str | None]
-    import_batch: Mapped[str | None]
 
     @classmethod
     def from_order(cls, order: Order) -> "RestrictionRow":

@@ -5,8 +5,8 @@ from dataclasses import replace
 from flask import Blueprint, abort, current_app, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from issuer_portal.actions import bulk_issue, bulk_restrict
-from issuer_portal.actions.bulk_jobs import Job, Jobs
+from issuer_portal.actions import bulk_issue, bulk_jobs, bulk_restrict
+from issuer_portal.actions.bulk_jobs import Job
 from issuer_portal.actions.importing import Outcome
 from issuer_portal.spreadsheets.dates import DATE_ORDERS
 from issuer_portal.spreadsheets.tables import Column, Upload
@@ -14,15 +14,16 @@ from issuer_portal.views import current_issuer
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.web.exports import to_csv
 from revoc_lib.web.failures import form_page
+from revoc_lib.web.recent import Recent
 from revoc_lib.web.shell import download, typed, uploads
 from revoc_lib.web.sign_in import visitor
 
 pages = Blueprint("bulk", __name__)
 
 
-def _jobs() -> Jobs:
-    jobs: Jobs = current_app.extensions["daykey_jobs"]
-    return jobs
+def _job(job_id: str) -> Job:
+    jobs: Recent[Job] = current_app.extensions["daykey_jobs"]
+    return jobs.get(visitor().name, job_id)
 
 
 def _columns(type_id: str | None) -> list[Column]:
@@ -31,8 +32,8 @@ def _columns(type_id: str | None) -> list[Column]:
     return bulk_issue.columns(current_issuer().settings.credential_type(type_id))
 
 
-def _to_job(job: Job) -> ResponseReturnValue:
-    return redirect(url_for("bulk.show", job_id=job.id), 303)
+def _to_job(job_id: str) -> ResponseReturnValue:
+    return redirect(url_for("bulk.show", job_id=job_id), 303)
 
 
 @pages.route("/bulk", methods=["GET", "POST"])
@@ -41,8 +42,7 @@ def start() -> ResponseReturnValue:
     if request.method == "POST":
         for name, data in uploads("file")[:1]:
             job = Job(visitor().name, name[:200], typed("type") or None, Upload(data))
-            _jobs().add(job)
-            return _to_job(job)
+            return _to_job(current_app.extensions["daykey_jobs"].add(job.actor, job))
         error = InputError("missing_value", "Choose a CSV or XLSX file.", field="file")
     return form_page("bulk.html", error, columns=_columns)
 
@@ -56,7 +56,7 @@ def empty_file() -> ResponseReturnValue:
 
 @pages.get("/bulk/<job_id>")
 def show(job_id: str) -> ResponseReturnValue:
-    job = _jobs().find(job_id, visitor().name)
+    job = _job(job_id)
     if job.is_running:
         return render_template("bulk_progress.html", job=job)
     if isinstance(job.result, Outcome):
@@ -72,20 +72,22 @@ def show(job_id: str) -> ResponseReturnValue:
 
 @pages.post("/bulk/<job_id>")
 def answer(job_id: str) -> ResponseReturnValue:
-    job = _jobs().find(job_id, visitor().name)
+    job = _job(job_id)
     if typed("step") == "confirm":
-        _jobs().start(current_issuer(), job)
+        bulk_jobs.start(current_issuer(), job)
     elif not job.started:
         if typed("date_order") in DATE_ORDERS:
             job.upload = replace(job.upload, date_order=typed("date_order"))
+        if typed("ignore_columns"):
+            job.upload = replace(job.upload, ignore_columns=True)
         if typed("encoding"):
             job.upload = replace(job.upload, encoding=typed("encoding"))
-    return _to_job(job)
+    return _to_job(job_id)
 
 
 @pages.get("/bulk/<job_id>/offers.csv")
 def offers(job_id: str) -> ResponseReturnValue:
-    job = _jobs().find(job_id, visitor().name)
+    job = _job(job_id)
     if not isinstance(job.result, Outcome) or job.type_id is None:
         abort(404)
     return download(bulk_issue.offers_csv(current_issuer(), job.result), "offers.csv", "text/csv")

@@ -1,6 +1,6 @@
 """Pages to find, issue, restrict and lift."""
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, current_app, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from issuer_portal.actions import lookup, offering, restricting
@@ -9,6 +9,7 @@ from revoc_lib import DaykeyError, InputError
 from revoc_lib.day_lists import parse_day
 from revoc_lib.encoding import from_base64, to_base64
 from revoc_lib.web.failures import form_page
+from revoc_lib.web.recent import Recent
 from revoc_lib.web.shell import typed, uploads
 from revoc_lib.web.sign_in import visitor
 
@@ -21,11 +22,15 @@ def _to_page_of(credential_id: str) -> ResponseReturnValue:
 
 @pages.route("/credentials", methods=["GET", "POST"])
 def search() -> ResponseReturnValue:
-    # Posted, so that the names searched for stay out of addresses and access logs.
-    number = request.form.get("page", 1, type=int)
-    return render_template(
-        "search.html", page=lookup.search(current_issuer(), typed("words")[:200], number)
-    )
+    # The names searched for are kept here, so that they stay out of addresses and access logs.
+    searches: Recent[str] = current_app.extensions["daykey_searches"]
+    if request.method == "POST":
+        name = searches.add(visitor().name, typed("words")[:200])
+        return redirect(url_for(".search", search=name), 303)
+    name = request.args.get("search", "")
+    words = searches.get(visitor().name, name) if name else ""
+    page = lookup.search(current_issuer(), words, request.args.get("page", 1, type=int))
+    return render_template("search.html", page=page, words=words, search=name or None)
 
 
 @pages.route("/issue", methods=["GET", "POST"])
@@ -54,7 +59,7 @@ def show(credential_id: str) -> ResponseReturnValue:
         "credential.html",
         row=row,
         offer=offering.offer_link(issuer, row),
-        offer_problem=offering.offer_problem(row, issuer.clock()),
+        offer_problem=offering.offer_problem(issuer, row, issuer.clock()),
         timeline=lookup.timeline(issuer, row.id),
     )
 

@@ -5,20 +5,23 @@ from typing import Any
 from flask import Blueprint, abort, request, send_from_directory
 from flask.typing import ResponseReturnValue
 
-from issuer_portal.actions import issuance
+from issuer_portal.actions import issuance, status_lists
 from issuer_portal.settings import CredentialType
 from issuer_portal.views import current_issuer
 from revoc_lib import RefusedError
-from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
+from revoc_lib.credentials.credential import CREDENTIAL_FORMAT, STATUS_VERSION
 from revoc_lib.credentials.offers import (
     ISSUER_METADATA,
     PRE_AUTHORIZED_GRANT,
     SEED_MEMBER,
     SERVER_METADATA,
+    TABLES_MEMBER,
 )
+from revoc_lib.credentials.status_lists import MEDIA_TYPE
 from revoc_lib.discovery import ISSUER_DOCUMENT
 from revoc_lib.encoding import Fields, to_base64
 from revoc_lib.jose import ALGORITHM
+from revoc_lib.web.api import bearer_token
 from revoc_lib.web.shell import protocol_blueprint, public
 
 protocol: Blueprint = protocol_blueprint("protocol", __name__)
@@ -52,6 +55,7 @@ def _configuration(kind: CredentialType) -> dict[str, Any]:
         "credential_signing_alg_values_supported": [ALGORITHM],
         "cryptographic_binding_methods_supported": ["jwk"],
         "proof_types_supported": {"jwt": {"proof_signing_alg_values_supported": [ALGORITHM]}},
+        **({TABLES_MEMBER: {"v": STATUS_VERSION}} if kind.has_day_tables else {}),
         "credential_metadata": {
             "display": [{"name": kind.name}],
             "claims": [
@@ -111,11 +115,12 @@ def nonce() -> ResponseReturnValue:
 @protocol.post("/credential")
 @public
 def credential() -> ResponseReturnValue:
-    scheme, _, access_token = request.headers.get("Authorization", "").partition(" ")
-    access_token = access_token.strip() if scheme.lower() == "bearer" else ""
-    issuance.check_token(current_issuer(), access_token)
-    issued = issuance.collect(current_issuer(), access_token, *_credential_request())
-    return {"credentials": [{"credential": issued.sd_jwt}], SEED_MEMBER: to_base64(issued.seed)}
+    issuer, access_token = current_issuer(), bearer_token()
+    issuance.check_token(issuer, access_token)
+    signed, seed = issuance.collect(issuer, access_token, *_credential_request())
+    return {"credentials": [{"credential": signed}]} | (
+        {SEED_MEMBER: to_base64(seed)} if seed else {}
+    )
 
 
 def _credential_request() -> tuple[str, str]:
@@ -133,6 +138,13 @@ def _credential_request() -> tuple[str, str]:
     except (RefusedError, ValueError) as error:
         raise RefusedError("invalid_proof", "Send exactly one proof, in proofs.jwt.") from error
     return type_id, proof
+
+
+@protocol.get("/status-lists/<int(max=1000000):number>")
+@public
+def status_list(number: int) -> ResponseReturnValue:
+    headers = {"Content-Type": MEDIA_TYPE, "Access-Control-Allow-Origin": "*"}
+    return status_lists.signed_list(current_issuer(), number), headers
 
 
 @protocol.get("/tables/<path:path>")

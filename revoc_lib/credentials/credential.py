@@ -1,5 +1,6 @@
-"""The SD-JWT VC, and the member of its `status` claim that points to the day tables."""
+"""The SD-JWT VC, and what its `status` claim points to."""
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
@@ -7,21 +8,23 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from revoc_lib import jose
-from revoc_lib.credentials import sd_jwt
+from revoc_lib.certificates import Chain
+from revoc_lib.credentials import sd_jwt, status_lists
+from revoc_lib.credentials.status_lists import ListEntry
 from revoc_lib.days import FIRST_DAY, LAST_DAY, ONE_DAY, day_at, start_of, zone_named
-from revoc_lib.encoding import Fields, to_base64, to_timestamp
+from revoc_lib.encoding import Fields, to_base64, to_json, to_timestamp
 from revoc_lib.errors import InputError, RefusedError, malformed
+from revoc_lib.signer import Signer
 from revoc_lib.status.day_values import ID_BYTES
-from revoc_lib.status.heads import MAX_SEQUENCE
+from revoc_lib.status.heads import CLOCK_SKEW, MAX_SEQUENCE
+from revoc_lib.verification.trust import IssuerTrust
 
 CREDENTIAL_FORMAT = "dc+sd-jwt"
 STATUS_MEMBER = "day_tables"
 STATUS_VERSION = 1
+_ALWAYS_IN_THE_CLEAR = {"iss", "nbf", "exp", "cnf", "vct", "vct#integrity", "aka_vcts", "status"}
 # A verifier is shown the other members as claims.
-RESERVED_CLAIMS = frozenset(
-    {"iss", "iat", "nbf", "exp", "cnf", "vct", "vct#integrity", "aka_vcts", "status"}
-    | {"_sd", "_sd_alg", "..."}
-)
+RESERVED_CLAIMS = frozenset({*_ALWAYS_IN_THE_CLEAR, "iat", "_sd", "_sd_alg", "..."})
 _WHAT = "credential"
 
 
@@ -35,7 +38,17 @@ class IssuedCredential:
     @property
     def id(self) -> str:
         """The id by which its issuer restricts it."""
-        return unverified_terms(self.sd_jwt).credential_id.hex()
+        return UnverifiedCredential(sd_jwt.SdJwt.parse(self.sd_jwt)).without_checking().id
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableEntry:
+    """Where a credential is in the day tables."""
+
+    credential_id: bytes
+    tables_url: str
+    authority_fingerprint: str
+    first_sequence: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,17 +58,40 @@ class Terms:
     issuer: str
     credential_type: str
     holder: jose.PublicKey
-    issued_at: datetime
-    valid_from: date
-    valid_until: date  # The last day counts.
-    credential_id: bytes
-    tables_url: str
+    begins: datetime | None
+    expires: datetime | None
     zone: ZoneInfo
-    authority_fingerprint: str
-    first_sequence: int
+    status: TableEntry | ListEntry | str | None  # As text: a mechanism that Daykey cannot read.
+
+    @property
+    def valid_from(self) -> date:
+        return day_at(self.begins, self.zone) if self.begins else FIRST_DAY
+
+    @property
+    def valid_until(self) -> date:
+        """The last day counts."""
+        return day_at(self.expires - timedelta(seconds=1), self.zone) if self.expires else LAST_DAY
+
+    @property
+    def status_source(self) -> str:
+        names = {TableEntry: STATUS_MEMBER, ListEntry: status_lists.STATUS_MEMBER, str: "unknown"}
+        return names.get(type(self.status), "none")
 
     def covers(self, day: date) -> bool:
         return self.valid_from <= day <= self.valid_until
+
+    def holds_at(self, now: datetime) -> bool:
+        has_begun = self.begins is None or self.begins <= now + CLOCK_SKEW
+        return has_begun and (self.expires is None or now < self.expires)
+
+
+def whole_days(first: date, last: date, zone: ZoneInfo) -> dict[str, Any]:
+    """The terms of a credential that runs for these days."""
+    return {
+        "begins": start_of(first, zone),
+        "expires": start_of(last + ONE_DAY, zone),
+        "zone": zone,
+    }
 
 
 def check_claim_names(names: Iterable[str]) -> None:
@@ -65,87 +101,130 @@ def check_claim_names(names: Iterable[str]) -> None:
         )
 
 
-def sign_credential(key: jose.SigningKey, terms: Terms, claims: Mapping[str, Any]) -> str:
+def _status_claim(terms: Terms) -> dict[str, Any]:
+    entry = terms.status
+    if isinstance(entry, ListEntry):
+        return {status_lists.STATUS_MEMBER: entry.to_json()}
+    assert isinstance(entry, TableEntry)
+    return {
+        STATUS_MEMBER: {
+            "v": STATUS_VERSION,
+            "id": to_base64(entry.credential_id),
+            "uri": entry.tables_url,
+            "tz": terms.zone.key,
+            "authority": entry.authority_fingerprint,
+            "seq": entry.first_sequence,
+        }
+    }
+
+
+def sign_credential(signer: Signer, terms: Terms, claims: Mapping[str, Any], now: datetime) -> str:
+    assert terms.begins is not None
+    assert terms.expires is not None
     concealed, disclosures = sd_jwt.conceal(claims)
     payload = {
         "iss": terms.issuer,
         "vct": terms.credential_type,
-        "iat": to_timestamp(terms.issued_at),
-        "nbf": to_timestamp(start_of(terms.valid_from, terms.zone)),
-        "exp": to_timestamp(start_of(terms.valid_until + ONE_DAY, terms.zone)),
+        "iat": to_timestamp(now),
+        "nbf": to_timestamp(terms.begins),
+        "exp": to_timestamp(terms.expires),
         "cnf": {"jwk": terms.holder.to_jwk()},
-        "status": {
-            STATUS_MEMBER: {
-                "v": STATUS_VERSION,
-                "id": to_base64(terms.credential_id),
-                "uri": terms.tables_url,
-                "tz": terms.zone.key,
-                "authority": terms.authority_fingerprint,
-                "seq": terms.first_sequence,
-            }
-        },
+        "status": _status_claim(terms),
         **concealed,
     }
-    signed = jose.sign_claims(key, CREDENTIAL_FORMAT, payload, kid=key.public.thumbprint)
+    signed = signer.sign(CREDENTIAL_FORMAT, to_json(payload), now)
     return sd_jwt.SdJwt(signed, tuple(disclosures)).without_key_binding()
 
 
 @dataclass(frozen=True)
 class Credential:
+    id: str
     terms: Terms
-    claims: Mapping[str, Any]
+    payload: Mapping[str, Any]  # With its disclosures in their places.
+
+    @property
+    def claims(self) -> dict[str, Any]:
+        return {name: value for name, value in self.payload.items() if name not in RESERVED_CLAIMS}
 
 
 class UnverifiedCredential:
     def __init__(self, token: sd_jwt.SdJwt) -> None:
         self._disclosures = token.disclosures
         self._signed = jose.Signed.parse(token.issuer_jwt, CREDENTIAL_FORMAT, _WHAT)
-        self.unverified_payload = Fields.from_json(self._signed.unverified_payload, _WHAT)
-        self.claimed_issuer = self.unverified_payload.get("iss", str)
+        self._payload = Fields.from_json(self._signed.unverified_payload, _WHAT)
+        self.chain = Chain.read(self._signed.header)
+        self.names_issuer = "iss" in self._payload
+        if self.names_issuer or self.chain is None:
+            self.claimed_issuer = self._payload.get("iss", str)
+        else:
+            self.claimed_issuer = [*self.chain.addresses, self.chain.subject][0]
 
-    def verify(self, issuer_keys: Iterable[jose.PublicKey]) -> Credential:
-        if not self._signed.is_signed_by(issuer_keys):
-            raise RefusedError(
-                "bad_signature",
-                "The credential is not signed by the issuer that it names. Do not rely on it.",
-            )
-        claims = sd_jwt.reveal(self.unverified_payload.raw, self._disclosures)
-        shown = {name: value for name, value in claims.items() if name not in RESERVED_CLAIMS}
-        # The terms come from the payload itself, so that a holder cannot withhold one.
-        return Credential(_read_terms(self.unverified_payload), shown)
+    def verify(self, trust: IssuerTrust, now: datetime) -> Credential:
+        trust.check(self._signed, min(self._payload.optional_moment("iat") or now, now), _WHAT)
+        return self.without_checking()
+
+    def verify_with(self, keys: Iterable[jose.PublicKey]) -> Credential:
+        if not self._signed.is_signed_by(keys):
+            raise RefusedError("bad_signature", "The credential is not signed by its issuer.")
+        return self.without_checking()
+
+    def without_checking(self) -> Credential:
+        """For a credential whose signature was checked before."""
+        payload = sd_jwt.reveal(self._payload.raw, self._disclosures)
+        for name in sorted(_ALWAYS_IN_THE_CLEAR):
+            # Otherwise a holder could withhold the expiry, or the status.
+            if payload.get(name) != self._payload.raw.get(name):
+                raise malformed(_WHAT, f"its '{name}' can be withheld")
+        terms = _read_terms(self.claimed_issuer, self._payload)
+        if isinstance(terms.status, TableEntry):
+            return Credential(terms.status.credential_id.hex(), terms, payload)
+        digest = hashlib.sha256(self._signed.unverified_payload).digest()
+        return Credential(digest[:ID_BYTES].hex(), terms, payload)
 
 
-def unverified_terms(text: str) -> Terms:
-    """The terms of a credential or presentation whose signature is checked elsewhere."""
-    return _read_terms(UnverifiedCredential(sd_jwt.SdJwt.parse(text.strip())).unverified_payload)
-
-
-def _read_terms(payload: Fields) -> Terms:
-    if "status" not in payload or STATUS_MEMBER not in payload.nested("status"):
+def _read_terms(issuer: str, payload: Fields) -> Terms:
+    if "cnf" not in payload or "jwk" not in payload.nested("cnf"):
         raise RefusedError(
             "unsupported_credential",
-            "This credential has no day tables, so Daykey cannot tell its status.",
+            "This credential is not bound to a key of its holder, so Daykey cannot use it.",
         )
-    status = payload.nested("status").nested(STATUS_MEMBER)
-    status.require_version(STATUS_VERSION)
-    try:
-        zone = zone_named(status.get("tz", str))
-    except InputError as error:
-        raise malformed(_WHAT, "its time zone is unknown") from error
-    valid_from = day_at(payload.moment("nbf"), zone)
-    valid_until = day_at(payload.moment("exp") - timedelta(seconds=1), zone)
-    if not FIRST_DAY <= valid_from <= valid_until <= LAST_DAY:
-        raise malformed(_WHAT, "its validity is empty or out of range")
-    return Terms(
-        issuer=payload.get("iss", str),
+    status, zone = _read_status(payload)
+    terms = Terms(
+        issuer=issuer,
         credential_type=payload.get("vct", str),
         holder=jose.PublicKey(payload.nested("cnf").get("jwk", dict)),
-        issued_at=payload.moment("iat"),
-        valid_from=valid_from,
-        valid_until=valid_until,
-        credential_id=status.base64("id", ID_BYTES),
-        tables_url=status.get("uri", str),
+        begins=payload.optional_moment("nbf") or payload.optional_moment("iat"),
+        expires=payload.optional_moment("exp"),
         zone=zone,
-        authority_fingerprint=status.get("authority", str),
-        first_sequence=status.integer("seq", 1, MAX_SEQUENCE),
+        status=status,
     )
+    if isinstance(status, TableEntry) and not (
+        {"nbf", "exp"} <= payload.raw.keys()
+        and FIRST_DAY <= terms.valid_from <= terms.valid_until <= LAST_DAY
+    ):
+        raise malformed(_WHAT, "its validity is empty or out of range")
+    return terms
+
+
+def _read_status(payload: Fields) -> tuple[TableEntry | ListEntry | str | None, ZoneInfo]:
+    utc = zone_named("UTC")
+    if "status" not in payload:
+        return None, utc
+    status = payload.nested("status")
+    if STATUS_MEMBER not in status:
+        if status_lists.STATUS_MEMBER in status:
+            return ListEntry.read(status.nested(status_lists.STATUS_MEMBER)), utc
+        return ", ".join(status.raw)[:100], utc
+    tables = status.nested(STATUS_MEMBER)
+    tables.require_version(STATUS_VERSION)
+    try:
+        zone = zone_named(tables.get("tz", str))
+    except InputError as error:
+        raise malformed(_WHAT, "its time zone is unknown") from error
+    entry = TableEntry(
+        credential_id=tables.base64("id", ID_BYTES),
+        tables_url=tables.get("uri", str),
+        authority_fingerprint=tables.get("authority", str),
+        first_sequence=tables.integer("seq", 1, MAX_SEQUENCE),
+    )
+    return entry, zone

@@ -1,6 +1,7 @@
 """The key-binding JWT: the holder's signature over the credential, the verifier and the days."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
@@ -23,7 +24,7 @@ def bind(
     audience: str,
     nonce: str | None,
     now: datetime,
-    grant: bytes,
+    grant: bytes | None,
 ) -> str:
     presented = token.without_key_binding()
     claims = {
@@ -31,7 +32,7 @@ def bind(
         "aud": audience,
         "nonce": nonce or secrets.token_urlsafe(12),
         "sd_hash": digest(presented),
-        GRANT_CLAIM: to_base64(grant),
+        **({} if grant is None else {GRANT_CLAIM: to_base64(grant)}),
     }
     return presented + jose.sign_claims(key, KEY_BINDING_TYPE, claims)
 
@@ -49,13 +50,13 @@ class KeyBinding:
         return self.made_at + IN_PERSON_LIFETIME + CLOCK_SKEW
 
     def check_occasion(
-        self, audience: str, nonce: str | None, now: datetime, deposit: bool
+        self, audiences: Sequence[str], nonce: str | None, now: datetime, deposit: bool
     ) -> None:
-        if self.audience != audience:
+        if self.audience not in audiences:
             raise RefusedError(
                 "wrong_audience",
                 f"This code was made for {self.audience[:200]}, not for this verifier. "
-                f"Ask the holder to make one for {audience}.",
+                f"Ask the holder to make one for {audiences[0]}.",
             )
         if nonce is not None and self.nonce != nonce:
             raise RefusedError(
@@ -101,3 +102,9 @@ def verify_key_binding(token: SdJwt, holder: jose.PublicKey) -> KeyBinding:
         made_at=claims.moment("iat"),
         unverified_grant=claims.base64(GRANT_CLAIM) if GRANT_CLAIM in claims else None,
     )
+
+
+def claimed_audience(token: SdJwt) -> str:
+    """Of a presentation that has been checked."""
+    signed = jose.Signed.parse(token.key_binding_jwt, KEY_BINDING_TYPE, _WHAT)
+    return Fields.from_json(signed.unverified_payload, _WHAT).get("aud", str)

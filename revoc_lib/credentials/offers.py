@@ -1,10 +1,11 @@
 """OpenID4VCI 1.0 credential offers with a pre-authorized code."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import quote
 
-from revoc_lib.addresses import normal_address
+from revoc_lib.addresses import secure_url
 from revoc_lib.encoding import Fields, to_json
 from revoc_lib.errors import RefusedError, malformed
 
@@ -12,15 +13,20 @@ PRE_AUTHORIZED_GRANT = "urn:ietf:params:oauth:grant-type:pre-authorized_code"
 ISSUER_METADATA = "openid-credential-issuer"
 SERVER_METADATA = "oauth-authorization-server"
 SEED_MEMBER = "day_seed"
+TABLES_MEMBER = "day_tables"  # In a configuration: the wallet must first get a root key.
 TX_CODE_DIGITS = 6
+MOST_OFFERED = 10
 
 
 @dataclass(frozen=True)
 class Offer:
     issuer: str
-    configuration_id: str
+    configuration_ids: Sequence[str]
     code: str = field(repr=False)
     needs_tx_code: bool = True
+    tx_code_hint: str = ""
+    tx_code_is_numeric: bool = True
+    authorization_server: str | None = None
 
     def to_link(self) -> str:
         grant: dict[str, Any] = {"pre-authorized_code": self.code}
@@ -28,7 +34,7 @@ class Offer:
             grant["tx_code"] = {"input_mode": "numeric", "length": TX_CODE_DIGITS}
         offer = {
             "credential_issuer": self.issuer,
-            "credential_configuration_ids": [self.configuration_id],
+            "credential_configuration_ids": list(self.configuration_ids),
             "grants": {PRE_AUTHORIZED_GRANT: grant},
         }
         return f"openid-credential-offer://?credential_offer={quote(to_json(offer), safe='')}"
@@ -43,11 +49,17 @@ class Offer:
             )
         grant = offer.nested("grants").nested(PRE_AUTHORIZED_GRANT)
         offered = offer.list_of("credential_configuration_ids", str)
-        if not offered:
-            raise malformed("offer", "it names no credential")
+        if not 0 < len(offered) <= MOST_OFFERED:
+            raise malformed("offer", f"it does not name 1 to {MOST_OFFERED} credentials")
+        issuer = offer.get("credential_issuer", str)
+        secure_url(issuer)
+        tx_code = Fields(grant.optional("tx_code", dict) or {}, "offer")
         return cls(
-            issuer=normal_address(offer.get("credential_issuer", str)),
-            configuration_id=offered[0],
+            issuer=issuer,
+            configuration_ids=list(dict.fromkeys(offered)),
             code=grant.get("pre-authorized_code", str),
             needs_tx_code="tx_code" in grant,
+            tx_code_hint=(tx_code.optional("description", str) or "")[:300],
+            tx_code_is_numeric=tx_code.optional("input_mode", str) != "text",
+            authorization_server=grant.optional("authorization_server", str),
         )

@@ -18,8 +18,10 @@ class Proof:
     nonce: str  # The receiver must check that it issued this, and accept it once.
 
 
-def make_proof(key: jose.SigningKey, typ: str, audience: str, nonce: str, now: datetime) -> str:
-    claims = {"aud": audience, "nonce": nonce, "iat": to_timestamp(now)}
+def make_proof(
+    key: jose.SigningKey, typ: str, audience: str, nonce: str | None, now: datetime
+) -> str:
+    claims = {"aud": audience, "iat": to_timestamp(now)} | ({"nonce": nonce} if nonce else {})
     return jose.sign_claims(key, typ, claims, jwk=key.public.to_jwk())
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from revoc_lib.credentials.claim_paths import Place
 from revoc_lib.encoding import MAX_NESTING, from_base64, from_json, to_base64, to_json
 from revoc_lib.errors import RefusedError, malformed
 
@@ -46,10 +47,20 @@ class SdJwt:
     def without_key_binding(self) -> str:
         return "~".join([self.issuer_jwt, *self.disclosures, ""])
 
-    def disclosing(self, names: Iterable[str]) -> "SdJwt":
-        """Keep the disclosures of these top-level claims."""
-        wanted = set(names)
-        kept = (text for text in self.disclosures if _decode(text)[1] in wanted)
+    def places(self) -> dict[str, Place]:
+        """Where each disclosure belongs."""
+        walk = _Walk(self.disclosures)
+        walk.members(from_json(from_base64(self.issuer_jwt.split(".")[1], "claim"), "claim"), ())
+        return {text: walk.places[digest(text)] for text in self.disclosures}
+
+    def disclosing(self, places: Iterable[Place]) -> "SdJwt":
+        """Keep the disclosures on the way to these places, and those inside them."""
+        wanted = list(places)
+        kept = [
+            text
+            for text, place in self.places().items()
+            if any(place[: len(other)] == other[: len(place)] for other in wanted)
+        ]
         return SdJwt(self.issuer_jwt, tuple(kept))
 
 
@@ -65,7 +76,7 @@ def reveal(payload: Mapping[str, Any], disclosures: Iterable[str]) -> dict[str, 
     if payload.get("_sd_alg", HASH_NAME) != HASH_NAME:
         raise malformed("credential", f"its hash is not {HASH_NAME}")
     walk = _Walk(disclosures)
-    claims = walk.members({name: v for name, v in payload.items() if name != "_sd_alg"}, 0)
+    claims = walk.members({name: v for name, v in payload.items() if name != "_sd_alg"}, ())
     if walk.unused:
         raise _bad_disclosure("is not one that the issuer signed")
     return claims
@@ -80,14 +91,15 @@ def _bad_disclosure(why: str) -> RefusedError:
 class _Walk:
     def __init__(self, disclosures: Iterable[str]) -> None:
         self.unused: dict[str, list[Any]] = {}
+        self.places: dict[str, Place] = {}
         self._seen: set[str] = set()
         for text in disclosures:
             if digest(text) in self.unused:
                 raise _bad_disclosure("is given twice")
             self.unused[digest(text)] = _decode(text)
 
-    def members(self, source: Mapping[str, Any], depth: int) -> dict[str, Any]:
-        result = {name: self._value(v, depth) for name, v in source.items() if name != "_sd"}
+    def members(self, source: Mapping[str, Any], place: Place) -> dict[str, Any]:
+        result = {n: self._value(v, (*place, n)) for n, v in source.items() if n != "_sd"}
         digests = source.get("_sd", [])
         if not isinstance(digests, list):
             raise malformed("credential", "'_sd' is not a list")
@@ -98,22 +110,25 @@ class _Walk:
                 _, name, value = found
                 if not isinstance(name, str) or name in ("_sd", "...") or name in result:
                     raise _bad_disclosure("has a name that is reserved or already taken")
-                result[name] = self._value(value, depth)
+                self.places[embedded] = (*place, name)
+                result[name] = self._value(value, (*place, name))
         return result
 
-    def _value(self, value: Any, depth: int) -> Any:
-        if depth > MAX_NESTING:
+    def _value(self, value: Any, place: Place) -> Any:
+        if len(place) > MAX_NESTING:
             raise malformed("credential", "its claims are nested too deeply")
         if isinstance(value, dict):
-            return self.members(value, depth + 1)
+            return self.members(value, place)
         if not isinstance(value, list):
             return value
-        items = []
+        items: list[Any] = []
         for item in value:
+            below = (*place, len(items))
             if not (isinstance(item, dict) and item.keys() == {"..."}):
-                items.append(self._value(item, depth + 1))
+                items.append(self._value(item, below))
             elif found := self._take(item["..."], length=2):
-                items.append(self._value(found[1], depth + 1))
+                self.places[item["..."]] = below
+                items.append(self._value(found[1], below))
         return items
 
     def _take(self, embedded: object, length: int) -> list[Any] | None:

@@ -10,6 +10,7 @@ from revoc_lib.qr.frames import MAX_FRAMES, Frame, foreign_code, from_codes
 from revoc_lib.qr.scanning import codes_in_pdf, codes_in_picture, is_pdf, is_picture
 
 MAX_FILE_BYTES = 30 * 1024 * 1024
+EVIDENCE_MAGIC = b"daykey-evidence\n"
 MAX_TEXT_CHARS = 400_000
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u2060\xad\x00\x02\x03\x1a"))
 _FRAME_START = re.compile(r"(?=DK[0-9]{1,3}:[0-9A-F]{8}:[0-9]{1,3}/[0-9]{1,3}:)", re.IGNORECASE)
@@ -45,6 +46,13 @@ def texts_in_file(data: bytes) -> list[str]:
         raise RefusedError(
             "too_large",
             f"The file is over the limit of {MAX_FILE_BYTES >> 20} MB. Use a smaller one.",
+        )
+    if data.startswith(EVIDENCE_MAGIC):
+        # Were it read as such, a holder could hand in an old "valid today".
+        raise RefusedError(
+            "evidence_file",
+            "This is an evidence file, which tells of the time it was made. "
+            "Repeat its check with: daykey verify FILE --evidence",
         )
     if not is_picture(data) and not is_pdf(data):
         return [decode_text(data)]

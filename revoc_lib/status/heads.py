@@ -1,19 +1,19 @@
 """The signed head of a day's tables."""
 
 import hashlib
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from revoc_lib import jose
 from revoc_lib.days import DEPTH, day_from_number, day_number
 from revoc_lib.encoding import Fields, label, to_cbor, to_timestamp
-from revoc_lib.errors import RefusedError
+from revoc_lib.signer import Signer
 from revoc_lib.status.cells import CELL_BYTES
 from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.merkle import HASH_BYTES
 from revoc_lib.status.parts import MAX_PART_BYTES, SALT_BYTES, Build
 from revoc_lib.status.shape import MAX_PART_BITS, Shape
+from revoc_lib.verification.trust import IssuerTrust
 
 FORMAT_VERSION = 1
 HEAD_TYPE = "daykey-head+cbor"
@@ -49,7 +49,7 @@ class Head:
     previous: bytes | None  # The digest of the day before's final head; None on the first day.
     changes: Changes
 
-    def sign(self, key: jose.SigningKey) -> bytes:
+    def sign(self, signer: Signer) -> bytes:
         shape = self.build.shape
         payload = {
             "v": FORMAT_VERSION,
@@ -70,7 +70,7 @@ class Head:
             "tags": b"".join(self.changes.tags),
             "cells": b"".join(self.changes.cells),
         }
-        return jose.sign(key, HEAD_TYPE, to_cbor(payload), kid=key.public.thumbprint).encode()
+        return signer.sign(HEAD_TYPE, to_cbor(payload), self.signed_at).encode()
 
 
 def _parse(data: bytes) -> jose.Signed:
@@ -82,11 +82,11 @@ def head_digest(data: bytes) -> bytes:
     return hashlib.sha256(label("head") + _parse(data).unverified_payload).digest()
 
 
-def verify_head(data: bytes, keys: Iterable[jose.PublicKey]) -> Head:
+def verify_head(data: bytes, trust: IssuerTrust) -> Head:
     signed = _parse(data)
-    if not signed.is_signed_by(keys):
-        raise RefusedError("bad_signature", "The table head is not signed by the issuer.")
-    return _decode(signed.unverified_payload)
+    unverified = _decode(signed.unverified_payload)
+    trust.check(signed, unverified.signed_at, _WHAT)
+    return unverified
 
 
 def read_own_head(data: bytes) -> Head:

@@ -1,6 +1,6 @@
 """Turning an issuer's records into signed days. Storage and the clock are the ledger's."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Protocol
@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from revoc_lib.days import ONE_DAY, day_at
 from revoc_lib.hibe.cipher import encrypt
 from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, scheme_of
-from revoc_lib.jose import SigningKey
+from revoc_lib.signer import Signer
 from revoc_lib.status.building import Entry, build_parts, seal_changes
 from revoc_lib.status.cells import LockedDocument
 from revoc_lib.status.day_values import DaySecret
@@ -61,13 +61,13 @@ class Publisher:
     def __init__(
         self,
         issuer: str,
-        key: SigningKey,
+        signer: Callable[[], Signer],
         authority: AuthorityParameters,
         zone: ZoneInfo,
         ledger: Ledger,
     ) -> None:
         self._issuer = issuer
-        self._key = key
+        self._signer = signer
         self._scheme = scheme_of(authority)
         self._zone = zone
         self._ledger = ledger
@@ -95,6 +95,8 @@ class Publisher:
 
     def _sign_next(self) -> Head:
         signing = self._ledger.next_signing()
+        signer = self._signer()
+        signer.check_usable(signing.time)
         today = day_at(signing.time, self._zone)
         latest = self._ledger.latest_day()
         live = None
@@ -126,7 +128,7 @@ class Publisher:
             previous=previous,
             changes=changes,
         )
-        self._ledger.save(PublishedDay(head, head.sign(self._key), built), parts)
+        self._ledger.save(PublishedDay(head, head.sign(signer), built), parts)
         return head
 
     def _changes_since(self, built: Signing, day: date) -> Changes | None:

@@ -5,18 +5,21 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
+from cbor2 import CBOREncodeError
+
 from revoc_lib.days import LAST_DAY, day_at, day_number
 from revoc_lib.encoding import LAST_TIMESTAMP, from_timestamp
-from revoc_lib.errors import InputError
+from revoc_lib.errors import InputError, RefusedError
 from revoc_lib.status.documents import (
     MAX_DOCUMENT_BYTES,
     DayRestriction,
     Kind,
     Restriction,
+    decode_document,
     encode_document,
 )
 
-REVOCATION_RESERVE = 512  # No other restriction may take the room that a revocation needs.
+REVOCATION_RESERVE = 512  # No other restriction may take the room that revoking now needs.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +91,20 @@ def check_new_order(
                     f"This credential is already revoked, from {other.first_day}.",
                     field="kind",
                 )
+    _check_readable(order, zone)
     _check_room(order, earlier, zone)
+
+
+def _check_readable(order: Order, zone: ZoneInfo) -> None:
+    """A document that verifiers cannot parse would hide even a later revocation."""
+    try:
+        document = encode_document([order.shown_on(order.first_day, zone)])
+        if len(document) <= MAX_DOCUMENT_BYTES:
+            decode_document(document)
+    except (RefusedError, ValueError, CBOREncodeError) as error:
+        raise InputError(
+            "bad_restriction", "A reason, a note and each condition must be plain text."
+        ) from error
 
 
 def _check_period(order: Order, today: date, valid_until: date | None) -> None:
@@ -123,8 +139,9 @@ def _check_period(order: Order, today: date, valid_until: date | None) -> None:
 
 
 def _check_room(order: Order, earlier: Sequence[Order], zone: ZoneInfo) -> None:
-    is_revocation = order.restriction.kind == Kind.REVOKED
-    room = MAX_DOCUMENT_BYTES - (0 if is_revocation else REVOCATION_RESERVE)
+    starts_now = order.first_day == day_at(order.recorded_at, zone)
+    is_last_word = order.restriction.kind == Kind.REVOKED and starts_now
+    room = MAX_DOCUMENT_BYTES - (0 if is_last_word else REVOCATION_RESERVE)
     orders = [*earlier, order]
     longest_moment = from_timestamp(LAST_TIMESTAMP)
     # A document grows only on a day when an order starts. Each may yet gain both moments.

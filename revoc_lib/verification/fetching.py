@@ -8,7 +8,7 @@ from datetime import date, datetime
 from typing import Protocol
 
 from revoc_lib.days import days_between, runs
-from revoc_lib.errors import RefusedError, UnavailableError
+from revoc_lib.errors import DaykeyError, RefusedError, UnavailableError
 from revoc_lib.status import parts
 from revoc_lib.status.heads import (
     CLOCK_SKEW,
@@ -21,7 +21,7 @@ from revoc_lib.status.heads import (
 from revoc_lib.status.reading import DayTables
 from revoc_lib.status.shape import PartKind, part_index
 from revoc_lib.verification.memory import VerifierMemory
-from revoc_lib.verification.trust import TrustedIssuer
+from revoc_lib.verification.trust import IssuerTrust
 
 LONGEST_EXACT_RUN = 7
 UNREACHABLE = "unreachable"
@@ -46,7 +46,7 @@ def days_to_fetch(days: Iterable[date], today: date) -> list[date]:
     return sorted(fetched)
 
 
-def damaged_tables(error: RefusedError) -> UnavailableError:
+def damaged_tables(error: DaykeyError) -> UnavailableError:
     """Bad tables are the issuer's fault or the network's, and never the holder's."""
     cause = error.message.removesuffix(" Ask for a new copy.")
     return UnavailableError(
@@ -58,7 +58,7 @@ def damaged_tables(error: RefusedError) -> UnavailableError:
 class Fetcher:
     """The fetches of one check."""
 
-    issuer: TrustedIssuer
+    trust: IssuerTrust
     source: TableSource
     memory: VerifierMemory
     today: date
@@ -69,19 +69,20 @@ class Fetcher:
         self, credential_id: bytes, days: Iterable[date]
     ) -> dict[date, DayTables | UnavailableError]:
         found: dict[date, DayTables | UnavailableError] = {}
-        for day in days:
+        # Newest first: after many downloads, today's head would be later than `now` allows.
+        for day in sorted(days, reverse=True):
             try:
                 head = self._head(day)
                 check, revocation = (self._part(head, kind, credential_id) for kind in PartKind)
                 found[day] = DayTables(head, check, revocation)
             except UnavailableError as error:
                 found[day] = error
-            except RefusedError as error:
+            except DaykeyError as error:
                 found[day] = damaged_tables(error)
         return found
 
     def _head(self, day: date) -> Head:
-        highest, kept = self.memory.head(self.issuer.identifier, day) or (0, None)
+        highest, kept = self.memory.head(self.trust.issuer.identifier, day) or (0, None)
         if kept is not None:
             with suppress(RefusedError):
                 head = self._authentic(kept, day)
@@ -95,12 +96,12 @@ class Fetcher:
                 "The issuer served older tables than it did before. Try again in a moment.",
             )
         self._timely(head)
-        self.memory.keep_head(self.issuer.identifier, day, head.sequence, data)
+        self.memory.keep_head(self.trust.issuer.identifier, day, head.sequence, data)
         return head
 
     def _authentic(self, data: bytes, day: date) -> Head:
-        head = verify_head(data, self.issuer.keys)
-        if (head.issuer, head.day) != (self.issuer.identifier, day):
+        head = verify_head(data, self.trust)
+        if (head.issuer, head.day) != (self.trust.issuer.identifier, day):
             raise RefusedError("wrong_head", "The table head is that of another day or issuer.")
         return head
 
@@ -125,19 +126,19 @@ class Fetcher:
     def _part(self, head: Head, kind: PartKind, credential_id: bytes) -> bytes:
         index = part_index(credential_id, head.build.shape.bits(kind))
         path = parts.part_path(head.day, head.build.root, kind, index)
-        if (kept := self.memory.part(self.issuer.identifier, path)) is not None:
+        if (kept := self.memory.part(self.trust.issuer.identifier, path)) is not None:
             with suppress(RefusedError):
                 return parts.verified_content(kept, head.build, kind, index)
         data = self._download(path, parts.MAX_PART_BYTES)
         content = parts.verified_content(data, head.build, kind, index)
-        self.memory.keep_part(self.issuer.identifier, path, data)
+        self.memory.keep_part(self.trust.issuer.identifier, path, data)
         return content
 
     def _download(self, path: str, max_bytes: int) -> bytes:
         if self._outage:
             raise UnavailableError(self._outage.code, self._outage.message)
         try:
-            return self.source.fetch(f"{self.issuer.tables_url}/{path}", max_bytes)
+            return self.source.fetch(f"{self.trust.issuer.tables_url}/{path}", max_bytes)
         except UnavailableError as error:
             if error.code == UNREACHABLE:
                 self._outage = error

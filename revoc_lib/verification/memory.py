@@ -1,8 +1,10 @@
 """What a verifier remembers between checks."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from threading import Lock
 from typing import Protocol
+
+CODE_MARGIN = timedelta(days=1)  # For a slow check that began earlier, or a clock that steps back.
 
 
 class VerifierMemory(Protocol):
@@ -32,8 +34,9 @@ class ProcessMemory:
         self._parts: dict[tuple[str, str], bytes] = {}
 
     def accept_once(self, presentation_id: str, keep_until: datetime, now: datetime) -> bool:
+        oldest = now - CODE_MARGIN
         with self._lock:
-            self._accepted = {key: end for key, end in self._accepted.items() if end >= now}
+            self._accepted = {key: end for key, end in self._accepted.items() if end >= oldest}
             if presentation_id in self._accepted:
                 return False
             self._accepted[presentation_id] = keep_until

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from enum import StrEnum
 from typing import Any
 
+from revoc_lib.errors import UnavailableError
 from revoc_lib.status.documents import DayRestriction, Kind
 
 
@@ -41,13 +42,19 @@ class DayResult:
     message: str | None = None
 
 
+def unavailable(error: UnavailableError) -> DayResult:
+    return DayResult(status=Status.UNAVAILABLE, error=error.code, message=error.message)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
     """`judged` are the days that the verifier asked about. `days` may report more."""
 
+    credential_id: str
     issuer: str
     credential_type: str
     claims: Mapping[str, Any]
+    status_source: str  # "day_tables", "status_list", "none" or "unknown".
     valid_from: date
     valid_until: date
     time_zone: str

@@ -1,30 +1,35 @@
 """The verifier's steps, numbered as in docs/protocol.md."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from datetime import date, datetime
 
 from revoc_lib.addresses import normal_address
-from revoc_lib.credentials.credential import Terms, UnverifiedCredential
+from revoc_lib.certificates import TrustAnchor
+from revoc_lib.credentials.credential import TableEntry, Terms, UnverifiedCredential
 from revoc_lib.credentials.key_binding import KeyBinding, verify_key_binding
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.day_lists import resolve_days
 from revoc_lib.days import day_at
-from revoc_lib.errors import InputError, RefusedError, UnavailableError
+from revoc_lib.errors import InputError, RefusedError
 from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, scheme_of
-from revoc_lib.status.grants import Grant, GrantedBlock, verify_grant
-from revoc_lib.status.reading import DayTables
-from revoc_lib.verification.fetching import Fetcher, TableSource, damaged_tables, days_to_fetch
+from revoc_lib.status.grants import Grant, verify_grant
+from revoc_lib.verification.days import DayReader
+from revoc_lib.verification.fetching import Fetcher, TableSource, days_to_fetch
 from revoc_lib.verification.memory import ProcessMemory, VerifierMemory
-from revoc_lib.verification.trust import TrustedIssuer
-from revoc_lib.verification.verdict import DayResult, Status, Verdict, gravest
+from revoc_lib.verification.ordinary import ordinary_status
+from revoc_lib.verification.trust import IssuerTrust, TrustedIssuer
+from revoc_lib.verification.verdict import Verdict
 
 MAX_PRESENTATION_CHARS = 192 * 1024
 MAX_DAYS_READ = 3660
 
 
 class Verifier:
-    """Checks presentations made for `address`. Keep one: it remembers codes and tables."""
+    """Checks presentations made for `address`. Keep one: it remembers codes and tables.
+
+    `anchors` vouch for issuers by certificate, beside the pinned `issuers`. `client_ids` are this
+    verifier's names in OpenID4VP. `status_lists` fetches those lists; by default `tables` does.
+    """
 
     def __init__(
         self,
@@ -34,11 +39,16 @@ class Verifier:
         authorities: Iterable[AuthorityParameters],
         tables: TableSource,
         memory: VerifierMemory | None = None,
+        anchors: Iterable[TrustAnchor] = (),
+        client_ids: Iterable[str] = (),
+        status_lists: TableSource | None = None,
     ) -> None:
-        self._address = normal_address(address)
+        self._audiences = [normal_address(address), *client_ids]
         self._issuers = {issuer.identifier: issuer for issuer in issuers}
+        self._anchors = list(anchors)
         self._authorities = {authority.fingerprint: authority for authority in authorities}
         self._tables = tables
+        self._status_lists = tables if status_lists is None else status_lists
         self._memory = ProcessMemory() if memory is None else memory
 
     def check(
@@ -66,13 +76,13 @@ class Verifier:
 
         # 2. A trusted issuer and its signature. 3. The disclosures.
         unverified = UnverifiedCredential(token)
-        issuer = self._trusted_issuer(unverified.claimed_issuer)
-        credential = unverified.verify(issuer.keys)
+        trust = self._trust_in(unverified)
+        credential = unverified.verify(trust, now)
         terms = credential.terms
 
         # 4. Key binding.
         binding = verify_key_binding(token, terms.holder)
-        binding.check_occasion(self._address, nonce, now, deposit)
+        binding.check_occasion(self._audiences, nonce, now, deposit)
 
         # 5. The grant's keys.
         grant = self._verified_grant(binding, terms)
@@ -81,14 +91,15 @@ class Verifier:
         judged = [today] if days is None else resolve_days(days, today)
         reported = sorted({*judged, *granted}) if days is None else judged
 
-        # 6. Fetch everything, before looking at any of it.
-        wanted = _days_to_read(reported, grant, today)
-        fetcher = Fetcher(issuer, self._tables, self._memory, today, now)
-        tables = fetcher.fetch_all(terms.credential_id, wanted)
-
-        # 7. Each day: its head, the tag, the revocation table.
-        reader = _DayReader(terms, grant, tables, today)
-        results = {day: reader.read(day) for day in reported}
+        if isinstance(entry := terms.status, TableEntry):
+            # 6. Fetch everything, before looking at any of it.
+            fetcher = Fetcher(trust, self._tables, self._memory, today, now)
+            tables = fetcher.fetch_all(entry.credential_id, _days_to_read(reported, grant, today))
+            # 7. Each day: its head, the tag, the revocation table.
+            reader = DayReader(terms, entry, grant, tables, today)
+            results = {day: reader.read(day) for day in reported}
+        else:
+            results = {d: ordinary_status(terms, d, now, trust, self._status_lists) for d in judged}
 
         # 8. Once only. It comes last so that a refusal does not use the code up.
         if not deposit and not self._memory.accept_once(binding.id, binding.fresh_until, now):
@@ -98,9 +109,11 @@ class Verifier:
                 "or check it as a deposit, which does not show that the holder is present.",
             )
         return Verdict(
+            credential_id=credential.id,
             issuer=terms.issuer,
             credential_type=terms.credential_type,
             claims=credential.claims,
+            status_source=terms.status_source,
             valid_from=terms.valid_from,
             valid_until=terms.valid_until,
             time_zone=terms.zone.key,
@@ -112,28 +125,30 @@ class Verifier:
             days=results,
         )
 
-    def _trusted_issuer(self, identifier: str) -> TrustedIssuer:
-        if identifier not in self._issuers:
+    def _trust_in(self, credential: UnverifiedCredential) -> IssuerTrust:
+        name = credential.claimed_issuer
+        if name not in self._issuers and credential.chain is None:
             raise RefusedError(
                 "untrusted_issuer",
-                f"The credential's issuer, {identifier[:200]}, is not on your trust list. "
+                f"The credential's issuer, {name[:200]}, is not on your trust list. "
                 "Add it only if you know it from elsewhere.",
             )
-        return self._issuers[identifier]
+        issuer = self._issuers.get(name) or TrustedIssuer(identifier=name, keys=())
+        return IssuerTrust(issuer, self._anchors)
 
     def _verified_grant(self, binding: KeyBinding, terms: Terms) -> Grant:
-        if binding.unverified_grant is None:
+        if binding.unverified_grant is None or not isinstance(terms.status, TableEntry):
             return Grant(())
-        authority = self._authorities.get(terms.authority_fingerprint)
-        if authority is None:
+        fingerprint = terms.status.authority_fingerprint
+        if fingerprint not in self._authorities:
             raise RefusedError(
                 "untrusted_authority",
-                f"The credential's key authority ({terms.authority_fingerprint[:60]}) is not on "
-                "your trust list. Add it only if you know it from elsewhere.",
+                f"The credential's key authority ({fingerprint[:60]}) is not on your trust list. "
+                "It is added with its issuer; add that only if you know it from elsewhere.",
             )
         return verify_grant(
             binding.unverified_grant,
-            scheme_of(authority),
+            scheme_of(self._authorities[fingerprint]),
             holder_identity(terms.holder.thumbprint),
             terms.valid_from,
             terms.valid_until,
@@ -150,52 +165,3 @@ def _days_to_read(reported: Iterable[date], grant: Grant, today: date) -> list[d
             field="days",
         )
     return wanted
-
-
-@dataclass(frozen=True)
-class _DayReader:
-    terms: Terms
-    grant: Grant
-    tables: Mapping[date, DayTables | UnavailableError]
-    today: date
-
-    def read(self, day: date) -> DayResult:
-        if not self.terms.covers(day):
-            return DayResult(status=Status.OUTSIDE_VALIDITY)
-        granted = self.grant.block_for(day)
-        if granted is None:
-            return DayResult(status=Status.NOT_GRANTED)
-        if day > self.today:
-            return DayResult(status=Status.PENDING)
-        tables = self.tables[day]
-        return (
-            _unavailable(tables) if isinstance(tables, Exception) else self._open(tables, granted)
-        )
-
-    def _open(self, tables: DayTables, granted: GrantedBlock) -> DayResult:
-        head = tables.head
-        if head.sequence < self.terms.first_sequence:
-            older = "The tables are older than the credential. Try again in a moment."
-            return _unavailable(UnavailableError("stale_tables", older))
-        secret = granted.secret(self.terms.credential_id, head.day)
-        holder = holder_identity(self.terms.holder.thumbprint)
-        try:
-            if tables.lists(secret):
-                restrictions = tables.restrictions(secret, granted, holder)
-                return DayResult(
-                    status=gravest(restrictions, is_today=head.day == self.today),
-                    restrictions=restrictions,
-                    signed_at=head.signed_at,
-                    late=head.late,
-                )
-        except RefusedError as error:
-            return _unavailable(damaged_tables(error))
-        raise RefusedError(
-            "wrong_day_value",
-            f"The issuer's tables do not know the value that this code gives for {head.day}. "
-            "Do not rely on this code. If a new one fails too, the holder should ask the issuer.",
-        )
-
-
-def _unavailable(error: UnavailableError) -> DayResult:
-    return DayResult(status=Status.UNAVAILABLE, error=error.code, message=error.message)

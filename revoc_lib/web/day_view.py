@@ -15,9 +15,9 @@ BY_URGENCY = (
     Status.REVOKED,
     Status.SUSPENDED,
     Status.OUTSIDE_VALIDITY,
-    Status.CONDITIONED,
     Status.UNAVAILABLE,
     Status.NOT_GRANTED,
+    Status.CONDITIONED,
     Status.PENDING,
     Status.VALID,
 )

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from revoc_lib.days import runs
+from revoc_lib.days import FIRST_DAY, LAST_DAY, runs
 from revoc_lib.qr.drawing import draw_code, to_png
 from revoc_lib.status.documents import Attachment, DayRestriction
 from revoc_lib.web import day_view
@@ -35,6 +35,14 @@ def period_text(first: date, last: date) -> str:
     return day_text(first) if first == last else f"{day_text(first)} to {day_text(last)}"
 
 
+def validity_text(first: date, last: date) -> str:
+    """Other issuers' credentials may name no start, or no end."""
+    start = "" if first == FIRST_DAY else day_text(first)
+    if last >= LAST_DAY:
+        return f"From {start}, with no end" if start else "With no end"
+    return period_text(first, last) if start else f"Until {day_text(last)}"
+
+
 def days_text(days: Iterable[date], most: int = 6) -> str:
     periods = [period_text(first, last) for first, last in runs(days)]
     more = f" and {len(periods) - most} more" if len(periods) > most else ""
@@ -51,7 +59,17 @@ def count_text(number: int, noun: str) -> str:
 
 
 def claim_text(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, dict):
+        return "; ".join(f"{humanise(name)}: {_inner(item)}" for name, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(_inner, value))
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _inner(value: object) -> str:
+    return f"({claim_text(value)})" if isinstance(value, dict | list) else claim_text(value)
 
 
 def holder_name(claims: Mapping[str, Any]) -> str:
@@ -98,6 +116,7 @@ GLOBALS: dict[str, Any] = {
     "headline": day_view.headline,
     "month_grids": day_view.month_grids,
     "period": period_text,
+    "validity": validity_text,
     "spells": day_view.spells,
     "status_runs": day_view.status_runs,
 }

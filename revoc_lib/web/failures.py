@@ -2,9 +2,10 @@
 
 import logging
 import re
+from http import HTTPStatus
 from typing import Any
 
-from flask import Blueprint, Flask, jsonify, render_template, request
+from flask import Blueprint, Flask, Response, jsonify, render_template, request
 from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError
 from sqlalchemy.exc import OperationalError
@@ -13,6 +14,7 @@ from werkzeug.exceptions import HTTPException, SecurityError
 from revoc_lib.errors import DaykeyError, NotFoundError, RefusedError, UnavailableError
 
 _log = logging.getLogger("daykey")
+API_PREFIX = "/api/"
 _PLAIN_WORDS = {
     404: ("Page not found", "Check the address, or go back to the start."),
     405: ("This page cannot be opened directly", "Go back to the start and use its buttons."),
@@ -38,6 +40,16 @@ def form_page(template: str, error: DaykeyError | None, **context: Any) -> Respo
     return render_template(template, error=error, **context), status_of(error) if error else 200
 
 
+def problem(code: str, detail: str, status: int) -> Response:
+    """RFC 9457. With the type about:blank, the title is the status's own phrase."""
+    title = HTTPStatus(status).phrase
+    response = jsonify(type="about:blank", title=title, status=status, detail=detail, code=code)
+    response.status_code, response.content_type = status, "application/problem+json"
+    if status == 401:
+        response.headers["WWW-Authenticate"] = "Bearer"
+    return response
+
+
 def storage_failure(error: Exception) -> UnavailableError:
     _log.error("Storage failed: %s", error)
     return UnavailableError(
@@ -59,7 +71,11 @@ def _explain(error: HTTPException) -> tuple[str, str]:
 
 
 def register_error_pages(app: Flask) -> None:
-    def page(title: str, message: str, status: int) -> ResponseReturnValue:
+    def page(title: str, message: str, status: int, code: str = "") -> ResponseReturnValue:
+        if request.path.startswith(API_PREFIX):
+            return problem(
+                code or HTTPStatus(status).name.lower(), message if code else title, status
+            )
         if request.accept_mimetypes.best == "application/json":
             return jsonify(error="failed", message=f"{title}. {message}"), status
         return render_template("shell/error.html", title=title, message=message), status
@@ -67,7 +83,7 @@ def register_error_pages(app: Flask) -> None:
     @app.errorhandler(DaykeyError)
     def daykey_error(error: DaykeyError) -> ResponseReturnValue:
         title = "Not found" if isinstance(error, NotFoundError) else "That did not work"
-        return page(title, error.message, status_of(error))
+        return page(title, error.message, status_of(error), error.code)
 
     @app.errorhandler(OSError)
     @app.errorhandler(OperationalError)

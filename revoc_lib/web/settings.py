@@ -1,5 +1,6 @@
 """Reading a service's settings.toml, and the settings that every service has."""
 
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,13 @@ from revoc_lib.errors import InputError
 T = TypeVar("T")
 
 FORMAT_VERSION = 1
-_KIND_NAMES = {str: "text in quotes", int: "a whole number", bool: "true or false", dict: "a table"}
+_KIND_NAMES = {
+    str: "text in quotes",
+    int: "a whole number",
+    bool: "true or false",
+    dict: "a table",
+    list: "a list",
+}
 
 
 class SettingsTable:
@@ -67,6 +74,18 @@ class SettingsTable:
         text = self.get(name, str, "")
         return self._path.parent / text if text else None
 
+    def texts(self, name: str) -> list[str]:
+        items = self.get(name, list, [])
+        if not all(isinstance(item, str) for item in items):
+            raise self.error(name, "must be a list of texts in quotes")
+        return items
+
+    def files(self, name: str) -> list[Path]:
+        paths = [self._path.parent / text for text in self.texts(name)]
+        for path in (path for path in paths if not path.is_file()):
+            raise self.error(name, f"names {path}, which is no file")
+        return paths
+
     def table(self, name: str) -> "SettingsTable":
         return SettingsTable(self.get(name, dict, {}), self._path, f"{self._prefix}{name}.")
 
@@ -88,11 +107,15 @@ class Site:
     port: int
     tls_certificate: Path | None = None
     tls_key: Path | None = None
+    proxies: int = 0  # How many reverse proxies stand before it.
 
     def __post_init__(self) -> None:
         public = urlsplit(self.url)
-        if public.path:
-            raise InputError("bad_address", f"{self.url} has a path. A service needs its own host.")
+        if public.path and not (self.proxies and re.fullmatch(r"(/[\w-]+)+", public.path)):
+            raise InputError(
+                "bad_address",
+                f"{self.url} has a path. That needs a reverse proxy, and letters, digits, _ or -.",
+            )
         if (self.tls_certificate is None) != (self.tls_key is None):
             raise InputError("bad_tls", "TLS needs both a certificate and its key. Give both.")
         if self.tls_certificate is None and not is_loopback(self.host):
@@ -104,6 +127,17 @@ class Site:
         if self.tls_certificate is not None and public.scheme != "https":
             raise InputError("bad_tls", f"With TLS the address starts with https, not {self.url}.")
 
+    @property
+    def host_names(self) -> list[str]:
+        """A page on another site must not reach a loopback service by rebinding its own name."""
+        listening = f"[{self.host}]" if ":" in self.host else self.host
+        return [urlsplit(self.url).netloc, listening, "127.0.0.1", "localhost"]
+
+    @property
+    def own_networks(self) -> list[str]:
+        """The private networks that it may reach at first: loopback, if it lives there itself."""
+        return ["127.0.0.0/8", "::1/128"] if is_loopback(urlsplit(self.url).hostname or "") else []
+
     @classmethod
     def read(cls, table: SettingsTable) -> "Site":
         host, port = parse_listen(table.get("listen", str))
@@ -114,6 +148,7 @@ class Site:
             port,
             table.file("tls_certificate"),
             table.file("tls_key"),
+            table.number("proxies", 0, 0, 8),
         )
 
     def to_settings(self) -> dict[str, Any]:
@@ -123,6 +158,7 @@ class Site:
             "name": self.name,
             "url": self.url,
             "listen": f"{host}:{self.port}",
+            "proxies": self.proxies,
         }
         if self.tls_certificate and self.tls_key:
             values["tls_certificate"] = str(self.tls_certificate.absolute())

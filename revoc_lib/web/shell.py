@@ -6,7 +6,8 @@ from io import BytesIO
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from flask import Blueprint, Flask, Response, current_app, request, send_file
+from flask import Blueprint, Flask, Response, current_app, redirect, request, send_file
+from flask.typing import ResponseReturnValue
 from flask_limiter import Limiter
 from flask_limiter.util import get_remote_address
 from flask_wtf.csrf import CSRFProtect
@@ -14,6 +15,7 @@ from flask_wtf.csrf import CSRFProtect
 from revoc_lib.web import display
 from revoc_lib.web.failures import register_error_pages, register_oauth_errors
 from revoc_lib.web.folder import ServiceFolder
+from revoc_lib.web.proxy import behind_proxy
 from revoc_lib.web.settings import Site
 
 View = TypeVar("View", bound=Callable[..., Any])
@@ -44,12 +46,14 @@ def create_shell(
         SESSION_COOKIE_SECURE=public.scheme == "https",
         PERMANENT_SESSION_LIFETIME=timedelta(hours=12),
         WTF_CSRF_TIME_LIMIT=None,
-        # A page on another site must not reach a loopback service by rebinding its own name.
-        TRUSTED_HOSTS=[public.netloc, "127.0.0.1", "localhost"],
+        SESSION_COOKIE_PATH=public.path or "/",
+        TRUSTED_HOSTS=site.host_names,
         MAX_CONTENT_LENGTH=MEGABYTE,
         MAX_FORM_MEMORY_SIZE=MEGABYTE,
         FORM_TARGETS=["'self'"],
     )
+    if site.proxies:
+        app.wsgi_app = behind_proxy(app.wsgi_app, site)  # type: ignore[method-assign,assignment]
     app.extensions["daykey"] = service
     app.extensions["daykey_limiter"] = Limiter(get_remote_address, app=app, storage_uri="memory://")
     CSRFProtect(app)
@@ -127,6 +131,10 @@ def allow_uploads(app: Flask, megabytes: int, *endpoints: str) -> None:
             request.max_content_length = megabytes * MEGABYTE
 
     app.before_request_funcs.setdefault(None, []).insert(0, raise_limit)
+
+
+def to_start() -> ResponseReturnValue:
+    return redirect(f"{request.script_root}/", 303)
 
 
 def typed(name: str) -> str:

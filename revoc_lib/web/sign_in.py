@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from urllib.parse import quote, urlencode
 
 from flask import Blueprint, Flask, current_app, flash, redirect, request, session, url_for
 from flask.typing import ResponseReturnValue
@@ -11,9 +12,10 @@ from revoc_lib.errors import DaykeyError
 from revoc_lib.web.failures import form_page
 from revoc_lib.web.operators import Operators
 from revoc_lib.web.passwords import check_repeated, check_strength
-from revoc_lib.web.shell import is_public_request, limit_posts, public, typed
+from revoc_lib.web.shell import is_public_request, limit_posts, public, to_start, typed
 
 FAILED_ATTEMPTS = "10 per minute"
+_LONGEST_REMEMBERED = 2000  # It is kept in the cookie.
 
 
 @dataclass
@@ -36,6 +38,8 @@ def require_sign_in(app: Flask, endpoint: str, find: Callable[[str], str | None]
             return {"error": "signed_out", "message": "You are signed out. Reload the page."}, 401
         if request.method != "GET":
             flash("You were signed out, so your last step was not done. Do it again.", "warning")
+        elif len(request.full_path) <= _LONGEST_REMEMBERED:
+            session["wanted"] = request.script_root + quote(request.path) + _query()
         return redirect(url_for(endpoint), 303)
 
     LoginManager(app).user_loader(load)
@@ -46,6 +50,16 @@ def require_sign_in(app: Flask, endpoint: str, find: Callable[[str], str | None]
 
 def start_session(session_id: str, name: str) -> None:
     login_user(Visitor(session_id, name))
+
+
+def _query() -> str:
+    return f"?{urlencode(list(request.args.items(multi=True)))}" if request.args else ""
+
+
+def to_wanted_page() -> ResponseReturnValue:
+    """After signing in: on to the page that was asked for, as by a verifier's link."""
+    wanted = session.pop("wanted", None)
+    return redirect(wanted, 303) if wanted and not wanted.startswith("//") else to_start()
 
 
 def end_session() -> None:
@@ -96,7 +110,7 @@ def sign_in() -> ResponseReturnValue:
     except DaykeyError as error:
         return form_page("shell/sign_in.html", error)
     start_session(operator.session_id, operator.name)
-    return redirect("/", 303)
+    return to_wanted_page()
 
 
 @_pages.post("/sign-out")

@@ -38,4 +38,8 @@ def capital(text: str) -> str:
 
 def humanise(name: str) -> str:
     """A label for a claim's name or a credential type's address: "birth_date" is "Birth date"."""
-    return capital(name.replace(":", "/").rpartition("/")[2].replace("_", " ").strip() or name)
+    # A URN's last part is often only a version, so it is shown whole.
+    if name.startswith("urn:"):
+        return name
+    words = name.rpartition("/")[2].replace(".", ", ")
+    return capital(words.replace("_", " ").strip() or name)

@@ -58,7 +58,7 @@ def test_issue_share_check_suspend_and_move_on(page, demo):
     wallet.get_by_label("Passphrase").fill("demo")
     press(wallet, "Unlock")
     press(wallet, "Add a credential")
-    upload(wallet, "Picture of the offer", ("offer.png", issuer.screenshot(full_page=True)))
+    upload(wallet, "Or its picture", ("offer.png", issuer.screenshot(full_page=True)))
     press(wallet, "Continue")
     wallet.get_by_label("Transaction code").fill("000000")
     press(wallet, "Add to my wallet")

@@ -82,10 +82,16 @@ def test_a_forbidden_camera_says_why_and_offers_upload(playwright, shared_demo):
 def test_a_hand_scanner_then_a_dropped_file(page, shared_demo, tmp_path):
     shown = shared_demo.present(shared_demo.samples["valid"], tmp_path / "code.txt").read_text()
     enter(page, shared_demo.verifier)
-    page.get_by_label("Or its text").focus()
+    expect(page.get_by_label("Or its text")).to_be_focused()
+    page.keyboard.insert_text("the last holder's damaged code")
+    press(page, "Check the code")
+    expect(page.get_by_role("alert")).to_be_visible()
+    expect(page.get_by_label("Or its text")).to_be_focused()
     for frame in to_codes(shown, moving=True):
         page.keyboard.insert_text(frame)
         page.keyboard.press("Enter")
+    expect_verdict(page, "valid")
+    page.reload()
     expect_verdict(page, "valid")
 
     press(page, "Check the next code")

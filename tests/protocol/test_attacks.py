@@ -1,9 +1,10 @@
-"""The four attacks of the paper's security analysis, each carried out."""
+"""The paper's four attacks, each carried out, and that of an onlooker."""
 
 import random
 from dataclasses import replace
 from datetime import timedelta
 from itertools import product
+from types import SimpleNamespace
 
 import pytest
 
@@ -20,6 +21,7 @@ from revoc_lib.status.parts import cells_in_slots
 from revoc_lib.status.records import StatusRecord
 from revoc_lib.verification.fetching import Fetcher
 from revoc_lib.verification.memory import ProcessMemory
+from revoc_lib.verification.trust import IssuerTrust
 from tests.support.scene import ISSUER, day, failing, identity
 
 GROUP_OF_FOUR = next(offset for offset in range(4, 8) if day_number(day(offset)) % 4 == 0)
@@ -27,7 +29,11 @@ GROUP_OF_FOUR = next(offset for offset in range(4, 8) if day_number(day(offset))
 
 def public_tables(scene, held, on):
     fetcher = Fetcher(
-        scene.issuer.trust_entry, scene.issuer, ProcessMemory(), scene.now.date(), scene.now
+        IssuerTrust(scene.issuer.trust_entry),
+        scene.issuer,
+        ProcessMemory(),
+        scene.now.date(),
+        scene.now,
     )
     return fetcher.fetch_all(bytes.fromhex(held.id), [on])[on]
 
@@ -44,11 +50,17 @@ def true_secret(held, on):
     return DaySecret.from_seed(bytes.fromhex(held.id), held._seed, on)
 
 
+def requests_for(scene, held, days):
+    scene.wire.requests = []
+    scene.new_verifier().check(scene.present(held, days), now=scene.now)
+    return scene.wire.requests
+
+
 def root_key(scene, held):
     return RootKey.from_bytes(scene.scheme, held._root_key)
 
 
-class TestAVerifierReadsBeyondItsGrant:
+class TestAttack1AVerifierReadsBeyondItsGrant:
     def test_pooled_grants_open_no_other_day(self, scene):
         held = scene.issue()
         scene.restrict(held, reason="secret")
@@ -107,7 +119,7 @@ class TestAVerifierReadsBeyondItsGrant:
         )
 
 
-class TestAHolderHidesARestriction:
+class TestAttack4AHolderHidesARestriction:
     @pytest.fixture
     def pair(self, scene):
         revoked, clean = scene.issue(), scene.issue()
@@ -159,34 +171,29 @@ class TestAHolderHidesARestriction:
         assert not verdict
 
 
-class TestTheIssuerTracksAHolder:
-    def requests_for(self, scene, held, days):
-        scene.wire.requests = []
-        scene.new_verifier().check(scene.present(held, days), now=scene.now)
-        return scene.wire.requests
-
+class TestAttack2TheIssuerTracksAHolder:
     @pytest.mark.parametrize("days", ["today", "-3,-1..+4", "-9..+30"])
     def test_requests_are_the_same_for_a_valid_and_a_revoked_credential(self, scene, days):
         valid, revoked = scene.issue(), scene.issue()
         scene.restrict(revoked, "revoked", note="long " * 1000)
         scene.wait(days=10)
-        seen = self.requests_for(scene, valid, days)
+        seen = requests_for(scene, valid, days)
         assert len(seen) >= 3
-        assert seen == self.requests_for(scene, revoked, days)
+        assert seen == requests_for(scene, revoked, days)
 
     def test_long_grants_do_not_give_away_a_credentials_first_day(self, scene):
         early = scene.issue()
         scene.wait(days=3)
         late = scene.issue()
         scene.wait(days=10)
-        seen = self.requests_for(scene, early, "-13..today")
-        assert seen == self.requests_for(scene, late, "-10..today")
-        assert seen[0] == f"{ISSUER}/tables/2027-01-01/head"
+        seen = requests_for(scene, early, "-13..today")
+        assert seen == requests_for(scene, late, "-10..today")
+        assert seen[-1] == f"{ISSUER}/tables/2027-01-01/head"
 
     def test_a_refused_check_has_fetched_as_much_as_a_good_one(self, scene):
         held = scene.issue()
         scene.wait(days=5)
-        good = self.requests_for(scene, held, "-5..today")
+        good = requests_for(scene, held, "-5..today")
         first, *rest = scene.grant_in(held, scene.present(held, "-5..today")).blocks
         bad = Grant((replace(first, value=bytes(32)), *rest)).to_bytes()
         scene.wire.requests = []
@@ -209,11 +216,41 @@ class TestTheIssuerTracksAHolder:
             rows[record.credential_id.hex()] = replace(rows[valid.id], record=record, stamp=1)
         scene.restrict(neighbour, "revoked")
         scene.wait(days=3)
-        seen = self.requests_for(scene, valid, "-2..today")
-        assert seen == self.requests_for(scene, neighbour, "-2..today")
+        seen = requests_for(scene, valid, "-2..today")
+        assert seen == requests_for(scene, neighbour, "-2..today")
         parts = {url.rpartition("/")[2] for url in seen}
         assert parts == {"head", f"check-{int(valid.id[0], 16) >> 2}", "revocation-0"}
         assert (scene.today(valid).status, scene.today(neighbour).status) == ("valid", "revoked")
+
+
+class TestAttack3TheIssuerCensorsAHolder:
+    def test_it_is_not_asked_when_the_holder_presents(self, scene):
+        held = scene.issue()
+        scene.wait(days=1)
+        copy = {
+            url: scene.issuer.fetch(url, 10**6)
+            for url in requests_for(scene, scene.issue(), "today")
+        }
+        scene.issuer._ledger.files.clear()
+        mirror = SimpleNamespace(fetch=lambda url, _: copy[url])
+        assert scene.new_verifier(tables=mirror).check(scene.present(held), now=scene.now)
+
+    def test_withholding_a_file_stops_everyone_and_not_one(self, scene):
+        target, bystander = scene.issue(), scene.issue()
+        for url in requests_for(scene, target, "today"):
+            files, path = scene.issuer._ledger.files, url.removeprefix(f"{ISSUER}/tables/")
+            withheld, scene.verifier = files.pop(path), scene.new_verifier()
+            assert [scene.today(held).status for held in (target, bystander)] == ["unavailable"] * 2
+            files[path] = withheld
+
+    def test_leaving_out_a_tag_blocks_the_holder_but_spares_days_already_signed(self, scene):
+        target = scene.issue()
+        scene.wait(days=1)
+        del scene.issuer._ledger.rows[target.id]
+        scene.wait(days=1)
+        with failing("wrong_day_value"):
+            scene.today(target)
+        assert scene.statuses(scene.present(target, "-1"), "-1") == ["valid"]
 
 
 class TestAnOnlookerReadsTheTables:

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import revoc_lib as daykey
+from revoc_lib.signer import Signer
 from revoc_lib.status.heads import Changes, read_own_head
 from tests.support.scene import ISSUER, Scene, day
 
@@ -64,12 +65,16 @@ def test_a_head_older_than_the_credential(scene, held):
 
 @pytest.mark.parametrize("change", [{"day": day(0)}, {"issuer": "https://other.example"}])
 def test_a_head_of_another_day_or_issuer(scene, held, change):
-    serve_head(scene, replace(read_own_head(head_of(scene, day(1))), **change).sign(scene.key))
+    serve_head(
+        scene, replace(read_own_head(head_of(scene, day(1))), **change).sign(Signer(scene.key))
+    )
     assert problem(scene.today(held)) == "damaged_tables"
 
 
 def test_a_head_signed_by_someone_else(scene, held):
-    serve_head(scene, read_own_head(head_of(scene, day(1))).sign(daykey.SigningKey.generate()))
+    serve_head(
+        scene, read_own_head(head_of(scene, day(1))).sign(Signer(daykey.SigningKey.generate()))
+    )
     assert problem(scene.today(held)) == "damaged_tables"
 
 
@@ -85,7 +90,7 @@ def test_an_incomplete_newest_document_never_gives_way_to_an_older_one(scene, he
     head, seen = read_own_head(head_of(scene, day(2))), []
     for lost in head.changes.cells:
         cells = tuple(cell for cell in head.changes.cells if cell != lost)
-        serve_head(scene, replace(head, changes=Changes((), cells)).sign(scene.key))
+        serve_head(scene, replace(head, changes=Changes((), cells)).sign(Signer(scene.key)))
         seen.append(scene.today(held).status)
     assert sorted(seen) == ["revoked"] * 13 + ["unavailable"] * 3
 

@@ -102,7 +102,7 @@ def test_claims_cannot_be_dropped_or_forged():
     with failing("no_key_binding"):
         SCENE.check(f"{issuer_jwt}~")
     forged = to_base64(b'["salt","categories","D"]')
-    occasion = {"audience": VERIFIER, "nonce": None, "now": SCENE.now, "grant": b""}
+    occasion = {"audience": VERIFIER, "nonce": None, "now": SCENE.now, "grant": None}
     with failing("bad_disclosure"):
         SCENE.check(bind(SdJwt(issuer_jwt, (forged,)), HELD._holder_key, **occasion))
     with failing("bad_key_binding"):

@@ -66,6 +66,11 @@ def test_the_rules_for_restrictions(scene):
         scene.restrict(held, "revoked", last_day=day(2))
     with failing("document_too_large"):
         scene.restrict(held, note="x" * 8000)
+    with failing("document_too_large"):
+        scene.restrict(held, "revoked", day(9), note="x" * 8000)
+    for unreadable in ({"conditions": {"speed": 50}}, {"note": "\udc80"}, {"reason": object()}):
+        with failing("bad_restriction"):
+            scene.restrict(held, **unreadable)
     with failing("nothing_to_lift"):
         scene.lift(held)
     assert scene.today(held).status == "valid"

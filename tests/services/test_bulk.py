@@ -8,7 +8,7 @@ from issuer_portal.actions.bulk_issue import BulkIssue, offers_csv
 from issuer_portal.actions.bulk_restrict import BulkRestriction
 from issuer_portal.actions.importing import BadRowsError
 from issuer_portal.spreadsheets.tables import Upload
-from wallet_app.actions.accepting import accept_offer
+from tests.support.scene import failing
 
 PEOPLE = (
     "family_name,given_name,birth_date,degree\nMüller,Zoë,1990-12-31,BSc\n=1+1,Bo,1985-02-01,MA\n"
@@ -58,7 +58,7 @@ def test_a_second_import_makes_no_duplicates_and_renews_expired_offers(stack):
     assert (total(stack), second.lines[0].credential.id) == (3, first.lines[0].credential.id)
     offers = list(csv.DictReader(StringIO(offers_csv(stack.issuer, second).decode("utf-8-sig"))))
     assert offers[1]["family_name"] == "'=1+1"
-    card = accept_offer(stack.vault, offers[0]["offer"], offers[0]["tx_code"], stack.clock)
+    card = stack.accept(offers[0]["offer"], offers[0]["tx_code"])
     assert (card.id, card.held.claims["family_name"]) == (offers[0]["id"], "Müller")
 
 
@@ -81,5 +81,29 @@ def test_bulk_restriction(stack):
     assert restrictions(stack, *good).run("test", lambda *_: None).new == 2
     assert today() == ["suspended", "revoked"]
     restricting.lift(stack.issuer, "test", first.id)
-    assert restrictions(stack, *good).run("test", lambda *_: None).new == 0
+    grown = restrictions(stack, *good, f"{stack.issue().id},suspended,,,").run(
+        "test", lambda *_: None
+    )
+    assert (grown.new, "since been lifted: 2." in grown.notes[0]) == (1, True)
     assert today() == ["valid", "revoked"]
+
+
+def test_dates_in_an_unknown_column_are_not_dropped_in_silence(stack):
+    data = f"id,kind,Takes effect,birth_date\n{stack.issue().id},revoked,2027-06-01,1990-01-01".encode()
+    with failing("unused_dates"):
+        BulkRestriction(stack.issuer, Upload(data))
+    for upload, period in (
+        (Upload(data, ignore_columns=True), "from 5 Jan 2027, for good"),
+        (Upload(data.replace(b"Takes effect", b"Effective date")), "from 1 Jun 2027, for good"),
+    ):
+        assert BulkRestriction(stack.issuer, upload).preview().lines[0].values["period"] == period
+
+
+def test_usual_headings_and_a_person_who_already_has_one(stack):
+    issue(stack, PEOPLE)
+    renewal = (
+        "Surname,First name,Date of birth,Degree,Expiry date\nMüller,Zoë,1990-12-31,BSc,2030-01-31"
+    )
+    outcome = issue(stack, renewal)
+    assert str(outcome.lines[0].credential.valid_until) == "2030-01-31"
+    assert outcome.notes == ["These rows get a second credential with the same details: 2."]

@@ -6,7 +6,7 @@ from io import StringIO
 from revoc_lib import to_codes
 from revoc_lib.qr.drawing import draw_code, sheet_pdf, to_png
 from tests.support.scene import day, failing
-from tests.support.stack import words
+from tests.support.stack import error_code, words
 from verifier_portal.actions import cases, checking, deposits, reports, trusting
 from verifier_portal.storage.evidence import Evidence
 
@@ -67,7 +67,23 @@ def test_days_are_checked_as_they_come_and_changes_are_listed(stack):
     rows = list(csv.DictReader(StringIO(export.decode("utf-8-sig"))))
     assert [line["status"] for line in rows] == statuses
     assert rows[1]["detail"] == "suspended: Under review"
-    assert rows[1]["family_name"] == "'=cmd|' /C calc'!A0"
+    assert rows[1]["claim_family_name"] == "'=cmd|' /C calc'!A0"
+
+
+def test_a_case_judges_its_own_days_and_not_those_that_the_holder_chose(stack):
+    card, clerk = stack.issue(), stack.visitor("verifier")
+    stack.wait(days=1)
+    stack.restrict(card, "revoked")
+    good_days_only = stack.present(card, "-1")
+    for asked, expected in (({}, "not_granted"), ({"first_day": day(0)}, "valid")):
+        case_id = clerk.post("/cases", name="Inquiry", **asked).url.rpartition("/")[2]
+        assert (
+            f'data-answer="{expected}"'
+            in clerk.post("/deposits", case=case_id, code=good_days_only).text
+        )
+        (row,) = deposits.deposits_of(stack.verifier, case_id)
+        assert f'data-verdict="{expected}"' in clerk.get(f"/cases/{case_id}/deposits/{row.id}").text
+        assert f'"yes","{expected}"' in clerk.get(f"/cases/{case_id}/days.csv").text
 
 
 def test_today_stays_open_until_it_has_ended(stack):
@@ -127,16 +143,22 @@ def test_evidence_holds_cached_tables_too_and_cannot_be_changed(stack):
     stack.wait(days=2)
     shown = stack.present(card, "-2..today")
     stack.statuses(shown)
-    evidence = Evidence.from_bytes(stack.visitor("verifier").post("/evidence", code=shown).content)
+    clerk = stack.visitor("verifier")
+    result = clerk.post("/", code=shown).url
+    stack.restrict(card, "revoked")  # Too late for what the page showed.
+    saved = clerk.http.get(f"{result}/evidence").content
+    assert error_code(clerk.post("/", {"files": ("a", saved)}, mode="deposit")) == "evidence_file"
+    evidence, listed = Evidence.from_bytes(saved), trusting.trust_list(stack.verifier)[0]
+    fingerprint = stack.issuer.keyring.signer().key.public.thumbprint
     stack.stop("issuer")
 
-    def read(evidence, trust=stack.verifier):
+    def read(evidence, trust=listed):
         return [result.status for result in checking.check_evidence(evidence, trust).days.values()]
 
     assert read(evidence) == ["valid", "suspended", "valid"]
-    assert read(evidence, stack.issuer.key.public.thumbprint) == read(evidence)
+    assert read(evidence, evidence.unverified_trust.known_by([fingerprint])) == read(evidence)
     with failing("wrong_fingerprint"):
-        read(evidence, "another")
+        evidence.unverified_trust.known_by(["another"])
     files = {**evidence.files, f"{day(1)}/head": evidence.files[f"{day(0)}/head"]}
     assert read(replace(evidence, files=files)) == ["valid", "unavailable", "valid"]
 

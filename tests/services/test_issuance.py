@@ -11,7 +11,6 @@ from revoc_lib import SigningKey, UnavailableError
 from revoc_lib.credentials.proofs import AUTHORITY_PROOF, ISSUANCE_PROOF, make_proof
 from tests.support.scene import failing
 from tests.support.stack import PERSON, Visitor
-from wallet_app.actions.accepting import accept_offer
 
 GRANT = "urn:ietf:params:oauth:grant-type:pre-authorized_code"
 
@@ -63,16 +62,16 @@ def test_a_credential_is_published_before_it_is_handed_over(stack):
 def test_a_restriction_made_before_collection_is_there_from_the_start(stack):
     row, link = stack.offer()
     stack.restrict(row)
-    card = accept_offer(stack.vault, link, row.tx_code, stack.clock)
+    card = stack.accept(link, row.tx_code)
     assert stack.statuses(stack.present(card)) == ["suspended"]
 
 
 def test_a_wrong_transaction_code_costs_one_of_five_attempts(stack):
     row, link = stack.offer()
     with failing("invalid_grant") as caught:
-        accept_offer(stack.vault, link, "000000", stack.clock)
+        stack.accept(link, "000000")
     assert "transaction code is wrong. 4 more attempts" in caught.value.message
-    assert accept_offer(stack.vault, link, f" {row.tx_code}\n", stack.clock).id == row.id
+    assert stack.accept(link, f" {row.tx_code}\n").id == row.id
 
     row, _ = stack.offer()
     for _ in range(5):
@@ -136,18 +135,18 @@ def test_an_authority_that_is_down_does_not_use_up_the_offer(stack):
     row, link = stack.offer()
     stack.stop("authority")
     with failing("unreachable"):
-        accept_offer(stack.vault, link, row.tx_code, stack.clock)
+        stack.accept(link, row.tx_code)
     stack.start("authority")
-    assert accept_offer(stack.vault, link, row.tx_code, stack.clock).id == row.id
+    assert stack.accept(link, row.tx_code).id == row.id
 
 
 def test_an_issuer_that_cannot_publish_hands_nothing_over_and_the_wallet_tries_again(stack):
     row, link = stack.offer()
     (stack.path / "issuer/tables").write_text("a file where the folder should be")
     with pytest.raises(UnavailableError, match="add the same offer again"):
-        accept_offer(stack.vault, link, row.tx_code, stack.clock)
+        stack.accept(link, row.tx_code)
     (stack.path / "issuer/tables").unlink()
-    card = accept_offer(stack.vault, link, row.tx_code, stack.clock)
+    card = stack.accept(link, row.tx_code)
     assert stack.statuses(stack.present(card)) == ["valid"]
 
 
@@ -158,8 +157,24 @@ def test_types_come_from_the_settings(stack):
     with failing("missing_value"):
         offering.offer_credential(stack.issuer, "test", "permit", {})
     row = offering.offer_credential(stack.issuer, "test", "permit", {"zone": "A"})
-    card = accept_offer(
-        stack.vault, offering.offer_link(stack.issuer, row), row.tx_code, stack.clock
-    )
+    card = stack.accept(offering.offer_link(stack.issuer, row), row.tx_code)
     assert (card.name, card.held.claims) == ("Permit", {"zone": "A"})
     assert (card.held.valid_until - card.held.valid_from).days == 9
+
+
+def test_revoking_withdraws_an_offer(stack):
+    row, link = stack.offer()
+    stack.restrict(row, "revoked")
+    with failing("invalid_grant") as caught:
+        stack.accept(link, row.tx_code)
+    assert "withdrawn" in caught.value.message
+    with failing("already_revoked"):
+        offering.offer_again(stack.issuer, "test", row.id)
+
+
+def test_the_same_restriction_is_not_recorded_twice(stack):
+    card = stack.issue()
+    stack.restrict(card, reason="Fees")
+    stack.wait(days=1)
+    with failing("already_restricted"):
+        stack.restrict(card, reason="Fees")

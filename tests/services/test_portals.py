@@ -16,7 +16,7 @@ from verifier_portal.actions import checking, trusting
 PRIVATE_PAGES = {
     "issuer": ["/", "/issue", "/credentials", "/bulk", "/audit", "/operators"],
     "wallet": ["/", "/add", "/history", "/settings"],
-    "verifier": ["/", "/cases", "/trust", "/operators"],
+    "verifier": ["/", "/requests", "/cases", "/trust", "/operators"],
 }
 
 
@@ -58,7 +58,9 @@ def test_search_and_paging(stack):
         offering.offer_credential(
             stack.issuer, "test", "driving_licence", PERSON | {"given_name": f"Person{number}"}
         )
-    assert "Page 2 of 2" in words(clerk.post("/credentials", words="MULLER", page=2))
+    assert "Page 2 of 2" in words(
+        clerk.http.get(clerk.post("/credentials", words="MULLER").url + "&page=2")
+    )
     assert "1 credential Holder" in words(clerk.post("/credentials", words="muller person29"))
     assert "Nothing matches" in words(clerk.post("/credentials", words="%"))
 
@@ -135,7 +137,10 @@ def test_the_trust_list(stack):
     shown = re.findall(
         r'name="fingerprint" value="(.+?)"', clerk.post("/trust", address=address).text
     )
-    assert shown == [stack.issuer.key.public.thumbprint, stack.issuer.authority.fingerprint]
+    assert shown == [
+        stack.issuer.keyring.signer().key.public.thumbprint,
+        stack.issuer.authority.fingerprint,
+    ]
     confirm = {"address": address, "step": "confirm", "fingerprint": shown, "compared": "yes"}
     changed = confirm | {"fingerprint": ["other", shown[1]]}
     assert error_code(clerk.post("/trust", **changed)) == "wrong_fingerprint"
@@ -169,15 +174,16 @@ def test_no_form_turns_junk_into_a_server_error(stack, role):
         "wallet": [
             f"/credentials/{card.id}/share",
             "/accept",
+            "/answer",
             "/shares/x/renew",
             "/scan",
             "/create",
         ],
-        "verifier": ["/evidence", "/deposits", "/trust/remove", "/cases/x/keep", "/scan"],
+        "verifier": ["/trust/roots", "/deposits", "/trust/remove", "/cases/x/keep", "/scan"],
     }[role]
     names = (
         "name password again words page type kind reason first_day last_day valid_until to days "
-        "preset reviewed claims offer tx_code code case address attachment_name attachment_data"
+        "preset reviewed claims offer tx_code code case address link use template keep_until attachment_name attachment_data"
     )
     for path in [*PRIVATE_PAGES[role], *paths]:
         for junk in ("", "\x00\u202e%s", "9" * 5000, "0001-01-01"):

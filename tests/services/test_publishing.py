@@ -72,6 +72,7 @@ def test_a_clock_that_steps_back_rewrites_no_day(stack):
     closed = [head_bytes(stack, 0), head_bytes(stack, 1)]
     stack.now -= timedelta(days=2)
     assert stack.restrict(card).first_day == day(2)
+    assert "its clock is now behind" in words(stack.visitor("issuer").get("/"))
     assert [head_bytes(stack, 0), head_bytes(stack, 1)] == closed
 
 

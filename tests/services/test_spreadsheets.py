@@ -149,3 +149,14 @@ def test_an_export_is_never_a_formula_and_reads_back(name):
     data = to_csv([["family_name", "birth_date"], [name, "1990-12-31"]])
     assert data.decode("utf-8-sig").splitlines()[1][1] not in "=+-@"
     assert rows(data)[0]["family_name"] == name
+
+
+def test_hidden_rows_and_formulas_without_a_result_are_bad_rows():
+    lines = [["family_name", "birth_date", "until"], *[["A", "1990-01-01"]] * 2]
+    book, output = openpyxl.load_workbook(BytesIO(workbook(lines))), BytesIO()
+    sheet = book.worksheets[1]
+    sheet.append(["B", "1990-01-01", "=TODAY()+7"])
+    sheet.row_dimensions[3].hidden = True
+    book.save(output)
+    found = table(output.getvalue())
+    assert (list(found.rows), list(found.problems)) == ([2], [3, 4])

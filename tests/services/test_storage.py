@@ -37,7 +37,7 @@ def test_a_missing_or_newer_database_is_not_replaced(tmp_path):
 def test_secrets_are_private_to_their_owner(stack):
     stack.issue()
     secrets = [p for p in stack.path.glob("*/private/*") if p.suffix != ".lock"]
-    assert {"master.key", "signing-key.jwk", "daykey.sqlite3"} <= {path.name for path in secrets}
+    assert {"master.key", "signing-keys.json", "daykey.sqlite3"} <= {path.name for path in secrets}
     for path in [*secrets, *stack.path.glob("*/private")]:
         assert stat.S_IMODE(path.stat().st_mode) & 0o077 == 0, path
 

@@ -10,7 +10,7 @@ from revoc_lib.credentials.key_binding import bind
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.encoding import from_base64, from_json
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
-from revoc_lib.holder import terms_of
+from revoc_lib.holder import credential_of
 from revoc_lib.status.grants import verify_grant
 
 ISSUER = "https://issuer.example"
@@ -127,4 +127,4 @@ class Scene:
 
 
 def identity(held):
-    return holder_identity(terms_of(held).holder.thumbprint)
+    return holder_identity(credential_of(held).terms.holder.thumbprint)

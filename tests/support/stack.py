@@ -47,7 +47,7 @@ class Visitor:
         return self.http.get(self.url + path, timeout=60)
 
     def token(self):
-        page = self.get("/operators" if self.get("/operators").ok else "/").text
+        page = self.get("/").text
         return re.search(r'name="csrf_token" value="([^"]+)"', page)[1]
 
     def post(self, path, files=None, **fields):
@@ -66,26 +66,31 @@ def error_code(response):
 
 
 class Stack:
-    def __init__(self, path, cleanup, time_zone="UTC"):
-        self.path, self.now = path, START
+    def __init__(self, path, cleanup, now=START):
+        self.path, self.now = path, now
         self.sites = {
             role: Site(f"Test {role}", f"http://127.0.0.1:{port}", "127.0.0.1", port)
             for port, role in enumerate(ROLES, start=free_ports())
         }
         self.urls = {role: site.url for role, site in self.sites.items()}
         account = ("clerk", PASSWORD)
+
+        def pinned(keyring):
+            keyring.change_key(self.sites["issuer"], now)
+
+        def certified(keyring):
+            keyring.make_authority(self.sites["verifier"], now)
+            keyring.change_key(self.sites["verifier"], now)
+
         key_authority.service.initialise(path / "authority", self.sites["authority"])
         profile = key_authority.service.open_authority(path / "authority").profile
         issuer_portal.service.initialise(
-            path / "issuer",
-            self.sites["issuer"],
-            profile,
-            account,
-            time_zone=time_zone,
-            tick_seconds=1,
+            path / "issuer", self.sites["issuer"], profile, account, pinned, tick_seconds=1
         )
         wallet_app.service.initialise(path / "wallet", self.sites["wallet"])
-        verifier_portal.service.initialise(path / "verifier", self.sites["verifier"], account)
+        verifier_portal.service.initialise(
+            path / "verifier", self.sites["verifier"], account, certified
+        )
         self._running = {role: cleanup.enter_context(ExitStack()) for role in ROLES}
         for role in ROLES:
             self.start(role)
@@ -137,7 +142,11 @@ class Stack:
 
     def issue(self, **claims):
         row, link = self.offer(**claims)
-        return accepting.accept_offer(self.vault, link, row.tx_code, self.clock)
+        return self.accept(link, row.tx_code)
+
+    def accept(self, link, tx_code=""):
+        (card,) = accepting.accept_offer(self.wallets, self.vault, link, tx_code)
+        return card
 
     def restrict(self, card, kind="suspended", **typed):
         request = restricting.Request(kind=kind, **typed)

@@ -6,8 +6,9 @@ from datetime import UTC, date, timedelta
 from sqlalchemy import ColumnElement, delete, func, select
 
 from revoc_lib import InputError
-from revoc_lib.day_lists import parse_day
+from revoc_lib.day_lists import parse_day, resolve_days
 from revoc_lib.errors import NotFoundError
+from revoc_lib.verification.verifier import MAX_DAYS_READ
 from revoc_lib.web.text import clean_text
 from verifier_portal.service import LONGEST_CASE_DAYS, VerifierService
 from verifier_portal.storage.models import CaseRow, DepositRow
@@ -23,19 +24,31 @@ def usual_last_day(service: VerifierService) -> date:
 
 def _last_day(service: VerifierService, text: str) -> date:
     first = today(service)
-    day = parse_day(text, first, field="last_day") if text.strip() else usual_last_day(service)
+    day = parse_day(text, first, field="keep_until") if text.strip() else usual_last_day(service)
     latest = first + timedelta(days=LONGEST_CASE_DAYS)
     if not first <= day <= latest:
-        raise InputError("bad_period", f"Choose a day from {first} to {latest}.", field="last_day")
+        raise InputError(
+            "bad_period", f"Choose a day from {first} to {latest}.", field="keep_until"
+        )
     return day
 
 
-def open_case(service: VerifierService, actor: str, name: str, last_day: str = "") -> CaseRow:
+def checked_days(service: VerifierService, text: str) -> str:
+    days = clean_text(text, field="days", label="The list of days", longest=2000)
+    if len(resolve_days(days, today(service))) > MAX_DAYS_READ:
+        raise InputError("too_many_days", f"Ask about at most {MAX_DAYS_READ} days.", field="days")
+    return days
+
+
+def open_case(
+    service: VerifierService, actor: str, name: str, last_day: str = "", days: str = "today"
+) -> CaseRow:
     row = CaseRow(
         id=secrets.token_hex(8),
         name=clean_text(name, field="name", label="The case's name", longest=120),
         created_at=service.clock(),
         created_by=actor,
+        days_asked=checked_days(service, days),
         last_day=_last_day(service, last_day),
     )
     with service.database.session() as session:

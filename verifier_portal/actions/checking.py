@@ -1,41 +1,55 @@
 """One check against the trust list, with a record of what it read."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import closing, suppress
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from urllib.parse import urlsplit
 
 from revoc_lib import (
-    AuthorityParameters,
+    HttpStatusLists,
     HttpTables,
     RefusedError,
     TableSource,
+    TrustedIssuer,
     Verdict,
     Verifier,
     VerifierMemory,
 )
-from revoc_lib.credentials.credential import Terms, unverified_terms
 from revoc_lib.days import cover
+from revoc_lib.openid4vp.requests import client_id_of
 from revoc_lib.status.heads import head_path, read_own_head
-from verifier_portal.actions.trusting import trusted
+from verifier_portal.actions.trusting import trust_list
 from verifier_portal.service import VerifierService
-from verifier_portal.storage.evidence import Evidence
-from verifier_portal.storage.models import IssuerRow
+from verifier_portal.storage.evidence import STATUS_LIST, Evidence, Trust
+
+
+@dataclass(frozen=True)
+class _Source:
+    """A listed issuer's own hosts may be private. Any other must be public, or in the settings."""
+
+    listed_hosts: Collection[str]
+    listed: TableSource
+    others: TableSource
+    record: "_Recorder"
+    keep_as: str | None = None
+
+    def fetch(self, url: str, max_bytes: int) -> bytes:
+        is_listed = url.startswith(tuple(f"{host}/" for host in self.listed_hosts))
+        data = (self.listed if is_listed else self.others).fetch(url, max_bytes)
+        self.record.downloads.append((url, len(data)))
+        if self.keep_as:
+            self.record.files[self.keep_as] = data
+        return data
 
 
 @dataclass
 class _Recorder:
-    """Stands between a check and its sources, and notes what passes."""
+    """Stands between a check and its memory, and notes the tables that pass."""
 
-    source: TableSource
     memory: VerifierMemory
     downloads: list[tuple[str, int]] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)
-
-    def fetch(self, url: str, max_bytes: int) -> bytes:
-        data = self.source.fetch(url, max_bytes)
-        self.downloads.append((url, len(data)))
-        return data
 
     def accept_once(self, presentation_id: str, keep_until: datetime, now: datetime) -> bool:
         return self.memory.accept_once(presentation_id, keep_until, now)
@@ -65,8 +79,7 @@ class _Recorder:
 @dataclass(frozen=True)
 class Check:
     verdict: Verdict
-    terms: Terms
-    issuer_name: str
+    issuer_name: str | None  # None for one that is trusted by its certificate alone.
     downloads: Sequence[tuple[str, int]]  # Each address, with its bytes.
     evidence: Evidence
 
@@ -79,10 +92,20 @@ class Check:
         verdict, evidence = replace(self.verdict, judged=days), replace(self.evidence, days=days)
         return replace(self, verdict=verdict, evidence=evidence)
 
+    def as_shown_in_person(self) -> "Check":
+        return replace(self, verdict=replace(self.verdict, deposit=False))
 
-def _authorities(issuers: Iterable[IssuerRow]) -> dict[str, AuthorityParameters]:
-    stored = {row.authority.fingerprint: row.authority.parameters for row in issuers}
-    return {fingerprint: AuthorityParameters(data) for fingerprint, data in stored.items()}
+
+def days_that_have_come(days: Sequence[date], checked: Check) -> Sequence[date]:
+    """Or all of them, if none has. Otherwise days to come would hide today's answer."""
+    return [day for day in days if day <= checked.verdict.today] or days
+
+
+def _origins(issuers: Iterable[TrustedIssuer]) -> set[str]:
+    addresses = (
+        urlsplit(url) for issuer in issuers for url in (issuer.identifier, issuer.tables_url)
+    )
+    return {f"{address.scheme}://{address.netloc}" for address in addresses}
 
 
 def check(
@@ -93,54 +116,47 @@ def check(
     deposit: bool = False,
     nonce: str | None = None,
 ) -> Check:
-    issuers = {row.identifier: row for row in trusted(service)}
-    authorities = _authorities(issuers.values())
-    now = service.clock()
-    with closing(HttpTables()) as tables:
-        recorder = _Recorder(tables, service.memory)
+    trust, names = trust_list(service)
+    client_ids = [client_id_of(chain) for _, chain in service.keyring.history() if chain]
+    now, recorder = service.clock(), _Recorder(service.memory)
+    with ExitStack() as clients:
+
+        def source(kind: type[HttpTables], keep_as: str | None = None) -> _Source:
+            listed = clients.enter_context(closing(kind()))
+            others = clients.enter_context(closing(kind(private_networks=service.private_networks)))
+            return _Source(_origins(trust.issuers), listed, others, recorder, keep_as)
+
         verdict = Verifier(
             service.site.url,
-            issuers=[row.entry for row in issuers.values()],
-            authorities=authorities.values(),
-            tables=recorder,
+            issuers=trust.issuers,
+            authorities=trust.authorities,
+            anchors=trust.anchors,
+            client_ids=client_ids,
+            tables=source(HttpTables),
+            status_lists=source(HttpStatusLists, STATUS_LIST),
             memory=recorder,
         ).check(presentation, now=now, days=days, deposit=deposit, nonce=nonce)
-    issuer, terms = issuers[verdict.issuer], unverified_terms(presentation)
     evidence = Evidence(
         presentation=presentation,
         verifier=service.site.url,
+        client_ids=client_ids,
         checked_at=now,
         days=None if days is None else verdict.judged,
-        unverified_issuer=issuer.entry,
-        unverified_authority=authorities.get(
-            terms.authority_fingerprint, authorities[issuer.authority_fingerprint]
-        ),
+        unverified_trust=trust.behind(presentation),
         files=recorder.files,
     )
-    return Check(verdict, terms, issuer.name, recorder.downloads, evidence)
+    return Check(verdict, names.get(verdict.issuer), recorder.downloads, evidence)
 
 
-def check_evidence(
-    evidence: Evidence, trust: VerifierService | str, days: str | None = None
-) -> Verdict:
-    """Check again as of the recorded time, from the file alone.
-
-    `trust` is a verifier whose trust list has the issuer, or the issuer's fingerprint.
-    """
-    if isinstance(trust, str):
-        carried = evidence.unverified_issuer
-        keys = [key for key in carried.keys if key.thumbprint == trust.strip()]
-        if not keys:
-            raise RefusedError(
-                "wrong_fingerprint", "The evidence is not from the issuer with that fingerprint."
-            )
-        # The credential, signed by that key, names its authority's parameters.
-        issuers, authorities = [replace(carried, keys=keys)], [evidence.unverified_authority]
-    else:
-        rows = trusted(trust)
-        issuers, authorities = [row.entry for row in rows], list(_authorities(rows).values())
+def check_evidence(evidence: Evidence, trust: Trust, days: str | None = None) -> Verdict:
+    """Check again as of the recorded time, from the file alone."""
     verifier = Verifier(
-        evidence.verifier, issuers=issuers, authorities=authorities, tables=evidence
+        evidence.verifier,
+        issuers=trust.issuers,
+        authorities=trust.authorities,
+        anchors=trust.anchors,
+        client_ids=evidence.client_ids,
+        tables=evidence,
     )
     asked = evidence.days if days is None else days
     return verifier.check(evidence.presentation, now=evidence.checked_at, days=asked, deposit=True)

@@ -17,16 +17,17 @@ from revoc_lib.errors import NotFoundError
 from revoc_lib.qr.files import presentation_in_texts, texts_in_file
 from revoc_lib.qr.frames import Frame
 from revoc_lib.verification.fetching import days_to_fetch
+from revoc_lib.verification.memory import CODE_MARGIN
 from revoc_lib.verification.verdict import UNKNOWN
 from revoc_lib.web.display import restriction_text
 from revoc_lib.web.server import repeating
 from verifier_portal.actions.cases import delete_expired, find_case
 from verifier_portal.actions.checking import check
+from verifier_portal.actions.requesting import delete_old_requests
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import DepositDayRow, DepositRow
 
 MAX_FILES_AT_ONCE = 200
-_CLOCK_STEP_ALLOWANCE = timedelta(days=1)
 
 
 @dataclass
@@ -91,6 +92,7 @@ def _deposit(service: VerifierService, case_id: str, source: str, presentation: 
         source=source[:200],
         presentation=presentation,
         issuer=verdict.issuer,
+        credential_id=verdict.credential_id,
         credential_type=verdict.credential_type,
         claims=dict(verdict.claims),
         time_zone=verdict.time_zone,
@@ -184,8 +186,9 @@ def watching(service: VerifierService) -> AbstractContextManager[None]:
 
     def round_of_work() -> None:
         delete_expired(service)
+        delete_old_requests(service)
         now = service.clock()
-        service.memory.prune(now - timedelta(days=service.cache_days), now - _CLOCK_STEP_ALLOWANCE)
+        service.memory.prune(now - timedelta(days=service.cache_days), now - CODE_MARGIN)
         check_deposits(service)
 
     return repeating("Watching cases", service.watch_seconds, round_of_work)

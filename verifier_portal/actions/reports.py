@@ -1,21 +1,34 @@
 """What a case's deposits say: at a glance, as changes, and as CSV."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
 from revoc_lib import Status
+from revoc_lib.day_lists import parse_days
+from revoc_lib.days import day_at, zone_named
 from revoc_lib.verification.verdict import UNKNOWN
 from revoc_lib.web.day_view import BY_URGENCY
 from revoc_lib.web.display import claim_text, holder_name
 from revoc_lib.web.exports import to_csv
 from revoc_lib.web.text import humanise
-from verifier_portal.storage.models import DepositDayRow, DepositRow
+from verifier_portal.storage.models import CaseRow, DepositDayRow, DepositRow
 
 
 def title_of(deposit: DepositRow) -> str:
-    return holder_name(deposit.claims) or deposit.source
+    return holder_name(deposit.claims) or f"No name shared ({deposit.credential_id[:8]})"
+
+
+def days_asked(case: CaseRow, deposit: DepositRow, now: datetime) -> list[date]:
+    return parse_days(case.days_asked, day_at(now, zone_named(deposit.time_zone)))
+
+
+def answer(case: CaseRow, deposit: DepositRow, now: datetime) -> Status:
+    """The most urgent status on the case's own days, whichever days the holder chose to show."""
+    known = {entry.day: Status(entry.status) for entry in deposit.days}
+    statuses = (known.get(day, Status.NOT_GRANTED) for day in days_asked(case, deposit, now))
+    return min(statuses, key=BY_URGENCY.index)
 
 
 def tally(deposit: DepositRow) -> list[tuple[Status, int]]:
@@ -47,28 +60,33 @@ def changes(deposits: Iterable[DepositRow]) -> list[StatusChange]:
     return sorted(found, key=lambda change: change.day, reverse=True)
 
 
-def as_csv(deposits: Sequence[DepositRow]) -> bytes:
-    """One row for each deposit and granted day."""
+def _lines_of(case: CaseRow, deposit: DepositRow, now: datetime) -> Iterator[list[object]]:
+    known, asked = {entry.day: entry for entry in deposit.days}, set(days_asked(case, deposit, now))
+    for day in sorted({*known, *asked}):
+        entry = known.get(day) or DepositDayRow(status=Status.NOT_GRANTED, detail="", final=True)
+        yield [
+            day,
+            "yes" if day in asked else "no",
+            entry.status,
+            "yes" if entry.final else "no",
+            entry.detail,
+        ]
+
+
+def as_csv(case: CaseRow, deposits: Sequence[DepositRow], now: datetime) -> bytes:
+    """One row for each deposit, and each day that was granted or is asked about."""
     names = list(dict.fromkeys(name for deposit in deposits for name in deposit.claims))
     header = [
-        "deposit",
-        "source",
-        "issuer",
-        "type",
-        "day",
-        "time_zone",
-        "status",
-        "final",
-        "detail",
+        *("deposit", "source", "issuer", "type", "day", "asked", "status", "final", "detail"),
+        *("time_zone", "checked_at", "refusal", *(f"claim_{name}" for name in names)),
     ]
     rows = (
         [
-            *(deposit.id, deposit.source, deposit.issuer, humanise(deposit.credential_type)),
-            *(entry.day, deposit.time_zone, entry.status, "yes" if entry.final else "no"),
-            *(entry.detail, deposit.checked_at.isoformat(), deposit.refusal),
+            *(deposit.id, deposit.source, deposit.issuer, humanise(deposit.credential_type), *line),
+            *(deposit.time_zone, deposit.checked_at.isoformat(), deposit.refusal),
             *(claim_text(deposit.claims.get(name, "")) for name in names),
         ]
         for deposit in deposits
-        for entry in deposit.days
+        for line in _lines_of(case, deposit, now)
     )
-    return to_csv([[*header, "checked_at", "refusal", *names], *rows])
+    return to_csv([header, *rows])

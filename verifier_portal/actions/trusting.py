@@ -1,16 +1,28 @@
-"""The trust list: issuers, each with the key authority that it uses."""
+"""The trust list: issuers with their key authorities, and root certificates."""
 
+from contextlib import closing, suppress
 from dataclasses import dataclass
 
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from revoc_lib import RefusedError
+from revoc_lib import AuthorityParameters, DaykeyError, RefusedError, TrustAnchor
 from revoc_lib.addresses import normal_address
-from revoc_lib.discovery import AuthorityProfile, IssuerProfile, fetch_authority, fetch_issuer
+from revoc_lib.credentials.configurations import Configuration, read_configuration
+from revoc_lib.credentials.offers import ISSUER_METADATA
+from revoc_lib.discovery import (
+    AuthorityProfile,
+    IssuerProfile,
+    fetch_authority,
+    fetch_document,
+    fetch_issuer,
+)
 from revoc_lib.errors import NotFoundError
+from revoc_lib.transport import HttpClient
+from revoc_lib.web.text import humanise
 from verifier_portal.service import VerifierService
-from verifier_portal.storage.models import AuthorityRow, HeadRow, IssuerRow, PartRow
+from verifier_portal.storage.evidence import Trust
+from verifier_portal.storage.models import AnchorRow, AuthorityRow, HeadRow, IssuerRow, PartRow
 
 
 @dataclass(frozen=True)
@@ -18,12 +30,13 @@ class Candidate:
     """What an address says of itself. Nobody has vouched for it yet."""
 
     issuer: IssuerProfile
-    authority: AuthorityProfile
+    authority: AuthorityProfile | None
+    types: list[Configuration]
 
     @property
     def fingerprints(self) -> list[str]:
-        keys = self.issuer.entry.keys
-        return [*(key.thumbprint for key in keys), self.authority.parameters.fingerprint]
+        named = [self.authority.parameters.fingerprint] if self.authority else []
+        return [*(key.thumbprint for key in self.issuer.entry.keys), *named]
 
     def confirm(self, fingerprints: list[str]) -> None:
         if {text.strip() for text in fingerprints} != set(self.fingerprints):
@@ -36,7 +49,55 @@ class Candidate:
 
 def look_up(address: str) -> Candidate:
     issuer = fetch_issuer(normal_address(address, field="address"))
-    return Candidate(issuer, fetch_authority(issuer.authority_url))
+    authority = fetch_authority(issuer.authority_url) if issuer.authority_url else None
+    return Candidate(issuer, authority, _types_of(issuer.entry.identifier))
+
+
+def _types_of(address: str) -> list[Configuration]:
+    """They only fill in the request form, so an issuer that lists none is as good."""
+    types = []
+    with closing(HttpClient("issuer")) as client, suppress(DaykeyError):
+        metadata = fetch_document(client, address, ISSUER_METADATA, "credential_issuer")
+        for name in list(metadata.nested("credential_configurations_supported").raw)[:50]:
+            with suppress(RefusedError):
+                types.append(read_configuration(metadata, name))
+    return types
+
+
+def trust_list(service: VerifierService) -> tuple[Trust, dict[str, str]]:
+    """All that is trusted, and the issuers' names by address."""
+    rows = trusted(service)
+    parameters = {row.authority.parameters for row in rows if row.authority}
+    trust = Trust(
+        [row.entry for row in rows],
+        [AuthorityParameters(data) for data in parameters],
+        [row.anchor for row in anchors(service)],
+    )
+    return trust, {row.identifier: row.name for row in rows}
+
+
+def anchors(service: VerifierService) -> list[AnchorRow]:
+    with service.database.session() as session:
+        return list(session.scalars(select(AnchorRow).order_by(AnchorRow.added_at)))
+
+
+def trust_anchor(service: VerifierService, actor: str, anchor: TrustAnchor) -> None:
+    row = AnchorRow(
+        fingerprint=anchor.fingerprint,
+        certificate=anchor.to_bytes(),
+        added_at=service.clock(),
+        added_by=actor,
+    )
+    with service.database.session() as session:
+        session.merge(row)
+
+
+def distrust_anchor(service: VerifierService, fingerprint: str) -> TrustAnchor:
+    with service.database.session() as session:
+        if (row := session.get(AnchorRow, fingerprint)) is None:
+            raise NotFoundError("unknown_root", "That root is not on the trust list.")
+        session.delete(row)
+    return row.anchor
 
 
 def trusted(service: VerifierService) -> list[IssuerRow]:
@@ -60,7 +121,12 @@ def trust(service: VerifierService, actor: str, candidate: Candidate) -> None:
                 tables_url=entry.tables_url,
                 added_at=service.clock(),
                 added_by=actor,
-                authority=AuthorityRow(
+                types=[
+                    {"vct": kind.vct, "name": kind.name or humanise(kind.id), "claims": kind.claims}
+                    for kind in candidate.types
+                ],
+                authority=authority
+                and AuthorityRow(
                     fingerprint=authority.parameters.fingerprint,
                     name=authority.name,
                     url=authority.url,
@@ -73,7 +139,8 @@ def trust(service: VerifierService, actor: str, candidate: Candidate) -> None:
 
 def distrust(service: VerifierService, address: str) -> IssuerRow:
     with service.database.session() as session:
-        row = session.get(IssuerRow, normal_address(address))
+        spellings = [address, normal_address(address), f"{normal_address(address)}/"]
+        row = session.scalar(select(IssuerRow).where(IssuerRow.identifier.in_(spellings)))
         if row is None:
             raise NotFoundError("unknown_issuer", "That issuer is not on the trust list.")
         session.delete(row)
@@ -89,5 +156,5 @@ def _forget_tables(session: Session, issuer: str) -> None:
 
 def _drop_unused_authorities(session: Session) -> None:
     session.flush()
-    in_use = select(IssuerRow.authority_fingerprint)
+    in_use = select(IssuerRow.authority_fingerprint).where(IssuerRow.authority.has())
     session.execute(delete(AuthorityRow).where(AuthorityRow.fingerprint.not_in(in_use)))

@@ -1,19 +1,83 @@
 """The evidence file: a presentation with every signed table that its check read."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from typing import Any
 
-from revoc_lib import AuthorityParameters, PublicKey, RefusedError, TrustedIssuer, UnavailableError
+from revoc_lib import (
+    AuthorityParameters,
+    PublicKey,
+    RefusedError,
+    TrustAnchor,
+    TrustedIssuer,
+    UnavailableError,
+)
+from revoc_lib.credentials.credential import TableEntry, UnverifiedCredential
+from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.day_lists import format_days, parse_days
 from revoc_lib.days import FIRST_DAY
 from revoc_lib.encoding import Fields, to_cbor, to_timestamp
 from revoc_lib.errors import malformed
+from revoc_lib.qr.files import EVIDENCE_MAGIC
 
 FORMAT_VERSION = 1
 MAX_EVIDENCE_BYTES = 200 * 1024 * 1024
-MAGIC = b"daykey-evidence\n"
+STATUS_LIST = "status-list"
 _WHAT = "evidence file"
+
+
+@dataclass(frozen=True)
+class Trust:
+    issuers: Sequence[TrustedIssuer]
+    authorities: Sequence[AuthorityParameters]
+    anchors: Sequence[TrustAnchor]
+
+    def behind(self, presentation: str) -> "Trust":
+        """The part that bears on one presentation."""
+        credential = UnverifiedCredential(SdJwt.parse(presentation.strip()))
+        entry = credential.without_checking().terms.status
+        named = entry.authority_fingerprint if isinstance(entry, TableEntry) else None
+        return Trust(
+            [issuer for issuer in self.issuers if issuer.identifier == credential.claimed_issuer],
+            [authority for authority in self.authorities if authority.fingerprint == named],
+            self.anchors if credential.chain or named else [],
+        )
+
+    def known_by(self, fingerprints: Collection[str]) -> "Trust":
+        """Authorities need none: the credential, signed by such a key, names its own."""
+        issuers = [
+            replace(issuer, keys=[key for key in issuer.keys if key.thumbprint in fingerprints])
+            for issuer in self.issuers
+        ]
+        anchors = [anchor for anchor in self.anchors if anchor.fingerprint in fingerprints]
+        if not anchors and not any(issuer.keys for issuer in issuers):
+            raise RefusedError(
+                "wrong_fingerprint", "The evidence is not from an issuer with that fingerprint."
+            )
+        return Trust(issuers, self.authorities, anchors)
+
+    def to_fields(self) -> dict[str, Any]:
+        return {
+            "issuers": [
+                {"issuer": issuer.identifier, "keys": [key.to_jwk() for key in issuer.keys]}
+                for issuer in self.issuers
+            ],
+            "authorities": [authority.to_bytes() for authority in self.authorities],
+            "anchors": [anchor.to_bytes() for anchor in self.anchors],
+        }
+
+    @classmethod
+    def read(cls, stored: Fields) -> "Trust":
+        issuers = [
+            TrustedIssuer(
+                identifier=entry.get("issuer", str),
+                keys=[PublicKey(jwk) for jwk in entry.list_of("keys", dict)],
+            )
+            for entry in (Fields(item, _WHAT) for item in stored.list_of("issuers", dict))
+        ]
+        authorities = [AuthorityParameters(data) for data in stored.list_of("authorities", bytes)]
+        return cls(issuers, authorities, [TrustAnchor(a) for a in stored.list_of("anchors", bytes)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,16 +86,17 @@ class Evidence:
 
     presentation: str = field(repr=False)
     verifier: str
+    client_ids: Sequence[str]
     checked_at: datetime
     days: Sequence[date] | None  # The days asked about; None for that day.
-    unverified_issuer: TrustedIssuer
-    unverified_authority: AuthorityParameters
+    unverified_trust: Trust
     files: Mapping[str, bytes] = field(repr=False)  # By path below the tables' address.
 
     def fetch(self, url: str, max_bytes: int) -> bytes:
         # The trust list may name another address for the tables by now.
         segments = url.split("/")
-        data = self.files.get("/".join(segments[-2:] if segments[-1] == "head" else segments[-3:]))
+        path = "/".join(segments[-2:] if segments[-1] == "head" else segments[-3:])
+        data = self.files.get(STATUS_LIST) or self.files.get(path)
         if data is None or len(data) > max_bytes:
             raise UnavailableError(
                 "not_found", "The evidence file does not hold this day's tables."
@@ -39,18 +104,15 @@ class Evidence:
         return data
 
     def to_bytes(self) -> bytes:
-        issuer = self.unverified_issuer
-        data = MAGIC + to_cbor(
+        data = EVIDENCE_MAGIC + to_cbor(
             {
                 "v": FORMAT_VERSION,
                 "presentation": self.presentation,
                 "verifier": self.verifier,
+                "client_ids": list(self.client_ids),
                 "time": to_timestamp(self.checked_at),
                 "days": self.days and format_days(self.days),
-                "issuer": issuer.identifier,
-                "keys": [key.to_jwk() for key in issuer.keys],
-                "tables": issuer.tables_url,
-                "authority": self.unverified_authority.to_bytes(),
+                **self.unverified_trust.to_fields(),
                 "files": dict(self.files),
             }
         )
@@ -60,11 +122,11 @@ class Evidence:
     @classmethod
     def from_bytes(cls, data: bytes) -> "Evidence":
         _check_size(data)
-        if not data.startswith(MAGIC):
+        if not data.startswith(EVIDENCE_MAGIC):
             raise RefusedError(
                 "foreign_file", "This is not an evidence file. Choose one that a verifier saved."
             )
-        stored = Fields.from_cbor(data.removeprefix(MAGIC), _WHAT)
+        stored = Fields.from_cbor(data.removeprefix(EVIDENCE_MAGIC), _WHAT)
         stored.require_version(FORMAT_VERSION)
         files = stored.get("files", dict)
         if not all(isinstance(content, bytes) for content in files.values()):
@@ -72,14 +134,10 @@ class Evidence:
         return cls(
             presentation=stored.get("presentation", str),
             verifier=stored.get("verifier", str),
+            client_ids=stored.list_of("client_ids", str),
             checked_at=stored.moment("time"),
             days=parse_days(stored.get("days", str), FIRST_DAY) if "days" in stored else None,
-            unverified_issuer=TrustedIssuer(
-                identifier=stored.get("issuer", str),
-                keys=[PublicKey(jwk) for jwk in stored.list_of("keys", dict)],
-                tables_url=stored.get("tables", str),
-            ),
-            unverified_authority=AuthorityParameters(stored.get("authority", bytes)),
+            unverified_trust=Trust.read(stored),
             files=files,
         )
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from sqlalchemy import JSON, BigInteger, ForeignKey, UniqueConstraint
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
-from revoc_lib import PublicKey, TrustedIssuer
+from revoc_lib import PublicKey, TrustAnchor, TrustedIssuer
 from revoc_lib.web.database import Moment
 
 MIGRATIONS = Path(__file__).parent / "migrations"
@@ -37,16 +37,30 @@ class IssuerRow(Base):
     name: Mapped[str]
     jwks: Mapped[list[dict[str, Any]]]
     tables_url: Mapped[str]
-    authority_fingerprint: Mapped[str] = mapped_column(ForeignKey("authorities.fingerprint"))
+    types: Mapped[list[dict[str, Any]]]  # What it issues, for the request form.
+    authority_fingerprint: Mapped[str | None] = mapped_column(ForeignKey("authorities.fingerprint"))
     added_at: Mapped[datetime]
     added_by: Mapped[str]
 
-    authority: Mapped[AuthorityRow] = relationship(lazy="joined")
+    authority: Mapped[AuthorityRow | None] = relationship(lazy="joined")
 
     @property
     def entry(self) -> TrustedIssuer:
         keys = [PublicKey(jwk) for jwk in self.jwks]
         return TrustedIssuer(identifier=self.identifier, keys=keys, tables_url=self.tables_url)
+
+
+class AnchorRow(Base):
+    __tablename__ = "anchors"
+
+    fingerprint: Mapped[str] = mapped_column(primary_key=True)
+    certificate: Mapped[bytes]
+    added_at: Mapped[datetime]
+    added_by: Mapped[str]
+
+    @property
+    def anchor(self) -> TrustAnchor:
+        return TrustAnchor(self.certificate)
 
 
 class HeadRow(Base):
@@ -83,6 +97,7 @@ class CaseRow(Base):
     name: Mapped[str]
     created_at: Mapped[datetime]
     created_by: Mapped[str]
+    days_asked: Mapped[str]  # A list of days, in which "today" moves on.
     last_day: Mapped[date]  # In UTC. The case is deleted once this day has ended.
 
 
@@ -97,6 +112,7 @@ class DepositRow(Base):
     source: Mapped[str]
     presentation: Mapped[str]
     issuer: Mapped[str]
+    credential_id: Mapped[str]
     credential_type: Mapped[str]
     claims: Mapped[dict[str, Any]]
     time_zone: Mapped[str]
@@ -120,3 +136,32 @@ class DepositDayRow(Base):
     status: Mapped[str]
     detail: Mapped[str]
     final: Mapped[bool]
+
+
+class TemplateRow(Base):
+    __tablename__ = "templates"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    wanted: Mapped[dict[str, Any]]
+
+
+class RequestRow(Base):
+    __tablename__ = "requests"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    handle: Mapped[str] = mapped_column(unique=True)  # The name that wallets see.
+    wanted: Mapped[dict[str, Any]]
+    client_id: Mapped[str]
+    nonce: Mapped[str]
+    state: Mapped[str]
+    key: Mapped[dict[str, Any]]  # It opens the answer, and is emptied once it has.
+    signed: Mapped[dict[str, Any]]
+    redirect_uri: Mapped[str | None]
+    created_at: Mapped[datetime] = mapped_column(index=True)
+    created_by: Mapped[str]
+
+    outcome: Mapped[str | None]
+    response_code: Mapped[str | None] = mapped_column(unique=True)
+    presentation: Mapped[str | None]
+    days_asked: Mapped[str | None]
+    result: Mapped[dict[str, Any] | None]

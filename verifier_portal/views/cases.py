@@ -4,13 +4,14 @@ from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from revoc_lib import DaykeyError, InputError, RefusedError
+from revoc_lib.day_lists import parse_days
 from revoc_lib.web.display import count_text
 from revoc_lib.web.failures import form_page
 from revoc_lib.web.shell import download, typed, uploads
 from revoc_lib.web.sign_in import visitor
 from verifier_portal.actions import cases, checking, deposits, reports
 from verifier_portal.views import service
-from verifier_portal.views.checks import result_page
+from verifier_portal.views.checks import days_asked, recent_checks, result_page
 
 pages = Blueprint("cases", __name__)
 
@@ -28,7 +29,8 @@ def overview(error: DaykeyError | None = None) -> ResponseReturnValue:
 @pages.post("/cases")
 def create() -> ResponseReturnValue:
     try:
-        case = cases.open_case(service(), visitor().name, typed("name"), typed("last_day"))
+        days = days_asked() or "today"
+        case = cases.open_case(service(), visitor().name, typed("name"), typed("keep_until"), days)
     except InputError as error:
         return overview(error)
     return _to_case(case.id)
@@ -39,10 +41,13 @@ def show(
     case_id: str, error: DaykeyError | None = None, intake: deposits.Intake | None = None
 ) -> ResponseReturnValue:
     rows = deposits.deposits_of(service(), case_id)
+    case, now = cases.find_case(service(), case_id), service().clock()
     return form_page(
         "case.html",
         error,
-        case=cases.find_case(service(), case_id),
+        case=case,
+        asked=parse_days(case.days_asked, cases.today(service())),
+        answers={row.id: reports.answer(case, row, now) for row in rows},
         deposits=rows,
         changes=reports.changes(rows),
         intake=intake,
@@ -77,7 +82,7 @@ def check_now(case_id: str) -> ResponseReturnValue:
 @pages.post("/cases/<case_id>/keep")
 def keep(case_id: str) -> ResponseReturnValue:
     try:
-        cases.keep_until(service(), case_id, typed("last_day"))
+        cases.keep_until(service(), case_id, typed("keep_until"))
     except InputError as error:
         return show(case_id, error)
     flash("The case's last day is changed.")
@@ -86,13 +91,15 @@ def keep(case_id: str) -> ResponseReturnValue:
 
 @pages.get("/cases/<case_id>/days.csv")
 def export(case_id: str) -> ResponseReturnValue:
-    data = reports.as_csv(deposits.deposits_of(service(), case_id))
+    case = cases.find_case(service(), case_id)
+    data = reports.as_csv(case, deposits.deposits_of(service(), case_id), service().clock())
     return download(data, f"case-{case_id}.csv", "text/csv")
 
 
 @pages.route("/cases/<case_id>/delete", methods=["GET", "POST"])
 def delete(case_id: str) -> ResponseReturnValue:
     if request.method == "POST":
+        recent_checks().clear()  # They hold keys too.
         flash(f"{cases.delete_case(service(), case_id).name} was deleted, with its keys.")
         return redirect(url_for(".overview"), 303)
     return render_template(
@@ -110,10 +117,9 @@ def delete(case_id: str) -> ResponseReturnValue:
 @pages.get("/cases/<case_id>/deposits/<deposit_id>")
 def show_deposit(case_id: str, deposit_id: str) -> ResponseReturnValue:
     row = deposits.find_deposit(service(), case_id, deposit_id)
-    # A case asks about the deposit's days that have come, or about all if none has.
-    come = [entry.day for entry in row.days if entry.status != "pending"]
-    days = come or [entry.day for entry in row.days]
-    check = checking.check(service(), row.presentation, deposit=True)
+    days = reports.days_asked(cases.find_case(service(), case_id), row, service().clock())
+    reported = {*days, *(entry.day for entry in row.days)}
+    check = checking.check(service(), row.presentation, days=reported, deposit=True)
     return result_page(check.judging(days), back=url_for(".show", case_id=case_id))
 
 
@@ -121,6 +127,7 @@ def show_deposit(case_id: str, deposit_id: str) -> ResponseReturnValue:
 def delete_deposit(case_id: str, deposit_id: str) -> ResponseReturnValue:
     title = reports.title_of(deposits.find_deposit(service(), case_id, deposit_id))
     if request.method == "POST":
+        recent_checks().clear()
         deposits.delete_deposit(service(), case_id, deposit_id)
         flash("The deposit was deleted, with its keys.")
         return _to_case(case_id)

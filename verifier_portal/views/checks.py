@@ -1,6 +1,6 @@
 """Pages to check a code, and to save the evidence."""
 
-from flask import Blueprint, render_template, request
+from flask import Blueprint, current_app, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from revoc_lib import DaykeyError, InputError
@@ -8,14 +8,16 @@ from revoc_lib.day_lists import format_days, parse_day
 from revoc_lib.days import FIRST_DAY
 from revoc_lib.qr.files import presentation_in_texts, texts_in_files
 from revoc_lib.web.failures import form_page
+from revoc_lib.web.recent import Recent
 from revoc_lib.web.shell import download, typed, uploads
+from revoc_lib.web.sign_in import visitor
 from verifier_portal.actions import cases, checking, trusting
 from verifier_portal.views import service
 
 pages = Blueprint("checks", __name__)
 
 
-def _days_asked() -> str | None:
+def days_asked() -> str | None:
     first, last = typed("first_day"), typed("last_day")
     if last and not first:
         raise InputError("missing_value", "Give the first day too.", field="first_day")
@@ -28,15 +30,24 @@ def _days_asked() -> str | None:
 
 
 def check_form(error: DaykeyError | None = None, presentation: str = "") -> ResponseReturnValue:
-    has_trust = bool(trusting.trusted(service()))
+    has_trust = bool(trusting.trusted(service()) or trusting.anchors(service()))
     return form_page("check.html", error, presentation=presentation, has_trust=has_trust)
 
 
-def result_page(check: checking.Check, back: str | None = None) -> ResponseReturnValue:
+def recent_checks() -> Recent[checking.Check]:
+    kept: Recent[checking.Check] = current_app.extensions["daykey_checks"]
+    return kept
+
+
+def result_page(
+    check: checking.Check, *, name: str | None = None, back: str | None = None
+) -> ResponseReturnValue:
+    """The check is kept under `name`, so that its evidence is what the page showed."""
     asked = check.evidence.days
     return render_template(
         "result.html",
         check=check,
+        name=name or recent_checks().add(visitor().name, check),
         verdict=check.verdict,
         asked=format_days(asked) if asked else "",
         cases=[case for case, _ in cases.all_cases(service())],
@@ -54,14 +65,18 @@ def home() -> ResponseReturnValue:
         texts = texts_in_files(uploads("files")) or [typed("code")]
         presentation = presentation_in_texts(texts)
         deposit = "deposit" in request.form.getlist("mode")
-        check = checking.check(service(), presentation, days=_days_asked(), deposit=deposit)
+        check = checking.check(service(), presentation, days=days_asked(), deposit=deposit)
     except DaykeyError as error:
         return check_form(error, presentation)
-    return result_page(check)
+    return redirect(url_for("checks.result", name=recent_checks().add(visitor().name, check)), 303)
 
 
-@pages.post("/evidence")
-def evidence() -> ResponseReturnValue:
-    check = checking.check(service(), typed("code"), days=_days_asked(), deposit=True)
-    name = f"evidence-{check.evidence.checked_at:%Y-%m-%d-%H%M%S}.daykey"
-    return download(check.evidence.to_bytes(), name)
+@pages.get("/results/<name>")
+def result(name: str) -> ResponseReturnValue:
+    return result_page(recent_checks().get(visitor().name, name), name=name)
+
+
+@pages.get("/results/<name>/evidence")
+def evidence(name: str) -> ResponseReturnValue:
+    kept = recent_checks().get(visitor().name, name).evidence
+    return download(kept.to_bytes(), f"evidence-{kept.checked_at:%Y-%m-%d-%H%M%S}.daykey")

@@ -3,9 +3,10 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from revoc_lib import DaykeyError, InputError
+from revoc_lib import DaykeyError, InputError, TrustAnchor
+from revoc_lib.encoding import from_base64, to_base64
 from revoc_lib.web.failures import form_page
-from revoc_lib.web.shell import typed
+from revoc_lib.web.shell import typed, uploads
 from revoc_lib.web.sign_in import visitor
 from verifier_portal.actions import trusting
 from verifier_portal.views import service
@@ -15,7 +16,9 @@ pages = Blueprint("trust", __name__)
 
 @pages.get("/trust")
 def overview(error: DaykeyError | None = None) -> ResponseReturnValue:
-    return form_page("trust.html", error, issuers=trusting.trusted(service()))
+    return form_page(
+        "trust.html", error, issuers=trusting.trusted(service()), roots=trusting.anchors(service())
+    )
 
 
 @pages.post("/trust")
@@ -49,5 +52,33 @@ def remove() -> ResponseReturnValue:
             f"Credentials from {address[:200]} will be refused, also those deposited in cases.",
             "The tables kept from it are deleted. You can add it again later.",
         ],
+        back=url_for(".overview"),
+    )
+
+
+@pages.post("/trust/roots")
+def add_anchor() -> ResponseReturnValue:
+    try:
+        files = [data for _, data in uploads("root")]
+        anchor = TrustAnchor(files[0] if files else from_base64(typed("reviewed"), "certificate"))
+    except DaykeyError as error:
+        return overview(type(error)(error.code, error.message, field="root"))
+    if files:
+        encoded = to_base64(anchor.to_bytes())
+        return render_template("anchor_review.html", anchor=anchor, encoded=encoded)
+    trusting.trust_anchor(service(), visitor().name, anchor)
+    flash(f"{anchor.name} is now trusted.")
+    return redirect(url_for(".overview"), 303)
+
+
+@pages.route("/trust/roots/<fingerprint>/remove", methods=["GET", "POST"])
+def remove_anchor(fingerprint: str) -> ResponseReturnValue:
+    if request.method == "POST":
+        flash(f"{trusting.distrust_anchor(service(), fingerprint).name} is no longer trusted.")
+        return redirect(url_for(".overview"), 303)
+    return render_template(
+        "shell/confirm.html",
+        act="Stop trusting this root",
+        consequences=["Issuers that are trusted only through it will be refused, also in cases."],
         back=url_for(".overview"),
     )

@@ -2,116 +2,106 @@
 
 import hashlib
 import re
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
-from urllib.parse import parse_qs
+from dataclasses import dataclass, replace
+from urllib.parse import urlsplit
 
 from revoc_lib import (
     HeldCredential,
     InputError,
     IssuedCredential,
+    PublicKey,
     RefusedError,
     SigningKey,
     UnavailableError,
 )
 from revoc_lib.credentials import offers, proofs
+from revoc_lib.credentials.configurations import Configuration, issuer_name, read_configuration
+from revoc_lib.credentials.credential import UnverifiedCredential
 from revoc_lib.credentials.offers import Offer
-from revoc_lib.discovery import (
-    AuthorityProfile,
-    IssuerProfile,
-    fetch_authority,
-    fetch_document,
-    fetch_issuer,
-)
+from revoc_lib.credentials.sd_jwt import SdJwt
+from revoc_lib.discovery import fetch_authority, fetch_document, fetch_issuer
 from revoc_lib.encoding import Fields
 from revoc_lib.errors import malformed
+from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.status.day_values import SEED_BYTES
 from revoc_lib.transport import HttpClient
-from revoc_lib.web.folder import Clock
 from revoc_lib.web.text import humanise
+from wallet_app.actions.links import link_parameters
+from wallet_app.service import WalletService
 from wallet_app.storage.items import Card, Collection
 from wallet_app.storage.vault import Vault
 
-MAX_OFFER_CHARS = 16_000
+_ANSWER = "answer of the issuer"
 
 
 @dataclass(frozen=True)
 class OfferDetails:
     offer: Offer
-    issuer: IssuerProfile
     metadata: Fields
-    name: str
+    kinds: Sequence[Configuration]
+
+    @property
+    def issuer_name(self) -> str:
+        return issuer_name(self.metadata) or urlsplit(self.offer.issuer).netloc
 
 
-def read_offer(text: str) -> Offer:
-    """The offer in a link, which a mail program may have wrapped or bracketed."""
-    if len(text) > MAX_OFFER_CHARS:
-        raise RefusedError(
-            "too_large", f"An offer has at most {MAX_OFFER_CHARS} characters.", field="offer"
-        )
-    link = re.sub(r"\s*\n(> ?)*\s*", "", text.strip()).strip("<>'")
-    query = parse_qs(link.partition("?")[2])
-    if "credential_offer" in query:
-        return Offer.read(
-            Fields.from_json(query["credential_offer"][0].encode(errors="replace"), "offer")
-        )
-    if "credential_offer_uri" in query:
-        with closing(HttpClient("issuer")) as client:
-            return Offer.read(client.json("GET", query["credential_offer_uri"][0]))
+def name_of(kind: Configuration) -> str:
+    return kind.name or humanise(kind.id)[:100]
+
+
+def _read_offer(client: HttpClient, text: str) -> Offer:
+    link = link_parameters(text)
+    if "credential_offer" in link:
+        return Offer.read(Fields.from_json(link["credential_offer"].encode(), "offer"))
+    if "credential_offer_uri" in link:
+        return Offer.read(client.document(link["credential_offer_uri"]))
     raise RefusedError(
         "foreign_code",
-        "This is not an offer from an issuer. An offer's link starts with openid-credential-offer://.",
+        "This is no offer from an issuer, and no request from a verifier. Their links start with "
+        "openid-credential-offer:// or openid4vp://.",
         field="offer",
     )
 
 
-def describe_offer(text: str) -> OfferDetails:
-    offer = read_offer(text)
-    metadata = fetch_document("issuer", offer.issuer, offers.ISSUER_METADATA, "credential_issuer")
-    supported = metadata.nested("credential_configurations_supported")
-    if offer.configuration_id not in supported:
-        raise RefusedError(
-            "unsupported_offer", "The issuer no longer has this kind of credential. Ask the issuer."
-        )
-    try:
-        shown = supported.nested(offer.configuration_id).nested("credential_metadata")
-        name = Fields(shown.list_of("display", dict)[0], "display").get("name", str)
-    except (RefusedError, IndexError):  # A display name is optional.
-        name = humanise(offer.configuration_id)
-    return OfferDetails(offer, fetch_issuer(offer.issuer), metadata, name[:100])
+def describe_offer(service: WalletService, text: str) -> OfferDetails:
+    with closing(service.client("issuer")) as client:
+        offer = _read_offer(client, text)
+        metadata = fetch_document(client, offer.issuer, offers.ISSUER_METADATA, "credential_issuer")
+    kinds = [read_configuration(metadata, name) for name in offer.configuration_ids]
+    return OfferDetails(offer, metadata, kinds)
 
 
-def accept_offer(vault: Vault, text: str, tx_code: str, clock: Clock) -> Card:
-    details = describe_offer(text)
+def accept_offer(service: WalletService, vault: Vault, text: str, tx_code: str) -> list[Card]:
+    details = describe_offer(service, text)
     offer = details.offer
-    authority = fetch_authority(details.issuer.authority_url)
-    collection_id = hashlib.sha256(f"{offer.issuer} {offer.code}".encode()).hexdigest()
-    with closing(HttpClient("issuer")) as client:
-        collection = vault.get(Collection, collection_id)
-        if collection is None:
+    ids = {
+        kind.id: hashlib.sha256(f"{offer.issuer} {offer.code} {kind.id}".encode()).hexdigest()
+        for kind in details.kinds
+    }
+    with closing(service.client("issuer")) as client:
+        waiting = {name: found for name, i in ids.items() if (found := vault.get(Collection, i))}
+        if not waiting:
             # The authority comes first, so that its being down does not use the offer up.
-            key = SigningKey.generate()
-            root_key = _fetch_root_key(authority, key, clock)
-            collection = Collection(collection_id, key, root_key, _redeem(client, offer, tx_code))
-            vault.save(collection)
-        try:
-            issued = _download(client, details, collection, clock)
-        except UnavailableError as error:
-            advice = "Nothing is lost: add the same offer again to finish."
-            raise UnavailableError(error.code, f"{error.message} {advice}") from error
-    held = HeldCredential.accept(
-        issued,
-        holder_key=collection.holder_key,
-        root_key=collection.root_key,
-        authority=authority.parameters,
-        issuer_keys=details.issuer.entry.keys,
-    )
-    if held.issuer != offer.issuer:
-        raise RefusedError("wrong_issuer", "The credential names another issuer than its offer.")
-    _check_id_is_free(vault, held)
-    card = Card(held, details.name, details.issuer.name, clock())
-    vault.save(card, remove=[collection])
-    return card
+            keys = {kind.id: _keys(service, details, kind, ids[kind.id]) for kind in details.kinds}
+            token, identifiers = _redeem(client, details, tx_code)
+            waiting = {
+                name: replace(item, access_token=token, identifier=identifiers.get(name))
+                for name, item in keys.items()
+            }
+            vault.save(*waiting.values())
+        cards = []
+        for kind in (kind for kind in details.kinds if kind.id in waiting):
+            try:
+                held = _collect(service, client, details, kind, waiting[kind.id])
+            except UnavailableError as error:
+                advice = "Nothing is lost: add the same offer again to finish."
+                raise UnavailableError(error.code, f"{error.message} {advice}") from error
+            _check_id_is_free(vault, held)
+            cards.append(Card(held, name_of(kind), details.issuer_name, service.clock()))
+            vault.save(cards[-1], remove=[waiting[kind.id]])
+    return cards
 
 
 def _check_id_is_free(vault: Vault, held: HeldCredential) -> None:
@@ -124,48 +114,116 @@ def _check_id_is_free(vault: Vault, held: HeldCredential) -> None:
         )
 
 
-def _fetch_root_key(authority: AuthorityProfile, key: SigningKey, clock: Clock) -> bytes:
-    with closing(HttpClient("key authority")) as client:
-        nonce = client.json("POST", f"{authority.url}/nonce").get("nonce", str)
-        proof = proofs.make_proof(key, proofs.AUTHORITY_PROOF, authority.url, nonce, clock())
-        return client.json("POST", f"{authority.url}/key", json={"proof": proof}).base64("key")
+def _keys(
+    service: WalletService, details: OfferDetails, kind: Configuration, name: str
+) -> Collection:
+    key = SigningKey.generate()
+    if not kind.has_day_tables:
+        return Collection(name, key)
+    url = fetch_issuer(details.offer.issuer, service.private_networks).authority_url
+    if url is None:
+        raise malformed("issuer's description", "it names no key authority")
+    parameters = fetch_authority(url, service.private_networks).parameters
+    with closing(service.client("key authority")) as client:
+        nonce = client.json("POST", f"{url}/nonce").get("nonce", str)
+        proof = proofs.make_proof(key, proofs.AUTHORITY_PROOF, url, nonce, service.clock())
+        root_key = client.json("POST", f"{url}/key", json={"proof": proof}).base64("key")
+    return Collection(name, key, root_key, parameters.to_bytes())
 
 
-def _redeem(client: HttpClient, offer: Offer, tx_code: str) -> str:
+def _token_endpoint(client: HttpClient, details: OfferDetails) -> str:
+    offer, metadata = details.offer, details.metadata
+    listed = "authorization_servers" in metadata and metadata.list_of("authorization_servers", str)
+    servers = listed or [offer.issuer]
+    if (server := offer.authorization_server or servers[0]) not in servers:
+        raise malformed("offer", "it names a sign-in server that is not its issuer's")
+    return fetch_document(client, server, offers.SERVER_METADATA, "issuer").get(
+        "token_endpoint", str
+    )
+
+
+def _redeem(client: HttpClient, details: OfferDetails, tx_code: str) -> tuple[str, dict[str, str]]:
+    """The access token, and any identifiers by which the credentials must be asked for."""
+    offer = details.offer
     form = {"grant_type": offers.PRE_AUTHORIZED_GRANT, "pre-authorized_code": offer.code}
     if offer.needs_tx_code:
-        form["tx_code"] = "".join(tx_code.split()).encode(errors="replace").decode()
-        if not form["tx_code"]:
+        typed = "".join(tx_code.split()) if offer.tx_code_is_numeric else tx_code.strip()
+        form["tx_code"] = typed.encode(errors="replace").decode()
+        if not typed:
             raise InputError(
                 "missing_tx_code",
                 "This offer needs the transaction code that the issuer gave you.",
                 field="tx_code",
             )
-    server = fetch_document("issuer", offer.issuer, offers.SERVER_METADATA, "issuer")
+    endpoint = _token_endpoint(client, details)
     try:
-        answer = client.json("POST", server.get("token_endpoint", str), data=form)
+        answer = client.json("POST", endpoint, data=form)
     except RefusedError as error:
-        raise RefusedError(error.code, error.message, field="tx_code") from error
+        field = "tx_code" if offer.needs_tx_code else None
+        raise RefusedError(error.code, error.message, field=field) from error
     token = answer.get("access_token", str)
     if not re.fullmatch(r"[!-~]+", token):
-        raise malformed("answer of the issuer", "its access token is not plain text")
-    return token
+        raise malformed(_ANSWER, "its access token is not plain text")
+    granted = [
+        Fields(item, _ANSWER) for item in answer.optional("authorization_details", list) or []
+    ]
+    return token, {
+        item.get("credential_configuration_id", str): identifier
+        for item in granted
+        if "credential_identifiers" in item
+        for identifier in item.list_of("credential_identifiers", str)[:1]
+    }
 
 
-def _download(
-    client: HttpClient, details: OfferDetails, collection: Collection, clock: Clock
-) -> IssuedCredential:
-    offer, key = details.offer, collection.holder_key
-    nonce = client.json("POST", details.metadata.get("nonce_endpoint", str)).get("c_nonce", str)
-    proof = proofs.make_proof(key, proofs.ISSUANCE_PROOF, offer.issuer, nonce, clock())
+def _collect(
+    service: WalletService,
+    client: HttpClient,
+    details: OfferDetails,
+    kind: Configuration,
+    collection: Collection,
+) -> HeldCredential:
+    issuer, key = details.offer.issuer, collection.holder_key
+    endpoint = details.metadata.optional("nonce_endpoint", str)
+    nonce = client.json("POST", endpoint).get("c_nonce", str) if endpoint else None
+    proof = proofs.make_proof(key, proofs.ISSUANCE_PROOF, issuer, nonce, service.clock())
+    by_identifier = collection.identifier and {"credential_identifier": collection.identifier}
     answer = client.json(
         "POST",
         details.metadata.get("credential_endpoint", str),
         headers={"Authorization": f"Bearer {collection.access_token}"},
-        json={"credential_configuration_id": offer.configuration_id, "proofs": {"jwt": [proof]}},
+        json={
+            **(by_identifier or {"credential_configuration_id": kind.id}),
+            "proofs": {"jwt": [proof]},
+        },
     )
-    credentials = answer.list_of("credentials", dict)
-    if len(credentials) != 1:
-        raise malformed("answer of the issuer", "it does not hold exactly one credential")
-    sd_jwt = Fields(credentials[0], "answer of the issuer").get("credential", str)
-    return IssuedCredential(sd_jwt, answer.base64(offers.SEED_MEMBER, SEED_BYTES))
+    if "transaction_id" in answer:
+        raise RefusedError(
+            "unsupported_offer",
+            "The issuer hands this credential out later, and Daykey cannot wait.",
+        )
+    if len(credentials := answer.list_of("credentials", dict)) != 1:
+        raise malformed(_ANSWER, "it does not hold exactly one credential")
+    sd_jwt = Fields(credentials[0], _ANSWER).get("credential", str)
+    issuer_keys = _keys_behind(service, sd_jwt, issuer)
+    if collection.root_key is None or collection.authority is None:
+        return HeldCredential.accept_ordinary(sd_jwt, holder_key=key, issuer_keys=issuer_keys)
+    return HeldCredential.accept(
+        IssuedCredential(sd_jwt, answer.base64(offers.SEED_MEMBER, SEED_BYTES)),
+        holder_key=key,
+        root_key=collection.root_key,
+        authority=AuthorityParameters(collection.authority),
+        issuer_keys=issuer_keys,
+    )
+
+
+def _keys_behind(service: WalletService, sd_jwt: str, issuer: str) -> Sequence[PublicKey]:
+    """It came from the issuer's own address, which is all that a wallet goes by."""
+    credential = UnverifiedCredential(SdJwt.parse(sd_jwt))
+    is_certified = credential.chain is not None and credential.chain.names(issuer)
+    if credential.claimed_issuer.rstrip("/") != issuer.rstrip("/") and not (
+        is_certified and not credential.names_issuer
+    ):
+        raise RefusedError("wrong_issuer", "The credential names another issuer than its offer.")
+    if credential.chain is not None:
+        return [credential.chain.key]
+    return fetch_issuer(issuer, service.private_networks).entry.keys

@@ -1,13 +1,15 @@
 """Listing and removing credentials, and reading one's own status."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from datetime import date, datetime
 
-from revoc_lib import HttpTables, RefusedError, Verdict, Verifier
+from revoc_lib import DaykeyError, HttpStatusLists, HttpTables, RefusedError, Verdict, Verifier
 from revoc_lib.days import day_at, zone_named
+from revoc_lib.discovery import fetch_issuer
 from revoc_lib.errors import NotFoundError
 from revoc_lib.holder import own_trust
+from wallet_app.service import WalletService
 from wallet_app.storage.items import Card, Share
 from wallet_app.storage.vault import Vault
 
@@ -37,17 +39,20 @@ def remove_card(vault: Vault, card_id: str) -> Card:
     return card
 
 
-def own_status(card: Card, now: datetime) -> Verdict:
-    """Read today as a verifier would. The issuer sees the same requests as from one."""
-    held = card.held
+def own_status(service: WalletService, card: Card) -> Verdict:
+    """Read today as a verifier would. The issuer learns no more than from one."""
+    held, now = card.held, service.clock()
     day = min(max(today_for(card, now), held.valid_from), held.valid_until)
-    issuer, authority = own_trust(held)
-    with closing(HttpTables()) as tables:
-        verifier = Verifier(_SELF, issuers=[issuer], authorities=[authority], tables=tables)
+    issuer, authorities = own_trust(held)
+    with suppress(DaykeyError):  # The issuer may have changed its key since.
+        newer = fetch_issuer(held.issuer, service.private_networks).entry.keys
+        issuer = replace(issuer, keys=[*issuer.keys, *newer])
+    kind = HttpTables if card.has_day_tables else HttpStatusLists
+    with closing(kind(private_networks=map(str, service.private_networks))) as tables:
+        verifier = Verifier(_SELF, issuers=[issuer], authorities=authorities, tables=tables)
+        shown = held.present(to=_SELF, days=[day] if card.has_day_tables else None, now=now)
         try:
-            return verifier.check(
-                held.present(to=_SELF, days=[day], now=now), now=now, days="today"
-            )
+            return verifier.check(shown, now=now, days="today")
         except RefusedError as error:
             if error.code != "wrong_day_value":
                 raise

@@ -7,8 +7,9 @@ from datetime import date, datetime
 
 from revoc_lib import InputError, to_codes
 from revoc_lib.addresses import normal_address
+from revoc_lib.credentials.claim_paths import Place
 from revoc_lib.errors import NotFoundError
-from revoc_lib.holder import claims_to_show, days_to_grant
+from revoc_lib.holder import claims_revealed_by, days_to_grant, places_of, present_again
 from revoc_lib.qr.drawing import sheet_pdf, sheet_png
 from revoc_lib.web.display import moment_text
 from wallet_app.actions.cards import find_card
@@ -24,35 +25,47 @@ class Plan:
 
     card: Card
     verifier: str
-    claims: list[str]
+    places: list[Place]
     days: list[date]
 
 
 def plan_share(
-    card: Card, to: str, days: str | Iterable[date], claims: Iterable[str], now: datetime
+    card: Card, to: str, days: str | Iterable[date] | None, claims: Iterable[str], now: datetime
 ) -> Plan:
+    """Without `days`, today is granted, if the credential has days to grant."""
     verifier = normal_address(to, field="to")
+    # A dot reaches into a claim, unless it is part of the claim's own name.
+    pointers = [[name] if name in card.held.claims else name.split(".") for name in claims]
+    places = [place for pointer in pointers for place in places_of(card.held, pointer)]
+    if days is None and not card.has_day_tables:
+        return Plan(card, verifier, places, [])
     return Plan(
-        card, verifier, claims_to_show(card.held, claims), days_to_grant(card.held, days, now)
+        card, verifier, places, days_to_grant(card.held, "today" if days is None else days, now)
+    )
+
+
+def draft(plan: Plan, now: datetime, nonce: str | None, asker: str | None = None) -> Share:
+    held = plan.card.held
+    return Share(
+        id=secrets.token_hex(8),
+        card_id=held.id,
+        card_name=plan.card.name,
+        verifier=plan.verifier,
+        asker=asker,
+        is_watchable=held.status_source not in ("day_tables", "none"),
+        claims=list(claims_revealed_by(held, plan.places)),
+        days=plan.days,
+        time_zone=held.time_zone,
+        made_at=now,
+        presentation=held.present(
+            to=plan.verifier, days=plan.days or None, claims=plan.places, now=now, nonce=nonce
+        ),
     )
 
 
 def make_share(vault: Vault, plan: Plan, now: datetime, nonce: str | None = None) -> Share:
     """The history is written before the code exists anywhere else."""
-    held = plan.card.held
-    share = Share(
-        id=secrets.token_hex(8),
-        card_id=held.id,
-        card_name=plan.card.name,
-        verifier=plan.verifier,
-        claims=plan.claims,
-        days=plan.days,
-        time_zone=held.time_zone,
-        made_at=now,
-        presentation=held.present(
-            to=plan.verifier, days=plan.days, claims=plan.claims, now=now, nonce=nonce
-        ),
-    )
+    share = draft(plan, now, nonce)
     vault.save(share)
     return share
 
@@ -60,8 +73,12 @@ def make_share(vault: Vault, plan: Plan, now: datetime, nonce: str | None = None
 def renew_share(vault: Vault, share_id: str, now: datetime) -> Share:
     """A fresh code for the same verifier, claims and days."""
     share = find_share(vault, share_id)
-    held = find_card(vault, share.card_id).held
-    presentation = held.present(to=share.verifier, days=share.days, claims=share.claims, now=now)
+    if share.asker is not None:
+        raise InputError(
+            "answers_a_request", "This code answers one request. Ask for a new request."
+        )
+    assert share.presentation is not None
+    presentation = present_again(find_card(vault, share.card_id).held, share.presentation, now)
     renewed = replace(share, made_at=now, presentation=presentation)
     vault.save(renewed)
     return renewed
@@ -93,7 +110,7 @@ def share_as_file(share: Share, file_type: str) -> bytes:
         return sheet_png(codes)
     caption = [
         "Daykey presentation",
-        f"For {share.verifier}",
+        f"For {share.asker or share.verifier}",
         f"Made {moment_text(share.made_at, share.time_zone)}",
         "Whoever sees this sheet can read what was shared. Give it to that verifier only.",
     ]

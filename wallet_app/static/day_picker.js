@@ -8,13 +8,22 @@ const field = (name) => form.querySelector(`input[name="${name}"]`);
 const [today, first, last] = ["today", "first", "last"].map((name) => fromIso(calendar.dataset[name]));
 const rangeButton = calendar.querySelector("[data-range]");
 const clamp = (day) => Math.min(Math.max(day, first), last);
+const only = calendar.dataset.only ? parseSpans(calendar.dataset.only, today) : [[first, last]];
+const isOpen = (day) => only.some(([start, end]) => start <= day && day <= end);
 const named = (options) => (day) => toDate(day).toLocaleDateString("en-GB", { ...options, timeZone: "UTC" });
 const shortName = named({ day: "numeric", month: "short", year: "numeric" });
 const fullName = named({ dateStyle: "full" });
 
-let cursor = clamp(today); // The day that takes the keyboard, in the month on show.
+let cursor = first; // The day that takes the keyboard, in the month on show.
+moveTo(today);
 let lastChosen = cursor;
 let range = null; // While a range is being picked: { start }.
+
+// To the day, or on to the next one that may be chosen. The first and the last always may.
+function moveTo(day) {
+  const step = Math.sign(day - cursor);
+  for (cursor = clamp(day); !isOpen(cursor); ) cursor += step;
+}
 
 const preset = () => form.querySelector('[name="preset"]:checked')?.value;
 
@@ -33,7 +42,7 @@ function spans() {
 function daysIn(chosenSpans) {
   const days = new Set();
   for (const [start, end] of chosenSpans) {
-    for (let day = Math.max(start, first); day <= Math.min(end, last); day += 1) days.add(day);
+    for (let day = Math.max(start, first); day <= Math.min(end, last); day += 1) if (isOpen(day)) days.add(day);
   }
   return days;
 }
@@ -45,9 +54,9 @@ function setList(days) {
 
 function fillPeriod(day) {
   const start = fromIso(field("first_day").value);
-  const isOpen = start && !field("last_day").value;
-  field("first_day").value = toIso(isOpen ? Math.min(start, day) : day);
-  field("last_day").value = isOpen ? toIso(Math.max(start, day)) : "";
+  const awaitsEnd = start && !field("last_day").value;
+  field("first_day").value = toIso(awaitsEnd ? Math.min(start, day) : day);
+  field("last_day").value = awaitsEnd ? toIso(Math.max(start, day)) : "";
 }
 
 function choose(day, extend) {
@@ -90,7 +99,7 @@ function drawMonth() {
     const cell = row.insertCell();
     if (day < start) continue;
     const button = cell.appendChild(document.createElement("button"));
-    Object.assign(button, { type: "button", textContent: toDate(day).getUTCDate(), disabled: day !== clamp(day) });
+    Object.assign(button, { type: "button", textContent: toDate(day).getUTCDate(), disabled: !isOpen(day) });
     button.dataset.day = toIso(day);
     button.setAttribute("aria-label", fullName(day));
     if (day === today) button.setAttribute("aria-current", "date");
@@ -119,7 +128,7 @@ function draw(focus = false) {
 calendar.addEventListener("click", (event) => {
   const { day, months, range: picksRange, clear } = event.target.dataset;
   if (day) return choose(fromIso(day), event.shiftKey);
-  if (months) cursor = clamp(addMonths(cursor, Number(months)));
+  if (months) moveTo(addMonths(cursor, Number(months)));
   if (picksRange !== undefined) range = range ? null : { start: null };
   if (clear !== undefined) {
     range = null;
@@ -146,7 +155,7 @@ calendar.querySelector("tbody").addEventListener("keydown", (event) => {
   }[event.key];
   if (target === undefined) return;
   event.preventDefault();
-  cursor = clamp(target);
+  moveTo(target);
   draw(true);
 });
 // Firefox clicks a button when Space comes up, even if its going down was handled.
@@ -155,7 +164,7 @@ calendar.querySelector("tbody").addEventListener("keyup", (event) => event.key =
 function follow() {
   range = null;
   const start = spans()[0]?.[0];
-  if (start) cursor = clamp(start);
+  if (start) moveTo(start);
   draw();
 }
 

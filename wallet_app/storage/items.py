@@ -37,6 +37,10 @@ class Card:
     def id(self) -> str:
         return self.held.id
 
+    @property
+    def has_day_tables(self) -> bool:
+        return self.held.status_source == "day_tables"
+
     def to_fields(self) -> dict[str, Any]:
         return {
             "held": self.held.to_bytes(),
@@ -65,6 +69,8 @@ class Share:
     card_id: str
     card_name: str
     verifier: str
+    asker: str | None  # The name in the request that it answers, if it answers one.
+    is_watchable: bool  # Whether it gave away a place in a public status list.
     claims: list[str]
     days: list[date]
     time_zone: str
@@ -81,6 +87,8 @@ class Share:
             card_id=fields.get("card_id", str),
             card_name=fields.get("card_name", str),
             verifier=fields.get("verifier", str),
+            asker=fields.optional("asker", str),
+            is_watchable=fields.get("is_watchable", bool),
             claims=fields.list_of("claims", str),
             days=parse_days(fields.get("days", str), FIRST_DAY),
             time_zone=fields.get("time_zone", str),
@@ -97,8 +105,10 @@ class Collection:
 
     id: str
     holder_key: SigningKey
-    root_key: bytes = field(repr=False)
-    access_token: str = field(repr=False)
+    root_key: bytes | None = field(default=None, repr=False)
+    authority: bytes | None = None
+    access_token: str = field(default="", repr=False)
+    identifier: str | None = None
 
     def to_fields(self) -> dict[str, Any]:
         return {**vars(self), "holder_key": self.holder_key.to_jwk()}
@@ -108,6 +118,8 @@ class Collection:
         return cls(
             fields.get("id", str),
             SigningKey(fields.get("holder_key", dict)),
-            fields.get("root_key", bytes),
+            fields.optional("root_key", bytes),
+            fields.optional("authority", bytes),
             fields.get("access_token", str),
+            fields.optional("identifier", str),
         )

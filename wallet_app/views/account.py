@@ -7,8 +7,8 @@ from revoc_lib import DaykeyError
 from revoc_lib.web.display import count_text
 from revoc_lib.web.failures import form_page
 from revoc_lib.web.passwords import check_repeated
-from revoc_lib.web.shell import download, public, typed, uploads
-from revoc_lib.web.sign_in import end_session
+from revoc_lib.web.shell import download, public, to_start, typed, uploads
+from revoc_lib.web.sign_in import end_session, to_wanted_page
 from wallet_app.actions import keeping
 from wallet_app.views import current_vault, open_session, service, sessions
 
@@ -24,7 +24,7 @@ def unlock() -> ResponseReturnValue:
         open_session(service().vaults.unlock(typed("name"), typed("passphrase")))
     except DaykeyError as error:
         return form_page("unlock.html", error)
-    return redirect("/", 303)
+    return to_wanted_page()
 
 
 @pages.route("/create", methods=["GET", "POST"])
@@ -39,7 +39,7 @@ def create() -> ResponseReturnValue:
         open_session(keeping.create_wallet(service().vaults, typed("name"), typed("passphrase")))
     except DaykeyError as error:
         return form_page("create.html", error)
-    return redirect("/", 303)
+    return to_wanted_page()
 
 
 @pages.post("/lock")
@@ -78,7 +78,7 @@ def _import() -> ResponseReturnValue:
     data = b"".join(content for _, content in uploads("backup")[:1])
     added = keeping.import_backup(current_vault(), data, typed("backup_passphrase"))
     flash(f"The backup added {count_text(added, 'credential')}. Nothing was replaced.")
-    return redirect("/", 303)
+    return to_start()
 
 
 def _change_passphrase() -> ResponseReturnValue:

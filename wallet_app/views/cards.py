@@ -8,7 +8,9 @@ from revoc_lib.qr.files import texts_in_files
 from revoc_lib.web.failures import form_page
 from revoc_lib.web.shell import typed, uploads
 from wallet_app.actions import accepting, cards
+from wallet_app.actions.links import is_request
 from wallet_app.views import current_vault, service
+from wallet_app.views.answers import review_request
 
 pages = Blueprint("cards", __name__)
 
@@ -24,30 +26,31 @@ def add() -> ResponseReturnValue:
         return form_page("add.html", None)
     try:
         texts = texts_in_files(uploads("picture"))
-        link = next((text for text in texts if "credential_offer" in text), typed("offer"))
     except DaykeyError as error:
         return form_page("add.html", error)
-    return review_offer(link)
+    fitting = (text for text in texts if "credential_offer" in text or is_request(text))
+    link = next(fitting, texts[0] if texts else typed("offer"))
+    return review_request(link) if is_request(link) else review_offer(link)
 
 
 def review_offer(link: str, error: DaykeyError | None = None) -> ResponseReturnValue:
     try:
-        details = accepting.describe_offer(link)
+        details = accepting.describe_offer(service(), link)
     except DaykeyError as failure:
         return form_page("add.html", error or failure)
-    return form_page("offer.html", error, details=details, link=link)
+    names = [accepting.name_of(kind) for kind in details.kinds]
+    return form_page("offer.html", error, details=details, names=names, link=link)
 
 
 @pages.post("/accept")
 def accept() -> ResponseReturnValue:
     try:
-        card = accepting.accept_offer(
-            current_vault(), typed("offer"), typed("tx_code"), service().clock
-        )
+        added = accepting.accept_offer(service(), current_vault(), typed("offer"), typed("tx_code"))
     except DaykeyError as error:
         return review_offer(typed("offer"), error)
-    flash(f"{card.name} is now in your wallet.")
-    return redirect(url_for(".show", card_id=card.id), 303)
+    for card in added:
+        flash(f"{card.name} is now in your wallet.")
+    return redirect(url_for(".show", card_id=added[0].id), 303)
 
 
 @pages.get("/credentials/<card_id>")
@@ -59,7 +62,7 @@ def show(card_id: str) -> ResponseReturnValue:
 def status(card_id: str) -> ResponseReturnValue:
     card = cards.find_card(current_vault(), card_id)
     try:
-        verdict = cards.own_status(card, service().clock())
+        verdict = cards.own_status(service(), card)
     except DaykeyError as error:
         return form_page("card.html", error, card=card)
     return render_template("status.html", card=card, verdict=verdict)

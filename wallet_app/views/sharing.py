@@ -46,7 +46,9 @@ def choose(card_id: str) -> ResponseReturnValue:
     if typed("step") in ("review", "confirm"):
         try:
             # The days that were reviewed are the days shared, even if midnight has passed since.
+            days: str | list[date] | None
             days = typed("reviewed") if typed("step") == "confirm" else _chosen_days(card, today)
+            days = days if card.has_day_tables else None
             plan = sharing.plan_share(card, typed("to"), days, request.form.getlist("claims"), now)
         except InputError as error:
             failure = error
@@ -57,7 +59,7 @@ def choose(card_id: str) -> ResponseReturnValue:
                 )
             share = sharing.make_share(current_vault(), plan, now)
             return redirect(url_for(".code", share_id=share.id), 303)
-    earlier = (share.verifier for share in sharing.history(current_vault()))
+    earlier = (share.verifier for share in sharing.history(current_vault()) if not share.asker)
     verifiers = list(dict.fromkeys([*service().known_verifiers, *earlier]))
     return form_page("share.html", failure, card=card, today=today, verifiers=verifiers)
 
@@ -96,7 +98,8 @@ def history() -> ResponseReturnValue:
     now = service().clock()
 
     def is_running(share: Share) -> bool:
-        return share.days[-1] >= day_at(now, zone_named(share.time_zone))
+        today = day_at(now, zone_named(share.time_zone))
+        return share.is_watchable or any(day >= today for day in share.days[-1:])
 
     shares = sharing.history(current_vault())
     return render_template(

@@ -28,6 +28,7 @@ def upgrade() -> None:
         sa.Column("search_text", sa.String(), nullable=False),
         sa.Column("seed", sa.LargeBinary(), nullable=False),
         sa.Column("created_at", sa.BigInteger(), nullable=False),
+        sa.Column("claims_key", sa.String(), nullable=False),
         sa.Column("import_key", sa.String(), nullable=True),
         sa.Column("stamp", sa.BigInteger(), nullable=False),
         sa.Column("offer_code", sa.String(), nullable=False),
@@ -40,14 +41,17 @@ def upgrade() -> None:
         sa.Column("holder_thumbprint", sa.String(), nullable=True),
         sa.Column("collected_at", sa.BigInteger(), nullable=True),
         sa.Column("first_sequence", sa.BigInteger(), nullable=True),
+        sa.Column("list_place", sa.BigInteger(), nullable=True),
         sa.Column("valid_from", sa.Date(), nullable=True),
         sa.Column("valid_until", sa.Date(), nullable=True),
         sa.PrimaryKeyConstraint("number"),
         sa.UniqueConstraint("id"),
         sa.UniqueConstraint("import_key"),
+        sa.UniqueConstraint("list_place"),
         sa.UniqueConstraint("offer_code"),
         sa.UniqueConstraint("token_digest"),
     )
+    op.create_index("ix_credentials_claims_key", "credentials", ["claims_key"])
     op.create_index("ix_credentials_stamp", "credentials", ["stamp"])
     op.create_table(
         "days",
@@ -87,11 +91,17 @@ def upgrade() -> None:
         sa.Column("recorded_at", sa.BigInteger(), nullable=False),
         sa.Column("lifted_at", sa.BigInteger(), nullable=True),
         sa.Column("import_key", sa.String(), nullable=True),
-        sa.Column("import_batch", sa.String(), nullable=True),
         sa.ForeignKeyConstraint(["credential_number"], ["credentials.number"]),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index("ix_restrictions_credential_number", "restrictions", ["credential_number"])
+    op.create_table(
+        "api_tokens",
+        sa.Column("name", sa.String(length=64), nullable=False),
+        sa.Column("digest", sa.String(length=64), nullable=False),
+        sa.PrimaryKeyConstraint("name"),
+        sa.UniqueConstraint("digest"),
+    )
     op.create_table(
         "operators",
         sa.Column("name", sa.String(length=64), nullable=False),

@@ -108,8 +108,8 @@ async function scan(own) {
 
 function take(code) {
   if (root.dataset.expects === "offer") {
-    if (code.text.includes("credential_offer")) return finish(code.text);
-    return say("That code is not an offer from an issuer.");
+    if (/[?&](credential_offer|client_id=)/.test(code.text)) return finish(code.text);
+    return say("That code is no issuer's offer, and no verifier's request.");
   }
   if (!code.total) {
     if (code.text.startsWith("DK")) return finish(code.text); // The server says what is wrong.
@@ -148,3 +148,9 @@ form.elements[root.dataset.fills].addEventListener("keydown", (event) => {
     form.requestSubmit();
   }
 });
+
+// At a desk the box is ready for that scanner, and its next code replaces one that was refused.
+if (form.hasAttribute("data-ready") && matchMedia("(pointer: fine)").matches && !form.querySelector(".failed")) {
+  form.elements[root.dataset.fills].focus({ preventScroll: true });
+  form.elements[root.dataset.fills].select();
+}

@@ -55,7 +55,26 @@ for (const input of document.querySelectorAll("input[type=file][data-megabytes]"
 
 // The server locks an idle wallet. Leaving the page takes its contents off the screen too.
 const idleSeconds = Number(document.body.dataset.idleSeconds);
-if (idleSeconds) setTimeout(() => location.assign("/"), (idleSeconds + 2) * 1000);
+if (idleSeconds) setTimeout(() => location.assign(document.querySelector(".brand").href), (idleSeconds + 2) * 1000);
 
 const reloading = document.querySelector("[data-reload-seconds]");
 if (reloading) setTimeout(() => location.reload(), reloading.dataset.reloadSeconds * 1000);
+
+// A page that waits for someone else asks its server until there is news.
+const waiting = document.querySelector("[data-wait-for]");
+async function waitForNews() {
+  const answer = await fetch(waiting.dataset.waitFor, { headers: { Accept: "application/json" } }).then(
+    (response) => (response.status < 500 ? response.json() : null),
+    () => null,
+  );
+  if (answer && !answer.waiting) return location.assign(waiting.dataset.then);
+  waiting.querySelector("[data-connection]").textContent = answer
+    ? "This page changes when the answer comes."
+    : "The server cannot be reached. Still trying.";
+  setTimeout(waitForNews, 1000);
+}
+if (waiting) setTimeout(waitForNews, 1000);
+
+// The content security policy lets no form redirect to another site, so a link takes its place.
+const onward = document.querySelector("a[data-go]");
+if (onward) location.assign(onward.href);

@@ -16,6 +16,14 @@ def upgrade() -> None:
     )
     op.create_index("ix_accepted_keep_until", "accepted", ["keep_until"])
     op.create_table(
+        "anchors",
+        sa.Column("fingerprint", sa.String(), nullable=False),
+        sa.Column("certificate", sa.LargeBinary(), nullable=False),
+        sa.Column("added_at", sa.BigInteger(), nullable=False),
+        sa.Column("added_by", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("fingerprint"),
+    )
+    op.create_table(
         "authorities",
         sa.Column("fingerprint", sa.String(), nullable=False),
         sa.Column("name", sa.String(), nullable=False),
@@ -29,6 +37,7 @@ def upgrade() -> None:
         sa.Column("name", sa.String(), nullable=False),
         sa.Column("created_at", sa.BigInteger(), nullable=False),
         sa.Column("created_by", sa.String(), nullable=False),
+        sa.Column("days_asked", sa.String(), nullable=False),
         sa.Column("last_day", sa.Date(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
@@ -50,6 +59,35 @@ def upgrade() -> None:
     )
     op.create_index("ix_parts_kept_at", "parts", ["kept_at"])
     op.create_table(
+        "requests",
+        sa.Column("id", sa.String(), nullable=False),
+        sa.Column("handle", sa.String(), nullable=False),
+        sa.Column("wanted", sa.JSON(), nullable=False),
+        sa.Column("client_id", sa.String(), nullable=False),
+        sa.Column("nonce", sa.String(), nullable=False),
+        sa.Column("state", sa.String(), nullable=False),
+        sa.Column("key", sa.JSON(), nullable=False),
+        sa.Column("signed", sa.JSON(), nullable=False),
+        sa.Column("redirect_uri", sa.String(), nullable=True),
+        sa.Column("created_at", sa.BigInteger(), nullable=False),
+        sa.Column("created_by", sa.String(), nullable=False),
+        sa.Column("outcome", sa.String(), nullable=True),
+        sa.Column("response_code", sa.String(), nullable=True),
+        sa.Column("presentation", sa.String(), nullable=True),
+        sa.Column("days_asked", sa.String(), nullable=True),
+        sa.Column("result", sa.JSON(), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("handle"),
+        sa.UniqueConstraint("response_code"),
+    )
+    op.create_index("ix_requests_created_at", "requests", ["created_at"])
+    op.create_table(
+        "templates",
+        sa.Column("name", sa.String(), nullable=False),
+        sa.Column("wanted", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("name"),
+    )
+    op.create_table(
         "deposits",
         sa.Column("number", sa.Integer(), nullable=False),
         sa.Column("id", sa.String(), nullable=False),
@@ -58,6 +96,7 @@ def upgrade() -> None:
         sa.Column("source", sa.String(), nullable=False),
         sa.Column("presentation", sa.String(), nullable=False),
         sa.Column("issuer", sa.String(), nullable=False),
+        sa.Column("credential_id", sa.String(), nullable=False),
         sa.Column("credential_type", sa.String(), nullable=False),
         sa.Column("claims", sa.JSON(), nullable=False),
         sa.Column("time_zone", sa.String(), nullable=False),
@@ -76,7 +115,8 @@ def upgrade() -> None:
         sa.Column("name", sa.String(), nullable=False),
         sa.Column("jwks", sa.JSON(), nullable=False),
         sa.Column("tables_url", sa.String(), nullable=False),
-        sa.Column("authority_fingerprint", sa.String(), nullable=False),
+        sa.Column("types", sa.JSON(), nullable=False),
+        sa.Column("authority_fingerprint", sa.String(), nullable=True),
         sa.Column("added_at", sa.BigInteger(), nullable=False),
         sa.Column("added_by", sa.String(), nullable=False),
         sa.ForeignKeyConstraint(["authority_fingerprint"], ["authorities.fingerprint"]),
@@ -91,6 +131,13 @@ def upgrade() -> None:
         sa.Column("final", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(["deposit_number"], ["deposits.number"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("deposit_number", "day"),
+    )
+    op.create_table(
+        "api_tokens",
+        sa.Column("name", sa.String(length=64), nullable=False),
+        sa.Column("digest", sa.String(length=64), nullable=False),
+        sa.PrimaryKeyConstraint("name"),
+        sa.UniqueConstraint("digest"),
     )
     op.create_table(
         "operators",

@@ -1,0 +1,110 @@
+"""Who and what may use an issuer or a verifier: operators, and API tokens."""
+
+from contextlib import closing
+
+import click
+
+from daykey.commands.common import Run, actor, secret, shared_options, with_run
+from issuer_portal.actions.overview import note_in_audit
+from issuer_portal.service import Issuer, open_issuer
+from revoc_lib.web.passwords import check_strength
+from verifier_portal.service import VerifierService, open_verifier
+
+STAFFED_ROLE = click.argument("role", type=click.Choice(["issuer", "verifier"]))
+_NAME = click.argument("name")
+
+
+def staffed(run: Run, role: str) -> closing[Issuer | VerifierService]:
+    opener = open_issuer if role == "issuer" else open_verifier
+    return closing(opener(run.data.folder(role).path, run.data.clock(role)))
+
+
+def note(service: Issuer | VerifierService, action: str, detail: str) -> None:
+    if isinstance(service, Issuer):
+        note_in_audit(service, actor(), action, detail)
+
+
+def new_password() -> str:
+    password = secret("DAYKEY_PASSWORD", "The operator's password", is_new=True)
+    check_strength(password, what="password", field="password")
+    return password
+
+
+@click.group()
+@shared_options
+def operator() -> None:
+    """Manage who can sign in to an issuer or a verifier."""
+
+
+@operator.command("add")
+@STAFFED_ROLE
+@_NAME
+@with_run
+def add_operator(run: Run, role: str, name: str) -> None:
+    """Add one. The password comes from a prompt or DAYKEY_PASSWORD."""
+    with staffed(run, role) as service:
+        name = service.operators.add(name, new_password())
+        note(service, "added operator", name)
+    run.report({"name": name}, f"{name} can now sign in.")
+
+
+@operator.command("remove")
+@STAFFED_ROLE
+@_NAME
+@with_run
+def remove_operator(run: Run, role: str, name: str) -> None:
+    """Remove one, and end their sessions."""
+    with staffed(run, role) as service:
+        name = service.operators.remove(name)
+        note(service, "removed operator", name)
+    run.report({"name": name}, f"{name} was removed and signed out.")
+
+
+@operator.command("list")
+@STAFFED_ROLE
+@with_run
+def list_operators(run: Run, role: str) -> None:
+    """List them."""
+    with staffed(run, role) as service:
+        names = service.operators.names()
+    run.report({"operators": names}, *names)
+
+
+@click.group()
+@shared_options
+def token() -> None:
+    """Manage the tokens for an issuer's or a verifier's API."""
+
+
+@token.command("add")
+@STAFFED_ROLE
+@_NAME
+@with_run
+def add_token(run: Run, role: str, name: str) -> None:
+    """Make one, and print it this once."""
+    with staffed(run, role) as service:
+        made = service.tokens.add(name)
+        note(service, "added API token", name)
+    run.report({"name": name, "token": made}, made)
+
+
+@token.command("remove")
+@STAFFED_ROLE
+@_NAME
+@with_run
+def remove_token(run: Run, role: str, name: str) -> None:
+    """End one at once."""
+    with staffed(run, role) as service:
+        service.tokens.remove(name)
+        note(service, "removed API token", name)
+    run.report({"name": name}, f"The token {name} no longer works.")
+
+
+@token.command("list")
+@STAFFED_ROLE
+@with_run
+def list_tokens(run: Run, role: str) -> None:
+    """List their names."""
+    with staffed(run, role) as service:
+        names = service.tokens.names()
+    run.report({"tokens": names}, *names or ["There is no token."])

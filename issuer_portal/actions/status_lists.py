@@ -1,0 +1,62 @@
+"""Token Status Lists, for the types that opt out of day tables."""
+
+import secrets
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from issuer_portal.actions.lookup import restriction_status
+from issuer_portal.service import Issuer
+from issuer_portal.storage.models import CredentialRow
+from revoc_lib import Status
+from revoc_lib.credentials import status_lists
+from revoc_lib.credentials.status_lists import ListEntry
+from revoc_lib.errors import NotFoundError
+
+LIST_SIZE = 2**17
+_VALUES = {Status.VALID: status_lists.VALID, Status.REVOKED: status_lists.INVALID}
+
+
+def _open_list(session: Session) -> int:
+    """A list is filled to half, so a free place is soon found."""
+    return (session.scalar(select(func.count(CredentialRow.list_place))) or 0) // (LIST_SIZE // 2)
+
+
+def free_place(session: Session) -> int:
+    """At random, so that an index tells nothing of when a credential was issued."""
+    first = _open_list(session) * LIST_SIZE
+    while True:
+        place = first + secrets.randbelow(LIST_SIZE)
+        if not session.scalar(select(CredentialRow.id).where(CredentialRow.list_place == place)):
+            return place
+
+
+def entry_at(issuer: Issuer, place: int) -> ListEntry:
+    number, index = divmod(place, LIST_SIZE)
+    return ListEntry(f"{issuer.url}/status-lists/{number}", index)
+
+
+def signed_list(issuer: Issuer, number: int) -> str:
+    """Made at most once for each tick and minute, however many ask."""
+    now = issuer.clock()
+    version = (issuer.ledger.public_sequence(), now.replace(second=0, microsecond=0))
+    if (kept := issuer.signed_lists.get(number)) and kept[0] == version:
+        return kept[1]
+    first, today = number * LIST_SIZE, issuer.day_of(now)
+    with issuer.database.session() as session:
+        if number > _open_list(session):
+            raise NotFoundError("unknown_list", "There is no such status list.")
+        in_list = CredentialRow.list_place.between(first, first + LIST_SIZE - 1)
+        rows = session.scalars(
+            select(CredentialRow).where(in_list, CredentialRow.restrictions.any())
+        )
+        values = {
+            (row.list_place or 0) - first: _VALUES.get(
+                restriction_status(issuer, row, today), status_lists.SUSPENDED
+            )
+            for row in rows
+        }
+    uri = entry_at(issuer, first).uri
+    token = status_lists.sign_list(issuer.keyring.signer(), uri, LIST_SIZE, values, now)
+    issuer.signed_lists[number] = (version, token)
+    return token

@@ -1,0 +1,121 @@
+"""Pages to ask a wallet for a credential, and to wait for its answer."""
+
+import re
+
+from flask import Blueprint, flash, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from revoc_lib import DaykeyError, InputError
+from revoc_lib.day_lists import parse_days
+from revoc_lib.qr.files import presentation_in_texts, texts_in_files
+from revoc_lib.web.failures import form_page
+from revoc_lib.web.shell import typed, uploads
+from revoc_lib.web.sign_in import visitor
+from verifier_portal.actions import answers, requesting, trusting
+from verifier_portal.actions.requesting import Wanted
+from verifier_portal.views import service
+from verifier_portal.views.checks import result_page
+
+pages = Blueprint("requests", __name__)
+
+
+def _to_request(request_id: str) -> ResponseReturnValue:
+    return redirect(url_for("requests.show", request_id=request_id), 303)
+
+
+@pages.get("/requests")
+def overview(error: DaykeyError | None = None) -> ResponseReturnValue:
+    kinds = [(row, kind) for row in trusting.trusted(service()) for kind in row.types]
+    chosen = next((kind for _, kind in kinds if kind["vct"] == request.args.get("type")), None)
+    return form_page(
+        "requests.html",
+        error,
+        kinds=kinds,
+        chosen=chosen or (kinds[0][1] if kinds and "type" not in request.args else None),
+        templates=requesting.templates(service()),
+        recent=[
+            (row, requesting.state_of(service(), row))
+            for row in requesting.recent_requests(service())
+        ],
+    )
+
+
+def _typed_wish() -> Wanted:
+    if typed("use"):
+        return requesting.template(service(), typed("use"))
+    listed = ",".join(request.form.getlist("claims"))
+    return Wanted(
+        type=typed("type"),
+        claims=[name for name in re.split(r"\s*[,\n]\s*", listed.strip()) if name],
+        days=typed("days") if typed("preset") == "list" else typed("preset"),
+        purpose=typed("purpose"),
+    )
+
+
+@pages.post("/requests")
+def create() -> ResponseReturnValue:
+    try:
+        wanted = _typed_wish()
+        if typed("template").strip():
+            requesting.save_template(service(), typed("template"), wanted)
+        return _to_request(requesting.open_request(service(), visitor().name, wanted).id)
+    except InputError as error:
+        return overview(error)
+
+
+@pages.post("/requests/templates/delete")
+def delete_template() -> ResponseReturnValue:
+    requesting.delete_template(service(), typed("name"))
+    flash("The template is deleted.")
+    return redirect(url_for(".overview"), 303)
+
+
+@pages.get("/requests/<request_id>")
+def show(request_id: str, error: DaykeyError | None = None) -> ResponseReturnValue:
+    row = requesting.find_request(service(), id=request_id)
+    state = requesting.state_of(service(), row)
+    if state == "answered":
+        return result_page(answers.result_of(service(), row))
+    wallet = service().wallet_url
+    return form_page(
+        "request.html",
+        error,
+        row=row,
+        state=state,
+        wanted=requesting.wanted_by(row),
+        days_asked=parse_days(row.wanted["days"], row.created_at.date()),
+        link=requesting.link_to(service(), row, same_device=False),
+        app_link=requesting.link_to(service(), row, same_device=True),
+        web_link=wallet
+        and requesting.link_to(service(), row, same_device=True, wallet=f"{wallet}/authorize"),
+    )
+
+
+@pages.get("/requests/<request_id>/state")
+def state(request_id: str) -> ResponseReturnValue:
+    row = requesting.find_request(service(), id=request_id)
+    return {"waiting": requesting.state_of(service(), row) == "waiting"}
+
+
+@pages.post("/requests/<request_id>")
+def scanned_answer(request_id: str) -> ResponseReturnValue:
+    row = requesting.find_request(service(), id=request_id)
+    try:
+        texts = texts_in_files(uploads("files")) or [typed("code")]
+        answers.accept_answer(service(), row, presentation_in_texts(texts))
+    except DaykeyError as error:
+        if requesting.state_of(service(), row) != "answered":
+            return show(request_id, error)
+        flash(f"This is the earlier answer. Yours was not used: {error.message}", "warning")
+    return _to_request(row.id)
+
+
+@pages.post("/requests/<request_id>/again")
+def again(request_id: str) -> ResponseReturnValue:
+    wanted = requesting.wanted_by(requesting.find_request(service(), id=request_id))
+    return _to_request(requesting.open_request(service(), visitor().name, wanted).id)
+
+
+@pages.get("/answered/<code>")
+def came_back(code: str) -> ResponseReturnValue:
+    return _to_request(requesting.find_request(service(), response_code=code).id)

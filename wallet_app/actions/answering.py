@@ -1,0 +1,165 @@
+"""Answering a verifier's OpenID4VP request."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from datetime import date
+
+from revoc_lib import DaykeyError, InputError, RefusedError
+from revoc_lib.addresses import secure_url
+from revoc_lib.credentials.claim_paths import Place
+from revoc_lib.day_lists import parse_days
+from revoc_lib.holder import chain_of, credential_of
+from revoc_lib.openid4vp.dcql import CredentialQuery
+from revoc_lib.openid4vp.requests import REQUEST_TYPE, Request, Wish, read_request, request_link
+from revoc_lib.transport import MAX_JSON_BYTES
+from wallet_app.actions import cards, sharing
+from wallet_app.actions.links import MAX_LINK_CHARS, link_parameters
+from wallet_app.actions.sharing import Plan
+from wallet_app.service import WalletService
+from wallet_app.storage.items import Card, Share
+from wallet_app.storage.vault import Vault
+
+
+@dataclass(frozen=True)
+class Candidate:
+    card: Card
+    places: Sequence[Place]
+    days: list[date]  # Those asked for that it can grant.
+
+
+@dataclass(frozen=True)
+class Question:
+    """A request, with the credentials that could answer it."""
+
+    link: str  # With the request inside, since its address may work only once.
+    request: Request
+    candidates: Mapping[str, list[Candidate]]  # By query id. Empty if it cannot be answered.
+    problem: RefusedError | None
+
+    @property
+    def days(self) -> list[date]:
+        return sorted({d for found in self.candidates.values() for one in found for d in one.days})
+
+
+def _with_request_inside(service: WalletService, text: str) -> dict[str, str]:
+    link = link_parameters(text)
+    if "request_uri" not in link:
+        return link
+    if link.get("request_uri_method", "get") not in ("get", "post"):
+        raise RefusedError("invalid_request_uri_method", "The request's link names a wrong method.")
+    with closing(service.client("verifier")) as client:
+        accept = {"Accept": f"application/{REQUEST_TYPE}"}
+        answer = client.request("GET", link["request_uri"], MAX_LINK_CHARS // 2, headers=accept)
+        if answer.status != 200:
+            client.object_in(answer, link["request_uri"])  # It raises the verifier's own error.
+    return {
+        "client_id": link.get("client_id", ""),
+        "request": answer.body.decode("ascii", "replace"),
+    }
+
+
+def read_question(service: WalletService, vault: Vault, text: str) -> Question:
+    link = _with_request_inside(service, text)
+    request = read_request(link, service.verifier_anchors, service.clock())
+    try:
+        if request.asker.distrust and service.only_trusted_verifiers:
+            why = request.asker.distrust.message
+            raise RefusedError(
+                "access_denied", f"This wallet answers only trusted verifiers. {why}"
+            )
+        if isinstance(request.wish, RefusedError):
+            raise request.wish
+        return Question(
+            request_link(link), request, _candidates(service, vault, request.wish), None
+        )
+    except RefusedError as error:
+        return Question(request_link(link), request, {}, error)
+
+
+def _candidates(service: WalletService, vault: Vault, wish: Wish) -> dict[str, list[Candidate]]:
+    held = cards.all_cards(vault)
+
+    def matching(query: CredentialQuery) -> list[Candidate]:
+        return [
+            Candidate(card, places, _days_it_can_grant(service, card, wish))
+            for card in held
+            if (places := query.match(credential_of(card.held), chain_of(card.held))) is not None
+        ]
+
+    found = {query.id: matching(query) for query in wish.query.credentials}
+    if (needed := wish.query.needed(lambda query: bool(found[query.id]))) is None:
+        raise RefusedError("access_denied", "This wallet has no credential that fits the request.")
+    return {query.id: found[query.id] for query in needed}
+
+
+def _days_it_can_grant(service: WalletService, card: Card, wish: Wish) -> list[date]:
+    if wish.days is None or not card.has_day_tables:
+        return []
+    try:
+        asked = parse_days(wish.days, cards.today_for(card, service.clock()))
+    except InputError as error:
+        raise RefusedError(
+            "invalid_request", f"The request's days are wrong. {error.message}"
+        ) from error
+    return [day for day in asked if card.held.valid_from <= day <= card.held.valid_until]
+
+
+def make_answer(
+    service: WalletService,
+    vault: Vault,
+    question: Question,
+    card_ids: Mapping[str, str],
+    days: str | None,
+) -> dict[str, Share]:
+    """A share for each query. `days` are those to grant, of the ones asked for; None is all."""
+    wish, asker, now = question.request.wish, question.request.asker, service.clock()
+    if question.problem:
+        raise question.problem
+    assert isinstance(wish, Wish)
+    plans = {}
+    for query_id, found in question.candidates.items():
+        chosen = [one for one in found if card_ids.get(query_id, one.card.id) == one.card.id]
+        if len(chosen) != 1:
+            listed = ", ".join(one.card.id for one in found)
+            raise InputError("choose_credential", f"Choose one of these credentials: {listed}.")
+        (one,) = chosen
+        granted = one.days
+        if days is not None:
+            typed = set(parse_days(days, cards.today_for(one.card, now)))
+            if extra := typed.difference(question.days):
+                raise InputError(
+                    "not_asked", f"{min(extra)} was not asked for. Leave it out.", field="days"
+                )
+            granted = sorted(typed.intersection(one.days))
+        plans[query_id] = Plan(one.card, asker.client_id, list(one.places), granted)
+    name = asker.name if asker.distrust is None else f"{asker.name} (not verified)"
+    shares = {key: sharing.draft(plan, now, wish.nonce, name) for key, plan in plans.items()}
+    vault.save(*shares.values())
+    return shares
+
+
+def send(service: WalletService, question: Question, shares: Mapping[str, Share]) -> str | None:
+    """Post the answer, and return the address to which the verifier sends the holder, if any."""
+    token = {query_id: [share.presentation] for query_id, share in shares.items()}
+    return _post(service, question.request, vp_token=token)
+
+
+def decline(service: WalletService, question: Question) -> str | None:
+    """Having no such credential is told as a refusal, so that the two look the same."""
+    code = question.problem.code if question.problem else "access_denied"
+    return _post(service, question.request, error=code)
+
+
+def _post(service: WalletService, request: Request, **parameters: object) -> str | None:
+    with closing(service.client("verifier")) as client:
+        form = request.form(**parameters)
+        answer = client.request("POST", request.response_uri, MAX_JSON_BYTES, data=form)
+        if not 200 <= answer.status < 300:
+            client.object_in(answer, request.response_uri)
+        # It has arrived. An empty reply, or an address that is not the web's, changes nothing.
+        with suppress(DaykeyError):
+            onward = client.object_in(answer, request.response_uri).get("redirect_uri", str)
+            secure_url(onward)
+            return onward
+    return None

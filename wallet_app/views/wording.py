@@ -1,0 +1,19 @@
+"""A wallet's things, in a few words."""
+
+from revoc_lib.web.display import claim_text, days_text
+from revoc_lib.web.text import humanise
+from wallet_app.storage.items import Card, Share
+
+_PERSONAL = ("given_name", "family_name", "birth_date")
+
+
+def summary(card: Card) -> str:
+    """One claim that tells two cards of a kind apart."""
+    name = next((name for name in card.held.claims if name not in _PERSONAL), None)
+    return "" if name is None else f"{humanise(name)}: {claim_text(card.held.claims[name])}"[:60]
+
+
+def readable_days(share: Share) -> str:
+    if share.is_watchable:
+        return "Every day from then on"
+    return days_text(share.days, most=300) or "No day"
