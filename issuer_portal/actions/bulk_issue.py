@@ -88,7 +88,7 @@ class BulkIssue:
         rows = {importing.content_key(self._kind.id, item.claims): item.number for item in new}
         found = importing.credentials_by(session, CredentialRow.claims_key, rows)
         numbers = sorted({rows[row.claims_key] for row in found})
-        said = f"These rows get a second credential with the same details: {importing.listed(numbers)}."
+        said = f"These rows get a second credential of this kind: {importing.listed(numbers)}."
         return [said] if numbers else []
 
     def preview(self) -> Outcome:

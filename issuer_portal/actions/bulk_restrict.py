@@ -84,7 +84,7 @@ class BulkRestriction:
         if problems:
             raise BadRowsError(problems)
         remark = (
-            f"These rows were imported before and have since been lifted: {importing.listed(lifted)}. "
+            f"These rows were imported, and have since been lifted: {importing.listed(lifted)}. "
             "They are not repeated. To repeat one, give it a first day or a new reason."
         )
         return Outcome(lines, table.notes + [remark] * bool(lifted))

@@ -81,7 +81,7 @@ def wait_until_public(issuer: Issuer, stamp: int) -> None:
     unpublished = UnavailableError(
         "not_published",
         "The change is recorded, but not yet published, so verifiers cannot see it. Do not repeat "
-        "it: it goes out with the next publication. Look at the issuer's log and disk space.",
+        "it: it goes out with the next publication. Look at the dashboard and the disk.",
     )
     deadline = time.monotonic() + issuer.settings.tick_seconds + _PATIENCE_SECONDS
     try:
@@ -92,5 +92,5 @@ def wait_until_public(issuer: Issuer, stamp: int) -> None:
                 raise unpublished
             else:
                 time.sleep(0.05)
-    except (OSError, OperationalError) as error:
+    except (OSError, OperationalError, UnavailableError) as error:
         raise unpublished from error

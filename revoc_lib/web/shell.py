@@ -54,6 +54,7 @@ def create_shell(
     )
     if site.proxies:
         app.wsgi_app = behind_proxy(app.wsgi_app, site)  # type: ignore[method-assign,assignment]
+    app.json.sort_keys = False  # type: ignore[attr-defined]  # Types and claims have an order.
     app.extensions["daykey"] = service
     app.extensions["daykey_limiter"] = Limiter(get_remote_address, app=app, storage_uri="memory://")
     CSRFProtect(app)

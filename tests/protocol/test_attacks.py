@@ -53,7 +53,7 @@ def true_secret(held, on):
 def requests_for(scene, held, days):
     scene.wire.requests = []
     scene.new_verifier().check(scene.present(held, days), now=scene.now)
-    return scene.wire.requests
+    return list(scene.wire.requests)
 
 
 def root_key(scene, held):

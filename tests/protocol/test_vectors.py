@@ -5,6 +5,7 @@ import json
 from datetime import date, datetime
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -71,12 +72,8 @@ def test_day_values():
     assert [secret.slot(raw("salt"), number, 64) for number in range(4)] == KEYS["slots_of_64"]
 
 
-class StoredTables:
-    def fetch(self, url, max_bytes):
-        return base64.b64decode(CHECKS["tables"][url])
-
-
-def stored_check(presentation, **options):
+def stored_check(presentation, replaced=None, now=CHECKS["now"], **options):
+    files = CHECKS["tables"] | (replaced or {})
     issuer = daykey.TrustedIssuer(
         identifier=CHECKS["issuer"],
         keys=[daykey.PublicKey(CHECKS["issuer_key"])],
@@ -86,16 +83,22 @@ def stored_check(presentation, **options):
         CHECKS["verifier"],
         issuers=[issuer],
         authorities=[daykey.AuthorityParameters(bytes.fromhex(CHECKS["parameters"]))],
-        tables=StoredTables(),
+        tables=SimpleNamespace(fetch=lambda url, _: base64.b64decode(files[url])),
     )
-    return verifier.check(presentation, now=datetime.fromisoformat(CHECKS["now"]), **options)
+    return verifier.check(presentation, now=datetime.fromisoformat(now), **options)
 
 
 @pytest.mark.parametrize("case", CHECKS["cases"], ids=lambda case: case["name"])
 def test_stored_presentations(case):
     assert daykey.from_codes(case["codes"]) == case["presentation"]
     try:
-        verdict = stored_check(case["presentation"], days=CHECKS["days"], deposit=True)
+        verdict = stored_check(
+            case["presentation"],
+            case.get("tables"),
+            case.get("now", CHECKS["now"]),
+            days=CHECKS["days"],
+            deposit=True,
+        )
     except daykey.RefusedError as error:
         result = {"error": error.code}
     else:

@@ -89,7 +89,7 @@ def test_bulk_restriction(stack):
 
 
 def test_dates_in_an_unknown_column_are_not_dropped_in_silence(stack):
-    data = f"id,kind,Takes effect,birth_date\n{stack.issue().id},revoked,2027-06-01,1990-01-01".encode()
+    data = f"id,kind,Takes effect,DOB\n{stack.issue().id},revoked,2027-06-01,1990-01-01".encode()
     with failing("unused_dates"):
         BulkRestriction(stack.issuer, Upload(data))
     for upload, period in (
@@ -101,9 +101,7 @@ def test_dates_in_an_unknown_column_are_not_dropped_in_silence(stack):
 
 def test_usual_headings_and_a_person_who_already_has_one(stack):
     issue(stack, PEOPLE)
-    renewal = (
-        "Surname,First name,Date of birth,Degree,Expiry date\nMüller,Zoë,1990-12-31,BSc,2030-01-31"
-    )
+    renewal = "Surname,First name,DOB,Degree,Expiry date\nMüller,Zoë,1990-12-31,BSc,2030-01-31"
     outcome = issue(stack, renewal)
     assert str(outcome.lines[0].credential.valid_until) == "2030-01-31"
-    assert outcome.notes == ["These rows get a second credential with the same details: 2."]
+    assert outcome.notes == ["These rows get a second credential of this kind: 2."]

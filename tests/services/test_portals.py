@@ -183,7 +183,8 @@ def test_no_form_turns_junk_into_a_server_error(stack, role):
     }[role]
     names = (
         "name password again words page type kind reason first_day last_day valid_until to days "
-        "preset reviewed claims offer tx_code code case address link use template keep_until attachment_name attachment_data"
+        "preset reviewed claims offer tx_code code case address link use template keep_until "
+        "attachment_name attachment_data"
     )
     for path in [*PRIVATE_PAGES[role], *paths]:
         for junk in ("", "\x00\u202e%s", "9" * 5000, "0001-01-01"):

@@ -74,7 +74,7 @@ class Scene:
             holder_key=key,
             root_key=AUTHORITY.issue_key(key.public.thumbprint),
             authority=AUTHORITY.parameters,
-            issuer_keys=self.issuer.trust_entry.keys,
+            issuer_keys=[self.issuer._signer.key.public],
         )
 
     def restrict(self, held, kind="suspended", first_day=None, last_day=None, **said):

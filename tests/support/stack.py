@@ -127,6 +127,10 @@ class Stack:
         assert old in file.read_text()
         file.write_text(file.read_text().replace(old, new, 1))
 
+    def use_status_lists(self):
+        self.edit_settings("issuer", "valid_days", 'status = "status_list"\nvalid_days')
+        self.restart("issuer")
+
     def wait(self, days=0, **span):
         for step in [timedelta(days=1)] * days + [timedelta(**span)]:
             self.now += step
@@ -153,8 +157,8 @@ class Stack:
         return restricting.restrict(self.issuer, "test", card.id, request)
 
     def present(self, card, days="today", claims=("family_name",), to=None):
-        plan = sharing.plan_share(card, to or self.urls["verifier"], days, claims, self.now)
-        return sharing.make_share(self.vault, plan, self.now).presentation
+        plan = sharing.plan_share(card, to or self.urls["verifier"], days, claims, self.clock())
+        return sharing.make_share(self.vault, plan, self.clock()).presentation
 
     def statuses(self, presentation, days=None):
         verdict = checking.check(self.verifier, presentation, days=days, deposit=True).verdict

@@ -4,6 +4,7 @@ from playwright.sync_api import expect
 
 from revoc_lib.qr.drawing import draw_code, to_png
 from tests.support.browser import enter, finish_sharing, press, share, upload
+from tests.support.pki import ROOT
 
 PEOPLE = "Family name;Given name;Birth date;Categories\n" + "".join(
     f"Sample-Müller {n};Alex;01/02/19{n};B\n" for n in range(60, 90)
@@ -11,7 +12,7 @@ PEOPLE = "Family name;Given name;Birth date;Categories\n" + "".join(
 
 
 def tour(page, demo):
-    for part in (_public, _issuer, _bulk, _wallet, _verifier, _cases):
+    for part in (_public, _issuer, _bulk, _wallet, _verifier, _cases, _requests):
         yield from part(page, demo)
 
 
@@ -136,6 +137,12 @@ def _verifier(page, demo):
     page.get_by_label("The issuer's address").fill(demo.issuer)
     press(page, "Look it up")
     yield "trust-review"
+    page.goto(f"{demo.verifier}/trust")
+    upload(page, "The certificate's file", ("root.pem", ROOT.pem))
+    press(page, "Read it")
+    yield "root-review"
+    press(page, "Trust this root")
+    yield "trust-with-root"
 
 
 def _cases(page, demo):
@@ -144,3 +151,27 @@ def _cases(page, demo):
         press(page, "Hand it in for the competition")
     yield "case"
     yield from _visit(page, demo.verifier, cases="/cases")
+
+
+def _requests(page, demo):
+    page.goto(f"{demo.verifier}/requests")
+    page.get_by_label("Family name").check()
+    page.get_by_label("The next 7 days").check()
+    page.get_by_label("Why you ask").fill("Car hire for a week")
+    page.get_by_label("Save it as a template").fill("Car hire")
+    press(page, "Show the request")
+    yield "request"
+    waiting = page.url
+    press(page, "Open in the wallet here")
+    yield "consent"
+    press(page, "Decline")
+    page.wait_for_url(waiting)
+    yield "request-declined"
+    press(page, "Ask again")
+    link = page.get_by_label("Request link").input_value()
+    yield from _visit(page, demo.verifier, requests="/requests")
+    page.goto(f"{demo.wallet}/add")
+    page.get_by_label("Or its link").fill(link)
+    press(page, "Continue")
+    press(page, "Share")
+    yield "answered"

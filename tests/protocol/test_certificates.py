@@ -1,0 +1,121 @@
+"""Issuers that are trusted through X.509 chains."""
+
+import base64
+import warnings
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+from cryptography import x509
+from hypothesis import given
+from hypothesis import strategies as st
+
+import revoc_lib as daykey
+from revoc_lib.certificates import Chain
+from revoc_lib.encoding import Fields
+from revoc_lib.signer import Signer
+from tests.support.pki import INTERMEDIATE, ROOT, Party, usage
+from tests.support.scene import ISSUER, START, Scene, failing
+
+GOOD = INTERMEDIATE.certify("Office", names=[ISSUER])
+
+
+def certified(party):
+    scene = Scene()
+    scene.issuer._signer = party.signer
+    scene.verifier = scene.new_verifier(issuers=[], anchors=[ROOT.anchor])
+    return scene
+
+
+@pytest.mark.parametrize("name", [ISSUER, "Issuer.example"])
+def test_a_chain_to_a_root_stands_in_for_a_pinned_key(name):
+    scene = certified(INTERMEDIATE.certify("Office", names=[name]))
+    assert scene.today(scene.issue()).status == "valid"
+
+
+NOT_AN_AUTHORITY = ROOT.certify("Some server", names=["server.example"])
+MAY_NOT_CERTIFY = ROOT.certify("Limited", is_authority=True, extensions=[usage("crl_sign")])
+ELSEWHERE_ONLY = ROOT.certify(
+    "Constrained",
+    is_authority=True,
+    extensions=[x509.NameConstraints([x509.DNSName("other.example")], None)],
+)
+UNKNOWN_RULE = x509.UnrecognizedExtension(x509.ObjectIdentifier("1.3.6.1.4.1.32473.1"), b"\x05\x00")
+BAD_CHAINS = {
+    "a root of the same name": (Party.root().certify("Office", names=[ISSUER]), "untrusted_root"),
+    "another issuer's": (ROOT.certify("Other", names=["other.example"]), "wrong_certificate"),
+    "no name at all": (ROOT.certify("Office"), "wrong_certificate"),
+    "under a leaf": (NOT_AN_AUTHORITY.certify("Office", names=[ISSUER]), "bad_certificate"),
+    "under a limited key": (MAY_NOT_CERTIFY.certify("Office", names=[ISSUER]), "bad_certificate"),
+    "outside its names": (
+        ELSEWHERE_ONLY.certify("Office", names=["issuer.example"]),
+        "bad_certificate",
+    ),
+    "not for signing": (
+        ROOT.certify("O", names=[ISSUER], extensions=[usage("key_agreement")]),
+        "bad_certificate",
+    ),
+    "an unknown rule": (
+        ROOT.certify("O", names=[ISSUER], extensions=[UNKNOWN_RULE]),
+        "bad_certificate",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", BAD_CHAINS)
+def test_bad_chains(name):
+    party, code = BAD_CHAINS[name]
+    scene = certified(party)
+    with failing(code):
+        scene.today(scene.issue())
+    assert scene.wire.requests == []
+
+
+def test_a_borrowed_chain_is_no_signature():
+    scene = certified(GOOD)
+    scene.issuer._signer = replace(GOOD.signer, key=daykey.SigningKey.generate())
+    with failing("bad_signature"):
+        scene.today(scene.issue())
+
+
+def test_what_was_signed_outlives_its_certificate_and_nothing_new_is_signed(monkeypatch):
+    short = INTERMEDIATE.certify("Office", names=[ISSUER], until=START + timedelta(hours=30))
+    scene = certified(short)
+    held = scene.issue()
+    scene.wait(days=1)
+    with failing("certificate_expired"):
+        scene.wait(days=1)
+    with failing("certificate_expired"):
+        scene.issue()
+    scene.issuer._signer = GOOD.signer
+    scene.wait(days=1)
+    assert scene.statuses(scene.present(held, "-3..today")) == ["valid"] * 4
+
+    monkeypatch.setattr(Signer, "check_usable", lambda *_: None)
+    scene.issuer._signer = short.signer
+    with failing("certificate_expired"):
+        scene.today(scene.issue())
+    assert scene.today(held).status == "unavailable"
+
+
+def test_anchors_are_read_as_people_save_them():
+    anchor = ROOT.anchor
+    for data in (anchor.to_bytes(), ROOT.pem.decode().replace("\n", "\r\n").encode("utf-16")):
+        assert daykey.TrustAnchor(data).fingerprint == anchor.fingerprint
+    for code, data in {
+        "malformed": b"hello",
+        "not_one_anchor": GOOD.pem,
+        "not_an_anchor": replace(GOOD, chain=GOOD.chain[:1]).pem,
+    }.items():
+        with failing(code):
+            daykey.TrustAnchor(data)
+
+
+@given(st.integers(0, 10**6), st.integers(0, 7))
+def test_no_changed_certificate_passes(place, bit):
+    leaf, *rest = GOOD.for_node["x5c"]
+    raw = bytearray(base64.b64decode(leaf))
+    raw[place % len(raw)] ^= 1 << bit
+    changed = base64.b64encode(raw).decode()
+    with warnings.catch_warnings(action="ignore"), pytest.raises(daykey.RefusedError):
+        Chain.read(Fields({"x5c": [changed, *rest]}, "")).verify([ROOT.anchor], START)
