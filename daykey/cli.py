@@ -6,7 +6,7 @@ import sys
 import click
 from sqlalchemy.exc import DatabaseError
 
-from daykey.commands import access, demo, issuer, keys, services, verifier, wallet
+from daykey.commands import access, answer, demo, issuer, keys, services, verifier, wallet
 from daykey.commands.common import Run, plain, shared_options
 from revoc_lib import DaykeyError, InputError, RefusedError, UnavailableError
 
@@ -31,6 +31,7 @@ def daykey(context: click.Context) -> None:
         context.obj.failure_members = {"accepted": False}
 
 
+wallet.wallet.add_command(answer.answer)
 for _command in (
     *(demo.demo, demo.advance),
     *(services.init, services.serve, keys.change_key, access.operator, access.token),

@@ -15,8 +15,8 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509 import verification
 
-from revoc_lib.encoding import Fields, encoding_by_mark, to_base64
-from revoc_lib.errors import RefusedError, malformed
+from revoc_lib.encoding import Fields, encoding_by_mark, one_line, to_base64
+from revoc_lib.errors import ADD_IF_KNOWN, RefusedError, malformed
 from revoc_lib.jose import PublicKey
 
 Extension = TypeVar("Extension", bound=x509.ExtensionType)
@@ -59,7 +59,7 @@ def extension_of(certificate: x509.Certificate, kind: type[Extension]) -> Extens
 
 def _name(name: x509.Name) -> str:
     common = name.get_attributes_for_oid(x509.NameOID.COMMON_NAME)
-    return (str(common[0].value) if common else name.rfc4514_string())[:200]
+    return one_line(str(common[0].value) if common else name.rfc4514_string(), 200)
 
 
 class TrustAnchor:
@@ -127,25 +127,27 @@ class Chain:
     def valid_until(self) -> datetime:
         return min(certificate.not_valid_after_utc for certificate in self.certificates)
 
-    def _alternative_names(self) -> x509.SubjectAlternativeName:
-        names = extension_of(self.certificates[0], x509.SubjectAlternativeName)
-        return x509.SubjectAlternativeName([]) if names is None else names
+    def _alternative_names(self, kind: type[x509.GeneralName]) -> list[str]:
+        names = extension_of(self.certificates[0], x509.SubjectAlternativeName) or ()
+        return [name.value for name in names if isinstance(name, kind)]
 
     @property
     def dns_names(self) -> list[str]:
-        return [
-            name.lower() for name in self._alternative_names().get_values_for_type(x509.DNSName)
-        ]
+        return [name.lower() for name in self._alternative_names(x509.DNSName)]
 
     @property
-    def addresses(self) -> list[str]:
-        uris = self._alternative_names().get_values_for_type(x509.UniformResourceIdentifier)
-        return [*uris, *(f"https://{name}" for name in self.dns_names)]
+    def identifiers(self) -> list[str]:
+        """The addresses that the signer is certified for, and last its distinguished name."""
+        return [
+            *self._alternative_names(x509.UniformResourceIdentifier),
+            *(f"https://{name}" for name in self.dns_names),
+            self.certificates[0].subject.rfc4514_string(),
+        ]
 
-    def names(self, address: str) -> bool:
+    def names(self, identifier: str) -> bool:
         """Without this, anyone under the same authority could sign for another issuer."""
         with suppress(ValueError):
-            return address in self.addresses or urlsplit(address).hostname in self.dns_names
+            return identifier in self.identifiers or urlsplit(identifier).hostname in self.dns_names
         return False
 
     def check_dates(self, at: datetime) -> None:
@@ -164,8 +166,8 @@ class Chain:
             raise RefusedError(
                 "untrusted_root",
                 f"The certificate of '{self.subject}' comes from "
-                f"'{_name(self.certificates[-1].issuer)}', which is not a trusted root here. "
-                "Add it only if you know it from elsewhere.",
+                f"'{_name(self.certificates[-1].issuer)}', which is not a trusted root here."
+                + ADD_IF_KNOWN,
             )
         self.check_dates(at)
         leaf, *intermediates = self.certificates

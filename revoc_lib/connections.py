@@ -3,6 +3,7 @@
 import socket
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from contextvars import ContextVar
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from threading import Timer
 from typing import Any, TypeAlias
@@ -15,7 +16,6 @@ from revoc_lib.errors import InputError, RefusedError
 
 Networks: TypeAlias = Sequence[IPv4Network | IPv6Network]
 
-HEADER_SECONDS = 30.0
 _NAT64 = IPv6Network("64:ff9b::/96")
 
 
@@ -55,9 +55,35 @@ def _connect(host: str, port: int, timeout: Any, private_networks: Networks) -> 
     return socket.create_connection((allowed[-1], port), timeout)
 
 
-def _hang_up(sock: socket.socket) -> None:
-    with suppress(OSError):
-        socket.socket.shutdown(sock, socket.SHUT_RDWR)
+class Deadline:
+    """Hangs up on this thread's request. A socket's own timeout starts again with each byte."""
+
+    current: ContextVar["Deadline"] = ContextVar("deadline")
+
+    def __init__(self, seconds: float) -> None:
+        self.has_passed = False
+        self._socket: socket.socket | None = None
+        self._timer = Timer(seconds, self._pass)
+        self._timer.daemon = True
+
+    def __enter__(self) -> "Deadline":
+        self.current.set(self)
+        self._timer.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._timer.cancel()
+
+    def watch(self, sock: socket.socket | None) -> None:
+        self._socket = sock
+        if self.has_passed:
+            self._pass()
+
+    def _pass(self) -> None:
+        self.has_passed = True
+        if self._socket is not None:
+            with suppress(OSError):
+                socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
 
 
 def guarded_adapter(private_networks: Networks | None) -> HTTPAdapter:
@@ -70,14 +96,8 @@ def guarded_adapter(private_networks: Networks | None) -> HTTPAdapter:
             return _connect(self.host, self.port, self.timeout, private_networks)
 
         def getresponse(self) -> Any:
-            # The socket's timeout starts again with each byte that trickles in.
-            deadline = Timer(HEADER_SECONDS, _hang_up, [self.sock])
-            deadline.daemon = True
-            deadline.start()
-            try:
-                return super().getresponse()
-            finally:
-                deadline.cancel()
+            Deadline.current.get().watch(self.sock)
+            return super().getresponse()
 
     class Secure(Plain, HTTPSConnection):
         pass

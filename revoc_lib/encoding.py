@@ -117,6 +117,11 @@ def encoding_by_mark(data: bytes) -> str | None:
     return next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
 
 
+def one_line(text: str, longest: int) -> str:
+    """A stranger's name or remark, without what could pass for our own lines or reorder them."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text[:longest]).split())
+
+
 def chunks(data: bytes, size: int) -> list[bytes]:
     return [data[start : start + size] for start in range(0, len(data), size)]
 

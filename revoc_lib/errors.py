@@ -1,5 +1,7 @@
 """The three ways an operation fails, under one base."""
 
+ADD_IF_KNOWN = " Add it only if you know it from elsewhere."  # For those who keep a trust list.
+
 
 class DaykeyError(Exception):
     """A failure with a stable `code` for programs and a plain `message` for people.

@@ -1,25 +1,24 @@
 """HTTP with bounds on size and time, and errors in plain words."""
 
 import os
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from http.cookiejar import DefaultCookiePolicy
 from typing import Any
-from urllib.parse import urljoin
+from urllib.parse import urljoin, urlsplit
 
 import requests
 import urllib3
 
 from revoc_lib.addresses import is_loopback, secure_url
-from revoc_lib.connections import Networks, guarded_adapter, parse_networks
+from revoc_lib.connections import Deadline, Networks, guarded_adapter, parse_networks
 from revoc_lib.credentials import status_lists
 from revoc_lib.encoding import Fields
 from revoc_lib.errors import RefusedError, UnavailableError
 from revoc_lib.verification.fetching import UNREACHABLE
 
 MAX_JSON_BYTES = 512 * 1024
-BODY_SECONDS = 60.0
+TOTAL_SECONDS = 60.0
 _MOST_REDIRECTS = 3
 _CONNECT_SECONDS = 5
 _SILENCE_SECONDS = 20
@@ -40,10 +39,13 @@ class _Session(requests.Session):
 class HttpClient:
     """Keeps no cookie. `peer` names the other side in messages.
 
-    With `private_networks`, it reaches only those and public addresses, and uses no proxy.
+    With `private_networks`, it reaches only those, public addresses and the hosts of the `trusted`
+    addresses, and uses no proxy.
     """
 
-    def __init__(self, peer: str, private_networks: Networks | None = None) -> None:
+    def __init__(
+        self, peer: str, private_networks: Networks | None = None, trusted: Iterable[str] = ()
+    ) -> None:
         self.peer = peer
         self._session = session = _Session()
         session.cookies.set_policy(DefaultCookiePolicy(allowed_domains=[]))
@@ -52,6 +54,8 @@ class HttpClient:
         adapter = guarded_adapter(private_networks)
         for scheme in ("http://", "https://"):
             session.mount(scheme, adapter)
+        for address in map(urlsplit, trusted):
+            session.mount(f"{address.scheme}://{address.netloc}/", guarded_adapter(None))
 
     def close(self) -> None:
         self._session.close()
@@ -61,18 +65,22 @@ class HttpClient:
         parts = secure_url(url)
         who = f"The {self.peer} at {parts.netloc}"
         host = parts.hostname or ""
+        slow = UnavailableError(UNREACHABLE, f"{who} answers too slowly. Try again later.")
+        deadline = Deadline(TOTAL_SECONDS)
         try:
-            with self._session.request(
-                method,
-                url,
-                stream=True,
-                allow_redirects=False,
-                timeout=(_CONNECT_SECONDS, _SILENCE_SECONDS),
-                proxies={"no_proxy": host} if is_loopback(host) else None,
-                **options,
-            ) as response:
-                location = response.headers["Location"] if response.is_redirect else None
-                return Answer(response.status_code, _read(response, max_bytes, who), location)
+            with (
+                deadline,
+                self._session.request(
+                    method,
+                    url,
+                    stream=True,
+                    allow_redirects=False,
+                    timeout=(_CONNECT_SECONDS, _SILENCE_SECONDS),
+                    proxies={"no_proxy": host} if is_loopback(host) else None,
+                    **options,
+                ) as response,
+            ):
+                body = _read(response, max_bytes, who, deadline)
         except requests.exceptions.SSLError as error:
             raise UnavailableError(
                 UNREACHABLE,
@@ -80,9 +88,15 @@ class HttpClient:
                 "For a private CA, name its file in REQUESTS_CA_BUNDLE.",
             ) from error
         except (OSError, urllib3.exceptions.HTTPError) as error:
+            if deadline.has_passed:
+                raise slow from error
             raise UnavailableError(
                 UNREACHABLE, f"{who} cannot be reached. Check the connection and try again."
             ) from error
+        if deadline.has_passed:  # What has come so far may be cut short.
+            raise slow
+        location = response.headers["Location"] if response.is_redirect else None
+        return Answer(response.status_code, body, location)
 
     def follow(self, url: str, max_bytes: int, accept: str) -> Answer:
         """A GET that follows a few redirects. Each address meets the same rules as the first."""
@@ -132,16 +146,12 @@ _PLAIN_WORDS = {
 }
 
 
-def _read(response: requests.Response, max_bytes: int, who: str) -> bytes:
-    deadline = time.monotonic() + BODY_SECONDS
+def _read(response: requests.Response, max_bytes: int, who: str, deadline: Deadline) -> bytes:
     body = bytearray()
-    # read1 returns what has arrived, so a server that trickles bytes still meets the deadline.
-    while chunk := response.raw.read1(64 * 1024, decode_content=True):
+    while not deadline.has_passed and (chunk := response.raw.read1(65536, decode_content=True)):
         body += chunk
         if len(body) > max_bytes:
             raise UnavailableError("too_large", f"{who} sent more than {max_bytes} bytes.")
-        if time.monotonic() > deadline:
-            raise UnavailableError(UNREACHABLE, f"{who} answers too slowly. Try again later.")
     return bytes(body)
 
 
@@ -161,12 +171,15 @@ def _body_of(answer: Answer, what: str) -> bytes:
 class HttpTables:
     """A `TableSource` that fetches from the issuer's web server.
 
-    Given `private_networks`, such as ["10.0.0.0/8"] or [], it reaches no other private address.
+    Given `private_networks`, such as ["10.0.0.0/8"] or [], it reaches no other private address,
+    except on the hosts of the `trusted` addresses.
     """
 
-    def __init__(self, *, private_networks: Iterable[str] | None = None) -> None:
+    def __init__(
+        self, *, private_networks: Iterable[str] | None = None, trusted: Iterable[str] = ()
+    ) -> None:
         allowed = None if private_networks is None else parse_networks(private_networks)
-        self._client = HttpClient("issuer", allowed)
+        self._client = HttpClient("issuer", allowed, trusted)
 
     def fetch(self, url: str, max_bytes: int) -> bytes:
         return _body_of(self._client.request("GET", url, max_bytes), "this day's tables")

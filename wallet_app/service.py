@@ -26,6 +26,7 @@ class WalletService:
     allow_new_wallets: bool
     known_verifiers: Mapping[str, str]  # Names by address.
     verifier_anchors: Sequence[TrustAnchor]
+    issuer_anchors: Sequence[TrustAnchor]
     only_trusted_verifiers: bool
     private_networks: Networks
     vaults: Vaults
@@ -61,6 +62,7 @@ def open_wallets(path: Path, clock: Clock) -> WalletService:
         "allow_new_wallets": settings.get("allow_new_wallets", bool, True),
         "known_verifiers": {normal_address(u): verifiers.get(u, str) for u in verifiers.names()},
         "verifier_anchors": [TrustAnchor(p.read_bytes()) for p in settings.files("verifier_roots")],
+        "issuer_anchors": [TrustAnchor(p.read_bytes()) for p in settings.files("issuer_roots")],
         "only_trusted_verifiers": settings.get("only_trusted_verifiers", bool, False),
         "private_networks": parse_networks(settings.texts("private_networks")),
     }

@@ -9,7 +9,6 @@ import click
 from daykey.commands.common import (
     OUTPUT_FILE,
     Run,
-    pairs,
     require_writable,
     secret,
     shared_options,
@@ -17,16 +16,14 @@ from daykey.commands.common import (
 )
 from daykey.commands.verdicts import report_verdict
 from revoc_lib.day_lists import format_days
-from revoc_lib.holder import claims_revealed_by
-from revoc_lib.web.display import claim_text, days_text
 from revoc_lib.web.files import write_atomically
-from wallet_app.actions import accepting, answering, cards, keeping, sharing
+from wallet_app.actions import accepting, cards, keeping, sharing
 from wallet_app.service import DEFAULT_WALLET, WalletService, open_wallets
 from wallet_app.storage.vault import Vault
 from wallet_app.views.wording import readable_days
 
 _ID = click.argument("card_id", metavar="ID")
-_WALLET = click.option(
+WALLET_NAME = click.option(
     "--wallet", "name", default=DEFAULT_WALLET, help=f"Its name. Default: {DEFAULT_WALLET}."
 )
 
@@ -41,9 +38,7 @@ def wallet() -> None:
 
 
 @contextmanager
-def _unlocked(
-    run: Run, name: str, *, create: bool = False
-) -> Iterator[tuple[Vault, WalletService]]:
+def unlocked(run: Run, name: str, *, create: bool = False) -> Iterator[tuple[Vault, WalletService]]:
     """With no wallet yet, the first use makes one."""
     clock = run.data.clock("wallet")
     with closing(open_wallets(run.data.folder("wallet").path, clock)) as service:
@@ -57,24 +52,24 @@ def _unlocked(
 
 
 @wallet.command()
-@_WALLET
+@WALLET_NAME
 @with_run
 def create(run: Run, name: str) -> None:
     """Make another wallet."""
-    with _unlocked(run, name, create=True) as (vault, _):
+    with unlocked(run, name, create=True) as (vault, _):
         run.report({"wallet": vault.name}, f"Made the wallet '{vault.name}'.")
 
 
 @wallet.command()
 @click.argument("offer")
 @click.option("--tx-code", default="", metavar="CODE", help="The issuer's transaction code.")
-@_WALLET
+@WALLET_NAME
 @with_run
 def accept(run: Run, offer: str, tx_code: str, name: str) -> None:
     """Collect the credential of an offer link."""
-    with _unlocked(run, name) as (vault, service):
+    with unlocked(run, name) as (vault, service):
         added = accepting.accept_offer(service, vault, offer, tx_code)
-    watchable = any(card.held.status_source not in ("day_tables", "none") for card in added)
+    watchable = any(card.is_watchable for card in added)
     run.report(
         {"id": added[0].id, "ids": [card.id for card in added]},
         *(f"Added {card.name} from {card.issuer_name}: {card.id}" for card in added),
@@ -83,11 +78,11 @@ def accept(run: Run, offer: str, tx_code: str, name: str) -> None:
 
 
 @wallet.command("list")
-@_WALLET
+@WALLET_NAME
 @with_run
 def list_cards(run: Run, name: str) -> None:
     """List the credentials."""
-    with _unlocked(run, name) as (vault, _):
+    with unlocked(run, name) as (vault, _):
         found = cards.all_cards(vault)
     listed = [
         {
@@ -111,7 +106,7 @@ def list_cards(run: Run, name: str) -> None:
 @click.option("--claim", "claims", multiple=True, metavar="NAME", help="Default: none is shown.")
 @click.option("--nonce", help="The verifier's nonce, if it gave one.")
 @click.option("--out", required=True, type=OUTPUT_FILE, help="FILE.txt, FILE.png or FILE.pdf.")
-@_WALLET
+@WALLET_NAME
 @with_run
 def present(
     run: Run,
@@ -127,7 +122,7 @@ def present(
     file_type = out.suffix.lower().removeprefix(".")
     sharing.check_file_type(file_type)
     require_writable(out)
-    with _unlocked(run, name) as (vault, service):
+    with unlocked(run, name) as (vault, service):
         now = service.clock()
         plan = sharing.plan_share(cards.find_card(vault, card_id), to, days, claims, now)
         share = sharing.make_share(vault, plan, now, nonce)
@@ -146,83 +141,9 @@ def present(
 
 @wallet.command()
 @_ID
-@_WALLET
+@WALLET_NAME
 @with_run
 def status(run: Run, card_id: str, name: str) -> int:
     """Read today's status as a verifier would. The exit status is that of 'verify'."""
-    with _unlocked(run, name) as (vault, service):
+    with unlocked(run, name) as (vault, service):
         return report_verdict(run, cards.own_status(service, cards.find_card(vault, card_id)))
-
-
-@wallet.command()
-@click.argument("link")
-@click.option("--share", "act", flag_value="share", help="Answer it. This cannot be taken back.")
-@click.option("--decline", "act", flag_value="decline", help="Tell the verifier no.")
-@click.option("--days", help="Grant only these of the days asked for. '' grants none.")
-@click.option("--credential", "chosen", multiple=True, metavar="QUERY=ID", help="If several fit.")
-@click.option("--out", type=OUTPUT_FILE, help="With --share: write a code, and send nothing.")
-@_WALLET
-@with_run
-def answer(
-    run: Run,
-    link: str,
-    act: str | None,
-    days: str | None,
-    chosen: tuple[str, ...],
-    out: Path | None,
-    name: str,
-) -> None:
-    """Show what an OpenID4VP request asks for. With --share or --decline, answer it."""
-    if out is not None:
-        sharing.check_file_type(out.suffix.lower().removeprefix("."))
-        require_writable(out)
-    with _unlocked(run, name) as (vault, service):
-        question = answering.read_question(service, vault, link)
-        if act == "decline":
-            onward = answering.decline(service, question)
-            return run.report({"declined": True, "redirect_uri": onward}, "Declined.")
-        if act != "share":
-            return _show_question(run, question)
-        if out is not None and len(question.candidates) > 1:
-            raise click.UsageError("One code holds one credential, and this asks for several.")
-        shares = answering.make_answer(
-            service, vault, question, pairs(chosen, "--credential"), days
-        )
-        onward = None if out else answering.send(service, question, shares)
-    if out is not None:
-        (share,) = shares.values()
-        write_atomically(out, sharing.share_as_file(share, out.suffix.lower().removeprefix(".")))
-    shared = {q: {"claims": s.claims, "days": format_days(s.days)} for q, s in shares.items()}
-    return run.report(
-        {"shared": shared, "redirect_uri": onward},
-        *(
-            f"Shared {s.card_name}, with the status on: {readable_days(s)}."
-            for s in shares.values()
-        ),
-    )
-
-
-def _show_question(run: Run, question: answering.Question) -> None:
-    if question.problem:
-        raise question.problem
-    asker = question.request.asker
-    fitting = {
-        query: {one.card.id: claims_revealed_by(one.card.held, one.places) for one in found}
-        for query, found in question.candidates.items()
-    }
-    run.report(
-        {
-            "verifier": asker.name,
-            "trusted": asker.distrust is None,
-            "response_uri": question.request.response_uri,
-            "days": format_days(question.days),
-            "credentials": fitting,
-        },
-        f"{asker.name} asks. {asker.distrust.message if asker.distrust else 'It is trusted.'}",
-        *(
-            f"  {query}={card_id} would show: {claim_text(claims) or 'no claim'}"
-            for query, found in fitting.items()
-            for card_id, claims in found.items()
-        ),
-        f"Days: {days_text(question.days) or 'none'}. Add --share or --decline.",
-    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
 from revoc_lib.credentials.offers import TABLES_MEMBER
-from revoc_lib.encoding import Fields
+from revoc_lib.encoding import Fields, one_line
 from revoc_lib.errors import RefusedError
 from revoc_lib.jose import ALGORITHM
 
@@ -23,7 +23,7 @@ def _display_name(holder: Fields) -> str:
     with suppress(RefusedError, IndexError):
         shown = [Fields(item, "display") for item in holder.list_of("display", dict)]
         shown.sort(key=lambda item: not (item.optional("locale", str) or "en").startswith("en"))
-        return shown[0].get("name", str)[:100]
+        return one_line(shown[0].get("name", str), 100)
     return ""
 
 
@@ -59,7 +59,9 @@ def read_configuration(metadata: Fields, name: str) -> Configuration:
     claims: list[str] = []
     with suppress(RefusedError):  # The list is optional, and only fills in a form.
         paths = [Fields(c, "claim").get("path", list) for c in described.list_of("claims", dict)]
-        claims = [".".join(path) for path in paths if all(isinstance(s, str) for s in path)]
+        claims = [
+            ".".join(path) for path in paths if all(type(s) is str and "." not in s for s in path)
+        ]
     return Configuration(
         name, entry.get("vct", str), _display_name(described), claims, TABLES_MEMBER in entry
     )

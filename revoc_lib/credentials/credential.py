@@ -157,7 +157,7 @@ class UnverifiedCredential:
         if self.names_issuer or self.chain is None:
             self.claimed_issuer = self._payload.get("iss", str)
         else:
-            self.claimed_issuer = [*self.chain.addresses, self.chain.subject][0]
+            self.claimed_issuer = self.chain.identifiers[0]
 
     def verify(self, trust: IssuerTrust, now: datetime) -> Credential:
         trust.check(self._signed, min(self._payload.optional_moment("iat") or now, now), _WHAT)

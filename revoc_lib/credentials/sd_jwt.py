@@ -55,11 +55,12 @@ class SdJwt:
 
     def disclosing(self, places: Iterable[Place]) -> "SdJwt":
         """Keep the disclosures on the way to these places, and those inside them."""
-        wanted = list(places)
+        wanted = set(places)
+        on_the_way = {place[:length] for place in wanted for length in range(len(place))}
         kept = [
             text
             for text, place in self.places().items()
-            if any(place[: len(other)] == other[: len(place)] for other in wanted)
+            if place in on_the_way or any(place[: n + 1] in wanted for n in range(len(place)))
         ]
         return SdJwt(self.issuer_jwt, tuple(kept))
 
@@ -97,6 +98,7 @@ class _Walk:
             if digest(text) in self.unused:
                 raise _bad_disclosure("is given twice")
             self.unused[digest(text)] = _decode(text)
+        self._order = {embedded: position for position, embedded in enumerate(self.unused)}
 
     def members(self, source: Mapping[str, Any], place: Place) -> dict[str, Any]:
         result = {n: self._value(v, (*place, n)) for n, v in source.items() if n != "_sd"}
@@ -104,8 +106,7 @@ class _Walk:
         if not isinstance(digests, list):
             raise malformed("credential", "'_sd' is not a list")
         # In the order of the disclosures, which is the issuer's; the digests are sorted.
-        order = {embedded: position for position, embedded in enumerate(self.unused)}
-        for embedded in sorted(digests, key=lambda item: order.get(str(item), -1)):
+        for embedded in sorted(digests, key=lambda item: self._order.get(str(item), -1)):
             if found := self._take(embedded, length=3):
                 _, name, value = found
                 if not isinstance(name, str) or name in ("_sd", "...") or name in result:

@@ -9,8 +9,9 @@ from urllib.parse import urlencode
 from revoc_lib.addresses import secure_url
 from revoc_lib.certificates import Chain, TrustAnchor
 from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
-from revoc_lib.encoding import Fields, from_json, to_json
-from revoc_lib.errors import DaykeyError, RefusedError
+from revoc_lib.day_lists import parse_days
+from revoc_lib.encoding import Fields, from_json, one_line, to_json
+from revoc_lib.errors import ADD_IF_KNOWN, DaykeyError, InputError, RefusedError
 from revoc_lib.jose import ALGORITHM, Signed
 from revoc_lib.openid4vp.dcql import Query
 from revoc_lib.openid4vp.encryption import Recipient
@@ -64,6 +65,10 @@ class Request:
     recipient: Recipient | None
     wish: Wish | RefusedError
 
+    @property
+    def response_host(self) -> str:
+        return secure_url(self.response_uri).netloc
+
     def form(self, **parameters: Any) -> dict[str, str]:
         """What to post to `response_uri`."""
         parameters |= {} if self.state is None else {"state": self.state}
@@ -102,7 +107,7 @@ def read_request(link: Mapping[str, str], anchors: Sequence[TrustAnchor], now: d
     try:
         if mode == "direct_post.jwt":
             recipient = Recipient.choose(fields.nested("client_metadata"))
-        wish = _wish(fields)
+        wish = _wish(fields, now)
     except DaykeyError as error:
         is_named = error.code not in ("malformed", "unsupported_version")
         problem = RefusedError(error.code if is_named else "invalid_request", error.message)
@@ -128,11 +133,12 @@ def _signed_request(
     try:
         chain.verify(anchors, now)
     except RefusedError as error:
-        return Asker(client_id, chain.subject, error), fields
+        why = RefusedError(error.code, error.message.removesuffix(ADD_IF_KNOWN))
+        return Asker(client_id, chain.subject, why), fields
     return Asker(client_id, chain.subject, None), fields
 
 
-def _wish(fields: Fields) -> Wish:
+def _wish(fields: Fields, now: datetime) -> Wish:
     if fields.get("response_type", str) != "vp_token":
         raise _invalid("it asks for more than a presentation", "unsupported_response_type")
     if "transaction_data" in fields:
@@ -149,10 +155,14 @@ def _wish(fields: Fields) -> Wish:
     if DAYS_MEMBER in fields:
         fields.nested(DAYS_MEMBER).require_version(DAYS_VERSION)
         days = fields.nested(DAYS_MEMBER).get("days", str)
+        try:
+            parse_days(days, now.date())
+        except InputError as error:
+            raise _invalid("its list of days is wrong") from error
     if not (nonce := fields.get("nonce", str)):
         raise _invalid("it has no nonce")
     purpose = fields.raw.get("purpose")
-    return Wish(query, nonce, days, purpose[:300] if isinstance(purpose, str) else "")
+    return Wish(query, nonce, days, one_line(purpose, 300) if isinstance(purpose, str) else "")
 
 
 def _takes_our_format(fields: Fields) -> bool:

@@ -8,7 +8,7 @@ from datetime import date, datetime
 from typing import Protocol
 
 from revoc_lib.days import days_between, runs
-from revoc_lib.errors import DaykeyError, RefusedError, UnavailableError
+from revoc_lib.errors import ADD_IF_KNOWN, DaykeyError, RefusedError, UnavailableError
 from revoc_lib.status import parts
 from revoc_lib.status.heads import (
     CLOCK_SKEW,
@@ -48,7 +48,7 @@ def days_to_fetch(days: Iterable[date], today: date) -> list[date]:
 
 def damaged_tables(error: DaykeyError) -> UnavailableError:
     """Bad tables are the issuer's fault or the network's, and never the holder's."""
-    cause = error.message.removesuffix(" Ask for a new copy.")
+    cause = error.message.removesuffix(" Ask for a new copy.").removesuffix(ADD_IF_KNOWN)
     return UnavailableError(
         "damaged_tables", f"{cause} Try again, and tell the issuer if it lasts."
     )

@@ -10,7 +10,7 @@ from revoc_lib.credentials.key_binding import KeyBinding, verify_key_binding
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.day_lists import resolve_days
 from revoc_lib.days import day_at
-from revoc_lib.errors import InputError, RefusedError
+from revoc_lib.errors import ADD_IF_KNOWN, InputError, RefusedError
 from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, scheme_of
 from revoc_lib.status.grants import Grant, verify_grant
 from revoc_lib.verification.days import DayReader
@@ -130,8 +130,7 @@ class Verifier:
         if name not in self._issuers and credential.chain is None:
             raise RefusedError(
                 "untrusted_issuer",
-                f"The credential's issuer, {name[:200]}, is not on your trust list. "
-                "Add it only if you know it from elsewhere.",
+                f"The credential's issuer, {name[:200]}, is not on your trust list." + ADD_IF_KNOWN,
             )
         issuer = self._issuers.get(name) or TrustedIssuer(identifier=name, keys=())
         return IssuerTrust(issuer, self._anchors)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import revoc_lib as daykey
 from revoc_lib.certificates import Chain
-from revoc_lib.encoding import Fields
+from revoc_lib.encoding import Fields, to_json
 from revoc_lib.signer import Signer
 from tests.support.pki import INTERMEDIATE, ROOT, Party, usage
 from tests.support.scene import ISSUER, START, Scene, failing
@@ -119,3 +119,18 @@ def test_no_changed_certificate_passes(place, bit):
     changed = base64.b64encode(raw).decode()
     with warnings.catch_warnings(action="ignore"), pytest.raises(daykey.RefusedError):
         Chain.read(Fields({"x5c": [changed, *rest]}, "")).verify([ROOT.anchor], START)
+
+
+@pytest.mark.parametrize(("names", "issuer"), [([], "CN=Office"), (["issuer.example"], ISSUER)])
+def test_without_iss_the_certificate_names_the_issuer(scene, names, issuer):
+    signer, key = ROOT.certify("Office", names=names).signer, daykey.SigningKey.generate()
+    payload = to_json({"vct": "pid", "cnf": {"jwk": key.public.to_jwk()}})
+    held = daykey.HeldCredential.accept_ordinary(
+        signer.sign("dc+sd-jwt", payload, START) + "~",
+        holder_key=key,
+        issuer_keys=[signer.key.public],
+    )
+    with failing("untrusted_root"):
+        scene.check(scene.present(held, None))
+    verifier = scene.new_verifier(anchors=[ROOT.anchor])
+    assert verifier.check(scene.present(held, None), now=START).issuer == issuer

@@ -9,7 +9,7 @@ from threading import Thread
 
 import pytest
 
-from revoc_lib import UnavailableError, connections, transport
+from revoc_lib import UnavailableError, transport
 from revoc_lib.connections import is_allowed, parse_networks
 from revoc_lib.transport import HttpClient
 from tests.support.scene import failing
@@ -114,17 +114,39 @@ def test_the_cap_on_size(status):
         get(url)
 
 
-@pytest.mark.parametrize("start", [b"HTTP/1.0 200 OK\r\nSlow: ", b"HTTP/1.0 200 OK\r\n\r\n"])
-def test_the_cap_on_time(monkeypatch, start):
-    monkeypatch.setattr(connections, "HEADER_SECONDS", 0.3)
-    monkeypatch.setattr(transport, "BODY_SECONDS", 0.3)
+CHUNKED = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
+STALLS = {
+    "header": (b"HTTP/1.0 200 OK\r\nSlow: ", b" "),
+    "body": (b"HTTP/1.0 200 OK\r\n\r\n{}", b" "),
+    "chunk size": (CHUNKED, b"0"),
+    "trailers": (CHUNKED + b"2\r\n{}\r\n0\r\n", b"A: b\r\n"),
+    "empty gzip blocks": (
+        b"HTTP/1.0 200 OK\r\nContent-Encoding: gzip\r\n\r\n\x1f\x8b\x08" + bytes(7),
+        b"\0\0\0\xff\xff",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STALLS)
+def test_the_cap_on_time(monkeypatch, name):
+    monkeypatch.setattr(transport, "TOTAL_SECONDS", 0.3)
+    start, filler = STALLS[name]
+    finished = []
 
     def trickle():
         yield start
         for _ in range(400):
             time.sleep(0.05)
-            yield b" "
-        yield b"\r\n\r\n{}"
+            yield filler
+        finished.append(True)
 
-    with mock(trickle) as (url, _), pytest.raises(UnavailableError):
+    with mock(trickle) as (url, _), pytest.raises(UnavailableError, match="too slowly"):
         get(url)
+    assert not finished
+
+
+def test_a_trusted_host_cannot_redirect_to_another_private_one():
+    with mock(ok) as (inner, seen), mock(redirect_to(inner)) as (outer, asked):
+        with closing(HttpClient("issuer", [], [outer])) as client, failing("private_address"):
+            client.document(f"{outer}/list")
+        assert (asked, seen) == (["/list"], [])

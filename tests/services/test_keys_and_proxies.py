@@ -142,10 +142,14 @@ def test_all_four_behind_one_proxy_under_paths(daykey, tmp_path, monkeypatch):
         )
         assert [(c.path, c.secure) for c in clerk.http.cookies] == [("/verifier", True)]
         api = {"Authorization": f"Bearer {daykey('token', 'add', 'verifier', 'shop')['token']}"}
-        wanted = {"type": f"{public}/issuer/types/driving_licence", "claims": ["given_name"]}
+        wanted = {"type": f"{public}/issuer/types/driving_licence", "claims": [["given_name"]]}
         made = clerk.http.post(f"{clerk.url}/api/v1/requests", json=wanted, headers=api).json()
-        assert daykey("wallet", "answer", made["link"])["trusted"] is False
-        daykey("wallet", "answer", made["link"], "--share")
+        seen = daykey("wallet", "answer", made["link"])
+        assert seen["trusted"] is False
+        assert (
+            "can change" in daykey("wallet", "answer", made["link"], "--share", status=2)["message"]
+        )
+        daykey("wallet", "answer", seen["link"], "--share")
         assert "Valid today" in words(clerk.get(f"/requests/{made['id']}"))
 
         def guess(client):

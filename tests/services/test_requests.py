@@ -7,7 +7,7 @@ import pytest
 
 from revoc_lib import jose
 from revoc_lib.encoding import to_json
-from revoc_lib.openid4vp.requests import REQUEST_TYPE, client_id_of, read_request
+from revoc_lib.openid4vp.requests import REQUEST_TYPE, client_id_of, read_request, request_link
 from tests.support.pki import INTERMEDIATE, ROOT
 from tests.support.scene import START, day, failing
 from tests.support.stack import Visitor, error_code, words
@@ -201,3 +201,29 @@ def test_the_wallets_pages_say_why(stack):
     for said in ("shop.example asks", "Not verified", "no credential that fits"):
         assert said in words(page)
     assert error_code(holder.get("/authorize?client_id=someone")) == "invalid_request"
+
+
+@pytest.mark.parametrize("days", ["today", "x", "-2561"])
+def test_declining_tells_nothing_of_what_the_wallet_holds(stack, days):
+    stack.issue()
+
+    def reply(guess):
+        query = {
+            "id": "a",
+            "format": "dc+sd-jwt",
+            "claims": [{"path": ["categories"], "values": [guess]}],
+        }
+        link = signed(dcql_query={"credentials": [query]}, day_request={"v": 1, "days": days})
+        problem = answering.read_question(stack.wallets, stack.vault, request_link(link)).problem
+        return problem.code if problem else "access_denied"
+
+    assert reply("B") == reply("D")
+
+
+def test_a_certificate_needs_no_address_and_its_name_is_one_line():
+    signer = INTERMEDIATE.certify("Police asks.\n\u202eTrusted").signer
+    link = signed(
+        signer, client_id=client_id_of(signer.chain), response_uri="https://a.example?.bank"
+    )
+    request = read_request(link, [ROOT.anchor], START)
+    assert (request.asker.name, request.response_host) == ("Police asks. Trusted", "a.example")

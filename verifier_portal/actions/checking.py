@@ -1,17 +1,15 @@
 """One check against the trust list, with a record of what it read."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
-from urllib.parse import urlsplit
 
 from revoc_lib import (
     HttpStatusLists,
     HttpTables,
     RefusedError,
     TableSource,
-    TrustedIssuer,
     Verdict,
     Verifier,
     VerifierMemory,
@@ -26,17 +24,14 @@ from verifier_portal.storage.evidence import STATUS_LIST, Evidence, Trust
 
 @dataclass(frozen=True)
 class _Source:
-    """A listed issuer's own hosts may be private. Any other must be public, or in the settings."""
+    """Notes what is downloaded."""
 
-    listed_hosts: Collection[str]
-    listed: TableSource
-    others: TableSource
+    source: TableSource
     record: "_Recorder"
     keep_as: str | None = None
 
     def fetch(self, url: str, max_bytes: int) -> bytes:
-        is_listed = url.startswith(tuple(f"{host}/" for host in self.listed_hosts))
-        data = (self.listed if is_listed else self.others).fetch(url, max_bytes)
+        data = self.source.fetch(url, max_bytes)
         self.record.downloads.append((url, len(data)))
         if self.keep_as:
             self.record.files[self.keep_as] = data
@@ -101,13 +96,6 @@ def days_that_have_come(days: Sequence[date], checked: Check) -> Sequence[date]:
     return [day for day in days if day <= checked.verdict.today] or days
 
 
-def _origins(issuers: Iterable[TrustedIssuer]) -> set[str]:
-    addresses = (
-        urlsplit(url) for issuer in issuers for url in (issuer.identifier, issuer.tables_url)
-    )
-    return {f"{address.scheme}://{address.netloc}" for address in addresses}
-
-
 def check(
     service: VerifierService,
     presentation: str,
@@ -118,13 +106,13 @@ def check(
 ) -> Check:
     trust, names = trust_list(service)
     client_ids = [client_id_of(chain) for _, chain in service.keyring.history() if chain]
+    listed = {url for issuer in trust.issuers for url in (issuer.identifier, issuer.tables_url)}
     now, recorder = service.clock(), _Recorder(service.memory)
     with ExitStack() as clients:
 
         def source(kind: type[HttpTables], keep_as: str | None = None) -> _Source:
-            listed = clients.enter_context(closing(kind()))
-            others = clients.enter_context(closing(kind(private_networks=service.private_networks)))
-            return _Source(_origins(trust.issuers), listed, others, recorder, keep_as)
+            client = kind(private_networks=service.private_networks, trusted=listed)
+            return _Source(clients.enter_context(closing(client)), recorder, keep_as)
 
         verdict = Verifier(
             service.site.url,

@@ -10,6 +10,7 @@ from sqlalchemy import delete, select
 
 from revoc_lib import InputError, SigningKey
 from revoc_lib.addresses import secure_url
+from revoc_lib.credentials.claim_paths import pointer_text
 from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
 from revoc_lib.encoding import to_json, to_timestamp
 from revoc_lib.errors import NotFoundError
@@ -29,21 +30,34 @@ QUERY_ID = "credential"
 @dataclass(frozen=True, kw_only=True)
 class Wanted:
     type: str
-    claims: Sequence[str] = ()  # Names, with dots for nested ones.
+    claims: Sequence[str | list[str | None]] = ()  # Names with dots for nested ones, or paths.
     days: str = "today"
     purpose: str = ""
+
+    @property
+    def claim_names(self) -> list[str]:
+        return [pointer_text(_path(claim)) for claim in self.claims]
 
     def to_json(self) -> dict[str, Any]:
         return {**vars(self), "claims": list(self.claims)}
 
 
+def _path(claim: str | list[str | None]) -> list[str | None]:
+    return claim if isinstance(claim, list) else [*claim.split(".")]
+
+
 def checked(service: VerifierService, wanted: Wanted) -> Wanted:
     if len(wanted.claims) > MOST_CLAIMS:
         raise InputError("too_long", f"Ask for at most {MOST_CLAIMS} claims.", field="claims")
-    claims = [clean_text(c, field="claims", label="A claim", longest=200) for c in wanted.claims]
+    claims = {
+        tuple(_path(claim)): claim
+        if isinstance(claim, list)
+        else clean_text(claim, field="claims", label="A claim", longest=200)
+        for claim in wanted.claims
+    }
     return Wanted(
         type=clean_text(wanted.type, field="type", label="The credential type", longest=500),
-        claims=list(dict.fromkeys(claims)),
+        claims=list(claims.values()),
         days=checked_days(service, wanted.days),
         purpose=clean_text(
             wanted.purpose, field="purpose", label="The purpose", longest=300, required=False
@@ -53,7 +67,7 @@ def checked(service: VerifierService, wanted: Wanted) -> Wanted:
 
 def query_for(wanted: Wanted) -> dict[str, Any]:
     query = {"id": QUERY_ID, "format": CREDENTIAL_FORMAT, "meta": {"vct_values": [wanted.type]}}
-    claims = [{"path": name.split(".")} for name in wanted.claims]
+    claims = [{"path": _path(claim)} for claim in wanted.claims]
     return {"credentials": [query | ({"claims": claims} if claims else {})]}
 
 

@@ -13,6 +13,7 @@ from revoc_lib.web.schemas import (
     closed,
     described,
     list_of,
+    or_null,
     record,
 )
 from revoc_lib.web.verdict_json import VERDICT_SCHEMA, iso, verdict_as_json
@@ -24,6 +25,10 @@ api = Api("Daykey verifier")
 
 _CODE_HEADER = "Daykey-Response-Code"
 _DAYS = described(TEXT, "As in 'today,+3,2027-01-01..2027-01-31'. Default: today.")
+_CLAIM = described(
+    {"anyOf": [TEXT, {**list_of(or_null(TEXT)), "minItems": 1, "maxItems": 16}]},
+    "A name, as in address.locality. Or a path of names, with null for every element of an array.",
+)
 _REDIRECT = described(
     TEXT,
     "For a wallet on the same device. The browser comes back here with #response_code=..., "
@@ -78,7 +83,7 @@ def _as_json(row: RequestRow) -> dict[str, Any]:
                 record(
                     {"type": described(TEXT, "The credential's vct.")},
                     {
-                        "claims": described(list_of(TEXT), "Nested ones as in address.locality."),
+                        "claims": list_of(_CLAIM),
                         "days": _DAYS,
                         "purpose": TEXT,
                         "redirect_uri": _REDIRECT,

@@ -106,11 +106,9 @@ def accept_offer(service: WalletService, vault: Vault, text: str, tx_code: str) 
 
 def _check_id_is_free(vault: Vault, held: HeldCredential) -> None:
     # Any verifier has seen an id, and could issue a credential under it to displace the real one.
-    existing = vault.get(Card, held.id)
-    if existing is not None and existing.held.issuer != held.issuer:
+    if vault.get(Card, held.id) is not None:
         raise RefusedError(
-            "duplicate_id",
-            "This credential has the id of one from another issuer. It was not added.",
+            "duplicate_id", "This credential has the id of one that you hold. It was not added."
         )
 
 
@@ -219,10 +217,13 @@ def _collect(
 def _keys_behind(service: WalletService, sd_jwt: str, issuer: str) -> Sequence[PublicKey]:
     """It came from the issuer's own address, which is all that a wallet goes by."""
     credential = UnverifiedCredential(SdJwt.parse(sd_jwt))
-    is_certified = credential.chain is not None and credential.chain.names(issuer)
-    if credential.claimed_issuer.rstrip("/") != issuer.rstrip("/") and not (
-        is_certified and not credential.names_issuer
-    ):
+    claimed = credential.claimed_issuer
+    if credential.names_issuer:
+        is_own = claimed.rstrip("/") == issuer.rstrip("/")
+    else:  # Its certificate stands for the issuer, by a host or by a distinguished name.
+        host = re.match(r"https?://([^/:]*)", claimed)
+        is_own = host is None or host[1] == urlsplit(issuer).hostname
+    if not is_own:
         raise RefusedError("wrong_issuer", "The credential names another issuer than its offer.")
     if credential.chain is not None:
         return [credential.chain.key]

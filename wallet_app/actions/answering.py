@@ -26,6 +26,7 @@ class Candidate:
     card: Card
     places: Sequence[Place]
     days: list[date]  # Those asked for that it can grant.
+    is_current: bool
 
 
 @dataclass(frozen=True)
@@ -78,11 +79,14 @@ def read_question(service: WalletService, vault: Vault, text: str) -> Question:
 
 
 def _candidates(service: WalletService, vault: Vault, wish: Wish) -> dict[str, list[Candidate]]:
-    held = cards.all_cards(vault)
+    def is_current(card: Card) -> bool:
+        return credential_of(card.held).terms.holds_at(service.clock())
+
+    held = sorted(cards.all_cards(vault), key=is_current, reverse=True)
 
     def matching(query: CredentialQuery) -> list[Candidate]:
         return [
-            Candidate(card, places, _days_it_can_grant(service, card, wish))
+            Candidate(card, places, _days_it_can_grant(service, card, wish), is_current(card))
             for card in held
             if (places := query.match(credential_of(card.held), chain_of(card.held))) is not None
         ]
@@ -98,10 +102,8 @@ def _days_it_can_grant(service: WalletService, card: Card, wish: Wish) -> list[d
         return []
     try:
         asked = parse_days(wish.days, cards.today_for(card, service.clock()))
-    except InputError as error:
-        raise RefusedError(
-            "invalid_request", f"The request's days are wrong. {error.message}"
-        ) from error
+    except InputError:  # An error that only a fitting credential causes would give it away.
+        return []
     return [day for day in asked if card.held.valid_from <= day <= card.held.valid_until]
 
 

@@ -49,7 +49,13 @@ def own_status(service: WalletService, card: Card) -> Verdict:
         issuer = replace(issuer, keys=[*issuer.keys, *newer])
     kind = HttpTables if card.has_day_tables else HttpStatusLists
     with closing(kind(private_networks=map(str, service.private_networks))) as tables:
-        verifier = Verifier(_SELF, issuers=[issuer], authorities=authorities, tables=tables)
+        verifier = Verifier(
+            _SELF,
+            issuers=[issuer],
+            authorities=authorities,
+            tables=tables,
+            anchors=service.issuer_anchors,
+        )
         shown = held.present(to=_SELF, days=[day] if card.has_day_tables else None, now=now)
         try:
             return verifier.check(shown, now=now, days="today")

@@ -41,6 +41,11 @@ class Card:
     def has_day_tables(self) -> bool:
         return self.held.status_source == "day_tables"
 
+    @property
+    def is_watchable(self) -> bool:
+        """Whether whoever sees it once can look up its status for ever."""
+        return self.held.status_source not in ("day_tables", "none")
+
     def to_fields(self) -> dict[str, Any]:
         return {
             "held": self.held.to_bytes(),

@@ -1,0 +1,115 @@
+"""Answering an OpenID4VP request from the command line."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from daykey.commands.common import (
+    OUTPUT_FILE,
+    Run,
+    pairs,
+    plain,
+    require_writable,
+    with_run,
+)
+from daykey.commands.wallet import WALLET_NAME, unlocked
+from revoc_lib.day_lists import format_days
+from revoc_lib.holder import claims_revealed_by
+from revoc_lib.openid4vp.requests import Wish
+from revoc_lib.web.display import claim_text, days_text
+from revoc_lib.web.files import write_atomically
+from wallet_app.actions import answering, sharing
+from wallet_app.actions.links import link_parameters
+from wallet_app.views.wording import readable_days
+
+
+@click.command()
+@click.argument("link")
+@click.option("--share", "act", flag_value="share", help="Answer it. This cannot be taken back.")
+@click.option("--decline", "act", flag_value="decline", help="Tell the verifier no.")
+@click.option("--days", help="Grant only these of the days asked for. '' grants none.")
+@click.option("--credential", "chosen", multiple=True, metavar="QUERY=ID", help="If several fit.")
+@click.option("--out", type=OUTPUT_FILE, help="With --share: write a code, and send nothing.")
+@click.option("--yes", is_flag=True, help="Share whatever the request asks, unseen.")
+@WALLET_NAME
+@with_run
+def answer(
+    run: Run,
+    link: str,
+    act: str | None,
+    days: str | None,
+    chosen: tuple[str, ...],
+    out: Path | None,
+    yes: bool,
+    name: str,
+) -> None:
+    """Show what an OpenID4VP request asks for. With --share or --decline, answer it."""
+    if out is not None:
+        sharing.check_file_type(out.suffix.lower().removeprefix("."))
+        require_writable(out)
+    with unlocked(run, name) as (vault, service):
+        question = answering.read_question(service, vault, link)
+        if act == "decline":
+            onward = answering.decline(service, question)
+            return run.report({"declined": True, "redirect_uri": onward}, "Declined.")
+        result, lines = _described(question)
+        if act != "share":
+            return run.report(result, *lines, "To answer, run it again with --share or --decline.")
+        # A verifier can serve another request each time, so what is shared is what was just shown.
+        if "request_uri" in link_parameters(link) and not yes:
+            if not sys.stdin.isatty():
+                raise click.UsageError(
+                    "This request can change. Share the 'link' that --json shows, or add --yes."
+                )
+            click.confirm(plain("\n".join([*lines, "Share this?"])), abort=True, err=True)
+        if out is not None and len(question.candidates) > 1:
+            raise click.UsageError("One code holds one credential, and this asks for several.")
+        shares = answering.make_answer(
+            service, vault, question, pairs(chosen, "--credential"), days
+        )
+        onward = None if out else answering.send(service, question, shares)
+    if out is not None:
+        (share,) = shares.values()
+        write_atomically(out, sharing.share_as_file(share, out.suffix.lower().removeprefix(".")))
+    shared = {q: {"claims": s.claims, "days": format_days(s.days)} for q, s in shares.items()}
+    return run.report(
+        {"shared": shared, "redirect_uri": onward},
+        *(
+            f"Shared {s.card_name}, with the status on: {readable_days(s)}."
+            for s in shares.values()
+        ),
+    )
+
+
+def _described(question: answering.Question) -> tuple[dict[str, Any], list[str]]:
+    request, wish = question.request, question.request.wish
+    if question.problem:
+        raise question.problem
+    assert isinstance(wish, Wish)
+    distrust = request.asker.distrust
+    fitting: dict[str, dict[str, Any]] = {query: {} for query in question.candidates}
+    lines = [
+        f"NOT VERIFIED. {distrust.message}" if distrust else "Trusted.",
+        f"Who asks:      {request.asker.name}",
+        f"Answer to:     {request.response_host}",
+        f"Its reason:    {wish.purpose or 'none given'}",
+        f"Status on:     {days_text(question.days, most=300) or 'no day'}",
+    ]
+    for query, found in question.candidates.items():
+        for one in found:
+            claims = fitting[query][one.card.id] = claims_revealed_by(one.card.held, one.places)
+            lines.append(f"{query}={one.card.id} shows {claim_text(claims) or 'no claim'}")
+            lines += ["  Its status can then be watched for ever."] * one.card.is_watchable
+            lines += ["  It is outside its validity."] * (not one.is_current)
+    result = {
+        "verifier": request.asker.name,
+        "trusted": distrust is None,
+        "response_uri": request.response_uri,
+        "purpose": wish.purpose,
+        "days": format_days(question.days),
+        "credentials": fitting,
+        "link": question.link,
+    }
+    return result, lines
