@@ -1,6 +1,10 @@
 """WCAG 2.2 AA by axe-core, no sideways scrolling, and a quiet console."""
 
+import sqlite3
+from contextlib import closing
 from importlib.resources import files
+
+from playwright.sync_api import expect
 
 from tests.support.browser import DESK, PHONE, enter, press, upload
 from tests.support.tour import tour
@@ -38,15 +42,13 @@ def test_every_page(page, demo):
 
 def test_the_progress_page(page, demo):
     enter(page, demo.issuer, "/bulk")
-    rows = "".join(f"Sample {n},A,1990-01-01,B\n" for n in range(5000))
-    upload(
-        page,
-        "CSV or Excel",
-        ("a.csv", f"family_name,given_name,birth_date,categories\n{rows}".encode()),
-    )
+    people = b"family_name,given_name,birth_date,categories\nSample,Alex,1990-01-01,B"
+    upload(page, "CSV or Excel", ("a.csv", people))
     press(page, "Preview")
-    # Without its script the page does not reload under the checks.
+    # Holding the database keeps the import waiting. Without its script the page does not reload.
     page.route("**/page.js", lambda route: route.fulfill(content_type="text/javascript", body=""))
-    press(page, "Make 5,000 offers")
-    assert page.get_by_role("progressbar").is_visible()
+    with closing(sqlite3.connect(demo.path / "issuer/private/daykey.sqlite3", timeout=30)) as held:
+        held.execute("BEGIN IMMEDIATE")
+        press(page, "Make 1 offer")
+        expect(page.get_by_role("progressbar")).to_be_visible()
     assert faults(page) == []

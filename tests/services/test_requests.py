@@ -118,6 +118,8 @@ def test_templates(stack):
     clerk = stack.visitor("verifier")
     form = {"type": "pid", "claims": "a, b.c", "preset": "list", "days": "-3", "template": "Usual"}
     assert error_code(clerk.post("/requests", **form | {"days": "soon"})) == "bad_day"
+    period = {"type": "pid", "preset": "period", "first_day": day(-9), "days": "ignored"}
+    assert "Status on 27 Dec 2026 If" in words(clerk.post("/requests", **period))
     clerk.post("/requests", **form)
     assert error_code(clerk.post("/requests", **form | {"type": "other"})) == "name_taken"
     stack.wait(days=1)

@@ -14,7 +14,7 @@ from revoc_lib.web.sign_in import visitor
 from verifier_portal.actions import answers, requesting, trusting
 from verifier_portal.actions.requesting import Wanted
 from verifier_portal.views import service
-from verifier_portal.views.checks import result_page
+from verifier_portal.views.checks import days_asked, result_page
 
 pages = Blueprint("requests", __name__)
 
@@ -40,6 +40,14 @@ def overview(error: DaykeyError | None = None) -> ResponseReturnValue:
     )
 
 
+def _typed_days() -> str:
+    if typed("preset") != "period":
+        return typed("days") if typed("preset") == "list" else typed("preset")
+    if not typed("first_day"):
+        raise InputError("missing_value", "The date is missing. Fill it in.", field="first_day")
+    return days_asked() or ""
+
+
 def _typed_wish() -> Wanted:
     if typed("use"):
         return requesting.template(service(), typed("use"))
@@ -47,7 +55,7 @@ def _typed_wish() -> Wanted:
     return Wanted(
         type=typed("type"),
         claims=[name for name in re.split(r"\s*[,\n]\s*", listed.strip()) if name],
-        days=typed("days") if typed("preset") == "list" else typed("preset"),
+        days=_typed_days(),
         purpose=typed("purpose"),
     )
 
