@@ -1,12 +1,16 @@
 """The data folder: one subfolder for each role, and the demo's state beside them."""
 
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 from daykey.demo.state import DemoFile
+from issuer_portal.service import Issuer, open_issuer
 from revoc_lib import InputError
 from revoc_lib.web.folder import Clock, ServiceFolder
+from verifier_portal.service import VerifierService, open_verifier
+from wallet_app.service import WalletService, open_wallets
 
 ROLES = ("issuer", "wallet", "verifier", "authority")  # In the order of their ports.
 FIRST_PORT = 8400
@@ -33,6 +37,15 @@ class Data:
 
     def clock(self, role: str) -> Clock:
         return self.demo.now if self.demo_mark(role).exists() else real_time
+
+    def issuer(self) -> closing[Issuer]:
+        return closing(open_issuer(self.folder("issuer").path, self.clock("issuer")))
+
+    def wallets(self) -> closing[WalletService]:
+        return closing(open_wallets(self.folder("wallet").path, self.clock("wallet")))
+
+    def verifier(self) -> closing[VerifierService]:
+        return closing(open_verifier(self.folder("verifier").path, self.clock("verifier")))
 
     def require_real(self, role: str) -> None:
         if self.demo.path.exists() or self.demo_mark(role).exists():

@@ -3,7 +3,7 @@
 import logging
 import signal
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from threading import Event
 
@@ -16,14 +16,11 @@ import wallet_app.app
 from daykey.data import Data
 from issuer_portal.actions.overview import warnings
 from issuer_portal.actions.publishing import ticking
-from issuer_portal.service import open_issuer
 from key_authority.service import open_authority
 from revoc_lib.web.server import repeating
 from revoc_lib.web.settings import Site
 from verifier_portal.actions.deposits import watching
-from verifier_portal.service import open_verifier
 from wallet_app.actions.sessions import Sessions
-from wallet_app.service import open_wallets
 
 
 @dataclass(frozen=True)
@@ -36,27 +33,26 @@ class Role:
 
 @contextmanager
 def opened(data: Data, role: str) -> Iterator[Role]:
-    path, clock = data.folder(role).path, data.clock(role)
     if role == "issuer":
-        with closing(open_issuer(path, clock)) as issuer:
+        with data.issuer() as issuer:
             app = issuer_portal.app.create_app(issuer)
             yield Role(app, issuer.settings.site, lambda: ticking(issuer), lambda: warnings(issuer))
     elif role == "wallet":
-        with closing(open_wallets(path, clock)) as wallets:
+        with data.wallets() as wallets:
             sessions = Sessions(wallets.idle_seconds)
             app = wallet_app.app.create_app(wallets, sessions)
             yield Role(app, wallets.site, lambda: repeating("Locking", 5, sessions.lock_idle))
     elif role == "verifier":
-        with closing(open_verifier(path, clock)) as verifier:
+        with data.verifier() as verifier:
             app = verifier_portal.app.create_app(verifier)
             yield Role(
                 app,
                 verifier.site,
                 lambda: watching(verifier),
-                lambda: [verifier.keyring.warning(clock())],
+                lambda: [verifier.keyring.warning(verifier.clock())],
             )
     else:
-        authority = open_authority(path)
+        authority = open_authority(data.folder(role).path)
         yield Role(key_authority.app.create_app(authority), authority.site, nullcontext)
 
 

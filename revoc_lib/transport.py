@@ -54,8 +54,9 @@ class HttpClient:
         adapter = guarded_adapter(private_networks)
         for scheme in ("http://", "https://"):
             session.mount(scheme, adapter)
+        unrestricted = guarded_adapter(None)
         for address in map(urlsplit, trusted):
-            session.mount(f"{address.scheme}://{address.netloc}/", guarded_adapter(None))
+            session.mount(f"{address.scheme}://{address.netloc}/", unrestricted)
 
     def close(self) -> None:
         self._session.close()

@@ -6,17 +6,16 @@ import click
 
 from daykey.commands.common import Run, actor, secret, shared_options, with_run
 from issuer_portal.actions.overview import note_in_audit
-from issuer_portal.service import Issuer, open_issuer
+from issuer_portal.service import Issuer
 from revoc_lib.web.passwords import check_strength
-from verifier_portal.service import VerifierService, open_verifier
+from verifier_portal.service import VerifierService
 
 STAFFED_ROLE = click.argument("role", type=click.Choice(["issuer", "verifier"]))
 _NAME = click.argument("name")
 
 
-def staffed(run: Run, role: str) -> closing[Issuer | VerifierService]:
-    opener = open_issuer if role == "issuer" else open_verifier
-    return closing(opener(run.data.folder(role).path, run.data.clock(role)))
+def staffed(run: Run, role: str) -> closing[Issuer] | closing[VerifierService]:
+    return run.data.issuer() if role == "issuer" else run.data.verifier()
 
 
 def note(service: Issuer | VerifierService, action: str, detail: str) -> None:

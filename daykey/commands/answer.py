@@ -11,10 +11,9 @@ from daykey.commands.common import (
     Run,
     pairs,
     plain,
-    require_writable,
     with_run,
 )
-from daykey.commands.wallet import WALLET_NAME, unlocked
+from daykey.commands.wallet import WALLET_NAME, unlocked, usable_file_type
 from revoc_lib.day_lists import format_days
 from revoc_lib.holder import claims_revealed_by
 from revoc_lib.openid4vp.requests import Wish
@@ -46,9 +45,7 @@ def answer(
     name: str,
 ) -> None:
     """Show what an OpenID4VP request asks for. With --share or --decline, answer it."""
-    if out is not None:
-        sharing.check_file_type(out.suffix.lower().removeprefix("."))
-        require_writable(out)
+    file_type = usable_file_type(out) if out else ""
     with unlocked(run, name) as (vault, service):
         question = answering.read_question(service, vault, link)
         if act == "decline":
@@ -72,7 +69,7 @@ def answer(
         onward = None if out else answering.send(service, question, shares)
     if out is not None:
         (share,) = shares.values()
-        write_atomically(out, sharing.share_as_file(share, out.suffix.lower().removeprefix(".")))
+        write_atomically(out, sharing.share_as_file(share, file_type))
     shared = {q: {"claims": s.claims, "days": format_days(s.days)} for q, s in shares.items()}
     return run.report(
         {"shared": shared, "redirect_uri": onward},

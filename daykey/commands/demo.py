@@ -3,7 +3,6 @@
 import click
 
 from daykey.commands.common import Run, with_run
-from daykey.commands.issuer import opened_issuer
 from daykey.data import FIRST_PORT
 from daykey.demo import phone
 from daykey.demo.advancing import MOST_DAYS, advance_clock
@@ -54,6 +53,6 @@ def advance(run: Run, days: int) -> None:
         raise InputError(
             "not_initialised", f"{run.data.path} has no demo. Run 'daykey demo' first."
         )
-    with opened_issuer(run) as issuer:
+    with run.data.issuer() as issuer:
         today = advance_clock(run.data.demo, issuer, days)
     run.report({"today": today}, f"In the demo, today is {today}.")

@@ -1,7 +1,7 @@
 """The issuer's commands."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ from issuer_portal.actions import lookup, offering, publishing, restricting
 from issuer_portal.actions.bulk_issue import BulkIssue, offers_csv
 from issuer_portal.actions.bulk_restrict import BulkRestriction
 from issuer_portal.actions.importing import Line, Outcome
-from issuer_portal.service import Issuer, open_issuer
+from issuer_portal.service import Issuer
 from issuer_portal.spreadsheets.dates import DATE_ORDERS
 from issuer_portal.spreadsheets.tables import MAX_FILE_BYTES, Upload
 from issuer_portal.storage.models import CredentialRow
@@ -42,10 +42,6 @@ _ID = click.argument("credential_id", metavar="ID")
 @shared_options
 def issuer() -> None:
     """Issue, restrict and publish."""
-
-
-def opened_issuer(run: Run) -> closing[Issuer]:
-    return closing(open_issuer(run.data.folder("issuer").path, run.data.clock("issuer")))
 
 
 def _report_offer(run: Run, service: Issuer, row: CredentialRow) -> None:
@@ -65,7 +61,7 @@ def _report_offer(run: Run, service: Issuer, row: CredentialRow) -> None:
 @with_run
 def issue(run: Run, type_id: str, claims: tuple[str, ...], valid_until: str | None) -> None:
     """Make a credential, and print its offer."""
-    with opened_issuer(run) as service:
+    with run.data.issuer() as service:
         last_day = parse_day(valid_until, service.today()) if valid_until else None
         given = pairs(claims, "--claim")
         row = offering.offer_credential(service, actor(), type_id, given, last_day)
@@ -77,7 +73,7 @@ def issue(run: Run, type_id: str, claims: tuple[str, ...], valid_until: str | No
 @with_run
 def offer(run: Run, credential_id: str) -> None:
     """Replace the offer of a credential that no wallet has collected."""
-    with opened_issuer(run) as service:
+    with run.data.issuer() as service:
         _report_offer(run, service, offering.offer_again(service, actor(), credential_id))
 
 
@@ -87,7 +83,7 @@ def offer(run: Run, credential_id: str) -> None:
 @with_run
 def list_credentials(run: Run, words: tuple[str, ...], page: int) -> None:
     """Find credentials by name, type or id, newest first."""
-    with opened_issuer(run) as service:
+    with run.data.issuer() as service:
         found, today = lookup.search(service, " ".join(words), page), service.today()
         rows = [(row, lookup.status_on(service, row, today)) for row in found.items]
     run.report(
@@ -124,7 +120,7 @@ def restrict(
         attachment=(attach.name, read_file(attach, 1 << 20)) if attach else None,
         **typed,
     )
-    with opened_issuer(run) as service:
+    with run.data.issuer() as service:
         added = restricting.restrict(service, actor(), credential_id, request)
     run.report(
         {
@@ -144,7 +140,7 @@ def restrict(
 @with_run
 def lift(run: Run, credential_id: str, restriction: int | None) -> None:
     """End its suspensions and conditions. Returns once the change is published."""
-    with opened_issuer(run) as service:
+    with run.data.issuer() as service:
         lifted = restricting.lift(service, actor(), credential_id, restriction)
     run.report(
         {"id": credential_id, "lifted": [item.id for item in lifted]},
@@ -157,7 +153,7 @@ def lift(run: Run, credential_id: str, restriction: int | None) -> None:
 @with_run
 def publish(run: Run, ahead: int) -> None:
     """Close the days that have ended, and sign today's tables."""
-    with opened_issuer(run) as service:
+    with run.data.issuer() as service:
         day = publishing.publish_on_the_beat(service)
         prepared = publishing.prepare_ahead(service, ahead)
     run.report(
@@ -236,7 +232,7 @@ def import_credentials(
             "new": line.is_new,
         } | offering.open_offer_members(service, row)
 
-    with opened_issuer(run) as service:
+    with run.data.issuer() as service:
         outcome = _carry_out(BulkIssue(service, type_id, upload), preview)
         if offers is not None and not preview:
             write_atomically(offers, offers_csv(service, outcome))
@@ -254,7 +250,7 @@ def import_restrictions(run: Run, file: Path, preview: bool, **answers: Any) -> 
     Its columns are id and kind, and if you like reason, from, until, territories, conditions, note.
     """
     upload = Upload(read_file(file, MAX_FILE_BYTES), **answers)
-    with opened_issuer(run) as service:
+    with run.data.issuer() as service:
         outcome = _carry_out(BulkRestriction(service, upload), preview)
     if outcome.unpublished:
         raise outcome.unpublished

@@ -1,7 +1,6 @@
 """The verifier's commands."""
 
 import sys
-from contextlib import closing
 from pathlib import Path
 
 import click
@@ -23,12 +22,7 @@ from revoc_lib.qr.files import MAX_FILE_BYTES, presentation_in_texts, texts_in_f
 from revoc_lib.web.display import moment_text
 from revoc_lib.web.files import write_atomically
 from verifier_portal.actions import checking, trusting
-from verifier_portal.service import VerifierService, open_verifier
 from verifier_portal.storage.evidence import MAX_EVIDENCE_BYTES, Evidence
-
-
-def _opened(run: Run) -> closing[VerifierService]:
-    return closing(open_verifier(run.data.folder("verifier").path, run.data.clock("verifier")))
 
 
 @click.command()
@@ -71,7 +65,7 @@ def verify(
     if fingerprint:
         raise click.UsageError("--fingerprint goes with --evidence.")
     require_writable(save_evidence)
-    with _opened(run) as service:
+    with run.data.verifier() as service:
         named = [(path.name, read_file(path, MAX_FILE_BYTES)) for path in files]
         presentation = presentation_in_texts(texts_in_files(named))
         check = checking.check(service, presentation, days=days, deposit=deposit, nonce=nonce)
@@ -85,7 +79,7 @@ def _verify_evidence(run: Run, path: Path, days: str | None, fingerprint: tuple[
     if fingerprint:
         trusted = evidence.unverified_trust.known_by(fingerprint)
     else:
-        with _opened(run) as service:
+        with run.data.verifier() as service:
             trusted, _ = trusting.trust_list(service)
     verdict = checking.check_evidence(evidence, trusted, days)
     when = moment_text(evidence.checked_at, verdict.time_zone)
@@ -109,7 +103,7 @@ def verifier() -> None:
 @with_run
 def trust(run: Run, issuer_url: str, fingerprints: tuple[str, ...]) -> None:
     """Trust an issuer and its key authority, once you have confirmed their fingerprints."""
-    with _opened(run) as service:
+    with run.data.verifier() as service:
         candidate = trusting.look_up(issuer_url)
         shown = " ".join(f"--fingerprint={value}" for value in candidate.fingerprints)
         question = (
@@ -134,7 +128,7 @@ def trust(run: Run, issuer_url: str, fingerprints: tuple[str, ...]) -> None:
 @with_run
 def distrust(run: Run, issuer_url: str) -> None:
     """Take an issuer off the trust list."""
-    with _opened(run) as service:
+    with run.data.verifier() as service:
         row = trusting.distrust(service, issuer_url)
     run.report({"issuer": row.identifier}, f"{row.name} is no longer trusted.")
 
@@ -143,7 +137,7 @@ def distrust(run: Run, issuer_url: str) -> None:
 @with_run
 def list_trusted(run: Run) -> None:
     """List the trusted issuers."""
-    with _opened(run) as service:
+    with run.data.verifier() as service:
         rows, roots = trusting.trusted(service), [r.anchor for r in trusting.anchors(service)]
     listed = [
         {
@@ -166,7 +160,7 @@ def list_trusted(run: Run) -> None:
 def trust_root(run: Run, file: Path) -> None:
     """Trust every issuer that this root certificate certifies."""
     anchor = TrustAnchor(read_file(file, 1 << 20))
-    with _opened(run) as service:
+    with run.data.verifier() as service:
         trusting.trust_anchor(service, actor(), anchor)
     run.report({"fingerprint": anchor.fingerprint}, f"Trusted {anchor.name}: {anchor.fingerprint}")
 
@@ -176,6 +170,6 @@ def trust_root(run: Run, file: Path) -> None:
 @with_run
 def distrust_root(run: Run, fingerprint: str) -> None:
     """Take a root certificate off the trust list."""
-    with _opened(run) as service:
+    with run.data.verifier() as service:
         anchor = trusting.distrust_anchor(service, fingerprint)
     run.report({"fingerprint": anchor.fingerprint}, f"{anchor.name} is no longer trusted.")

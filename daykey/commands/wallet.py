@@ -1,7 +1,7 @@
 """The holder's commands."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -18,7 +18,7 @@ from daykey.commands.verdicts import report_verdict
 from revoc_lib.day_lists import format_days
 from revoc_lib.web.files import write_atomically
 from wallet_app.actions import accepting, cards, keeping, sharing
-from wallet_app.service import DEFAULT_WALLET, WalletService, open_wallets
+from wallet_app.service import DEFAULT_WALLET, WalletService
 from wallet_app.storage.vault import Vault
 from wallet_app.views.wording import readable_days
 
@@ -40,8 +40,7 @@ def wallet() -> None:
 @contextmanager
 def unlocked(run: Run, name: str, *, create: bool = False) -> Iterator[tuple[Vault, WalletService]]:
     """With no wallet yet, the first use makes one."""
-    clock = run.data.clock("wallet")
-    with closing(open_wallets(run.data.folder("wallet").path, clock)) as service:
+    with run.data.wallets() as service:
         is_new = create or not service.vaults.any_exists()
         prompt = "A new wallet's passphrase" if is_new else "The wallet's passphrase"
         passphrase = secret("DAYKEY_PASSPHRASE", prompt, is_new=is_new)
@@ -49,6 +48,13 @@ def unlocked(run: Run, name: str, *, create: bool = False) -> Iterator[tuple[Vau
             yield keeping.create_wallet(service.vaults, name, passphrase), service
         else:
             yield service.vaults.unlock(name, passphrase), service
+
+
+def usable_file_type(out: Path) -> str:
+    file_type = out.suffix.lower().removeprefix(".")
+    sharing.check_file_type(file_type)
+    require_writable(out)
+    return file_type
 
 
 @wallet.command()
@@ -119,9 +125,7 @@ def present(
     name: str,
 ) -> None:
     """Share claims and days with one verifier. This cannot be taken back."""
-    file_type = out.suffix.lower().removeprefix(".")
-    sharing.check_file_type(file_type)
-    require_writable(out)
+    file_type = usable_file_type(out)
     with unlocked(run, name) as (vault, service):
         now = service.clock()
         plan = sharing.plan_share(cards.find_card(vault, card_id), to, days, claims, now)

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import ifaddr
 from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from revoc_lib import InputError
+from revoc_lib.web.certifying import PEM, private_pem
 from revoc_lib.web.files import write_atomically
 
 _LIFETIME = timedelta(days=90)
@@ -53,7 +54,5 @@ def self_signed(folder: Path, address: str) -> Path:
         .add_extension(x509.ExtendedKeyUsage([x509.oid.ExtendedKeyUsageOID.SERVER_AUTH]), False)
         .sign(key, hashes.SHA256())
     )
-    pem = serialization.Encoding.PEM
-    secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    write_atomically(path, certificate.public_bytes(pem) + secret)
+    write_atomically(path, certificate.public_bytes(PEM) + private_pem(key))
     return path

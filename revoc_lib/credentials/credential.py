@@ -149,7 +149,7 @@ class Credential:
 
 class UnverifiedCredential:
     def __init__(self, token: sd_jwt.SdJwt) -> None:
-        self._token = token
+        self._disclosures = token.disclosures
         self._signed = jose.Signed.parse(token.issuer_jwt, CREDENTIAL_FORMAT, _WHAT)
         self._payload = Fields.from_json(self._signed.unverified_payload, _WHAT)
         self.chain = Chain.read(self._signed.header)
@@ -170,8 +170,8 @@ class UnverifiedCredential:
 
     def without_checking(self) -> Credential:
         """For a credential whose signature was checked before."""
-        payload = sd_jwt.reveal(self._payload.raw, self._token.disclosures)
-        for name, *_ in self._token.places().values():
+        payload, places = sd_jwt.reveal(self._payload.raw, self._disclosures)
+        for name, *_ in places.values():
             if name in _ALWAYS_IN_THE_CLEAR:  # Or a holder could withhold the expiry or the status.
                 raise malformed(_WHAT, f"its '{name}' can be withheld")
         terms = _read_terms(self.claimed_issuer, self._payload)

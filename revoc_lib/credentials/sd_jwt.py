@@ -47,21 +47,17 @@ class SdJwt:
     def without_key_binding(self) -> str:
         return "~".join([self.issuer_jwt, *self.disclosures, ""])
 
-    def places(self) -> dict[str, Place]:
-        """Where each disclosure belongs."""
-        walk = _Walk(self.disclosures)
-        walk.members(from_json(from_base64(self.issuer_jwt.split(".")[1], "claim"), "claim"), ())
-        return {text: walk.places[digest(text)] for text in self.disclosures}
-
     def disclosing(self, places: Iterable[Place]) -> "SdJwt":
         """Keep the disclosures on the way to these places, and those inside them."""
+        payload = from_json(from_base64(self.issuer_jwt.split(".")[1], "claim"), "claim")
+        _, place_of = reveal(payload, self.disclosures)
         wanted = set(places)
         on_the_way = {place[:length] for place in wanted for length in range(len(place))}
-        kept = [
-            text
-            for text, place in self.places().items()
-            if place in on_the_way or any(place[: n + 1] in wanted for n in range(len(place)))
-        ]
+
+        def is_needed(place: Place) -> bool:
+            return place in on_the_way or any(place[: n + 1] in wanted for n in range(len(place)))
+
+        kept = (text for text in self.disclosures if is_needed(place_of[digest(text)]))
         return SdJwt(self.issuer_jwt, tuple(kept))
 
 
@@ -72,15 +68,20 @@ def _decode(disclosure: str) -> list[Any]:
     return content
 
 
-def reveal(payload: Mapping[str, Any], disclosures: Iterable[str]) -> dict[str, Any]:
-    """Put the disclosed claims into a verified payload: section 7.1, steps 3 to 5."""
+def reveal(
+    payload: Mapping[str, Any], disclosures: Iterable[str]
+) -> tuple[dict[str, Any], dict[str, Place]]:
+    """Put the disclosed claims into a verified payload: section 7.1, steps 3 to 5.
+
+    Also returns where each disclosure went, by its digest.
+    """
     if payload.get("_sd_alg", HASH_NAME) != HASH_NAME:
         raise malformed("credential", f"its hash is not {HASH_NAME}")
     walk = _Walk(disclosures)
     claims = walk.members({name: v for name, v in payload.items() if name != "_sd_alg"}, ())
     if walk.unused:
         raise _bad_disclosure("is not one that the issuer signed")
-    return claims
+    return claims, walk.places
 
 
 def _bad_disclosure(why: str) -> RefusedError:

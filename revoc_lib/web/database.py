@@ -11,7 +11,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import URL, BigInteger, Dialect, TypeDecorator, create_engine, event
+from sqlalchemy import URL, BigInteger, Delete, Dialect, TypeDecorator, create_engine, event
 from sqlalchemy.orm import Session
 
 from revoc_lib.encoding import from_timestamp, to_timestamp
@@ -55,6 +55,13 @@ class Database:
         """One transaction, committed unless the block raises."""
         with Session(self.engine, expire_on_commit=False) as session, session.begin():
             yield session
+
+    def erase(self, deleting: Delete) -> None:
+        """Delete rows that hold secrets, and leave no copy of them."""
+        with self.engine.begin() as connection:
+            deleted = connection.execute(deleting).rowcount
+        if deleted:
+            self.scrub()
 
     def scrub(self) -> None:
         """Drop the copies of deleted rows that the write-ahead log still holds."""

@@ -17,7 +17,7 @@ from revoc_lib.openid4vp.dcql import Query
 from revoc_lib.openid4vp.encryption import decrypt
 from revoc_lib.web.verdict_json import verdict_as_json
 from verifier_portal.actions import requesting
-from verifier_portal.actions.checking import Check, check, days_that_have_come
+from verifier_portal.actions.checking import Check, check
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import RequestRow
 
@@ -73,14 +73,13 @@ def accept_answer(service: VerifierService, row: RequestRow, presentation: str) 
         raise RefusedError(
             "wrong_answer", "The answer is another type of credential, or lacks a claim asked for."
         )
-    asked = checked.verdict.judged
     return _close(
         service,
         row,
         outcome="answered",
         presentation=presentation,
-        days_asked=format_days(asked),
-        result=verdict_as_json(checked.judging(days_that_have_come(asked, checked)).verdict),
+        days_asked=format_days(checked.verdict.judged),
+        result=verdict_as_json(checked.judging_days_that_have_come().verdict),
     )
 
 
@@ -100,8 +99,7 @@ def result_of(service: VerifierService, row: RequestRow) -> Check:
     """The answer, read again as things stand now. That it came in person was checked then."""
     assert row.presentation is not None
     checked = check(service, row.presentation, days=row.days_asked, deposit=True)
-    checked = checked.judging(days_that_have_come(checked.verdict.judged, checked))
-    return checked.as_shown_in_person()
+    return checked.judging_days_that_have_come().as_shown_in_person()
 
 
 def require_response_code(row: RequestRow, code: str) -> None:

@@ -3,7 +3,7 @@
 import secrets
 from datetime import UTC, date, timedelta
 
-from sqlalchemy import ColumnElement, delete, func, select
+from sqlalchemy import delete, func, select
 
 from revoc_lib import InputError
 from revoc_lib.day_lists import parse_day, resolve_days
@@ -84,16 +84,9 @@ def find_case(service: VerifierService, case_id: str) -> CaseRow:
 
 def delete_case(service: VerifierService, case_id: str) -> CaseRow:
     row = find_case(service, case_id)
-    _delete_where(service, CaseRow.id == row.id)
+    service.database.erase(delete(CaseRow).where(CaseRow.id == row.id))
     return row
 
 
 def delete_expired(service: VerifierService) -> None:
-    _delete_where(service, CaseRow.last_day < today(service))
-
-
-def _delete_where(service: VerifierService, condition: ColumnElement[bool]) -> None:
-    with service.database.session() as session:
-        deleted = session.scalars(delete(CaseRow).where(condition).returning(CaseRow.id)).all()
-    if deleted:
-        service.database.scrub()
+    service.database.erase(delete(CaseRow).where(CaseRow.last_day < today(service)))

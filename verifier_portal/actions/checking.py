@@ -87,13 +87,13 @@ class Check:
         verdict, evidence = replace(self.verdict, judged=days), replace(self.evidence, days=days)
         return replace(self, verdict=verdict, evidence=evidence)
 
+    def judging_days_that_have_come(self) -> "Check":
+        """Or all of them, if none has. Otherwise days to come would hide today's answer."""
+        asked = self.verdict.judged
+        return self.judging([day for day in asked if day <= self.verdict.today] or asked)
+
     def as_shown_in_person(self) -> "Check":
         return replace(self, verdict=replace(self.verdict, deposit=False))
-
-
-def days_that_have_come(days: Sequence[date], checked: Check) -> Sequence[date]:
-    """Or all of them, if none has. Otherwise days to come would hide today's answer."""
-    return [day for day in days if day <= checked.verdict.today] or days
 
 
 def check(

@@ -176,9 +176,7 @@ def find_deposit(service: VerifierService, case_id: str, deposit_id: str) -> Dep
 
 def delete_deposit(service: VerifierService, case_id: str, deposit_id: str) -> None:
     row = find_deposit(service, case_id, deposit_id)
-    with service.database.session() as session:
-        session.execute(delete(DepositRow).where(DepositRow.id == row.id))
-    service.database.scrub()
+    service.database.erase(delete(DepositRow).where(DepositRow.id == row.id))
 
 
 def watching(service: VerifierService) -> AbstractContextManager[None]:

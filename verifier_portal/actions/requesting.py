@@ -157,11 +157,8 @@ def recent_requests(service: VerifierService) -> list[RequestRow]:
 
 
 def delete_old_requests(service: VerifierService) -> None:
-    old = delete(RequestRow).where(RequestRow.created_at <= service.clock() - KEPT_FOR)
-    with service.database.session() as session:
-        deleted = session.scalars(old.returning(RequestRow.id)).all()
-    if deleted:
-        service.database.scrub()
+    is_old = RequestRow.created_at <= service.clock() - KEPT_FOR
+    service.database.erase(delete(RequestRow).where(is_old))
 
 
 def templates(service: VerifierService) -> dict[str, Wanted]:

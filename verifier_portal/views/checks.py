@@ -29,6 +29,11 @@ def days_asked() -> str | None:
     return f"{start}..{end}"
 
 
+def posted_presentation() -> str:
+    # Chosen files outrank text that an earlier attempt left in the box.
+    return presentation_in_texts(texts_in_files(uploads("files")) or [typed("code")])
+
+
 def check_form(error: DaykeyError | None = None, presentation: str = "") -> ResponseReturnValue:
     has_trust = bool(trusting.trusted(service()) or trusting.anchors(service()))
     return form_page("check.html", error, presentation=presentation, has_trust=has_trust)
@@ -61,9 +66,7 @@ def home() -> ResponseReturnValue:
         return check_form()
     presentation = ""
     try:
-        # Chosen files outrank text that an earlier attempt left in the box.
-        texts = texts_in_files(uploads("files")) or [typed("code")]
-        presentation = presentation_in_texts(texts)
+        presentation = posted_presentation()
         deposit = "deposit" in request.form.getlist("mode")
         check = checking.check(service(), presentation, days=days_asked(), deposit=deposit)
     except DaykeyError as error:

@@ -7,14 +7,13 @@ from flask.typing import ResponseReturnValue
 
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.day_lists import parse_days
-from revoc_lib.qr.files import presentation_in_texts, texts_in_files
 from revoc_lib.web.failures import form_page
-from revoc_lib.web.shell import typed, uploads
+from revoc_lib.web.shell import typed
 from revoc_lib.web.sign_in import visitor
 from verifier_portal.actions import answers, requesting, trusting
 from verifier_portal.actions.requesting import Wanted
 from verifier_portal.views import service
-from verifier_portal.views.checks import days_asked, result_page
+from verifier_portal.views.checks import days_asked, posted_presentation, result_page
 
 pages = Blueprint("requests", __name__)
 
@@ -109,8 +108,7 @@ def state(request_id: str) -> ResponseReturnValue:
 def scanned_answer(request_id: str) -> ResponseReturnValue:
     row = requesting.find_request(service(), id=request_id)
     try:
-        texts = texts_in_files(uploads("files")) or [typed("code")]
-        answers.accept_answer(service(), row, presentation_in_texts(texts))
+        answers.accept_answer(service(), row, posted_presentation())
     except DaykeyError as error:
         if requesting.state_of(service(), row) != "answered":
             return show(request_id, error)
