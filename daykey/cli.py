@@ -2,11 +2,11 @@
 
 import os
 import sys
+from importlib import import_module
 
 import click
 from sqlalchemy.exc import DatabaseError
 
-from daykey.commands import access, answer, demo, issuer, keys, services, verifier, wallet
 from daykey.commands.common import Run, plain, shared_options
 from revoc_lib import DaykeyError, InputError, RefusedError, UnavailableError
 
@@ -18,7 +18,40 @@ _OPTION_FOR = {
 }
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+_COMMANDS = {
+    "advance": "demo",
+    "audit": "audit",
+    "backup": "backups",
+    "bench": "bench",
+    "change-key": "keys",
+    "demo": "demo",
+    "init": "services",
+    "issuer": "issuer",
+    "operator": "access",
+    "restore": "backups",
+    "serve": "serving",
+    "token": "access",
+    "verifier": "verifier",
+    "verify": "verifier",
+    "wallet": "answer",
+}
+
+
+class _Commands(click.Group):
+    """Loads only the module of the command that is run, so that each starts sooner."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module = import_module(f"daykey.commands.{_COMMANDS[cmd_name]}")
+        command: click.Command = getattr(module, cmd_name.replace("-", "_"))
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="daykey")
 @shared_options
 @click.pass_context
@@ -29,15 +62,6 @@ def daykey(context: click.Context) -> None:
     """
     if context.invoked_subcommand == "verify":
         context.obj.failure_members = {"accepted": False}
-
-
-wallet.wallet.add_command(answer.answer)
-for _command in (
-    *(demo.demo, demo.advance),
-    *(services.init, services.serve, keys.change_key, access.operator, access.token),
-    *(issuer.issuer, wallet.wallet, verifier.verifier, verifier.verify),
-):
-    daykey.add_command(_command)
 
 
 def _as_daykey_error(error: Exception) -> DaykeyError:

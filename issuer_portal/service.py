@@ -13,10 +13,10 @@ from issuer_portal.storage.changes import Change, changing
 from issuer_portal.storage.ledger import StoredLedger
 from issuer_portal.storage.models import MIGRATIONS, State
 from issuer_portal.storage.prepared import PreparedDays
-from revoc_lib import AuthorityParameters, InputError, TrustedIssuer
+from revoc_lib import InputError, TrustedIssuer
 from revoc_lib.days import day_at
 from revoc_lib.discovery import AuthorityProfile, IssuerProfile
-from revoc_lib.encoding import from_timestamp
+from revoc_lib.encoding import Fields, from_timestamp, to_json
 from revoc_lib.status.publisher import Publisher
 from revoc_lib.web.database import Database
 from revoc_lib.web.files import write_atomically
@@ -27,7 +27,7 @@ from revoc_lib.web.operators import Operators
 from revoc_lib.web.settings import Site
 from revoc_lib.web.tokens import Tokens
 
-_AUTHORITY_FILE = "authority.parameters"
+_AUTHORITY_FILE = "authority.json"
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Issuer:
     folder: ServiceFolder
     settings: IssuerSettings
     keyring: Keyring
-    authority: AuthorityParameters
+    authority: AuthorityProfile
     database: Database
     ledger: StoredLedger
     publisher: Publisher
@@ -62,7 +62,7 @@ class Issuer:
             keys=[key for key, _ in self.keyring.history()],
             tables_url=self.settings.tables_url,
         )
-        return IssuerProfile(self.settings.site.name, entry, self.settings.authority_url)
+        return IssuerProfile(self.settings.site.name, entry, self.authority)
 
     def day_of(self, moment: datetime) -> date:
         return day_at(moment, self.settings.zone)
@@ -86,14 +86,15 @@ def initialise(
     *,
     time_zone: str = "UTC",
     tick_seconds: int = 5,
+    database_url: str | None = None,
 ) -> None:
-    settings = starting_settings(site, authority.url, time_zone, tick_seconds)
+    settings = starting_settings(site, time_zone, tick_seconds)
     with (
         ServiceFolder(path).creating(settings) as draft,
-        closing(Database(draft.private, MIGRATIONS, create=True)) as database,
+        closing(Database(draft.private, MIGRATIONS, create=True, url=database_url)) as database,
     ):
         first_key(Keyring(draft))
-        write_atomically(draft.private / _AUTHORITY_FILE, authority.parameters.to_bytes())
+        write_atomically(draft.private / _AUTHORITY_FILE, to_json(authority.to_json()))
         Operators(database).add(*operator)
         with database.session() as session:
             session.add(State(id=1, sequence=0, time=from_timestamp(0), time_zone=time_zone))
@@ -103,7 +104,8 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
     folder = ServiceFolder(path)
     settings = IssuerSettings.read(folder.settings())
     keyring = Keyring(folder)
-    authority = AuthorityParameters((folder.private / _AUTHORITY_FILE).read_bytes())
+    described = (folder.private / _AUTHORITY_FILE).read_bytes()
+    authority = AuthorityProfile.read(Fields.from_json(described, "authority's description"))
     database = Database(folder.private, MIGRATIONS)
     with database.session() as session:
         first_zone = session.scalars(select(State.time_zone)).one()
@@ -117,5 +119,7 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
     ledger = StoredLedger(
         database, path / "tables", PreparedDays(folder.private / "prepared"), clock
     )
-    publisher = Publisher(settings.site.url, keyring.signer, authority, settings.zone, ledger)
+    publisher = Publisher(
+        settings.site.url, keyring.signer, authority.parameters, settings.zone, ledger
+    )
     return Issuer(folder, settings, keyring, authority, database, ledger, publisher, clock)

@@ -69,7 +69,6 @@ class CredentialType:
 @dataclass(frozen=True)
 class IssuerSettings:
     site: Site
-    authority_url: str
     tables_url: str
     zone: ZoneInfo
     tick_seconds: int
@@ -84,7 +83,6 @@ class IssuerSettings:
         types = table.table("types")
         settings = cls(
             site=site,
-            authority_url=table.address("authority_url"),
             tables_url=table.address("tables_url", f"{site.url}/tables"),
             zone=zone_named(table.get("time_zone", str, "UTC")),
             tick_seconds=table.number("tick_seconds", 5, 1, 120),
@@ -153,9 +151,7 @@ def _read_claim(claims: SettingsTable, name: str) -> Claim:
     return claim
 
 
-def starting_settings(
-    site: Site, authority_url: str, time_zone: str, tick_seconds: int
-) -> dict[str, Any]:
+def starting_settings(site: Site, time_zone: str, tick_seconds: int) -> dict[str, Any]:
     """What `init` writes, with three types to use or replace."""
 
     def personal(name: str, extra_claim: str) -> dict[str, Any]:
@@ -165,7 +161,6 @@ def starting_settings(
 
     return {
         **site.to_settings(),
-        "authority_url": authority_url,
         "time_zone": zone_named(time_zone).key,
         "tick_seconds": tick_seconds,
         "code_page": "cp1252",

@@ -24,7 +24,7 @@ MAX_KEYS = 64
 class IssuerProfile:
     name: str
     entry: TrustedIssuer
-    authority_url: str | None  # None for an issuer without day tables.
+    authority: "AuthorityProfile | None"  # As the issuer pinned it. None without day tables.
 
     def to_json(self) -> dict[str, Any]:
         keys = [{**key.to_jwk(), "kid": key.thumbprint} for key in self.entry.keys]
@@ -35,7 +35,7 @@ class IssuerProfile:
                 "v": FORMAT_VERSION,
                 "name": self.name,
                 "uri": self.entry.tables_url,
-                "authority_uri": self.authority_url,
+                "authority": self.authority and self.authority.to_json(),
             },
         }
 
@@ -54,6 +54,15 @@ class AuthorityProfile:
             "parameters": to_base64(self.parameters.to_bytes()),
             "fingerprint": self.parameters.fingerprint,
         }
+
+    @classmethod
+    def read(cls, document: Fields) -> "AuthorityProfile":
+        document.require_version(FORMAT_VERSION)
+        return cls(
+            document.get("name", str)[:200],
+            normal_address(document.get("authority", str)),
+            AuthorityParameters(document.base64("parameters")),
+        )
 
 
 def fetch_document(client: HttpClient, address: str, name: str, own_address_member: str) -> Fields:
@@ -93,13 +102,11 @@ def fetch_issuer(address: str, private_networks: Networks | None = None) -> Issu
     return IssuerProfile(
         tables.get("name", str)[:200],
         TrustedIssuer(identifier=identifier, keys=keys, tables_url=tables_url),
-        normal_address(tables.get("authority_uri", str)),
+        AuthorityProfile.read(tables.nested("authority")),
     )
 
 
 def fetch_authority(address: str, private_networks: Networks | None = None) -> AuthorityProfile:
     with closing(HttpClient("key authority", private_networks)) as client:
         document = fetch_document(client, address, AUTHORITY_DOCUMENT, "authority")
-    document.require_version(FORMAT_VERSION)
-    parameters = AuthorityParameters(document.base64("parameters"))
-    return AuthorityProfile(document.get("name", str)[:200], address, parameters)
+    return AuthorityProfile.read(document)

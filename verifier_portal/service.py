@@ -56,12 +56,14 @@ def initialise(
     site: Site,
     operator: tuple[str, str],
     first_key: Callable[[Keyring], object],
+    *,
+    database_url: str | None = None,
     **settings: Any,
 ) -> None:
     starting = {**site.to_settings(), "private_networks": site.own_networks, **settings}
     with (
         ServiceFolder(path).creating(starting) as draft,
-        closing(Database(draft.private, MIGRATIONS, create=True)) as database,
+        closing(Database(draft.private, MIGRATIONS, create=True, url=database_url)) as database,
     ):
         Operators(database).add(*operator)
         first_key(Keyring(draft))

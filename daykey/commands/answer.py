@@ -13,7 +13,7 @@ from daykey.commands.common import (
     plain,
     with_run,
 )
-from daykey.commands.wallet import WALLET_NAME, unlocked, usable_file_type
+from daykey.commands.wallet import WALLET_NAME, unlocked, usable_file_type, wallet
 from revoc_lib.day_lists import format_days
 from revoc_lib.holder import claims_revealed_by
 from revoc_lib.openid4vp.requests import Wish
@@ -24,7 +24,7 @@ from wallet_app.actions.links import link_parameters
 from wallet_app.views.wording import readable_days
 
 
-@click.command()
+@wallet.command()
 @click.argument("link")
 @click.option("--share", "act", flag_value="share", help="Answer it. This cannot be taken back.")
 @click.option("--decline", "act", flag_value="decline", help="Tell the verifier no.")

@@ -11,11 +11,12 @@ from typing import Any, TypeVar
 
 import click
 
-from daykey.data import Data
+from daykey.data import ROLES, Data
 from revoc_lib import InputError, RefusedError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+ROLE = click.argument("role", type=click.Choice(ROLES))
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
 

@@ -1,6 +1,6 @@
-"""Making and running one real service."""
+"""Making one real service."""
 
-import logging
+import os
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -12,19 +12,16 @@ import key_authority.service
 import verifier_portal.service
 import wallet_app.service
 from daykey.commands.access import new_password
-from daykey.commands.common import INPUT_FILE, Run, with_run
+from daykey.commands.common import INPUT_FILE, ROLE, Run, with_run
 from daykey.commands.keys import KeyChoice, key_options
 from daykey.data import FIRST_PORT, ROLES
-from daykey.running import opened, run_until_stopped
 from revoc_lib import InputError, RefusedError
 from revoc_lib.addresses import normal_address
 from revoc_lib.discovery import AuthorityProfile, fetch_authority
 from revoc_lib.web.keyring import Keyring
-from revoc_lib.web.server import check_port_is_free, repeating, serving, tls_adapter
+from revoc_lib.web.server import tls_adapter
 from revoc_lib.web.settings import Site, parse_listen
 from revoc_lib.web.text import clean_text
-
-_ROLE = click.argument("role", type=click.Choice(ROLES))
 
 
 def _usual_listen(url: str, role: str, has_tls: bool) -> tuple[str, int]:
@@ -58,7 +55,7 @@ def _authority(run: Run, url: str | None, fingerprint: str | None) -> AuthorityP
 
 
 @click.command()
-@_ROLE
+@ROLE
 @click.option("--url", help="Its public address, as https://HOST. Default: this machine only.")
 @click.option("--name", help="The name that its pages show.")
 @click.option("--listen", metavar="HOST:PORT", help="Default: follows --url and --tls-cert.")
@@ -88,7 +85,8 @@ def init(
 ) -> None:
     """Make the settings and secrets of one real service.
 
-    The first operator's password comes from a prompt or DAYKEY_PASSWORD.
+    The first operator's password comes from a prompt or DAYKEY_PASSWORD. An issuer or a verifier
+    uses the PostgreSQL database in DAYKEY_DATABASE_URL, if that is set.
     """
     run.data.require_real(role)
     folder = run.data.folder(role)
@@ -108,6 +106,7 @@ def init(
 
     tls_adapter(site)  # Raises now for a certificate that `serve` could not use.
     fingerprints = {}
+    database_url = os.environ.get("DAYKEY_DATABASE_URL") or None
     if role == "authority":
         key_authority.service.initialise(folder.path, site)
         profile = key_authority.service.open_authority(folder.path).profile
@@ -116,13 +115,23 @@ def init(
         profile = _authority(run, authority, authority_fingerprint)
         account = (first_operator, new_password())
         issuer_portal.service.initialise(
-            folder.path, site, profile, account, first_key, time_zone=time_zone
+            folder.path,
+            site,
+            profile,
+            account,
+            first_key,
+            time_zone=time_zone,
+            database_url=database_url,
         )
         fingerprints["issuer"] = Keyring(folder).signer().key.public.thumbprint
         fingerprints["authority"] = profile.parameters.fingerprint
     elif role == "verifier":
         verifier_portal.service.initialise(
-            folder.path, site, (first_operator, new_password()), first_key
+            folder.path,
+            site,
+            (first_operator, new_password()),
+            first_key,
+            database_url=database_url,
         )
     else:
         wallet_app.service.initialise(folder.path, site)
@@ -144,23 +153,3 @@ def init(
         ),
         f"Start it with: daykey serve {role} --data {run.data.path}",
     )
-
-
-@click.command()
-@_ROLE
-@with_run
-def serve(run: Run, role: str) -> None:
-    """Run one real service until it is stopped."""
-    run.data.require_real(role)
-    with opened(run.data, role) as service:
-        site = service.site
-        check_port_is_free(site.host, site.port)
-        line = f"Ready: the {role} at {site.url}, listening on {site.host}:{site.port}"
-
-        def warn() -> None:
-            for warning in filter(None, service.warnings()):
-                logging.getLogger("daykey").warning(warning)
-
-        warn()
-        with service.background(), serving(service.app, site), repeating("Warning", 86400, warn):
-            run_until_stopped(lambda: run.report({"ready": True, role: site.url}, line))

@@ -117,7 +117,7 @@ def _terms(issuer: Issuer, row: CredentialRow) -> Terms:
     in_tables = TableEntry(
         credential_id=bytes.fromhex(row.id),
         tables_url=issuer.settings.tables_url,
-        authority_fingerprint=issuer.authority.fingerprint,
+        authority_fingerprint=issuer.authority.parameters.fingerprint,
         first_sequence=row.status_record().first_sequence,
     )
     return Terms(

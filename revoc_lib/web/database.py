@@ -11,7 +11,8 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import URL, BigInteger, Delete, Dialect, TypeDecorator, create_engine, event
+from filelock import FileLock, Timeout
+from sqlalchemy import URL, BigInteger, Delete, Dialect, Engine, TypeDecorator, create_engine, event
 from sqlalchemy.orm import Session
 
 from revoc_lib.encoding import from_timestamp, to_timestamp
@@ -34,21 +35,43 @@ class Moment(TypeDecorator[datetime]):
         return None if value is None else from_timestamp(value)
 
 
+def connect(url: str | URL) -> Engine:
+    engine = create_engine(
+        url,
+        connect_args={"timeout": 60},
+        hide_parameters=True,  # Errors are logged, and parameters hold seeds.
+    )
+    event.listen(engine, "connect", _set_pragmas)
+    return engine
+
+
 class Database:
-    def __init__(self, private: Path, migrations: Path, *, create: bool = False) -> None:
+    def __init__(
+        self, private: Path, migrations: Path, *, create: bool = False, url: str | None = None
+    ) -> None:
         path = private / "daykey.sqlite3"
         if create:
             path.touch(mode=PRIVATE)
         elif not path.exists():
             # An empty database in its place would make an issuer forget its revocations.
             raise InputError("damaged_data", f"{path} is missing. Restore it from a backup.")
-        self.engine = create_engine(
-            URL.create("sqlite", database=str(path)),
-            connect_args={"timeout": 60},
-            hide_parameters=True,  # Errors are logged, and parameters hold seeds.
-        )
-        event.listen(self.engine, "connect", _set_pragmas)
+        self._private = private
+        self.engine = connect(url or URL.create("sqlite", database=str(path)))
         self._migrate(migrations, path)
+
+    @contextmanager
+    def lock(self, name: str, seconds: float | None = None) -> Iterator[bool]:
+        """Exclusive among all who use this database. Yields False if `seconds` ran out first."""
+        lock = FileLock(self._private / f"{name}.lock")
+        try:
+            lock.acquire(timeout=-1 if seconds is None else seconds)
+        except Timeout:
+            yield False
+            return
+        try:
+            yield True
+        finally:
+            lock.release()
 
     @contextmanager
     def session(self) -> Iterator[Session]:

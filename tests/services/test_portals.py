@@ -139,7 +139,7 @@ def test_the_trust_list(stack):
     )
     assert shown == [
         stack.issuer.keyring.signer().key.public.thumbprint,
-        stack.issuer.authority.fingerprint,
+        stack.issuer.authority.parameters.fingerprint,
     ]
     confirm = {"address": address, "step": "confirm", "fingerprint": shown, "compared": "yes"}
     changed = confirm | {"fingerprint": ["other", shown[1]]}

@@ -13,7 +13,6 @@ from revoc_lib.credentials.offers import ISSUER_METADATA
 from revoc_lib.discovery import (
     AuthorityProfile,
     IssuerProfile,
-    fetch_authority,
     fetch_document,
     fetch_issuer,
 )
@@ -49,8 +48,7 @@ class Candidate:
 
 def look_up(address: str) -> Candidate:
     issuer = fetch_issuer(normal_address(address, field="address"))
-    authority = fetch_authority(issuer.authority_url) if issuer.authority_url else None
-    return Candidate(issuer, authority, _types_of(issuer.entry.identifier))
+    return Candidate(issuer, issuer.authority, _types_of(issuer.entry.identifier))
 
 
 def _types_of(address: str) -> list[Configuration]:

@@ -21,7 +21,7 @@ from revoc_lib.credentials.configurations import Configuration, issuer_name, rea
 from revoc_lib.credentials.credential import UnverifiedCredential
 from revoc_lib.credentials.offers import Offer
 from revoc_lib.credentials.sd_jwt import SdJwt
-from revoc_lib.discovery import fetch_authority, fetch_document, fetch_issuer
+from revoc_lib.discovery import fetch_document, fetch_issuer
 from revoc_lib.encoding import Fields
 from revoc_lib.errors import malformed
 from revoc_lib.hibe.parameters import AuthorityParameters
@@ -118,10 +118,10 @@ def _keys(
     key = SigningKey.generate()
     if not kind.has_day_tables:
         return Collection(name, key)
-    url = fetch_issuer(details.offer.issuer, service.private_networks).authority_url
-    if url is None:
+    authority = fetch_issuer(details.offer.issuer, service.private_networks).authority
+    if authority is None:
         raise malformed("issuer's description", "it names no key authority")
-    parameters = fetch_authority(url, service.private_networks).parameters
+    url, parameters = authority.url, authority.parameters
     with closing(service.client("key authority")) as client:
         nonce = client.json("POST", f"{url}/nonce").get("nonce", str)
         proof = proofs.make_proof(key, proofs.AUTHORITY_PROOF, url, nonce, service.clock())
