@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from issuer_portal.storage.models import Method
 from revoc_lib import InputError
 from revoc_lib.credentials.credential import RESERVED_CLAIMS
 from revoc_lib.days import zone_named
@@ -52,8 +53,12 @@ class CredentialType:
     name: str
     vct: str
     lifetime: timedelta
-    has_day_tables: bool
+    method: Method
     claims: Mapping[str, Claim]
+
+    @property
+    def has_day_tables(self) -> bool:
+        return self.method is not Method.STATUS_LIST
 
     def clean_claims(self, given: Mapping[str, str]) -> dict[str, str]:
         if unknown := given.keys() - self.claims.keys():
@@ -119,15 +124,15 @@ def _read_type(types: SettingsTable, type_id: str, issuer_url: str) -> Credentia
     claims = table.table("claims")
     if not 0 < len(claims.names()) <= MAX_CLAIMS:
         raise table.error("claims", f"must list 1 to {MAX_CLAIMS} claims")
-    status = table.get("status", str, "day_tables")
-    if status not in ("day_tables", "status_list"):
-        raise table.error("status", 'must be "day_tables" or "status_list"')
+    status = table.get("status", str, Method.CHECK_TABLE.value)
+    if status not in tuple(Method):
+        raise table.error("status", 'must be "check_table", "commitment" or "status_list"')
     credential_type = CredentialType(
         id=type_id,
         name=table.get("name", str, humanise(type_id)),
         vct=table.get("vct", str, f"{issuer_url}/types/{type_id}"),
         lifetime=timedelta(days=table.number("valid_days", 3653, 1, 36525)),
-        has_day_tables=status == "day_tables",
+        method=Method(status),
         claims={name: _read_claim(claims, name) for name in claims.names()},
     )
     table.finish()
@@ -166,7 +171,7 @@ def starting_settings(site: Site, time_zone: str, tick_seconds: int) -> dict[str
         "code_page": "cp1252",
         "types": {
             "driving_licence": personal("Driving licence", "categories"),
-            "diploma": personal("Diploma", "degree"),
+            "diploma": personal("Diploma", "degree") | {"status": Method.COMMITMENT.value},
             "health_card": personal("Health card", "insurer"),
         },
     }

@@ -96,6 +96,10 @@ class Block:
     def contains(self, other: "Block") -> bool:
         return self.start <= other.start and other.end <= self.end
 
+    def halves(self) -> tuple["Block", "Block"]:
+        height = self.height - 1
+        return Block(self.start, height), Block(self.start + (1 << height), height)
+
     def path_to(self, below: "Block") -> list[int]:
         """The bits that lead from this block down to one inside it."""
         if not self.contains(below):

@@ -18,11 +18,12 @@ from revoc_lib.credentials.key_binding import bind, verify_key_binding
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.day_lists import resolve_days
 from revoc_lib.days import day_at
-from revoc_lib.encoding import Fields, to_cbor
+from revoc_lib.encoding import Fields, chunks, to_cbor
 from revoc_lib.errors import InputError, RefusedError, malformed
 from revoc_lib.hibe.keys import RootKey
 from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, scheme_of
 from revoc_lib.jose import PublicKey, SigningKey
+from revoc_lib.status.commitments import HASH_BYTES
 from revoc_lib.status.day_values import SEED_BYTES
 from revoc_lib.status.grants import blocks_to_grant, make_grant
 from revoc_lib.verification.trust import TrustedIssuer
@@ -48,6 +49,10 @@ class HeldCredential:
             self._seed = stored.sized("seed", SEED_BYTES)
             self._root_key = stored.get("root_key", bytes)
             self._authority = stored.get("authority", bytes)
+        if terms.commitment:
+            blocks = terms.commitment.tree.landmark_blocks()
+            hashes = chunks(stored.sized("landmarks", len(blocks) * HASH_BYTES), HASH_BYTES)
+            self._landmarks = dict(zip(blocks, hashes, strict=True))
         self.id: str = self._credential.id
         self.issuer: str = terms.issuer
         self.credential_type: str = terms.credential_type
@@ -70,6 +75,7 @@ class HeldCredential:
     ) -> "HeldCredential":
         """Check what the issuer and the authority sent, and keep it together."""
         secrets = {"seed": issued.seed, "root_key": root_key, "authority": authority.to_bytes()}
+        secrets |= _checked_landmarks(issued)
         held = cls._received(issued.sd_jwt, holder_key, issuer_keys, secrets, backend)
         entry = held._credential.terms.status
         if (
@@ -139,9 +145,29 @@ class HeldCredential:
             granted = days_to_grant(self, days, now)
             scheme = scheme_of(AuthorityParameters(self._authority, backend=self._backend))
             key = RootKey.from_bytes(scheme, self._root_key)
-            grant = make_grant(self._seed, key, granted).to_bytes()
+            made = make_grant(self._seed, key, granted)
+            if commitment := self._credential.terms.commitment:
+                blocks = [item.block for item in made.blocks]
+                siblings = commitment.tree.siblings(self._seed, self._landmarks, blocks)
+                made = replace(made, siblings=siblings)
+            grant = made.to_bytes()
         token = self._token.disclosing(places)
         return bind(token, self._holder_key, audience=audience, nonce=nonce, now=now, grant=grant)
+
+
+def _checked_landmarks(issued: IssuedCredential) -> dict[str, bytes]:
+    """With a false commitment, an issuer could make the holder's code fail on any day it liked."""
+    terms = UnverifiedCredential(SdJwt.parse(issued.sd_jwt)).without_checking().terms
+    if (commitment := terms.commitment) is None:
+        return {}
+    landmarks = commitment.tree.landmarks(issued.seed)
+    if commitment.tree.root(landmarks) != commitment.root:
+        raise RefusedError(
+            "wrong_commitment",
+            "The credential does not fit the secret that came with it, so verifiers would refuse "
+            "it. It was not added. Tell the issuer.",
+        )
+    return {"landmarks": b"".join(landmarks.values())}
 
 
 def credential_of(held: HeldCredential) -> Credential:
@@ -205,5 +231,5 @@ def days_to_grant(held: HeldCredential, days: str | Iterable[date], now: datetim
                 f"Choose days from {terms.valid_from} to {terms.valid_until}.",
                 field="days",
             )
-    blocks_to_grant(chosen)
+    blocks_to_grant(chosen, terms.commitment)
     return chosen

@@ -21,6 +21,7 @@ from revoc_lib.errors import InputError, UnavailableError
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.jose import PublicKey, SigningKey
 from revoc_lib.signer import Signer
+from revoc_lib.status.commitments import commit
 from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
 from revoc_lib.status.documents import Restriction
 from revoc_lib.status.heads import head_path
@@ -100,16 +101,22 @@ class MemoryIssuer:
         holder: PublicKey,
         valid_until: date,
         now: datetime,
+        commitment: bool = False,
     ) -> IssuedCredential:
-        """A credential valid from today. Its tag is published before it is returned."""
+        """A credential valid from today, published before it is returned.
+
+        With `commitment` it vouches for its own day values, and is in no check table.
+        """
         check_claim_names(claims)
         now = self._ledger.advance_to(now)
         today = day_at(now, self._zone)
         if day_number(valid_until) < day_number(today):
             raise InputError("bad_period", f"The credential's last day is before today, {today}.")
         stamp = self._ledger.sequence + 1
+        credential_id, seed = secrets.token_bytes(ID_BYTES), secrets.token_bytes(SEED_BYTES)
         entry = TableEntry(
-            credential_id=secrets.token_bytes(ID_BYTES),
+            credential_id=credential_id,
+            commitment=commit(credential_id, seed, today, valid_until) if commitment else None,
             tables_url=self.trust_entry.tables_url,
             authority_fingerprint=self._authority.fingerprint,
             first_sequence=stamp,
@@ -123,7 +130,8 @@ class MemoryIssuer:
         )
         record = StatusRecord(
             credential_id=entry.credential_id,
-            seed=secrets.token_bytes(SEED_BYTES),
+            seed=seed,
+            has_tag=not commitment,
             holder_thumbprint=holder.thumbprint,
             first_sequence=stamp,
         )

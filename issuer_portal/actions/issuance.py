@@ -12,11 +12,12 @@ from issuer_portal.actions.offering import MAX_FAILED_CODES, is_withdrawn, offer
 from issuer_portal.actions.publishing import publish
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
-from issuer_portal.storage.models import CredentialRow
+from issuer_portal.storage.models import CredentialRow, Method
 from revoc_lib import PublicKey, RefusedError, UnavailableError
 from revoc_lib.credentials.credential import TableEntry, Terms, sign_credential, whole_days
 from revoc_lib.credentials.proofs import ISSUANCE_PROOF, verify_proof
 from revoc_lib.days import LAST_DAY, ONE_DAY
+from revoc_lib.status.commitments import commit
 from revoc_lib.web.display import count_text
 from revoc_lib.web.tokens import token_digest
 
@@ -65,7 +66,7 @@ def check_token(issuer: Issuer, token: str) -> None:
 
 
 def collect(issuer: Issuer, token: str, type_id: str, proof_text: str) -> tuple[str, bytes | None]:
-    """Bind the credential to the proof's key, publish its tag, and only then sign it.
+    """Bind the credential to the proof's key, publish it, and only then sign it.
 
     Returns it with its seed, if it has day tables.
     """
@@ -101,7 +102,8 @@ def _bind(issuer: Issuer, change: Change, row: CredentialRow, key: PublicKey) ->
         row.valid_until = min(today + issuer.settings.types[row.type].lifetime - ONE_DAY, LAST_DAY)
     elif row.valid_until < today:
         raise RefusedError("credential_request_denied", "The credential's last day has passed.")
-    if not issuer.settings.types[row.type].has_day_tables:
+    row.method = issuer.settings.types[row.type].method.value
+    if row.method == Method.STATUS_LIST:
         row.list_place = status_lists.free_place(change.session)
     row.valid_from, row.collected_at = today, change.now
     row.holder_jwk, row.holder_thumbprint = key.to_jwk(), key.thumbprint
@@ -114,8 +116,11 @@ def _terms(issuer: Issuer, row: CredentialRow) -> Terms:
     assert row.holder_jwk is not None
     assert row.valid_from is not None
     assert row.valid_until is not None
+    credential_id, is_committed = bytes.fromhex(row.id), row.method == Method.COMMITMENT
+    period = (row.valid_from, row.valid_until)
     in_tables = TableEntry(
-        credential_id=bytes.fromhex(row.id),
+        credential_id=credential_id,
+        commitment=commit(credential_id, row.seed, *period) if is_committed else None,
         tables_url=issuer.settings.tables_url,
         authority_fingerprint=issuer.authority.parameters.fingerprint,
         first_sequence=row.status_record().first_sequence,
@@ -127,5 +132,5 @@ def _terms(issuer: Issuer, row: CredentialRow) -> Terms:
         status=in_tables
         if row.list_place is None
         else status_lists.entry_at(issuer, row.list_place),
-        **whole_days(row.valid_from, row.valid_until, issuer.settings.zone),
+        **whole_days(*period, issuer.settings.zone),
     )

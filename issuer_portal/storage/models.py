@@ -1,6 +1,7 @@
 """The issuer's tables. A change here needs a migration."""
 
 from datetime import date, datetime
+from enum import StrEnum
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,6 +13,14 @@ from revoc_lib.status.records import Order, StatusRecord
 from revoc_lib.web.database import Moment
 
 MIGRATIONS = Path(__file__).parent / "migrations"
+
+
+class Method(StrEnum):
+    """How a credential's status is published."""
+
+    CHECK_TABLE = "check_table"
+    COMMITMENT = "commitment"
+    STATUS_LIST = "status_list"
 
 
 class Base(DeclarativeBase):
@@ -56,11 +65,12 @@ class CredentialRow(Base):
     token_expires_at: Mapped[datetime | None]
 
     # Set when a wallet collects it. `valid_until` may be fixed earlier.
+    method: Mapped[str | None]
     holder_jwk: Mapped[dict[str, Any] | None]
     holder_thumbprint: Mapped[str | None]
     collected_at: Mapped[datetime | None]
     first_sequence: Mapped[int | None] = mapped_column(BigInteger)
-    list_place: Mapped[int | None] = mapped_column(BigInteger, unique=True)  # Or day tables.
+    list_place: Mapped[int | None] = mapped_column(BigInteger, unique=True)
     valid_from: Mapped[date | None]
     valid_until: Mapped[date | None]
 
@@ -80,6 +90,7 @@ class CredentialRow(Base):
             seed=self.seed,
             holder_thumbprint=self.holder_thumbprint,
             first_sequence=self.first_sequence,
+            has_tag=self.method == Method.CHECK_TABLE,
             orders=self.orders,
         )
 

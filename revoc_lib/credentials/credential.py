@@ -15,6 +15,7 @@ from revoc_lib.days import FIRST_DAY, LAST_DAY, ONE_DAY, day_at, start_of, zone_
 from revoc_lib.encoding import Fields, to_base64, to_json, to_timestamp
 from revoc_lib.errors import InputError, RefusedError, malformed
 from revoc_lib.signer import Signer
+from revoc_lib.status.commitments import HASH_BYTES, Commitment, CommitmentTree
 from revoc_lib.status.day_values import ID_BYTES
 from revoc_lib.status.heads import CLOCK_SKEW, MAX_SEQUENCE
 from revoc_lib.verification.trust import IssuerTrust
@@ -49,6 +50,7 @@ class TableEntry:
     tables_url: str
     authority_fingerprint: str
     first_sequence: int
+    commitment: bytes | None = None  # With one, it is in no check table.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +78,14 @@ class Terms:
     def status_source(self) -> str:
         names = {TableEntry: STATUS_MEMBER, ListEntry: status_lists.STATUS_MEMBER, str: "unknown"}
         return names.get(type(self.status), "none")
+
+    @property
+    def commitment(self) -> Commitment | None:
+        entry = self.status
+        if not isinstance(entry, TableEntry) or entry.commitment is None:
+            return None
+        tree = CommitmentTree(entry.credential_id, self.valid_from, self.valid_until)
+        return Commitment(tree, entry.commitment)
 
     def covers(self, day: date) -> bool:
         return self.valid_from <= day <= self.valid_until
@@ -114,6 +124,7 @@ def _status_claim(terms: Terms) -> dict[str, Any]:
             "tz": terms.zone.key,
             "authority": entry.authority_fingerprint,
             "seq": entry.first_sequence,
+            **({"commitment": to_base64(entry.commitment)} if entry.commitment else {}),
         }
     }
 
@@ -225,5 +236,6 @@ def _read_status(payload: Fields) -> tuple[TableEntry | ListEntry | str | None, 
         tables_url=tables.get("uri", str),
         authority_fingerprint=tables.get("authority", str),
         first_sequence=tables.integer("seq", 1, MAX_SEQUENCE),
+        commitment=tables.base64("commitment", HASH_BYTES) if "commitment" in tables else None,
     )
     return entry, zone

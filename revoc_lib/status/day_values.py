@@ -20,6 +20,11 @@ def descend(value: bytes, block: Block, below: Block) -> bytes:
     return value
 
 
+def children(value: bytes) -> tuple[bytes, bytes]:
+    left, right = _CHILD_PREFIXES
+    return hashlib.sha256(left + value).digest(), hashlib.sha256(right + value).digest()
+
+
 @dataclass(frozen=True)
 class DaySecret:
     """One credential's value for one day."""

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from revoc_lib.days import ROOT, Block, cover, day_number, days_between
-from revoc_lib.encoding import require_version
+from revoc_lib.encoding import chunks, require_version
 from revoc_lib.errors import InputError, RefusedError, malformed
 from revoc_lib.hibe.keys import RootKey, Row, row_bytes
 from revoc_lib.hibe.parameters import Scheme
+from revoc_lib.status.commitments import HASH_BYTES, Commitment
 from revoc_lib.status.day_values import DaySecret, descend
 
 FORMAT_VERSION = 1
@@ -36,6 +37,7 @@ class GrantedBlock:
 @dataclass(frozen=True)
 class Grant:
     blocks: tuple[GrantedBlock, ...]
+    siblings: tuple[bytes, ...] | None = None  # For a credential with a commitment.
 
     def days(self) -> list[date]:
         return [
@@ -52,15 +54,20 @@ class Grant:
         )
 
     def to_bytes(self) -> bytes:
-        return bytes([FORMAT_VERSION]) + b"".join(
+        siblings = self.siblings
+        proof = b"" if siblings is None else len(siblings).to_bytes(2) + b"".join(siblings)
+        blocks = b"".join(
             _BLOCK.pack(item.block.start, item.block.height, item.value) + item.key.to_bytes()
             for item in self.blocks
         )
+        return bytes([FORMAT_VERSION]) + proof + blocks
 
 
-def blocks_to_grant(days: Iterable[date]) -> list[Block]:
+def blocks_to_grant(days: Iterable[date], commitment: Commitment | None = None) -> list[Block]:
     blocks = cover(days)
     size = 1 + sum(_BLOCK.size + row_bytes(block) for block in blocks)
+    if commitment and len(blocks) <= MAX_BLOCKS:
+        size += 2 + sum(HASH_BYTES for _ in commitment.tree.sibling_blocks(blocks))
     if len(blocks) > MAX_BLOCKS or size > MAX_GRANT_BYTES:
         raise InputError(
             "grant_too_large",
@@ -76,13 +83,31 @@ def make_grant(seed: bytes, key: RootKey, days: Iterable[date]) -> Grant:
     return Grant(tuple(GrantedBlock(descend(seed, ROOT, b), key.delegate(b)) for b in blocks))
 
 
-def verify_grant(data: bytes, scheme: Scheme, holder: int, first: date, last: date) -> Grant:
-    """Read a grant and check its keys. Only the check table can vouch for its day values."""
-    unverified = _split(data)
+def verify_grant(
+    data: bytes,
+    scheme: Scheme,
+    holder: int,
+    first: date,
+    last: date,
+    commitment: Commitment | None = None,
+) -> Grant:
+    """Read a grant and check it. Without a commitment, the check table vouches for its values."""
+    if len(data) < 2:
+        raise malformed(_WHAT, "it holds no day")
+    require_version(data[0], FORMAT_VERSION, _WHAT)
+    first_block = 3 + int.from_bytes(data[1:3]) * HASH_BYTES if commitment else 1
+    siblings = tuple(chunks(data[3:first_block], HASH_BYTES))
+    unverified = _split(data, first_block)
     if unverified[0][0].first_day < first or unverified[-1][0].last_day > last:
         raise RefusedError(
             "bad_grant",
             "The code grants days on which the credential is not valid. Ask for a new code.",
+        )
+    if commitment and not commitment.holds({b: value for b, value, _ in unverified}, siblings):
+        raise RefusedError(
+            "wrong_day_value",
+            "The code's values for its days are not those that the issuer signed into the "
+            "credential. Do not rely on this code; ask for a new one.",
         )
     blocks = []
     for block, value, key_bytes in unverified:
@@ -94,15 +119,13 @@ def verify_grant(data: bytes, scheme: Scheme, holder: int, first: date, last: da
                 "and these days. Do not rely on this code; ask for a new one.",
             )
         blocks.append(GrantedBlock(value, key))
-    return Grant(tuple(blocks))
+    return Grant(tuple(blocks), siblings if commitment else None)
 
 
-def _split(data: bytes) -> list[tuple[Block, bytes, bytes]]:
-    if len(data) < 2:
+def _split(data: bytes, offset: int) -> list[tuple[Block, bytes, bytes]]:
+    if offset >= len(data):
         raise malformed(_WHAT, "it holds no day")
-    require_version(data[0], FORMAT_VERSION, _WHAT)
     found: list[tuple[Block, bytes, bytes]] = []
-    offset = 1
     while offset < len(data):
         if len(found) == MAX_BLOCKS or len(data) > MAX_GRANT_BYTES:
             raise RefusedError(

@@ -1,6 +1,7 @@
 """The signed head of a day's tables."""
 
 import hashlib
+import struct
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
@@ -21,6 +22,7 @@ HEAD_LIFETIME = timedelta(minutes=10)
 CLOCK_SKEW = timedelta(minutes=1)
 MAX_HEAD_BYTES = 128 * 1024
 MAX_SEQUENCE = 2**53 - 1
+_RANGE = struct.Struct(">QQ")
 _WHAT = "table head"
 
 
@@ -48,6 +50,11 @@ class Head:
     build: Build
     previous: bytes | None  # The digest of the day before's final head; None on the first day.
     changes: Changes
+    lost: tuple[tuple[int, int], ...] = ()  # Ranges of sequence numbers that a restore skipped.
+
+    def has_lost(self, first_sequence: int) -> bool:
+        """Whether the issuer no longer knows the credentials that began with this number."""
+        return any(first <= first_sequence <= last for first, last in self.lost)
 
     def sign(self, signer: Signer) -> bytes:
         shape = self.build.shape
@@ -70,6 +77,8 @@ class Head:
             "tags": b"".join(self.changes.tags),
             "cells": b"".join(self.changes.cells),
         }
+        if self.lost:
+            payload["lost"] = b"".join(_RANGE.pack(*span) for span in self.lost)
         return signer.sign(HEAD_TYPE, to_cbor(payload), self.signed_at).encode()
 
 
@@ -117,5 +126,8 @@ def _decode(payload: bytes) -> Head:
         previous=fields.sized("previous", HASH_BYTES) if "previous" in fields else None,
         changes=Changes(
             tuple(fields.split("tags", TAG_BYTES)), tuple(fields.split("cells", CELL_BYTES))
+        ),
+        lost=tuple(
+            map(_RANGE.unpack, fields.split("lost", _RANGE.size) if "lost" in fields else ())
         ),
     )

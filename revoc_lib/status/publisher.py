@@ -90,7 +90,9 @@ class Publisher:
             secret = DaySecret.from_seed(record.credential_id, record.seed, day)
             shown = restrictions_on(record.orders, day, self._zone)
             document = self._lock(record, secret, day, shown) if shown else None
-            entries[record.credential_id] = Entry(record.credential_id, secret.tag(), document)
+            entries[record.credential_id] = Entry(
+                record.credential_id, secret.tag() if record.has_tag else b"", document
+            )
         return PreparedDay(sequence, list(entries.values()))
 
     def _sign_next(self) -> Head:
@@ -139,7 +141,7 @@ class Publisher:
             shown = restrictions_on(record.orders, day, self._zone)
             # Repeating an older credential's tag would point at the one that was restricted.
             is_new = record.first_sequence > built.sequence
-            if is_new:
+            if is_new and record.has_tag:
                 tags.append(secret.tag())
             # Repeating an unchanged document would hint at a change on some other day.
             if shown and (is_new or any(m >= built.time for m in moments_of_change(shown))):

@@ -67,6 +67,7 @@ class StatusRecord:
     seed: bytes = field(repr=False)
     holder_thumbprint: str
     first_sequence: int  # Every head from this sequence number on includes the credential.
+    has_tag: bool = True  # False for a credential with a commitment.
     orders: Sequence[Order] = ()
 
 

@@ -37,10 +37,16 @@ class DayReader:
         if head.sequence < self.entry.first_sequence:
             older = "The tables are older than the credential. Try again in a moment."
             return unavailable(UnavailableError("stale_tables", older))
+        if head.has_lost(self.entry.first_sequence):
+            lost = (
+                "The issuer says that it lost its records of the time when this credential was "
+                "issued. The holder should ask it for a new one."
+            )
+            return unavailable(UnavailableError("records_lost", lost))
         secret = granted.secret(self.entry.credential_id, head.day)
         holder = holder_identity(self.terms.holder.thumbprint)
         try:
-            if tables.lists(secret):
+            if self.entry.commitment or tables.lists(secret):
                 restrictions = tables.restrictions(secret, granted, holder)
                 return DayResult(
                     status=gravest(restrictions, is_today=head.day == self.today),

@@ -151,6 +151,7 @@ class Verifier:
             holder_identity(terms.holder.thumbprint),
             terms.valid_from,
             terms.valid_until,
+            terms.commitment,
         )
 
 

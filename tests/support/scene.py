@@ -64,10 +64,15 @@ class Scene:
         }
         return daykey.Verifier(VERIFIER, **arguments | changes)
 
-    def issue(self, claims=CLAIMS, valid_until=date(2036, 12, 31)):
+    def issue(self, claims=CLAIMS, valid_until=date(2036, 12, 31), commitment=False):
         key = daykey.SigningKey.generate()
         issued = self.issuer.issue(
-            "licence", claims, holder=key.public, valid_until=valid_until, now=self.now
+            "licence",
+            claims,
+            holder=key.public,
+            valid_until=valid_until,
+            now=self.now,
+            commitment=commitment,
         )
         return daykey.HeldCredential.accept(
             issued,
@@ -116,7 +121,11 @@ class Scene:
         """The grant, as the verifier holds it."""
         payload = from_base64(presentation.rpartition("~")[2].split(".")[1], "proof")
         data = from_base64(from_json(payload, "proof")["day_grant"], "grant")
-        return verify_grant(data, self.scheme, identity(held), held.valid_from, held.valid_until)
+        validity, commitment = (
+            (held.valid_from, held.valid_until),
+            credential_of(held).terms.commitment,
+        )
+        return verify_grant(data, self.scheme, identity(held), *validity, commitment)
 
     def present_grant(self, held, grant):
         """What a holder can do with their own key: sign any bytes as the grant."""

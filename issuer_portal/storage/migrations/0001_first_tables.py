@@ -37,6 +37,7 @@ def upgrade() -> None:
         sa.Column("failed_codes", sa.Integer(), nullable=False),
         sa.Column("token_digest", sa.String(), nullable=True),
         sa.Column("token_expires_at", sa.BigInteger(), nullable=True),
+        sa.Column("method", sa.String(), nullable=True),
         sa.Column("holder_jwk", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("holder_thumbprint", sa.String(), nullable=True),
         sa.Column("collected_at", sa.BigInteger(), nullable=True),
