@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 from tests.support.demo import Demo
+from tests.support.postgres import running_cluster
 from tests.support.scene import Scene
 from tests.support.stack import Stack
 
@@ -20,6 +21,26 @@ def scene():
 def stack(tmp_path):
     with ExitStack() as cleanup:
         yield Stack(tmp_path / "data", cleanup)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with running_cluster() as cluster:
+        yield cluster
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def new_url(request):
+    """Runs the test on each kind of database. Each call gives a new one's URL; None is SQLite."""
+    if request.param == "sqlite":
+        return lambda: None
+    return request.getfixturevalue("postgres").new_url
+
+
+@pytest.fixture
+def either_stack(tmp_path, new_url):
+    with ExitStack() as cleanup:
+        yield Stack(tmp_path / "data", cleanup, new_url=new_url)
 
 
 @pytest.fixture

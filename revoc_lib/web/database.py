@@ -1,25 +1,25 @@
-"""Opening a service's database, migrated to the newest schema."""
+"""A service's database: an SQLite file among its secrets, or PostgreSQL by URL."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
-from threading import Lock
-from typing import Any
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 from filelock import FileLock, Timeout
-from sqlalchemy import URL, BigInteger, Delete, Dialect, Engine, TypeDecorator, create_engine, event
+from sqlalchemy import URL, BigInteger, Delete, Dialect, TypeDecorator
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
 from revoc_lib.encoding import from_timestamp, to_timestamp
 from revoc_lib.errors import InputError
-from revoc_lib.web.files import PRIVATE
+from revoc_lib.web import postgres, snapshots
+from revoc_lib.web.engines import connect, is_postgres, migrate, sqlite_url
+from revoc_lib.web.files import PRIVATE, write_atomically
 
-_ALEMBIC_LOCK = Lock()  # Alembic keeps the running migration in a global.
+__all__ = ["SQLITE_FILE", "URL_FILE", "Database", "Moment", "connect"]
+
+SQLITE_FILE = "daykey.sqlite3"
+URL_FILE = "database.url"
 
 
 class Moment(TypeDecorator[datetime]):
@@ -35,43 +35,58 @@ class Moment(TypeDecorator[datetime]):
         return None if value is None else from_timestamp(value)
 
 
-def connect(url: str | URL) -> Engine:
-    engine = create_engine(
-        url,
-        connect_args={"timeout": 60},
-        hide_parameters=True,  # Errors are logged, and parameters hold seeds.
-    )
-    event.listen(engine, "connect", _set_pragmas)
-    return engine
-
-
 class Database:
     def __init__(
         self, private: Path, migrations: Path, *, create: bool = False, url: str | None = None
     ) -> None:
-        path = private / "daykey.sqlite3"
-        if create:
-            path.touch(mode=PRIVATE)
-        elif not path.exists():
-            # An empty database in its place would make an issuer forget its revocations.
-            raise InputError("damaged_data", f"{path} is missing. Restore it from a backup.")
+        """A `url` given with `create` is kept, and is found again without being given."""
+        if create and url is None:
+            (private / SQLITE_FILE).touch(mode=PRIVATE)
         self._private = private
-        self.engine = connect(url or URL.create("sqlite", database=str(path)))
-        self._migrate(migrations, path)
+        self._migrations = migrations
+        self.engine = connect(postgres.parse_url(url.strip()) if url else _kept_url(private))
+        try:
+            migrate(self.engine, migrations, create=create)
+        except BaseException:
+            self.close()
+            raise
+        if create and url:
+            write_atomically(private / URL_FILE, f"{url.strip()}\n".encode())
 
+    @classmethod
     @contextmanager
-    def lock(self, name: str, seconds: float | None = None) -> Iterator[bool]:
-        """Exclusive among all who use this database. Yields False if `seconds` ran out first."""
-        lock = FileLock(self._private / f"{name}.lock")
-        try:
-            lock.acquire(timeout=-1 if seconds is None else seconds)
-        except Timeout:
-            yield False
-            return
-        try:
-            yield True
-        finally:
-            lock.release()
+    def creating(
+        cls, private: Path, migrations: Path, url: str | None = None, snapshot: Path | None = None
+    ) -> Iterator["Database"]:
+        """A new database, empty or from a snapshot. If the block fails, its URL is free again."""
+        if (private / SQLITE_FILE).exists() or (private / URL_FILE).exists():
+            raise InputError("database_in_use", f"{private} already has a database.")
+        with closing(cls(private, migrations, create=True, url=url)) as database:
+            try:
+                if snapshot is not None:
+                    database.close()  # An SQLite file is about to be replaced.
+                    snapshots.load(snapshot, migrations, database.engine, private / SQLITE_FILE)
+                yield database
+            except BaseException:
+                if database.is_postgres:
+                    with suppress(DBAPIError):
+                        postgres.drop_tables(database.engine)
+                database.close()
+                (private / (URL_FILE if url else SQLITE_FILE)).unlink(missing_ok=True)
+                raise
+
+    @property
+    def is_postgres(self) -> bool:
+        return is_postgres(self.engine)
+
+    def lock(self, name: str, seconds: float | None = None) -> AbstractContextManager[bool]:
+        """Exclusive among all who use this database, and freed if its process dies.
+
+        Yields False if `seconds` ran out first.
+        """
+        if self.is_postgres:
+            return postgres.advisory_lock(self.engine, name, seconds)
+        return _file_lock(self._private / f"{name}.lock", seconds)
 
     @contextmanager
     def session(self) -> Iterator[Session]:
@@ -87,37 +102,43 @@ class Database:
             self.scrub()
 
     def scrub(self) -> None:
-        """Drop the copies of deleted rows that the write-ahead log still holds."""
+        """Drop the copies of deleted rows. PostgreSQL frees their space, but does not wipe it."""
+        if self.is_postgres:
+            postgres.vacuum(self.engine)
+            return
         with self.engine.connect() as connection:
             connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def snapshot(self, path: Path) -> None:
+        """Write everything, as of one moment, to a private SQLite file. Writers need not stop."""
+        snapshots.write(self.engine, self._migrations, path)
 
     def close(self) -> None:
         self.engine.dispose()
 
-    def _migrate(self, migrations: Path, path: Path) -> None:
-        config = Config()
-        config.set_main_option("path_separator", "newline")
-        for option, folder in (
-            ("script_location", Path(__file__).parent / "migrations"),
-            ("version_locations", migrations),
-        ):
-            config.set_main_option(option, str(folder).replace("%", "%%"))
-        with _ALEMBIC_LOCK, self.engine.connect() as connection:
-            scripts = ScriptDirectory.from_config(config)
-            current = MigrationContext.configure(connection).get_current_revision()
-            if current == scripts.get_current_head():
-                return
-            if current and current not in {script.revision for script in scripts.walk_revisions()}:
-                raise InputError(
-                    "unsupported_version", f"{path} was written by a newer Daykey. Update Daykey."
-                )
-            # One explicit transaction makes the upgrade atomic, and keeps other processes out.
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-            config.attributes["connection"] = connection
-            command.upgrade(config, "head")
-            connection.commit()
+
+def _kept_url(private: Path) -> URL:
+    if (private / URL_FILE).exists():
+        return postgres.parse_url((private / URL_FILE).read_text("utf-8", "replace").strip())
+    if not (private / SQLITE_FILE).exists():
+        # An empty database in its place would make an issuer forget its revocations.
+        raise InputError(
+            "damaged_data",
+            f"{private / SQLITE_FILE} is missing, and no {URL_FILE} is beside it. "
+            "Restore it from a backup.",
+        )
+    return sqlite_url(private / SQLITE_FILE)
 
 
-def _set_pragmas(connection: Any, _record: object) -> None:
-    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "secure_delete=ON"):
-        connection.execute(f"PRAGMA {pragma}")
+@contextmanager
+def _file_lock(path: Path, seconds: float | None) -> Iterator[bool]:
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=-1 if seconds is None else seconds)
+    except Timeout:
+        yield False
+        return
+    try:
+        yield True
+    finally:
+        lock.release()

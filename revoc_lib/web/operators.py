@@ -60,7 +60,8 @@ class Operators:
 
     def remove(self, name: str) -> str:
         name = account_name(name)
-        with self._database.session() as session:
+        # Locked, or two operators could remove each other at the same moment.
+        with self._database.lock("operators"), self._database.session() as session:
             removed = session.scalar(
                 delete(Operator).where(Operator.name == name).returning(Operator.name)
             )

@@ -17,9 +17,9 @@ from tests.support.scene import failing
 
 
 @pytest.mark.parametrize("models", [issuer, verifier, wallet], ids=lambda module: module.__name__)
-def test_migrations_build_what_the_models_describe(models, tmp_path):
+def test_migrations_build_what_the_models_describe(models, tmp_path, new_url):
     tables = [models.Base.metadata] + ([] if models is wallet else [OperatorBase.metadata])
-    database = Database(tmp_path, models.MIGRATIONS, create=True)
+    database = Database(tmp_path, models.MIGRATIONS, create=True, url=new_url())
     with closing(database), database.engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), tables) == []
 

@@ -66,7 +66,8 @@ def error_code(response):
 
 
 class Stack:
-    def __init__(self, path, cleanup, now=START):
+    def __init__(self, path, cleanup, now=START, new_url=lambda: None):
+        """`new_url` gives the issuer and the verifier their PostgreSQL databases."""
         self.path, self.now = path, now
         self.sites = {
             role: Site(f"Test {role}", f"http://127.0.0.1:{port}", "127.0.0.1", port)
@@ -85,11 +86,17 @@ class Stack:
         key_authority.service.initialise(path / "authority", self.sites["authority"])
         profile = key_authority.service.open_authority(path / "authority").profile
         issuer_portal.service.initialise(
-            path / "issuer", self.sites["issuer"], profile, account, pinned, tick_seconds=1
+            path / "issuer",
+            self.sites["issuer"],
+            profile,
+            account,
+            pinned,
+            tick_seconds=1,
+            database_url=new_url(),
         )
         wallet_app.service.initialise(path / "wallet", self.sites["wallet"])
         verifier_portal.service.initialise(
-            path / "verifier", self.sites["verifier"], account, certified
+            path / "verifier", self.sites["verifier"], account, certified, database_url=new_url()
         )
         self._running = {role: cleanup.enter_context(ExitStack()) for role in ROLES}
         for role in ROLES:
