@@ -9,6 +9,8 @@ from revoc_lib.discovery import AUTHORITY_DOCUMENT
 from revoc_lib.encoding import Fields, to_base64
 from revoc_lib.web import shell
 
+KEYS_PER_MINUTE = 600  # From one address, which may be a wallet service with many holders.
+
 pages = Blueprint("pages", __name__)
 protocol = shell.protocol_blueprint("protocol", __name__)
 
@@ -17,7 +19,7 @@ def create_app(authority: AuthorityService) -> Flask:
     app = shell.create_shell(__name__, "authority", authority.site, authority.folder, authority)
     app.register_blueprint(pages)
     shell.register_protocol(app, protocol)
-    shell.limit_posts(app, "protocol.key", "600 per minute", failures_only=False)
+    shell.limit_posts(app, "protocol.key", f"{KEYS_PER_MINUTE} per minute", failures_only=False)
     return app
 
 
@@ -28,7 +30,7 @@ def _authority() -> AuthorityService:
 
 @pages.get("/")
 def status() -> ResponseReturnValue:
-    return render_template("status.html", profile=_authority().profile)
+    return render_template("status.html", profile=_authority().profile, share=_authority().share)
 
 
 @protocol.get(f"/.well-known/{AUTHORITY_DOCUMENT}")

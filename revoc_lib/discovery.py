@@ -10,6 +10,7 @@ from revoc_lib.connections import Networks
 from revoc_lib.encoding import Fields, to_base64
 from revoc_lib.errors import RefusedError
 from revoc_lib.hibe.parameters import AuthorityParameters
+from revoc_lib.hibe.roster import Roster, wrong_roster
 from revoc_lib.jose import PublicKey
 from revoc_lib.transport import HttpClient
 from revoc_lib.verification.trust import TrustedIssuer
@@ -45,6 +46,7 @@ class AuthorityProfile:
     name: str
     url: str
     parameters: AuthorityParameters
+    roster: Roster | None = None  # For a threshold authority, of which `url` is one server.
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -53,16 +55,20 @@ class AuthorityProfile:
             "name": self.name,
             "parameters": to_base64(self.parameters.to_bytes()),
             "fingerprint": self.parameters.fingerprint,
+            **({"roster": self.roster.to_json()} if self.roster else {}),
         }
 
     @classmethod
     def read(cls, document: Fields) -> "AuthorityProfile":
         document.require_version(FORMAT_VERSION)
-        return cls(
-            document.get("name", str)[:200],
-            normal_address(document.get("authority", str)),
-            AuthorityParameters(document.base64("parameters")),
-        )
+        url = normal_address(document.get("authority", str))
+        parameters = AuthorityParameters(document.base64("parameters"))
+        roster = None
+        if "roster" in document:
+            roster = Roster.read(document.nested("roster"), parameters)
+            if url not in (server.url for server in roster.servers):
+                raise wrong_roster(f"{url} is not on it")
+        return cls(document.get("name", str)[:200], url, parameters, roster)
 
 
 def fetch_document(client: HttpClient, address: str, name: str, own_address_member: str) -> Fields:

@@ -1,5 +1,7 @@
 """The master secrets, and the holder keys made from them."""
 
+from collections.abc import Iterable, Sequence
+
 from revoc_lib.curve import select_curve
 from revoc_lib.curve.interface import ORDER, random_scalar
 from revoc_lib.days import ROOT
@@ -10,6 +12,7 @@ from revoc_lib.hibe.parameters import (
     FORMAT_VERSION,
     MASTER_COUNT,
     AuthorityParameters,
+    Scheme,
     holder_identity,
     scheme_of,
     versioned_body,
@@ -23,21 +26,13 @@ class Authority:
 
     def __init__(self, secret: bytes, *, backend: str | None = None) -> None:
         """Read what `to_bytes` wrote. `backend` is "arkworks" or "py_ecc"."""
-        what = "authority's master secret"
-        body = versioned_body(secret, what)
         self._secret = bytes(secret)
-        self._scalars = [int.from_bytes(item) for item in chunks(body, _SCALAR_BYTES)]
-        in_range = all(0 < scalar < ORDER for scalar in self._scalars)
-        if len(body) != MASTER_COUNT * _SCALAR_BYTES or not in_range:
-            raise malformed(what, f"it is not {MASTER_COUNT} numbers below the group order")
-        g1 = select_curve(backend).g1
-        points = b"".join(g1.encode(g1.multiply(g1.generator, s)) for s in self._scalars)
-        self.parameters = AuthorityParameters(bytes([FORMAT_VERSION]) + points, backend=backend)
+        self._scalars = decode_scalars(secret, "authority's master secret")
+        self.parameters = public_half(self._scalars, backend)
 
     @classmethod
     def generate(cls, *, backend: str | None = None) -> "Authority":
-        scalars = b"".join(random_scalar().to_bytes(_SCALAR_BYTES) for _ in range(MASTER_COUNT))
-        return cls(bytes([FORMAT_VERSION]) + scalars, backend=backend)
+        return cls(encode_scalars(random_scalar() for _ in range(MASTER_COUNT)), backend=backend)
 
     def to_bytes(self) -> bytes:
         return self._secret
@@ -45,13 +40,35 @@ class Authority:
     def issue_key(self, thumbprint: str) -> bytes:
         """The root key of a holder. Give it only to someone who proved that the key is theirs."""
         holder = holder_identity(thumbprint)
-        key = self._row(holder, 0, self._scalars[0])
-        return RootKey(key, (self._row(holder, 1, 0), self._row(holder, 2, 0))).to_bytes()
+        return make_root_key(scheme_of(self.parameters), self._scalars, holder).to_bytes()
 
-    def _row(self, holder: int, number: int, t: int) -> Row:
-        scheme = scheme_of(self.parameters)
-        g2 = scheme.curve.g2
-        _, y, z0, *levels = self._scalars
+
+def encode_scalars(scalars: Iterable[int]) -> bytes:
+    return bytes([FORMAT_VERSION]) + b"".join(s.to_bytes(_SCALAR_BYTES) for s in scalars)
+
+
+def decode_scalars(data: bytes, what: str) -> list[int]:
+    body = versioned_body(data, what)
+    scalars = [int.from_bytes(item) for item in chunks(body, _SCALAR_BYTES)]
+    if len(body) != MASTER_COUNT * _SCALAR_BYTES or not all(0 < s < ORDER for s in scalars):
+        raise malformed(what, f"it is not {MASTER_COUNT} numbers below the group order")
+    return scalars
+
+
+def public_half(scalars: Sequence[int], backend: str | None = None) -> AuthorityParameters:
+    g1 = select_curve(backend).g1
+    points = b"".join(g1.encode(g1.multiply(g1.generator, s)) for s in scalars)
+    return AuthorityParameters(bytes([FORMAT_VERSION]) + points, backend=backend)
+
+
+def make_root_key(scheme: Scheme, scalars: Sequence[int], holder: int) -> RootKey:
+    """Linear in the scalars, so shares of them make a share of the key."""
+    g2 = scheme.curve.g2
+    a, y, z0, *levels = scalars
+
+    def row(number: int, t: int) -> Row:
         base = scheme.base(holder, number)
         k0 = g2.combine([g2.generator, base], [t, y + z0 * holder])
         return Row(scheme, ROOT, (k0, base, *(g2.multiply(base, z) for z in levels)))
+
+    return RootKey(row(0, a), (row(1, 0), row(2, 0)))
