@@ -11,17 +11,19 @@ import issuer_portal.service
 import key_authority.service
 import verifier_portal.service
 import wallet_app.service
+from daykey.commands import authorities
 from daykey.commands.access import new_password
 from daykey.commands.common import INPUT_FILE, ROLE, Run, with_run
 from daykey.commands.keys import KeyChoice, key_options
 from daykey.data import FIRST_PORT, ROLES
-from revoc_lib import InputError, RefusedError
 from revoc_lib.addresses import normal_address
-from revoc_lib.discovery import AuthorityProfile, fetch_authority
+from revoc_lib.hibe.roster import checked_plan
 from revoc_lib.web.keyring import Keyring
 from revoc_lib.web.server import tls_adapter
 from revoc_lib.web.settings import Site, parse_listen
 from revoc_lib.web.text import clean_text
+
+_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
 def _usual_listen(url: str, role: str, has_tls: bool) -> tuple[str, int]:
@@ -33,25 +35,21 @@ def _usual_listen(url: str, role: str, has_tls: bool) -> tuple[str, int]:
     return "127.0.0.1", FIRST_PORT + ROLES.index(role)
 
 
-def _authority(run: Run, url: str | None, fingerprint: str | None) -> AuthorityProfile:
-    local = run.data.folder("authority")
-    if url is not None:
-        profile = fetch_authority(normal_address(url))
-    elif local.exists():
-        profile = key_authority.service.open_authority(local.path).profile
-    else:
-        raise InputError(
-            "usage",
-            "An issuer needs a key authority. Give --authority URL, "
-            "or run 'daykey init authority' in this data folder first.",
-        )
-    if fingerprint not in (None, profile.parameters.fingerprint):
-        raise RefusedError(
-            "wrong_fingerprint",
-            f"The authority's fingerprint is {profile.parameters.fingerprint}, "
-            "not the one that you gave. Nothing was made.",
-        )
-    return profile
+def _site(
+    role: str,
+    url: str | None,
+    name: str | None,
+    listen: str | None = None,
+    tls: tuple[Path | None, Path | None] = (None, None),
+    proxies: int | None = None,
+) -> Site:
+    url = normal_address(url or f"http://127.0.0.1:{FIRST_PORT + ROLES.index(role)}")
+    has_tls = tls[0] is not None
+    host, port = parse_listen(listen) if listen else _usual_listen(url, role, has_tls)
+    name = clean_text(name or urlsplit(url).netloc, field="name", label="The name", longest=100)
+    if proxies is None:
+        proxies = int(url.startswith("https:") and not has_tls)
+    return Site(name, url, host, port, *tls, proxies)
 
 
 @click.command()
@@ -66,6 +64,11 @@ def _authority(run: Run, url: str | None, fingerprint: str | None) -> AuthorityP
 @click.option("--authority-fingerprint", help="Issuer: refuse an authority with another one.")
 @click.option("--time-zone", default="UTC", help="Issuer: its days' zone, for good. Default: UTC.")
 @click.option("--proxies", type=click.IntRange(0, 8), help="Reverse proxies before it.")
+@click.option(
+    "--threshold", type=int, help="Authority: deal shares, of which this many make a key."
+)
+@click.option("--server", "servers", multiple=True, metavar="URL", help="Authority: one per share.")
+@click.option("--share", "dealt", type=_FOLDER, help="Authority: serve this dealt folder's share.")
 @key_options
 @with_run
 def init(
@@ -81,38 +84,59 @@ def init(
     authority_fingerprint: str | None,
     time_zone: str,
     proxies: int | None,
+    threshold: int | None,
+    servers: tuple[str, ...],
+    dealt: Path | None,
     **key_choice: Any,
 ) -> None:
     """Make the settings and secrets of one real service.
 
     The first operator's password comes from a prompt or DAYKEY_PASSWORD. An issuer or a verifier
     uses the PostgreSQL database in DAYKEY_DATABASE_URL, if that is set.
+
+    With --threshold and several --server, an authority is dealt as shares, into one data folder
+    for each server.
     """
     run.data.require_real(role)
     folder = run.data.folder(role)
     folder.require_unused()
-    url = normal_address(url or f"http://127.0.0.1:{FIRST_PORT + ROLES.index(role)}")
-    host, port = parse_listen(listen) if listen else _usual_listen(url, role, bool(tls_cert))
-    name = clean_text(name or urlsplit(url).netloc, field="name", label="The name", longest=100)
-    if proxies is None:
-        proxies = int(url.startswith("https:") and tls_cert is None)
-    site = Site(name, url, host, port, tls_cert, tls_key, proxies)
     choice = KeyChoice(**key_choice)
     if choice != KeyChoice() and role not in ("issuer", "verifier"):
         raise click.UsageError("Only an issuer or a verifier signs with a certificate.")
+    if role != "authority" and (threshold is not None or servers or dealt):
+        raise click.UsageError("--threshold, --server and --share are for 'init authority'.")
+    if threshold is not None or servers:
+        if threshold is None:
+            raise click.UsageError("Say with --threshold how many of the servers make a key.")
+        if url or listen or tls_cert or tls_key or dealt or proxies is not None:
+            raise click.UsageError(
+                "Dealing takes only --threshold, --server and --name. Give each server its TLS and "
+                "its port on its own host, with: daykey init authority --share FOLDER"
+            )
+        sites = [_site(role, address, name) for address in checked_plan(threshold, servers)]
+        authorities.deal_shares(run, threshold, sites)
+        return
+    share = authorities.read_share(dealt) if dealt else None
+    if share and url and normal_address(url) != share.server.url:
+        raise click.UsageError(f"This share was dealt for {share.server.url}. Leave --url out.")
+    url = share.server.url if share else url
+    site = _site(role, url, name, listen, (tls_cert, tls_key), proxies)
 
     def first_key(keyring: Keyring) -> None:
         choice.apply(keyring, site, needs_certificate=role == "verifier")
 
     tls_adapter(site)  # Raises now for a certificate that `serve` could not use.
-    fingerprints = {}
+    fingerprints, notes = {}, []
     database_url = os.environ.get("DAYKEY_DATABASE_URL") or None
     if role == "authority":
-        key_authority.service.initialise(folder.path, site)
+        key_authority.service.initialise(folder.path, site, share)
+        if share:
+            notes = [f"It holds share {share.server.number}. You can now delete {dealt}."]
         profile = key_authority.service.open_authority(folder.path).profile
         fingerprints["authority"] = profile.parameters.fingerprint
     elif role == "issuer":
-        profile = _authority(run, authority, authority_fingerprint)
+        profile = authorities.authority_to_pin(run, authority, authority_fingerprint)
+        notes = authorities.describe_pinned(profile)
         account = (first_operator, new_password())
         issuer_portal.service.initialise(
             folder.path,
@@ -140,16 +164,17 @@ def init(
         {
             "role": role,
             "root": root and root.fingerprint,
-            "url": url,
+            "url": site.url,
             "settings": folder.settings_path,
             "fingerprints": fingerprints,
         },
-        f"Made the {role} for {url}. Its settings are in {folder.settings_path}.",
+        f"Made the {role} for {site.url}. Its settings are in {folder.settings_path}.",
         *(f"The {whose}'s fingerprint: {value}" for whose, value in fingerprints.items()),
         *(
             [f"Its root certificate is {Keyring(folder).root_path}: {root.fingerprint}"]
             if root
             else []
         ),
+        *notes,
         f"Start it with: daykey serve {role} --data {run.data.path}",
     )

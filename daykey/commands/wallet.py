@@ -18,6 +18,7 @@ from daykey.commands.verdicts import report_verdict
 from revoc_lib.day_lists import format_days
 from revoc_lib.web.files import write_atomically
 from wallet_app.actions import accepting, cards, keeping, sharing
+from wallet_app.actions.root_keys import TooFewServersError
 from wallet_app.service import DEFAULT_WALLET, WalletService
 from wallet_app.storage.vault import Vault
 from wallet_app.views.wording import readable_days
@@ -74,11 +75,21 @@ def create(run: Run, name: str) -> None:
 def accept(run: Run, offer: str, tx_code: str, name: str) -> None:
     """Collect the credential of an offer link."""
     with unlocked(run, name) as (vault, service):
-        added = accepting.accept_offer(service, vault, offer, tx_code)
+        try:
+            added = accepting.accept_offer(service, vault, offer, tx_code)
+        except TooFewServersError as error:
+            run.failure_members["key_server_faults"] = [f.to_fields() for f in error.faults]
+            raise
+    faults = accepting.faults_of(added)
     watchable = any(card.is_watchable for card in added)
     run.report(
-        {"id": added[0].id, "ids": [card.id for card in added]},
+        {
+            "id": added[0].id,
+            "ids": [card.id for card in added],
+            "key_server_faults": [fault.to_fields() for fault in faults],
+        },
         *(f"Added {card.name} from {card.issuer_name}: {card.id}" for card in added),
+        *(f"Warning: {fault.message} The other servers were enough." for fault in faults),
         *["It has no day tables: whoever sees it once can watch its status for ever."] * watchable,
     )
 

@@ -2,14 +2,15 @@
 
 import hashlib
 import re
+import secrets
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from urllib.parse import urlsplit
 
 from revoc_lib import (
     HeldCredential,
-    InputError,
     IssuedCredential,
     PublicKey,
     RefusedError,
@@ -20,6 +21,7 @@ from revoc_lib.credentials import offers, proofs
 from revoc_lib.credentials.configurations import Configuration, issuer_name, read_configuration
 from revoc_lib.credentials.credential import UnverifiedCredential
 from revoc_lib.credentials.offers import Offer
+from revoc_lib.credentials.retries import RETRY_SECRET_BYTES
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.discovery import fetch_document, fetch_issuer
 from revoc_lib.encoding import Fields
@@ -29,8 +31,10 @@ from revoc_lib.status.day_values import SEED_BYTES
 from revoc_lib.transport import HttpClient
 from revoc_lib.web.text import humanise
 from wallet_app.actions.links import link_parameters
+from wallet_app.actions.redeeming import TokenEndpoint, typed_tx_code
+from wallet_app.actions.root_keys import fetch_root_key
 from wallet_app.service import WalletService
-from wallet_app.storage.items import Card, Collection
+from wallet_app.storage.items import Card, Collection, ServerFault
 from wallet_app.storage.vault import Vault
 
 _ANSWER = "answer of the issuer"
@@ -74,34 +78,115 @@ def describe_offer(service: WalletService, text: str) -> OfferDetails:
 
 
 def accept_offer(service: WalletService, vault: Vault, text: str, tx_code: str) -> list[Card]:
+    """Each step is saved before the next, so after a failure the same call goes on from there."""
     details = describe_offer(service, text)
-    offer = details.offer
-    ids = {
-        kind.id: hashlib.sha256(f"{offer.issuer} {offer.code} {kind.id}".encode()).hexdigest()
-        for kind in details.kinds
-    }
-    with closing(service.client("issuer")) as client:
-        waiting = {name: found for name, i in ids.items() if (found := vault.get(Collection, i))}
-        if not waiting:
-            # The authority comes first, so that its being down does not use the offer up.
-            keys = {kind.id: _keys(service, details, kind, ids[kind.id]) for kind in details.kinds}
-            token, identifiers = _redeem(client, details, tx_code)
-            waiting = {
-                name: replace(item, access_token=token, identifier=identifiers.get(name))
-                for name, item in keys.items()
-            }
-            vault.save(*waiting.values())
-        cards = []
-        for kind in (kind for kind in details.kinds if kind.id in waiting):
-            try:
-                held = _collect(service, client, details, kind, waiting[kind.id])
-            except UnavailableError as error:
-                advice = "Nothing is lost: add the same offer again to finish."
-                raise UnavailableError(error.code, f"{error.message} {advice}") from error
-            _check_id_is_free(vault, held)
-            cards.append(Card(held, name_of(kind), details.issuer_name, service.clock()))
-            vault.save(cards[-1], remove=[waiting[kind.id]])
-    return cards
+    with vault.accepting(), closing(service.client("issuer")) as client:
+        endpoint = TokenEndpoint.find(client, details.offer, details.metadata)
+        attempt = _Attempt(service, vault, client, details, endpoint, tx_code)
+        attempt.prepare()
+        try:
+            return attempt.finish()
+        except UnavailableError as error:
+            advice = "Nothing is lost: add the same offer again to finish."
+            if not (endpoint.allows_retry or attempt.has_token):
+                advice = "Add the same offer again. If it then counts as used, ask for a new one."
+            raise UnavailableError(error.code, f"{error.message} {advice}") from error
+
+
+@dataclass
+class _Attempt:
+    service: WalletService
+    vault: Vault
+    client: HttpClient
+    details: OfferDetails
+    endpoint: TokenEndpoint
+    tx_code: str
+    waiting: dict[str, Collection] = field(default_factory=dict)  # By configuration id.
+    is_first: bool = False
+
+    @property
+    def has_token(self) -> bool:
+        return all(item.access_token for item in self.waiting.values())
+
+    def prepare(self) -> None:
+        """Take up what an earlier attempt saved, or get the keys. The offer is not yet touched."""
+        kinds = self.details.kinds
+        saved = {kind.id: self.vault.get(Collection, self._id_of(kind)) for kind in kinds}
+        self.waiting = {name: item for name, item in saved.items() if item}
+        if not self.waiting:
+            typed_tx_code(self.details.offer, self.tx_code)
+            secret = secrets.token_urlsafe(RETRY_SECRET_BYTES)
+            self.waiting = {kind.id: self._with_keys(kind, secret) for kind in kinds}
+            self.is_first = True
+
+    def finish(self) -> list[Card]:
+        if self.is_first:
+            self.vault.save(*self.waiting.values())
+        if not self.has_token:
+            self._redeem()
+        return [self._add(kind) for kind in self.details.kinds if kind.id in self.waiting]
+
+    def _id_of(self, kind: Configuration) -> str:
+        offer = self.details.offer
+        return hashlib.sha256(f"{offer.issuer} {offer.code} {kind.id}".encode()).hexdigest()
+
+    def _with_keys(self, kind: Configuration, retry_secret: str) -> Collection:
+        collection = Collection(self._id_of(kind), SigningKey.generate(), retry_secret)
+        if not kind.has_day_tables:
+            return collection
+        networks, now = self.service.private_networks, self.service.clock()
+        authority = fetch_issuer(self.details.offer.issuer, networks).authority
+        if authority is None:
+            raise malformed("issuer's description", "it names no key authority")
+        root_key, faults = fetch_root_key(authority, collection.holder_key, now, networks)
+        parameters = authority.parameters.to_bytes()
+        return replace(collection, root_key=root_key, authority=parameters, faults=faults)
+
+    def _redeem(self) -> None:
+        secret = next(iter(self.waiting.values())).retry_secret
+        try:
+            token, identifiers = self.endpoint.redeem(self.client, self.tx_code, secret)
+        except RefusedError as error:
+            if error.code == "invalid_grant":
+                if self.is_first:  # After an earlier attempt, the secret may yet be worth a token.
+                    self.vault.save(remove=self.waiting.values())
+                self._check_not_yet_added()
+            raise
+        self.waiting = {
+            name: replace(item, access_token=token, identifier=identifiers.get(name))
+            for name, item in self.waiting.items()
+        }
+        self.vault.save(*self.waiting.values())
+
+    def _check_not_yet_added(self) -> None:
+        ids = [item.id for item in self.waiting.values()]
+        for card in (card for card in self.vault.all(Card) if card.collection_id in ids):
+            raise RefusedError(
+                "already_accepted",
+                f"This offer has already been used, by this wallet. It holds the credential: "
+                f"{card.name}, with the id {card.id}.",
+            )
+
+    def _add(self, kind: Configuration) -> Card:
+        download = partial(_collect, self.service, self.client, self.details, kind)
+        try:
+            held = download(self.waiting[kind.id])
+        except RefusedError as error:
+            if error.code != "invalid_token" or not self.endpoint.allows_retry:
+                raise
+            self.is_first = False
+            self._redeem()  # The token ran out between two attempts.
+            held = download(self.waiting[kind.id])
+        _check_id_is_free(self.vault, held)
+        collection, now = self.waiting.pop(kind.id), self.service.clock()
+        names = name_of(kind), self.details.issuer_name
+        card = Card(held, *names, now, collection.id, collection.faults)
+        self.vault.save(card, remove=[collection])
+        return card
+
+
+def faults_of(cards: Sequence[Card]) -> list[ServerFault]:
+    return list(dict.fromkeys(fault for card in cards for fault in card.faults))
 
 
 def _check_id_is_free(vault: Vault, held: HeldCredential) -> None:
@@ -110,67 +195,6 @@ def _check_id_is_free(vault: Vault, held: HeldCredential) -> None:
         raise RefusedError(
             "duplicate_id", "This credential has the id of one that you hold. It was not added."
         )
-
-
-def _keys(
-    service: WalletService, details: OfferDetails, kind: Configuration, name: str
-) -> Collection:
-    key = SigningKey.generate()
-    if not kind.has_day_tables:
-        return Collection(name, key)
-    authority = fetch_issuer(details.offer.issuer, service.private_networks).authority
-    if authority is None:
-        raise malformed("issuer's description", "it names no key authority")
-    url, parameters = authority.url, authority.parameters
-    with closing(service.client("key authority")) as client:
-        nonce = client.json("POST", f"{url}/nonce").get("nonce", str)
-        proof = proofs.make_proof(key, proofs.AUTHORITY_PROOF, url, nonce, service.clock())
-        root_key = client.json("POST", f"{url}/key", json={"proof": proof}).base64("key")
-    return Collection(name, key, root_key, parameters.to_bytes())
-
-
-def _token_endpoint(client: HttpClient, details: OfferDetails) -> str:
-    offer, metadata = details.offer, details.metadata
-    listed = "authorization_servers" in metadata and metadata.list_of("authorization_servers", str)
-    servers = listed or [offer.issuer]
-    if (server := offer.authorization_server or servers[0]) not in servers:
-        raise malformed("offer", "it names a sign-in server that is not its issuer's")
-    return fetch_document(client, server, offers.SERVER_METADATA, "issuer").get(
-        "token_endpoint", str
-    )
-
-
-def _redeem(client: HttpClient, details: OfferDetails, tx_code: str) -> tuple[str, dict[str, str]]:
-    """The access token, and any identifiers by which the credentials must be asked for."""
-    offer = details.offer
-    form = {"grant_type": offers.PRE_AUTHORIZED_GRANT, "pre-authorized_code": offer.code}
-    if offer.needs_tx_code:
-        typed = "".join(tx_code.split()) if offer.tx_code_is_numeric else tx_code.strip()
-        form["tx_code"] = typed.encode(errors="replace").decode()
-        if not typed:
-            raise InputError(
-                "missing_tx_code",
-                "This offer needs the transaction code that the issuer gave you.",
-                field="tx_code",
-            )
-    endpoint = _token_endpoint(client, details)
-    try:
-        answer = client.json("POST", endpoint, data=form)
-    except RefusedError as error:
-        field = "tx_code" if offer.needs_tx_code else None
-        raise RefusedError(error.code, error.message, field=field) from error
-    token = answer.get("access_token", str)
-    if not re.fullmatch(r"[!-~]+", token):
-        raise malformed(_ANSWER, "its access token is not plain text")
-    granted = [
-        Fields(item, _ANSWER) for item in answer.optional("authorization_details", list) or []
-    ]
-    return token, {
-        item.get("credential_configuration_id", str): identifier
-        for item in granted
-        if "credential_identifiers" in item
-        for identifier in item.list_of("credential_identifiers", str)[:1]
-    }
 
 
 def _collect(

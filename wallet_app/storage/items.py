@@ -1,5 +1,6 @@
 """What a wallet holds, and how each thing is written down."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, ClassVar, Protocol, Self
@@ -23,6 +24,29 @@ class Item(Protocol):
 
 
 @dataclass(frozen=True)
+class ServerFault:
+    """A server of a shared key authority that gave no good key."""
+
+    url: str
+    fault: str  # "down" or "lied"
+    message: str
+
+    @property
+    def lied(self) -> bool:
+        return self.fault == "lied"
+
+    def to_fields(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def _read_faults(fields: Fields) -> list[ServerFault]:
+    listed = [Fields(item, "wallet item") for item in fields.optional("faults", list) or []]
+    return [
+        ServerFault(*(f.get(name, str) for name in ("url", "fault", "message"))) for f in listed
+    ]
+
+
+@dataclass(frozen=True)
 class Card:
     """A credential, with the names under which its issuer showed it."""
 
@@ -32,6 +56,8 @@ class Card:
     name: str
     issuer_name: str
     added_at: datetime
+    collection_id: str | None = None  # By which its offer is known again.
+    faults: Sequence[ServerFault] = ()
 
     @property
     def id(self) -> str:
@@ -52,6 +78,8 @@ class Card:
             "name": self.name,
             "issuer_name": self.issuer_name,
             "added_at": to_timestamp(self.added_at),
+            "collection_id": self.collection_id,
+            "faults": [fault.to_fields() for fault in self.faults],
         }
 
     @classmethod
@@ -61,6 +89,8 @@ class Card:
             fields.get("name", str),
             fields.get("issuer_name", str),
             fields.moment("added_at"),
+            fields.optional("collection_id", str),
+            _read_faults(fields),
         )
 
 
@@ -104,27 +134,32 @@ class Share:
 
 @dataclass(frozen=True)
 class Collection:
-    """An offer whose one-time code is spent, kept so that a failed download can be tried again."""
+    """An offer under way. It is saved before its one-time code is spent, to be resumed."""
 
     KIND: ClassVar[str] = "collection"
 
     id: str
     holder_key: SigningKey
+    retry_secret: str = field(repr=False)  # Shows the issuer that the same wallet asks again.
     root_key: bytes | None = field(default=None, repr=False)
     authority: bytes | None = None
-    access_token: str = field(default="", repr=False)
+    faults: Sequence[ServerFault] = ()
+    access_token: str = field(default="", repr=False)  # Empty until the issuer's answer is in.
     identifier: str | None = None
 
     def to_fields(self) -> dict[str, Any]:
-        return {**vars(self), "holder_key": self.holder_key.to_jwk()}
+        faults = [fault.to_fields() for fault in self.faults]
+        return {**vars(self), "holder_key": self.holder_key.to_jwk(), "faults": faults}
 
     @classmethod
     def read(cls, fields: Fields) -> Self:
         return cls(
             fields.get("id", str),
             SigningKey(fields.get("holder_key", dict)),
+            fields.get("retry_secret", str),
             fields.optional("root_key", bytes),
             fields.optional("authority", bytes),
+            _read_faults(fields),
             fields.get("access_token", str),
             fields.optional("identifier", str),
         )

@@ -2,14 +2,15 @@
 
 import hmac
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from sqlalchemy import delete, select, update
-from sqlalchemy.exc import IntegrityError
+from sqlalchemy.exc import IntegrityError, OperationalError
 
-from revoc_lib import InputError, RefusedError
+from revoc_lib import InputError, RefusedError, UnavailableError
 from revoc_lib.encoding import Fields, label, to_cbor
 from revoc_lib.web.database import Database
 from revoc_lib.web.operators import account_name
@@ -22,6 +23,19 @@ T = TypeVar("T", bound=Item)
 
 FORMAT_VERSION = 1
 _KEY_USE = "wallet-key"
+_LONGEST_WAIT_SECONDS = 30
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    try:
+        yield
+    except OperationalError as error:
+        raise UnavailableError(
+            "storage_failed",
+            f"The wallet cannot save ({error.orig}); its disk may be full. "
+            "What it held before is safe.",
+        ) from error
 
 
 @dataclass(frozen=True)
@@ -48,7 +62,7 @@ class Vault:
     def save(self, *items: Item, remove: Iterable[Item] = ()) -> None:
         """Add or replace some items and remove others, all at once or not at all."""
         removed = [self._row_key(item.KIND, item.id) for item in remove]
-        with self.database.session() as session:
+        with _writing(), self.database.session() as session:
             session.execute(
                 delete(ItemRow).where(ItemRow.wallet_id == self.wallet_id, ItemRow.key.in_(removed))
             )
@@ -58,7 +72,18 @@ class Vault:
                 sealed = sealing.seal(self._derive("wallet-item"), body, key.encode())
                 session.merge(ItemRow(wallet_id=self.wallet_id, key=key, sealed=sealed))
         if removed:
-            self.database.scrub()
+            with suppress(OperationalError):  # Saved anyway. The next scrub makes up for it.
+                self.database.scrub()
+
+    @contextmanager
+    def accepting(self) -> Iterator[None]:
+        """One offer at a time, so that two attempts cannot replace each other's keys."""
+        with self.database.lock(f"accepting-{self.wallet_id}", _LONGEST_WAIT_SECONDS) as is_held:
+            if not is_held:
+                raise UnavailableError(
+                    "busy", "This wallet is still adding a credential. Try again in a minute."
+                )
+            yield
 
     def set_passphrase(self, passphrase: str) -> None:
         locked = sealing.lock(passphrase, self._key, _KEY_USE)

@@ -50,6 +50,11 @@ def accept() -> ResponseReturnValue:
         return review_offer(typed("offer"), error)
     for card in added:
         flash(f"{card.name} is now in your wallet.")
+    # The first card's page names its own liars for as long as it is kept.
+    shown = [fault for fault in added[0].faults if fault.lied]
+    for fault in accepting.faults_of(added):
+        if fault not in shown:
+            flash(f"{fault.message} The other servers were enough.", "warning")
     return redirect(url_for(".show", card_id=added[0].id), 303)
 
 
