@@ -1,0 +1,1 @@
+"""Measurements for the manual. They need a checkout and the development extras."""

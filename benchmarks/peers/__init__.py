@@ -1,0 +1,1 @@
+"""Small working models of the other approaches to credential status."""
