@@ -1,0 +1,125 @@
+"""Bulk SQL on the issuer's database: the only part of the benchmark that knows its columns.
+
+A filled row copies one that was really issued. It keeps that row's old stamp, so it shows from
+the next day that is built, and never among a head's changes.
+"""
+
+import hashlib
+import secrets
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from itertools import islice
+
+from issuer_portal.service import Issuer
+from issuer_portal.storage.models import Method
+from revoc_lib.encoding import to_base64
+from revoc_lib.status.day_values import SEED_BYTES
+
+COMMON_NAME = "Rossi"  # One holder in sixteen has it.
+_FAMILY_NAMES = (
+    *(COMMON_NAME, "Novak", "Garcia", "Jansen", "Silva", "Nagy", "Berg", "Costa"),
+    *("Weber", "Dubois", "Kowalski", "Popescu", "Murphy", "Virtanen", "Horvat", "Petrov"),
+)
+_FIRST_ROW = 1000  # Lower numbers are for the credentials that are really issued.
+_BATCH = 100_000
+_OWN = ("number", "id", "seed", "holder_thumbprint", "claims", "search_text")
+_DERIVED = {
+    "claims_key": "printf('%064d', batch.number)",
+    "offer_code": "printf('%032d', batch.number)",
+    "token_digest": "printf('%064d', batch.number)",
+}
+
+
+def given_name(number: int) -> str:
+    """Eight letters, which hardly any other holder shares."""
+    return hashlib.sha256(b"name%d" % number).hexdigest()[:8].translate(_AS_LETTERS)
+
+
+_AS_LETTERS = str.maketrans("0123456789", "iklmnorstu")
+
+
+def _row(number: int, credential_id: bytes, named: bool) -> tuple[object, ...]:
+    name, drawn = credential_id.hex(), secrets.token_bytes(SEED_BYTES + 32)
+    claims, words = "{}", ""
+    if named:
+        family, given = _FAMILY_NAMES[number % len(_FAMILY_NAMES)], given_name(number)
+        born = f"{1940 + number % 67}-{1 + number % 12:02}-{1 + number % 28:02}"
+        claims = (
+            f'{{"family_name":"{family}","given_name":"{given}",'
+            f'"birth_date":"{born}","categories":"B"}}'
+        )
+        words = f"{name} driving licence {family.lower()} {given} {born} b"
+    seed, thumbprint = drawn[:SEED_BYTES], to_base64(drawn[SEED_BYTES:])
+    return _FIRST_ROW + number, name, seed, thumbprint, claims, words
+
+
+@contextmanager
+def _in_bulk(issuer: Issuer) -> Iterator[sqlite3.Connection]:
+    """With no journal. The issuer's own settings return when it next connects."""
+    issuer.database.engine.dispose()
+    with closing(sqlite3.connect(str(issuer.database.engine.url.database))) as connection:
+        for pragma in ("journal_mode=OFF", "synchronous=OFF", "cache_size=-1000000"):
+            connection.execute(f"PRAGMA {pragma}")
+        yield connection
+        connection.commit()
+        connection.execute("PRAGMA journal_mode=WAL")
+
+
+def _copy(
+    connection: sqlite3.Connection,
+    table: str,
+    model: tuple[str, str],
+    own: Sequence[str],
+    derived: dict[str, str],
+    rows: Iterable[tuple[object, ...]],
+) -> None:
+    """Insert `rows` as the `own` columns, with the others from the row that `model` selects."""
+    columns = [column for _, column, *_ in connection.execute(f"PRAGMA table_info({table})")]
+    values = {column: f"model.{column}" for column in columns}
+    values |= {column: f"batch.{column}" for column in own} | derived
+    condition, argument = model
+    connection.execute(f"CREATE TEMP TABLE batch ({', '.join(own)})")
+    remaining = iter(rows)
+    while batch := list(islice(remaining, _BATCH)):
+        connection.executemany(f"INSERT INTO batch VALUES ({', '.join('?' * len(own))})", batch)  # noqa: S608
+        connection.execute(
+            f"INSERT INTO {table} ({', '.join(values)}) SELECT {', '.join(values.values())} "  # noqa: S608
+            f"FROM (SELECT * FROM {table} WHERE {condition}) AS model CROSS JOIN batch",
+            [argument],
+        )
+        connection.execute("DELETE FROM batch")
+    connection.execute("DROP TABLE batch")
+
+
+def add_credentials(issuer: Issuer, like: str, ids: Iterable[bytes], *, named: bool) -> None:
+    """They are numbered from 0. Without `named` they have no claims, which only pages read."""
+    rows = (_row(number, credential_id, named) for number, credential_id in enumerate(ids))
+    with _in_bulk(issuer) as connection:
+        _copy(connection, "credentials", ("id = ?", like), _OWN, _DERIVED, rows)
+
+
+def set_restricted(issuer: Issuer, like: str, numbers: Iterable[int], note: str = "") -> None:
+    """Give these, and no other filled credentials, the one restriction of the credential `like`."""
+    model = ("credential_number = (SELECT number FROM credentials WHERE id = ?)", like)
+    rows = ((_FIRST_ROW + number, note) for number in sorted(numbers))
+    with _in_bulk(issuer) as connection:
+        connection.execute("DELETE FROM restrictions WHERE credential_number >= ?", [_FIRST_ROW])
+        own = ("credential_number", "note")
+        _copy(connection, "restrictions", model, own, {"id": "NULL"}, rows)
+
+
+def set_method(issuer: Issuer, method: Method) -> None:
+    with _in_bulk(issuer) as connection:
+        connection.execute(
+            "UPDATE credentials SET method = ? WHERE number >= ?", [method.value, _FIRST_ROW]
+        )
+
+
+def count_sharing_prefix(issuer: Issuer, credential_id: str, bits: int) -> int:
+    free = len(credential_id) * 4 - bits
+    lowest = int(credential_id, 16) >> free << free
+    ends = tuple(f"{end:032x}" for end in (lowest, lowest + (1 << free) - 1))
+    with issuer.database.engine.connect() as connection:
+        query = "SELECT count(*) FROM credentials WHERE id BETWEEN ? AND ?"
+        return int(connection.exec_driver_sql(query, ends).scalar_one())

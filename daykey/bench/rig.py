@@ -1,0 +1,116 @@
+"""A real issuer and verifier in a temporary folder, on loopback, with a clock that moves."""
+
+import secrets
+import socket
+import tomllib
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import tomli_w
+
+import issuer_portal.app
+import issuer_portal.service
+import verifier_portal.service
+from daykey.bench.figures import TICK_SECONDS
+from daykey.bench.population import CLAIMS, REASON, SHOWN
+from issuer_portal.actions import issuance, offering, restricting
+from issuer_portal.storage.models import Method
+from revoc_lib import Authority, HeldCredential, IssuedCredential, SigningKey
+from revoc_lib.credentials.proofs import ISSUANCE_PROOF, make_proof
+from revoc_lib.discovery import AuthorityProfile
+from revoc_lib.web.keyring import Keyring
+from revoc_lib.web.server import serving
+from revoc_lib.web.settings import Site
+from verifier_portal.actions import trusting
+
+OPTIONS = (Method.CHECK_TABLE, Method.COMMITMENT)
+ACTOR = "benchmark"
+START = datetime(2026, 12, 31, 9, tzinfo=UTC)
+_VERIFIER = Site("Verifier", "https://verifier.example", "127.0.0.1", 1)  # It is never served.
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Credentials that were really issued, and are held."""
+
+    valid: HeldCredential
+    revoked: HeldCredential
+    changing: HeldCredential
+
+
+class Rig:
+    def __init__(self, path: Path, cleanup: ExitStack) -> None:
+        self.now = START
+        self.operator = (ACTOR, secrets.token_urlsafe(16))
+        self.issuer_path = path / "issuer"
+        self._authority = Authority.generate()
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]
+        site = Site("Issuer", f"http://127.0.0.1:{port}", "127.0.0.1", port)
+
+        def first_key(keyring: Keyring) -> None:
+            keyring.change_key(site, START)
+
+        profile = AuthorityProfile(
+            "Authority", "https://authority.example", self._authority.parameters
+        )
+        issuer_portal.service.initialise(
+            self.issuer_path, site, profile, self.operator, first_key, tick_seconds=TICK_SECONDS
+        )
+        kind = {"name": "Driving licence", "claims": {name: {} for name in CLAIMS}}
+        types = {option.value: {**kind, "status": option.value} for option in OPTIONS}
+        self.change_settings(types=types, workers=1)
+        self.issuer = cleanup.enter_context(
+            closing(issuer_portal.service.open_issuer(self.issuer_path, self.clock))
+        )
+        cleanup.enter_context(serving(issuer_portal.app.create_app(self.issuer), site))
+
+        verifier_portal.service.initialise(path / "verifier", _VERIFIER, self.operator, first_key)
+        self.verifier = cleanup.enter_context(
+            closing(verifier_portal.service.open_verifier(path / "verifier", self.clock))
+        )
+        trusting.trust(self.verifier, ACTOR, trusting.look_up(site.url))
+        self.samples = {option: self._samples(option) for option in OPTIONS}
+
+    def clock(self) -> datetime:
+        return self.now
+
+    def change_settings(self, **values: Any) -> None:
+        """For the next process that opens the issuer."""
+        file = self.issuer_path / "settings.toml"
+        file.write_text(tomli_w.dumps(tomllib.loads(file.read_text()) | values))
+
+    def present(self, held: HeldCredential, days: str = "today") -> str:
+        return held.present(to=self.verifier.site.url, days=days, now=self.now, claims=SHOWN)
+
+    def _samples(self, option: Method) -> Samples:
+        samples = Samples(self._issue(option), self._issue(option), self._issue(option))
+        revocation = restricting.Request(kind="revoked", reason=REASON)
+        restricting.restrict(self.issuer, ACTOR, samples.revoked.id, revocation)
+        return samples
+
+    def _issue(self, option: Method) -> HeldCredential:
+        issuer, key = self.issuer, SigningKey.generate()
+        row = offering.offer_credential(issuer, ACTOR, option.value, CLAIMS)
+        token = issuance.redeem_offer(issuer, row.offer_code, row.tx_code)
+        proof = make_proof(key, ISSUANCE_PROOF, issuer.url, issuer.nonces.issue(), self.now)
+        signed, seed = issuance.collect(issuer, token, option.value, proof)
+        assert seed is not None
+        return HeldCredential.accept(
+            IssuedCredential(signed, seed),
+            holder_key=key,
+            root_key=self._authority.issue_key(key.public.thumbprint),
+            authority=self._authority.parameters,
+            issuer_keys=issuer.profile.entry.keys,
+        )
+
+
+@contextmanager
+def temporary_rig() -> Iterator[Rig]:
+    with TemporaryDirectory(prefix="daykey-bench-") as folder, ExitStack() as cleanup:
+        yield Rig(Path(folder), cleanup)

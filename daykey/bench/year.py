@@ -1,0 +1,37 @@
+"""A year of tables whose parts have the size of a large issuer's, without its other parts.
+
+A verifier reads one check part and one revocation part a day. So a second issuer has just the
+credentials of one check part, and a few long documents fill as many cells as that revocation part
+has. The real publisher makes every day of it, and no ciphertext is used twice.
+"""
+
+from daykey.bench import filling
+from daykey.bench.checks import CheckCost, check_cost
+from daykey.bench.figures import expect
+from daykey.bench.population import id_of
+from daykey.bench.publishing import publish_days
+from daykey.bench.rig import OPTIONS, temporary_rig
+from issuer_portal.actions.publishing import publish
+from issuer_portal.storage.models import Method
+from revoc_lib.status.cells import CHUNK_BYTES
+
+_REPEATS = 5
+_MOST_CELLS_A_DOCUMENT = 32
+_BESIDE_THE_NOTE = 250  # Bytes of encryption and other members, to less than a cell.
+
+
+def long_check_cost(option: Method, credentials: int, cells: int, days: int) -> CheckCost:
+    cells_each = min(_MOST_CELLS_A_DOCUMENT, cells // 8)
+    documents = (cells - len(OPTIONS)) // cells_each  # Each revoked sample takes a cell.
+    count = max(documents, credentials if option is Method.CHECK_TABLE else 0)
+    with temporary_rig() as rig:
+        samples = rig.samples[option]
+        # With one leading bit in common they cannot be split into parts.
+        ids = (b"\x00" + id_of(number)[1:] for number in range(count))
+        filling.add_credentials(rig.issuer, samples.valid.id, ids, named=False)
+        note = "x" * (cells_each * CHUNK_BYTES - _BESIDE_THE_NOTE)
+        filling.set_restricted(rig.issuer, samples.revoked.id, range(documents), note)
+        publish_days(rig, days, workers=2)
+        shape = publish(rig.issuer).build.shape
+        expect("the year's shape", [(shape.part_count, shape.cells)], (2, cells))
+        return check_cost(rig, samples, days, _REPEATS)
