@@ -3,7 +3,7 @@
 import hmac
 import secrets
 import time
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from sqlalchemy import select
 
@@ -16,6 +16,7 @@ from issuer_portal.storage.models import CredentialRow, Method
 from revoc_lib import PublicKey, RefusedError, UnavailableError
 from revoc_lib.credentials.credential import TableEntry, Terms, sign_credential, whole_days
 from revoc_lib.credentials.proofs import ISSUANCE_PROOF, verify_proof
+from revoc_lib.credentials.retries import repeatable_token
 from revoc_lib.days import LAST_DAY, ONE_DAY
 from revoc_lib.status.commitments import commit
 from revoc_lib.web.display import count_text
@@ -27,27 +28,48 @@ TOKEN_LIFETIME = timedelta(minutes=5)
 RETRY_LIFETIME = timedelta(days=7)
 
 
-def redeem_offer(issuer: Issuer, code: str, tx_code: str) -> str:
-    """An access token. An offer gives one, once."""
+def redeem_offer(
+    issuer: Issuer, code: str, tx_code: str, retry_secret: bytes | None = None
+) -> tuple[str, timedelta]:
+    """An access token, and its lifetime. An offer gives one, and again only for the same secret."""
     deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
     with issuer.changing() as change:
         if time.monotonic() > deadline:  # The wallet may have hung up, and would lose its token.
             raise UnavailableError("temporarily_unavailable", "The issuer is busy. Try again.")
         row = change.session.scalar(select(CredentialRow).where(CredentialRow.offer_code == code))
-        problem = "This offer is unknown or was replaced." if row is None else None
-        if row is None or (problem := offer_problem(issuer, row, change.now)):
-            raise RefusedError("invalid_grant", f"{problem} Ask the issuer for a new one.")
+        if row is None:
+            raise _unusable("This offer is unknown or was replaced.")
+        token = secrets.token_urlsafe(32)
+        if retry_secret is not None:
+            token = repeatable_token(row.seed, code, retry_secret)
+        problem = offer_problem(issuer, row, change.now)
+        if problem and not _is_retry(issuer, row, token, change.now):
+            raise _unusable(problem)
         if hmac.compare_digest(tx_code.encode(), row.tx_code.encode()):
-            token = secrets.token_urlsafe(32)
-            row.token_digest, row.token_expires_at = (
-                token_digest(token),
-                change.now + TOKEN_LIFETIME,
-            )
-            return token
+            if row.token_expires_at is None or row.collected_at is None:
+                row.token_expires_at = change.now + TOKEN_LIFETIME
+            row.token_digest = token_digest(token)
+            return token, row.token_expires_at - change.now
         row.failed_codes += 1
     left = MAX_FAILED_CODES - row.failed_codes
     advice = f"{count_text(left, 'more attempt')} allowed." if left else "Ask for a new offer."
     raise RefusedError("invalid_grant", f"The transaction code is wrong. {advice}")
+
+
+def _unusable(problem: str) -> RefusedError:
+    return RefusedError("invalid_grant", f"{problem} Ask the issuer for a new one.")
+
+
+def _is_retry(issuer: Issuer, row: CredentialRow, token: str, now: datetime) -> bool:
+    """Whether the wallet that redeemed the offer asks again, and may."""
+    ends = row.token_expires_at if row.collected_at else row.offer_expires_at + RETRY_LIFETIME
+    return (
+        hmac.compare_digest(row.token_digest or "", token_digest(token))
+        and ends is not None
+        and now < ends
+        and row.failed_codes < MAX_FAILED_CODES
+        and not is_withdrawn(issuer, row, now)
+    )
 
 
 def _row_for_token(change: Change, token: str) -> CredentialRow:

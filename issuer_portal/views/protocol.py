@@ -1,5 +1,6 @@
 """What programs call: OpenID4VCI, the issuer's keys, and the tables."""
 
+from contextlib import suppress
 from typing import Any
 
 from flask import Blueprint, abort, request, send_from_directory
@@ -17,9 +18,15 @@ from revoc_lib.credentials.offers import (
     SERVER_METADATA,
     TABLES_MEMBER,
 )
+from revoc_lib.credentials.retries import (
+    RETRY_METADATA,
+    RETRY_PARAMETER,
+    RETRY_SECRET_BYTES,
+    RETRY_VERSION,
+)
 from revoc_lib.credentials.status_lists import MEDIA_TYPE
 from revoc_lib.discovery import ISSUER_DOCUMENT
-from revoc_lib.encoding import Fields, to_base64
+from revoc_lib.encoding import Fields, from_base64, to_base64
 from revoc_lib.jose import ALGORITHM
 from revoc_lib.web.api import bearer_token
 from revoc_lib.web.shell import protocol_blueprint, public
@@ -83,6 +90,7 @@ def server_metadata() -> ResponseReturnValue:
         "grant_types_supported": [PRE_AUTHORIZED_GRANT],
         "token_endpoint_auth_methods_supported": ["none"],
         "pre-authorized_grant_anonymous_access_supported": True,
+        RETRY_METADATA: [RETRY_VERSION],
     }
 
 
@@ -93,16 +101,29 @@ def _parameter(name: str) -> str:
     return values[0]
 
 
+def _retry_secret() -> bytes | None:
+    if not request.form.get(RETRY_PARAMETER):
+        return None
+    text = _parameter(RETRY_PARAMETER)
+    with suppress(RefusedError):
+        if len(secret := from_base64(text, "retry secret")) == RETRY_SECRET_BYTES:
+            return secret
+    raise RefusedError(
+        "invalid_request", f"'{RETRY_PARAMETER}' must be {RETRY_SECRET_BYTES} bytes in base64url."
+    )
+
+
 @protocol.post("/token")
 @public
 def token() -> ResponseReturnValue:
     if _parameter("grant_type") != PRE_AUTHORIZED_GRANT:
         raise RefusedError("unsupported_grant_type", "Only pre-authorized codes are supported.")
     code, tx_code = _parameter("pre-authorized_code"), _parameter("tx_code")
+    access_token, lifetime = issuance.redeem_offer(current_issuer(), code, tx_code, _retry_secret())
     return {
-        "access_token": issuance.redeem_offer(current_issuer(), code, tx_code),
+        "access_token": access_token,
         "token_type": "Bearer",
-        "expires_in": int(issuance.TOKEN_LIFETIME.total_seconds()),
+        "expires_in": int(lifetime.total_seconds()),
     }
 
 

@@ -1,13 +1,17 @@
 """OpenID4VCI and the key authority, over HTTP."""
 
 import json
+import secrets
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
 from issuer_portal.actions import offering
-from revoc_lib import SigningKey, UnavailableError
+from key_authority.app import KEYS_PER_MINUTE, create_app
+from key_authority.service import open_authority
+from revoc_lib import Authority, SigningKey, UnavailableError
 from revoc_lib.credentials.proofs import AUTHORITY_PROOF, ISSUANCE_PROOF, make_proof
 from tests.support.scene import failing
 from tests.support.stack import PERSON, Visitor
@@ -86,6 +90,54 @@ def test_an_offer_is_redeemed_once_however_many_race(stack):
     assert statuses == [200] + [400] * 7
 
 
+def new_secret():
+    return {"daykey_retry_secret": secrets.token_urlsafe(32)}
+
+
+def test_only_the_wallet_that_redeemed_an_offer_gets_its_token_again(stack):
+    (row, _), mine = stack.offer(), new_secret()
+    token = redeem(stack, row, **mine).json()["access_token"]
+    for other in ({}, new_secret(), {"daykey_retry_secret": token}):
+        assert "already been used" in redeem(stack, row, **other).json()["error_description"]
+    assert refusal(redeem(stack, row, tx_code="000000", **mine)) == (400, "invalid_grant")
+    assert redeem(stack, row, **mine).json()["access_token"] == token
+
+    row, _ = stack.offer()
+    assert redeem(stack, row).ok
+    assert refusal(redeem(stack, row, **mine)) == (400, "invalid_grant")
+    for bad in ("short", "é" * 43, secrets.token_urlsafe(33)):
+        assert refusal(redeem(stack, row, daykey_retry_secret=bad)) == (400, "invalid_request")
+
+
+def test_of_racing_wallets_with_secrets_one_wins(stack):
+    row, _ = stack.offer()
+    with ThreadPoolExecutor(8) as pool:
+        statuses = pool.map(lambda _: redeem(stack, row, **new_secret()).status_code, range(8))
+    assert sorted(statuses) == [200] + [400] * 7
+
+
+def test_asking_again_ends(stack):
+    late, collected, revoked, replaced, guessed = rows = [stack.offer()[0] for _ in range(5)]
+    mine = new_secret()
+    tokens = [redeem(stack, row, **mine).json()["access_token"] for row in rows]
+
+    def collected_by_a_new_key():
+        proof = proof_for(stack, "issuer", SigningKey.generate(), ISSUANCE_PROOF)
+        return collect(stack, tokens[1], proof).ok
+
+    assert collected_by_a_new_key()
+    stack.restrict(revoked, "revoked")
+    offering.offer_again(stack.issuer, "test", replaced.id)
+    for _ in range(5):
+        redeem(stack, guessed, tx_code="000000", **mine)
+    assert [redeem(stack, row, **mine).ok for row in rows] == [True, True, False, False, False]
+    assert not collected_by_a_new_key()
+    stack.now += timedelta(days=7)
+    assert [redeem(stack, row, **mine).ok for row in (late, collected)] == [True, False]
+    stack.now += timedelta(days=1)
+    assert refusal(redeem(stack, late, **mine)) == (400, "invalid_grant")
+
+
 def test_an_expired_offer_can_be_made_again(stack):
     row, _ = stack.offer()
     stack.wait(days=1)
@@ -138,6 +190,35 @@ def test_an_authority_that_is_down_does_not_use_up_the_offer(stack):
         stack.accept(link, row.tx_code)
     stack.start("authority")
     assert stack.accept(link, row.tx_code).id == row.id
+
+
+def test_a_false_key_is_found_before_the_offer_is_used_up(stack):
+    row, link = stack.offer()
+    master = stack.path / "authority/private/master.key"
+    true_secret = master.read_bytes()
+    master.write_bytes(Authority.generate().to_bytes())
+    stack.restart("authority")
+    with failing("wrong_key"):
+        stack.accept(link, row.tx_code)
+    assert redeem(stack, row).ok
+    master.write_bytes(true_secret)
+    stack.restart("authority")
+    assert stack.issue()
+
+
+def test_key_requests_are_limited_for_each_address(stack):
+    authority = create_app(open_authority(stack.path / "authority")).test_client()
+
+    def ask(address):
+        nonce, url = authority.post("/nonce").json["nonce"], stack.urls["authority"]
+        proof = make_proof(SigningKey.generate(), AUTHORITY_PROOF, url, nonce, stack.now)
+        return authority.post("/key", json={"proof": proof}, environ_base={"REMOTE_ADDR": address})
+
+    refused = {authority.post("/key", json={}).status_code for _ in range(KEYS_PER_MINUTE - 1)}
+    assert (refused, ask("127.0.0.1").status_code) == ({400}, 200)
+    over = ask("127.0.0.1")
+    assert (over.status_code, over.json["error"]) == (429, "slow_down")
+    assert ask("127.0.0.2").status_code == 200
 
 
 def test_an_issuer_that_cannot_publish_hands_nothing_over_and_the_wallet_tries_again(stack):

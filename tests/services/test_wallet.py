@@ -1,8 +1,14 @@
+import json
 import time
 
+from sqlalchemy import delete, update
+
+from daykey.cli import execute
+from issuer_portal.actions import offering
+from issuer_portal.storage.models import CredentialRow
 from revoc_lib.encoding import to_base64
-from tests.support.scene import day
-from tests.support.stack import PASSWORD, error_code, words
+from tests.support.scene import day, failing
+from tests.support.stack import PASSWORD, PERSON, error_code, words
 from wallet_app.actions import cards, sharing
 
 
@@ -93,6 +99,38 @@ def test_check_my_status(stack):
     assert "A false report" in page
     stack.stop("issuer")
     assert "Could not be checked" in words(holder.post(f"/credentials/{card.id}/status"))
+
+
+def test_check_my_status_says_when_the_issuer_leaves_the_tag_out(stack, monkeypatch, capsys):
+    card, holder = stack.issue(), stack.visitor("wallet")
+    monkeypatch.setattr("daykey.data.real_time", stack.clock)
+    monkeypatch.setenv("DAYKEY_PASSPHRASE", PASSWORD)
+    command = ["wallet", "status", card.id, "--data", str(stack.path)]
+    assert execute(command) == 0
+    with stack.issuer.changing() as change:
+        change.session.execute(delete(CredentialRow))
+    stack.wait(days=1)
+    page = holder.post(f"/credentials/{card.id}/status")
+    assert error_code(page) == "not_listed"
+    assert "tables leave this credential out today" in words(page)
+    assert execute(command) == 3
+    assert "tables leave this credential out today" in capsys.readouterr().err
+    assert execute([*command, "--json"]) == 3
+    assert json.loads(capsys.readouterr().out)["error"] == "not_listed"
+
+
+def test_a_credential_with_the_id_of_one_that_is_held_does_not_displace_it(stack):
+    card = stack.issue()
+    other = PERSON | {"family_name": "Other"}
+    with stack.issuer.changing() as change:  # The issuer offers other claims under the same id.
+        change.session.execute(update(CredentialRow).values(collected_at=None, claims=other))
+    row = offering.offer_again(stack.issuer, "test", card.id)
+    link = offering.offer_link(stack.issuer, row)
+    with failing("duplicate_id"):
+        stack.accept(link, row.tx_code)
+    page = stack.visitor("wallet").post("/accept", offer=link, tx_code=row.tx_code)
+    assert error_code(page) == "duplicate_id"
+    assert [kept.held.to_bytes() for kept in cards.all_cards(stack.vault)] == [card.held.to_bytes()]
 
 
 def test_a_backup_moves_to_another_wallet_and_wallets_are_apart(stack):
