@@ -8,15 +8,19 @@ from pathlib import Path
 
 from sqlalchemy import select
 
+from issuer_portal.building.builder import Builder
+from issuer_portal.building.jobs import Workshop
+from issuer_portal.building.workers import Directions, require_dask
 from issuer_portal.settings import IssuerSettings, starting_settings
 from issuer_portal.storage.changes import Change, changing
 from issuer_portal.storage.ledger import StoredLedger
 from issuer_portal.storage.models import MIGRATIONS, State
-from issuer_portal.storage.prepared import PreparedDays
+from issuer_portal.storage.tables import open_store
 from revoc_lib import InputError, TrustedIssuer
 from revoc_lib.days import day_at
 from revoc_lib.discovery import AuthorityProfile, IssuerProfile
 from revoc_lib.encoding import Fields, from_timestamp, to_json
+from revoc_lib.status.preparing import Locker
 from revoc_lib.status.publisher import Publisher
 from revoc_lib.web.database import Database
 from revoc_lib.web.files import write_atomically
@@ -38,6 +42,7 @@ class Issuer:
     authority: AuthorityProfile
     database: Database
     ledger: StoredLedger
+    builder: Builder
     publisher: Publisher
     clock: Clock
     nonces: Nonces = field(default_factory=Nonces)
@@ -106,6 +111,9 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
     keyring = Keyring(folder)
     described = (folder.private / _AUTHORITY_FILE).read_bytes()
     authority = AuthorityProfile.read(Fields.from_json(described, "authority's description"))
+    store = open_store(settings.tables_store or str(path / "tables"))
+    if settings.building.scheduler:
+        require_dask()
     database = Database(folder.private, MIGRATIONS)
     with database.session() as session:
         first_zone = session.scalars(select(State.time_zone)).one()
@@ -116,10 +124,10 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
             f"This issuer's credentials and tables count days in {first_zone}. "
             f"Set time_zone back to that in {folder.settings_path}.",
         )
-    ledger = StoredLedger(
-        database, path / "tables", PreparedDays(folder.private / "prepared"), clock
-    )
-    publisher = Publisher(
-        settings.site.url, keyring.signer, authority.parameters, settings.zone, ledger
-    )
-    return Issuer(folder, settings, keyring, authority, database, ledger, publisher, clock)
+    locker = Locker(authority.parameters, settings.zone)
+    url = database.engine.url.render_as_string(hide_password=False)
+    directions = Directions(store.location, authority.parameters.to_bytes(), first_zone, url)
+    builder = Builder(Workshop(database.session, store, locker), directions, settings.building)
+    ledger = StoredLedger(database, store, builder.build, settings.keep_days, clock)
+    publisher = Publisher(settings.site.url, keyring.signer, locker, ledger)
+    return Issuer(folder, settings, keyring, authority, database, ledger, builder, publisher, clock)

@@ -1,5 +1,6 @@
 """The issuer's settings, with its credential types."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -72,9 +73,30 @@ class CredentialType:
 
 
 @dataclass(frozen=True)
+class BuildSettings:
+    workers: int
+    scheduler: str | None
+    job_size: int
+
+    @classmethod
+    def read(cls, table: SettingsTable) -> "BuildSettings":
+        scheduler = table.get("dask_scheduler", str, "")
+        if scheduler and not re.fullmatch(r"(tcp|tls)://[^/@\s]+:[0-9]{1,5}", scheduler):
+            raise table.error("dask_scheduler", 'must be like "tls://HOST:8786"')
+        return cls(
+            table.number("workers", min(os.cpu_count() or 1, 4), 1, 256),
+            scheduler or None,
+            table.number("job_size", 65536, 16, 131072),
+        )
+
+
+@dataclass(frozen=True)
 class IssuerSettings:
     site: Site
     tables_url: str
+    tables_store: str | None
+    keep_days: int
+    building: BuildSettings
     zone: ZoneInfo
     tick_seconds: int
     days_ahead: int
@@ -86,9 +108,15 @@ class IssuerSettings:
     def read(cls, table: SettingsTable) -> "IssuerSettings":
         site = Site.read(table)
         types = table.table("types")
+        store = table.get("tables_store", str, "")
+        if store and not re.fullmatch(r"s3://[a-z0-9][a-z0-9.-]+(/[\w.-]+)*/?", store):
+            raise table.error("tables_store", 'must be like "s3://BUCKET/tables"')
         settings = cls(
             site=site,
             tables_url=table.address("tables_url", f"{site.url}/tables"),
+            tables_store=store or None,
+            keep_days=table.number("keep_days", 0, 0, 65536),
+            building=BuildSettings.read(table),
             zone=zone_named(table.get("time_zone", str, "UTC")),
             tick_seconds=table.number("tick_seconds", 5, 1, 120),
             days_ahead=table.number("days_ahead", 2, 0, 366),

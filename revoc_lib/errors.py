@@ -15,6 +15,14 @@ class DaykeyError(Exception):
         self.message = message
         self.field = field
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """So that it can come back from another process."""
+        return _blank, (type(self), self.message), vars(self)
+
+
+def _blank(kind: type[DaykeyError], message: str) -> DaykeyError:
+    return kind.__new__(kind, message)
+
 
 class InputError(DaykeyError):
     """The caller asked for something that cannot be done as asked."""

@@ -1,7 +1,7 @@
 """A whole issuer in memory, for examples, tests and research."""
 
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
@@ -21,28 +21,39 @@ from revoc_lib.errors import InputError, UnavailableError
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.jose import PublicKey, SigningKey
 from revoc_lib.signer import Signer
+from revoc_lib.status.building import build_parts
 from revoc_lib.status.commitments import commit
 from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
 from revoc_lib.status.documents import Restriction
 from revoc_lib.status.heads import head_path
-from revoc_lib.status.publisher import PreparedDay, PublishedDay, Publisher, Signing
+from revoc_lib.status.parts import Build
+from revoc_lib.status.preparing import Locker, Prepared, prepare_days
+from revoc_lib.status.publisher import PublishedDay, Publisher, Signing
 from revoc_lib.status.records import Order, StatusRecord, check_new_order, liftable
+from revoc_lib.status.shape import (
+    EVERY_ID,
+    MAX_PART_BITS,
+    MIN_CREDENTIALS_IN_PART,
+    Span,
+    choose_shape,
+    part_index,
+)
 from revoc_lib.verification.trust import TrustedIssuer
 
 
 @dataclass
 class _Row:
-    terms: Terms
     record: StatusRecord
     stamp: int
 
 
 class _Ledger:
-    def __init__(self) -> None:
+    def __init__(self, locker: Locker) -> None:
         self.rows: dict[str, _Row] = {}
         self.files: dict[str, bytes] = {}
         self.sequence = 0
         self.time = from_timestamp(0)
+        self._locker = locker
         self._latest: PublishedDay | None = None
 
     def advance_to(self, now: datetime) -> datetime:
@@ -56,16 +67,29 @@ class _Ledger:
     def latest_day(self) -> PublishedDay | None:
         return self._latest
 
-    def records(self, day: date, changed_after: int) -> Iterable[StatusRecord]:
-        return [
-            r.record for r in self.rows.values() if r.stamp > changed_after and r.terms.covers(day)
-        ]
+    def records(self, day: date, changed_after: int) -> list[StatusRecord]:
+        changed = (row.record for row in self.rows.values() if row.stamp > changed_after)
+        return [record for record in changed if record.covers(day)]
 
-    def prepared(self, day: date) -> PreparedDay | None:
-        return None
+    def build(self, day: date, sequence: int) -> Build:
+        records = self.records(day, 0)
+        listed = [(r.credential_id, r.seed, day, day) for r in records if r.has_tag]
+        restricted = [record for record in records if record.orders]
+        ((_, made),) = prepare_days([day], lambda _: Prepared(), listed, restricted, self._locker)
 
-    def save(self, day: PublishedDay, parts: Mapping[str, bytes]) -> None:
-        self.files |= {**parts, head_path(day.head.day): day.signed_head}
+        def is_crowded(span: Span) -> bool:
+            inside = (part_index(r.credential_id, span.bits) == span.index for r in records)
+            return sum(inside) >= MIN_CREDENTIALS_IN_PART
+
+        finest = min((len(records) // MIN_CREDENTIALS_IN_PART).bit_length(), MAX_PART_BITS)
+        spans = EVERY_ID.split(finest)
+        shape = choose_shape(made.tag_counts(spans), made.cell_counts(spans), is_crowded)
+        build, files = build_parts(day, made, shape)
+        self.files |= files
+        return build
+
+    def save(self, day: PublishedDay) -> None:
+        self.files[head_path(day.head.day)] = day.signed_head
         self._latest = day
 
 
@@ -87,10 +111,9 @@ class MemoryIssuer:
         self._signer = Signer(key or SigningKey.generate())
         self._authority = authority
         self._zone = zone_named(time_zone)
-        self._ledger = _Ledger()
-        self._publisher = Publisher(
-            identifier, lambda: self._signer, authority, self._zone, self._ledger
-        )
+        locker = Locker(authority, self._zone)
+        self._ledger = _Ledger(locker)
+        self._publisher = Publisher(identifier, lambda: self._signer, locker, self._ledger)
         self.trust_entry = TrustedIssuer(identifier=identifier, keys=(self._signer.key.public,))
 
     def issue(
@@ -132,11 +155,13 @@ class MemoryIssuer:
             credential_id=entry.credential_id,
             seed=seed,
             has_tag=not commitment,
+            valid_from=today,
+            valid_until=valid_until,
             holder_thumbprint=holder.thumbprint,
             first_sequence=stamp,
         )
         signed = sign_credential(self._signer, terms, claims, now)
-        self._ledger.rows[entry.credential_id.hex()] = _Row(terms, record, stamp)
+        self._ledger.rows[entry.credential_id.hex()] = _Row(record, stamp)
         self.publish(now)
         return IssuedCredential(signed, record.seed)
 
@@ -160,7 +185,7 @@ class MemoryIssuer:
             last_day=last_day,
             show_period=show_period,
         )
-        check_new_order(order, row.record.orders, row.terms.valid_until, self._zone)
+        check_new_order(order, row.record.orders, row.record.valid_until, self._zone)
         self._change(row, [*row.record.orders, order])
 
     def lift(self, credential_id: str, *, now: datetime) -> None:

@@ -34,11 +34,11 @@ def sample_presentation(stage: Stage) -> str:
 
 def viewpoints(stage: Stage, presentation: str) -> Viewpoints:
     checked = check(stage.verifier, presentation, deposit=True)
-    tables, day = stage.issuer.ledger.tables, stage.issuer.ledger.latest_public_day()
-    head = read_own_head((tables / head_path(day)).read_bytes())
+    tables, day = stage.issuer.ledger.store, stage.issuer.ledger.latest_public_day()
+    head = read_own_head(tables.read(head_path(day)) or b"")
 
     def content(kind: PartKind) -> bytes:
-        data = (tables / parts.part_path(day, head.build.root, kind, 0)).read_bytes()
+        data = tables.read(parts.part_path(day, head.build.root, kind, 0)) or b""
         return parts.verified_content(data, head.build, kind, 0)
 
     shape = head.build.shape

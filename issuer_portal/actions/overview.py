@@ -45,7 +45,7 @@ def overview(issuer: Issuer) -> Overview:
         days=days[::-1],
         is_late=not days or days[0].signed_at < due,
         warnings=warnings(issuer),
-        prepared=[day for day in issuer.ledger.prepared_days.days() if day > today],
+        prepared=[day for day in issuer.builder.prepared_days() if day > today],
         collected=collected,
         waiting=total - collected,
     )

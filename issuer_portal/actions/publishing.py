@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
 
-from filelock import FileLock, Timeout
 from sqlalchemy.exc import OperationalError
 
 from issuer_portal.service import Issuer
 from revoc_lib import InputError, UnavailableError
+from revoc_lib.days import LAST_DAY
 from revoc_lib.status.heads import Head
 from revoc_lib.web.server import repeating
 
@@ -18,39 +18,31 @@ _PATIENCE_SECONDS = 60
 
 def publish(issuer: Issuer) -> Head:
     """Close the days that have ended, and sign today's head. One publisher runs at a time."""
-    with FileLock(issuer.folder.private / "publishing.lock"):
+    with issuer.database.lock("publishing"):
         return issuer.publisher.publish()
 
 
 def prepare_ahead(issuer: Issuer, count: int, *, refresh: bool = True) -> list[date]:
     days = [issuer.today() + timedelta(days=offset) for offset in range(1, count + 1)]
-    ready = set() if refresh else set(issuer.ledger.prepared_days.days())
-    for day in days:
-        if day not in ready:
-            sequence = issuer.ledger.last_signing().sequence
-            issuer.ledger.prepared_days.save(day, issuer.publisher.prepare(day, sequence))
+    ready = [] if refresh else issuer.builder.prepared_days()
+    if wanted := [day for day in days if day not in ready and day <= LAST_DAY]:
+        issuer.builder.prepare(wanted, issuer.ledger.last_signing().sequence)
     return days
-
-
-def _tick_lock(issuer: Issuer) -> FileLock:
-    return FileLock(issuer.folder.private / "ticking.lock")
 
 
 @contextmanager
 def ticking(issuer: Issuer) -> Iterator[None]:
     """Catch up, then publish on every tick and prepare days ahead until the block ends."""
     settings = issuer.settings
-    try:
-        held = _tick_lock(issuer).acquire(timeout=2)
-    except Timeout as error:
-        raise InputError(
-            "already_running", f"An issuer already runs on {issuer.folder.path}. Stop it first."
-        ) from error
 
     def prepare() -> None:
         prepare_ahead(issuer, settings.days_ahead, refresh=False)
 
-    with held:
+    with issuer.database.lock("ticking", 2) as held:
+        if not held:
+            raise InputError(
+                "already_running", "An issuer already publishes from this data. Stop it first."
+            )
         publish(issuer)
         with (
             repeating("Publishing", settings.tick_seconds, lambda: publish(issuer)),
@@ -60,11 +52,8 @@ def ticking(issuer: Issuer) -> Iterator[None]:
 
 
 def _is_ticking(issuer: Issuer) -> bool:
-    try:
-        with _tick_lock(issuer).acquire(timeout=0):
-            return False
-    except Timeout:
-        return True
+    with issuer.database.lock("ticking", 0) as held:
+        return not held
 
 
 def publish_on_the_beat(issuer: Issuer) -> date:

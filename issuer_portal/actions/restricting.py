@@ -102,7 +102,7 @@ def _is_in_a_list(issuer: Issuer, row: CredentialRow) -> bool:
 def record(change: Change, actor: str, row: CredentialRow, order: Order) -> RestrictionRow:
     added = RestrictionRow.from_order(order)
     row.restrictions.append(added)
-    row.stamp = change.stamp
+    row.stamp, row.is_restricted = change.stamp, True
     detail = "; ".join(filter(None, [order.restriction.reason, period_of(order)]))
     change.audit(actor, order.restriction.kind.value, row.id, detail)
     return added

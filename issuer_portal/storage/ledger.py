@@ -1,36 +1,39 @@
-"""The publisher's view of the database and of the public folder."""
+"""The publisher's view of the database and of the public tables."""
 
-import shutil
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from datetime import date
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date, timedelta
 
-from sqlalchemy import func, select, update
+from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import undefer
 
+from issuer_portal.storage import population
 from issuer_portal.storage.changes import changing
-from issuer_portal.storage.models import CredentialRow, DayRow, State
-from issuer_portal.storage.prepared import PreparedDays
-from revoc_lib.status.heads import head_path, read_own_head
-from revoc_lib.status.publisher import PreparedDay, PublishedDay, Signing
+from issuer_portal.storage.models import DayRow, SegmentRow, State
+from issuer_portal.storage.tables import TableStore
+from revoc_lib import UnavailableError
+from revoc_lib.status.heads import Head, head_path, read_own_head
+from revoc_lib.status.parts import Build
+from revoc_lib.status.publisher import PublishedDay, Signing
 from revoc_lib.status.records import StatusRecord
 from revoc_lib.web.database import Database
-from revoc_lib.web.files import PUBLIC, make_folder, write_atomically
 from revoc_lib.web.folder import Clock
 
 
 @dataclass(frozen=True)
 class StoredLedger:
     database: Database
-    tables: Path
-    prepared_days: PreparedDays
+    store: TableStore
+    make_parts: Callable[[date, int], tuple[Build, int]]
+    keep_days: int  # 0 keeps every day.
     clock: Clock
+    _sizes: dict[bytes, int] = field(default_factory=dict)  # Of builds that await their head.
 
     def next_signing(self) -> Signing:
         with changing(self.database, self.clock) as change:
             change.state.sequence += 1
-            return Signing(change.state.sequence, change.now)
+            lost = tuple((first, last) for first, last in change.state.lost)
+            return Signing(change.state.sequence, change.now, lost)
 
     def last_signing(self) -> Signing:
         with self.database.session() as session:
@@ -41,13 +44,23 @@ class StoredLedger:
         newest = select(DayRow).options(undefer(DayRow.signed_head)).order_by(DayRow.day.desc())
         with self.database.session() as session:
             row = session.scalar(newest.limit(1))
-        if row is None:
+            resume_day = session.scalars(select(State.resume_day)).one()
+        head = read_own_head(row.signed_head) if row else None
+        self._require_nothing_newer_than(head)
+        if row is None or head is None or (resume_day and row.day < resume_day):
             return None
-        built = Signing(row.built_sequence, row.built_at)
-        published = PublishedDay(read_own_head(row.signed_head), row.signed_head, built)
-        if not row.written:  # A crash came between the database and the folder.
+        built = Signing(row.built_sequence, row.built_at) if row.built_sequence else None
+        published = PublishedDay(head, row.signed_head, built)
+        if not row.written:  # A crash came between the database and the tables.
             self._write_head(published)
         return published
+
+    def _require_nothing_newer_than(self, own: Head | None) -> None:
+        """An old copy of the database would undo restrictions, and use numbers a second time."""
+        public = self.store.head(own.day) if own and not own.final else None
+        public = public or self.store.newest_head()
+        if public and public.sequence > (own.sequence if own else 0):
+            raise _tables_ahead()
 
     def public_sequence(self) -> int:
         """The sequence number of the newest head that verifiers can fetch."""
@@ -60,44 +73,47 @@ class StoredLedger:
             return session.scalars(select(func.max(DayRow.day)).where(DayRow.written)).one()
 
     def records(self, day: date, changed_after: int) -> Iterator[StatusRecord]:
-        query = select(CredentialRow).where(
-            CredentialRow.stamp > changed_after,
-            CredentialRow.list_place.is_(None),
-            CredentialRow.valid_from <= day,
-            CredentialRow.valid_until >= day,
-        )
         with self.database.session() as session:
-            for row in session.scalars(query.execution_options(yield_per=500)):
-                yield row.status_record()
+            yield from population.changed(session, day, changed_after)
 
-    def prepared(self, day: date) -> PreparedDay | None:
-        return self.prepared_days.load(day)
+    def build(self, day: date, sequence: int) -> Build:
+        public = self.store.head(day)
+        self.store.tidy(day, public.build.root if public else None)
+        build, size = self.make_parts(day, sequence)
+        self._sizes[build.root] = size
+        return build
 
-    def save(self, day: PublishedDay, parts: Mapping[str, bytes]) -> None:
-        for path, data in parts.items():
-            self._write(path, data)
+    def save(self, day: PublishedDay) -> None:
         head = day.head
-        with self.database.session() as session:
-            row = session.get(DayRow, head.day) or DayRow(day=head.day)
-            row.signed_head, row.written, row.late = day.signed_head, False, head.late
-            row.sequence, row.signed_at = head.sequence, head.signed_at
+        assert day.built is not None
+        with changing(self.database, self.clock) as change:
+            # A publisher whose connection broke has lost its lock, and another may have gone on.
+            if change.state.sequence != head.sequence:
+                raise UnavailableError("overtaken", "Another process is publishing. Try again.")
+            row = change.session.get(DayRow, head.day) or DayRow(day=head.day)
+            row.note(head, day.signed_head)
             row.built_sequence, row.built_at = day.built.sequence, day.built.time
-            if parts:
-                row.table_bytes = sum(map(len, parts.values()))
-            session.add(row)
+            row.table_bytes = self._sizes.pop(head.build.root, row.table_bytes)
+            change.session.add(row)
         self._write_head(day)
 
     def _write_head(self, day: PublishedDay) -> None:
         head = day.head
-        self._write(head_path(head.day), day.signed_head)
+        self.store.write(head_path(head.day), day.signed_head)
         if head.final:
-            self.prepared_days.drop_through(head.day)
-            for build in (self.tables / str(head.day)).iterdir():
-                if build.is_dir() and build.name != head.build.root.hex():
-                    shutil.rmtree(build)
+            self.store.tidy(head.day, head.build.root)
+            if self.keep_days:
+                self.store.remove_days_before(head.day - timedelta(days=self.keep_days - 1))
         with self.database.session() as session:
             session.execute(update(DayRow).where(DayRow.day == head.day).values(written=True))
+            if head.final:
+                session.execute(delete(SegmentRow).where(SegmentRow.day <= head.day))
 
-    def _write(self, path: str, data: bytes) -> None:
-        make_folder((self.tables / path).parent)
-        write_atomically(self.tables / path, data, PUBLIC)
+
+def _tables_ahead() -> UnavailableError:
+    return UnavailableError(
+        "tables_ahead",
+        "The published tables are newer than this issuer's database, so it signs nothing. "
+        "If another issuer writes to them, stop one. If the database is an old copy, "
+        "run 'daykey backup issuer', and restore that file with 'daykey restore issuer'.",
+    )

@@ -5,11 +5,13 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, ClassVar
 
-from sqlalchemy import JSON, BigInteger, ForeignKey
+from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Integer, text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
 from revoc_lib import Attachment, Kind, Restriction
+from revoc_lib.status.heads import Head
 from revoc_lib.status.records import Order, StatusRecord
+from revoc_lib.status.shape import prefix_of
 from revoc_lib.web.database import Moment
 
 MIGRATIONS = Path(__file__).parent / "migrations"
@@ -27,6 +29,7 @@ class Base(DeclarativeBase):
     type_annotation_map: ClassVar[dict[Any, Any]] = {
         datetime: Moment,
         dict[str, str]: JSON,
+        list[list[int]]: JSON,
         dict[str, Any]: JSON(none_as_null=True),
     }
 
@@ -40,13 +43,30 @@ class State(Base):
     sequence: Mapped[int] = mapped_column(BigInteger)
     time: Mapped[datetime]
     time_zone: Mapped[str]
+    # After a restore: the sequence numbers whose records are gone, and the first day to publish.
+    lost: Mapped[list[list[int]]] = mapped_column(default=list)
+    resume_day: Mapped[date | None]
+
+
+def _prefix(context: Any) -> int:
+    return prefix_of(bytes.fromhex(context.get_current_parameters()["id"]))
 
 
 class CredentialRow(Base):
     __tablename__ = "credentials"
+    __table_args__ = (
+        Index("ix_credentials_method", "method", "prefix", "stamp"),
+        Index(
+            "ix_credentials_restricted",
+            *("prefix", "stamp"),
+            sqlite_where=text("is_restricted = 1"),
+            postgresql_where=text("is_restricted"),
+        ),
+    )
 
     number: Mapped[int] = mapped_column(primary_key=True)
     id: Mapped[str] = mapped_column(unique=True)
+    prefix: Mapped[int] = mapped_column(default=_prefix)
     type: Mapped[str]
     claims: Mapped[dict[str, str]]
     search_text: Mapped[str]
@@ -56,6 +76,7 @@ class CredentialRow(Base):
     import_key: Mapped[str | None] = mapped_column(unique=True)
     # The next unused sequence number at its last change: heads from there on show that change.
     stamp: Mapped[int] = mapped_column(BigInteger, index=True)
+    is_restricted: Mapped[bool] = mapped_column(default=False)  # Whether it ever had a restriction.
 
     offer_code: Mapped[str] = mapped_column(unique=True)
     tx_code: Mapped[str]
@@ -85,7 +106,11 @@ class CredentialRow(Base):
     def status_record(self) -> StatusRecord:
         assert self.holder_thumbprint is not None
         assert self.first_sequence is not None
+        assert self.valid_from is not None
+        assert self.valid_until is not None
         return StatusRecord(
+            valid_from=self.valid_from,
+            valid_until=self.valid_until,
             credential_id=bytes.fromhex(self.id),
             seed=self.seed,
             holder_thumbprint=self.holder_thumbprint,
@@ -165,9 +190,37 @@ class DayRow(Base):
     sequence: Mapped[int] = mapped_column(BigInteger)
     signed_at: Mapped[datetime]
     late: Mapped[bool]
-    built_sequence: Mapped[int] = mapped_column(BigInteger)
+    built_sequence: Mapped[int] = mapped_column(BigInteger)  # 0 asks for new parts.
     built_at: Mapped[datetime]
     table_bytes: Mapped[int] = mapped_column(BigInteger)
+
+    def note(self, head: Head, signed_head: bytes) -> None:
+        self.signed_head, self.written, self.late = signed_head, False, head.late
+        self.sequence, self.signed_at = head.sequence, head.signed_at
+
+
+class SegmentRow(Base):
+    """One day's tags and locked documents, for the ids whose leading `bits` bits are `number`."""
+
+    __tablename__ = "segments"
+
+    day: Mapped[date] = mapped_column(primary_key=True)
+    bits: Mapped[int] = mapped_column(primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    sequence: Mapped[int] = mapped_column(BigInteger)  # It shows every change stamped up to this.
+    counts: Mapped[dict[str, Any]]
+    documents: Mapped[bytes]
+    entries: Mapped[bytes]
+
+
+class StagedRow(Base):
+    """A part that waits for its build's root."""
+
+    __tablename__ = "staged"
+
+    id: Mapped[int] = mapped_column(BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+    leaf: Mapped[bytes] = mapped_column(index=True)
+    content: Mapped[bytes]
 
 
 class AuditRow(Base):

@@ -1,59 +1,94 @@
-"""Days made ahead. They are private, and only a cache: one that is lost is made again."""
+"""Days made ahead, in segments. They are private, and a cache: what is lost is made again."""
 
-import hashlib
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import date
-from pathlib import Path
 
-from revoc_lib import RefusedError
-from revoc_lib.encoding import Fields, to_cbor
-from revoc_lib.status.building import Entry
+from sqlalchemy import ColumnElement, and_, func, select
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.orm import Session
+
+from issuer_portal.storage.models import SegmentRow
+from revoc_lib import UnavailableError
+from revoc_lib.encoding import from_cbor, to_cbor
 from revoc_lib.status.cells import LockedDocument
 from revoc_lib.status.day_values import DaySecret
-from revoc_lib.status.publisher import PreparedDay
-from revoc_lib.web.files import make_folder, write_atomically
+from revoc_lib.status.preparing import Prepared
+from revoc_lib.status.shape import MAX_PART_BITS, PartKind, Span
 
-FORMAT_VERSION = 1
-
-
-@dataclass(frozen=True)
-class PreparedDays:
-    folder: Path
-
-    def days(self) -> list[date]:
-        return sorted(date.fromisoformat(path.name) for path in self.folder.glob("????-??-??"))
-
-    def save(self, day: date, prepared: PreparedDay) -> None:
-        entries = [
-            [e.credential_id, e.tag]
-            + ([d.secret.value, d.version, d.ciphertext] if (d := e.document) else [])
-            for e in prepared.entries
-        ]
-        body = to_cbor({"v": FORMAT_VERSION, "sequence": prepared.sequence, "entries": entries})
-        make_folder(self.folder)
-        write_atomically(self.folder / str(day), _checksum(day, body) + body)
-
-    def load(self, day: date) -> PreparedDay | None:
-        try:
-            data = (self.folder / str(day)).read_bytes()
-            checksum, body = data[:32], data[32:]
-            if checksum != _checksum(day, body):
-                return None
-            stored = Fields.from_cbor(body, "prepared day")
-            stored.require_version(FORMAT_VERSION)
-        except (FileNotFoundError, RefusedError):
-            return None
-        entries = [
-            Entry(x, tag, LockedDocument(DaySecret(x, rest[0]), *rest[1:]) if rest else None)
-            for x, tag, *rest in stored.list_of("entries", list)
-        ]
-        return PreparedDay(stored.get("sequence", int), entries)
-
-    def drop_through(self, last: date) -> None:
-        for day in self.days():
-            if day <= last:
-                (self.folder / str(day)).unlink(missing_ok=True)
+_COUNTED_BITS = 6  # A segment can be split into at most 64 parts.
 
 
-def _checksum(day: date, body: bytes) -> bytes:
-    return hashlib.sha256(str(day).encode() + body).digest()
+def _these(day: date, segments: Sequence[Span]) -> ColumnElement[bool]:
+    numbers = SegmentRow.number.between(segments[0].index, segments[-1].index)
+    return and_(SegmentRow.day == day, SegmentRow.bits == segments[0].bits, numbers)
+
+
+def _whole(found: int, segments: Sequence[Span]) -> None:
+    if found != len(segments):
+        raise UnavailableError("outdated_build", "Part of the prepared day is gone. Try again.")
+
+
+def complete_days(session: Session) -> dict[date, int]:
+    """The days that have all their segments, each with the bits that name a segment."""
+    split = (SegmentRow.day, SegmentRow.bits)
+    found = session.execute(select(*split, func.count()).group_by(*split).order_by(*split))
+    return {day: bits for day, bits, count in found if count == 1 << bits}
+
+
+def sequences(session: Session, segment: Span, days: Sequence[date]) -> dict[date, int]:
+    """For each day, the last stamp that the segment shows, or 0."""
+    key = (SegmentRow.day.in_(days), SegmentRow.bits == segment.bits)
+    query = select(SegmentRow.day, SegmentRow.sequence).where(
+        *key, SegmentRow.number == segment.index
+    )
+    return dict.fromkeys(days, 0) | dict(session.execute(query).all())
+
+
+def load(session: Session, day: date, segments: Sequence[Span], *kinds: PartKind) -> Prepared:
+    """What neighbouring segments hold for these kinds of part."""
+
+    def column(kind: PartKind) -> list[bytes]:
+        if kind not in kinds:
+            return []
+        wanted = SegmentRow.entries if kind is PartKind.CHECK else SegmentRow.documents
+        query = select(wanted).where(_these(day, segments)).order_by(SegmentRow.number)
+        found = list(session.scalars(query))
+        _whole(len(found), segments)
+        return found
+
+    documents = {
+        credential_id: LockedDocument(DaySecret(credential_id, value), version, ciphertext)
+        for stored in column(PartKind.REVOCATION)
+        for credential_id, value, version, ciphertext in from_cbor(stored, "prepared day")
+    }
+    return Prepared(b"".join(column(PartKind.CHECK)), documents)
+
+
+def save(session: Session, day: date, segment: Span, sequence: int, prepared: Prepared) -> None:
+    """A slow job never replaces what a later one has saved."""
+    spans = segment.split(min(segment.bits + _COUNTED_BITS, MAX_PART_BITS))
+    documents = prepared.documents.items()
+    key = {"day": day, "bits": segment.bits, "number": segment.index}
+    values = {
+        "sequence": sequence,
+        "counts": {"tags": prepared.tag_counts(spans), "cells": prepared.cell_counts(spans)},
+        "documents": to_cbor([[x, d.secret.value, d.version, d.ciphertext] for x, d in documents]),
+        "entries": prepared.entries,
+    }
+    dialect = sqlite if session.get_bind().dialect.name == "sqlite" else postgresql
+    adding = dialect.insert(SegmentRow).values(key | values)
+    session.execute(
+        adding.on_conflict_do_update(
+            index_elements=list(key),
+            set_={name: adding.excluded[name] for name in values},
+            where=SegmentRow.sequence <= sequence,
+        )
+    )
+
+
+def counts(session: Session, day: date, segments: Sequence[Span]) -> tuple[list[int], list[int]]:
+    """Tags and cells, in equal spans."""
+    query = select(SegmentRow.counts).where(_these(day, segments)).order_by(SegmentRow.number)
+    found = list(session.scalars(query))
+    _whole(len(found), segments)
+    return [n for row in found for n in row["tags"]], [n for row in found for n in row["cells"]]

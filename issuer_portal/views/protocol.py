@@ -3,11 +3,12 @@
 from contextlib import suppress
 from typing import Any
 
-from flask import Blueprint, abort, request, send_from_directory
+from flask import Blueprint, abort, request
 from flask.typing import ResponseReturnValue
 
 from issuer_portal.actions import issuance, status_lists
 from issuer_portal.settings import CredentialType
+from issuer_portal.storage import tables
 from issuer_portal.views import current_issuer
 from revoc_lib import RefusedError
 from revoc_lib.credentials.credential import CREDENTIAL_FORMAT, STATUS_VERSION
@@ -171,15 +172,7 @@ def status_list(number: int) -> ResponseReturnValue:
 @protocol.get("/tables/<path:path>")
 @public
 def table_file(path: str) -> ResponseReturnValue:
-    if "/." in f"/{path}":  # Half-written files have hidden names.
+    data = current_issuer().ledger.store.read(path) if tables.TABLE_PATH.fullmatch(path) else None
+    if data is None:
         abort(404)
-    response = send_from_directory(
-        current_issuer().ledger.tables.absolute(),
-        path,
-        mimetype="application/octet-stream",
-        conditional=False,
-        etag=False,
-    )
-    is_head = path.endswith("/head")
-    response.headers["Cache-Control"] = "no-cache" if is_head else "max-age=31536000, immutable"
-    return response
+    return data, {"Content-Type": tables.MEDIA_TYPE, "Cache-Control": tables.cache_control(path)}

@@ -1,11 +1,28 @@
 """The fast back end."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import accumulate, repeat
 from typing import Any
 
 from py_arkworks_bls12381 import GT, G1Point, G2Point, Scalar
 
 from revoc_lib.curve.interface import G1_BYTES, G2_BYTES, ORDER, Curve, Group, Point
+
+
+def _by_table(base: Any, identity: Any, join: Callable[[Any, Any], Any]) -> Callable[[int], Any]:
+    """Row i holds the 256 multiples of 256^i times the base, so a scalar takes 31 joins."""
+    rows = []
+    for _ in range(32):
+        *row, base = accumulate(repeat(base, 256), join, initial=identity)
+        rows.append(row)
+    return lambda scalar: reduce(join, map(operator.getitem, rows, scalar.to_bytes(32, "little")))
+
+
+def _gt_bytes(element: GT) -> bytes:
+    # The binding has no other way out of GT. A known-answer test pins this form.
+    return bytes.fromhex(str(element))
 
 
 class _Group(Group):
@@ -23,8 +40,11 @@ class _Group(Group):
     def combine(self, points: Sequence[Point], scalars: Sequence[int]) -> Point:
         total = self._point_type.identity()
         for point, scalar in zip(points, scalars, strict=True):
-            total += point * Scalar(scalar % ORDER)
+            total += point if scalar == 1 else point * Scalar(scalar % ORDER)
         return total
+
+    def multiples_of(self, point: Point) -> Callable[[int], Point]:
+        return _by_table(point, self._point_type.identity(), operator.add)
 
     def encode(self, point: Point) -> bytes:
         return bytes(point.to_compressed_bytes())
@@ -42,6 +62,8 @@ class ArkworksCurve(Curve):
         return G2Point.hash_to_curve(message, domain)
 
     def pairing_product(self, pairs: Sequence[tuple[Point, Point]]) -> bytes:
-        product = GT.multi_pairing([g1 for g1, _ in pairs], [g2 for _, g2 in pairs])
-        # The binding has no other way out of GT. A known-answer test pins this form.
-        return bytes.fromhex(str(product))
+        return _gt_bytes(GT.multi_pairing([g1 for g1, _ in pairs], [g2 for _, g2 in pairs]))
+
+    def powers_of(self, in_g1: Point, in_g2: Point) -> Callable[[int], bytes]:
+        power = _by_table(GT.pairing(in_g1, in_g2), GT.one(), operator.mul)
+        return lambda scalar: _gt_bytes(power(scalar))

@@ -2,7 +2,7 @@
 
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 ORDER = 0x73EDA753299D7D483339D80809A1D80553BDA402FFFE5BFEFFFFFFFF00000001
@@ -41,6 +41,10 @@ class Group(ABC):
     def multiply(self, point: Point, scalar: int) -> Point:
         return self.combine([point], [scalar])
 
+    def multiples_of(self, point: Point) -> Callable[[int], Point]:
+        """For very many scalars below ORDER. A back end may build a table first."""
+        return lambda scalar: self.multiply(point, scalar)
+
     def decode(self, data: bytes) -> Point:
         """Raise ValueError unless this is the one encoding of a subgroup point, not infinity."""
         infinity_flag = 0x40
@@ -63,3 +67,7 @@ class Curve(ABC):
     @abstractmethod
     def pairing_product(self, pairs: Sequence[tuple[Point, Point]]) -> bytes:
         """The product of e(g1, g2) over the pairs, as 12 little-endian 48-byte numbers."""
+
+    def powers_of(self, in_g1: Point, in_g2: Point) -> Callable[[int], bytes]:
+        """Powers of their pairing, like `Group.multiples_of`."""
+        return lambda scalar: self.pairing_product([(self.g1.multiply(in_g1, scalar), in_g2)])

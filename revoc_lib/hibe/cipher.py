@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from datetime import date
+from functools import cached_property, lru_cache
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from revoc_lib.curve.interface import G1_BYTES, random_scalar
+from revoc_lib.curve.interface import G1_BYTES, ORDER, Point, random_scalar
 from revoc_lib.days import Block, day_number
 from revoc_lib.encoding import label
 from revoc_lib.errors import malformed
@@ -17,6 +18,8 @@ from revoc_lib.hibe.parameters import Scheme, decode_points
 
 HEADER_BYTES = 2 * G1_BYTES
 OVERHEAD = HEADER_BYTES + 16
+_WORTH_A_TABLE = 16
+_DAYS_WITH_TABLES = 32  # Each takes 1.4 MB.
 _NONCE = bytes(12)  # Each key seals one message.
 
 
@@ -29,6 +32,42 @@ def encrypt(
     header = g1.encode(g1.multiply(g1.generator, s)) + g1.encode(g1.multiply(identity, s))
     secret = scheme.curve.pairing_product([(g1.multiply(scheme.a, s), g2.generator)])
     return header + _cipher(secret, header, holder, day).encrypt(_NONCE, message, None)
+
+
+class Encryptor:
+    """The same as `encrypt`. For a day with many documents it builds tables, and is far quicker."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self._scheme = scheme
+        self._times_day = lru_cache(maxsize=_DAYS_WITH_TABLES)(self._day_table)
+        self._streak: tuple[date | None, int] = (None, 0)
+        self._busy_days: set[date] = set()
+
+    def encrypt(
+        self, holder: int, day: date, message: bytes, draw: Callable[[], int] = random_scalar
+    ) -> bytes:
+        if not self._is_busy(day):
+            return encrypt(self._scheme, holder, day, message, draw)
+        g1, s = self._scheme.curve.g1, draw()
+        times_p, times_z0, target_to = self._tables
+        c2 = g1.add(self._times_day(day)(s), times_z0(s * holder % ORDER))
+        header = g1.encode(times_p(s)) + g1.encode(c2)
+        return header + _cipher(target_to(s), header, holder, day).encrypt(_NONCE, message, None)
+
+    def _is_busy(self, day: date) -> bool:
+        last, count = self._streak
+        self._streak = (day, count + 1 if day == last else 1)
+        return self._streak[1] > _WORTH_A_TABLE or day in self._busy_days
+
+    @cached_property
+    def _tables(self) -> tuple[Callable[[int], Point], ...]:
+        scheme, g1 = self._scheme, self._scheme.curve.g1
+        powers = scheme.curve.powers_of(scheme.a, scheme.curve.g2.generator)
+        return g1.multiples_of(g1.generator), g1.multiples_of(scheme.z0), powers
+
+    def _day_table(self, day: date) -> Callable[[int], Point]:
+        self._busy_days.add(day)
+        return self._scheme.curve.g1.multiples_of(self._scheme.identity_point(0, Block.of_day(day)))
 
 
 def decrypt(key: Row, holder: int, day: date, ciphertext: bytes) -> bytes:

@@ -1,40 +1,59 @@
-"""Laying out a day's entries as parts, or as a head's changes."""
+"""Laying out what is prepared as parts, or as a head's changes."""
 
 import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from datetime import date
 
+from revoc_lib.errors import UnavailableError
 from revoc_lib.status import merkle, parts
 from revoc_lib.status.cells import CELL_BYTES, LockedDocument, padding_cell
 from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.heads import Changes
-from revoc_lib.status.shape import PartKind, Shape, choose_shape, part_index
+from revoc_lib.status.preparing import Prepared
+from revoc_lib.status.shape import EVERY_ID, PartKind, Shape, Span
 
 CHANGES_STEP = 16
 MAX_CHANGES_BYTES = 64 * 1024
 
 
-@dataclass(frozen=True)
-class Entry:
-    """One credential on one day. Making it is the costly step; laying it out is cheap."""
-
-    credential_id: bytes
-    tag: bytes
-    document: LockedDocument | None
+def new_salt() -> bytes:
+    return secrets.token_bytes(parts.SALT_BYTES)
 
 
-def build_parts(day: date, entries: Sequence[Entry]) -> tuple[parts.Build, dict[str, bytes]]:
-    """A new build and its files by path. Nothing in its revocation parts repeats an older one."""
-    shape = choose_shape(
-        {e.credential_id: e.document.cell_count if e.document else 0 for e in entries}
-    )
-    salt = secrets.token_bytes(parts.SALT_BYTES)
-    contents: list[tuple[PartKind, int, bytes]] = []
-    for index, members in enumerate(_split(entries, shape.check_bits)):
-        contents.append((PartKind.CHECK, index, parts.encode_check_content(e.tag for e in members)))
-    for index, members in enumerate(_split(entries, shape.revocation_bits)):
-        contents.append((PartKind.REVOCATION, index, _revocation_content(members, shape, salt)))
+def part_contents(
+    prepared: Prepared, kind: PartKind, span: Span, shape: Shape, salt: bytes
+) -> Iterator[tuple[int, bytes]]:
+    """The index and content of each part in the span. No cell repeats an older one."""
+    spans = span.split(shape.bits(kind))
+    if kind is PartKind.CHECK:
+        contents = (parts.encode_check_content(prepared.tags_in(part)) for part in spans)
+    else:
+        contents = (_revocation_content(d, shape, salt) for d in prepared.documents_by_span(spans))
+    return zip((part.index for part in spans), contents, strict=True)
+
+
+def _revocation_content(documents: Sequence[LockedDocument], shape: Shape, salt: bytes) -> bytes:
+    slots: list[list[bytes]] = [[] for _ in range(shape.slots)]
+    for document in documents:
+        for number, cell in enumerate(document.seal()):
+            slots[document.secret.slot(salt, number, shape.slots)].append(cell)
+    if (padding := shape.cells - sum(map(len, slots))) < 0:
+        raise UnavailableError("outdated_build", "The day changed while it was built. Try again.")
+    for _ in range(padding):
+        slots[secrets.randbelow(shape.slots)].append(padding_cell())
+    return parts.encode_revocation_content(slots)
+
+
+def build_parts(
+    day: date, prepared: Prepared, shape: Shape
+) -> tuple[parts.Build, dict[str, bytes]]:
+    """A new build and its files by path, all in memory."""
+    salt = new_salt()
+    contents = [
+        (kind, index, content)
+        for kind in PartKind
+        for index, content in part_contents(prepared, kind, EVERY_ID, shape, salt)
+    ]
     root, proofs = merkle.root_and_proofs([parts.leaf_hash(*part) for part in contents])
     files = {
         parts.part_path(day, root, kind, index): parts.encode_part(proof, content)
@@ -43,30 +62,17 @@ def build_parts(day: date, entries: Sequence[Entry]) -> tuple[parts.Build, dict[
     return parts.Build(shape, salt, root), files
 
 
-def _split(entries: Sequence[Entry], bits: int) -> list[list[Entry]]:
-    groups: list[list[Entry]] = [[] for _ in range(1 << bits)]
-    for entry in entries:
-        groups[part_index(entry.credential_id, bits)].append(entry)
-    return groups
+def fits_a_head(tags: int, cells: int) -> bool:
+    return tags * TAG_BYTES + _padded(cells) * CELL_BYTES <= MAX_CHANGES_BYTES
 
 
-def _revocation_content(entries: Sequence[Entry], shape: Shape, salt: bytes) -> bytes:
-    slots: list[list[bytes]] = [[] for _ in range(shape.slots)]
-    for document in (entry.document for entry in entries if entry.document):
-        for number, cell in enumerate(document.seal()):
-            slots[document.secret.slot(salt, number, shape.slots)].append(cell)
-    for _ in range(shape.cells - sum(map(len, slots))):
-        slots[secrets.randbelow(shape.slots)].append(padding_cell())
-    return parts.encode_revocation_content(slots)
+def _padded(cells: int) -> int:
+    return max(CHANGES_STEP, cells + -cells % CHANGES_STEP)
 
 
-def seal_changes(tags: Sequence[bytes], documents: Sequence[LockedDocument]) -> Changes | None:
-    """Freshly sealed and padded changes, or None if they have outgrown a head."""
-    real = sum(document.cell_count for document in documents)
-    padded = max(CHANGES_STEP, real + -real % CHANGES_STEP)
-    if len(tags) * TAG_BYTES + padded * CELL_BYTES > MAX_CHANGES_BYTES:
-        return None
+def seal_changes(tags: Sequence[bytes], documents: Sequence[LockedDocument]) -> Changes:
+    """Freshly sealed and padded."""
     cells = [cell for document in documents for cell in document.seal()]
-    cells += [padding_cell() for _ in range(padded - real)]
+    cells += [padding_cell() for _ in range(_padded(len(cells)) - len(cells))]
     # Cells start with a fresh random nonce, so sorting them is a shuffle.
     return Changes(tuple(sorted(tags)), tuple(sorted(cells)))

@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -25,6 +26,25 @@ def children(value: bytes) -> tuple[bytes, bytes]:
     return hashlib.sha256(left + value).digest(), hashlib.sha256(right + value).digest()
 
 
+def values_by_day(
+    values: Sequence[bytes], days: Sequence[date], block: Block = ROOT
+) -> Iterator[tuple[date, Sequence[bytes]]]:
+    """For each day in order, its value under each of these. A shared node is hashed once."""
+    if block.height == 0:
+        yield block.first_day, values
+        return
+    sha256 = hashlib.sha256
+    for prefix, half in zip(_CHILD_PREFIXES, block.halves(), strict=True):
+        if inside := [day for day in days if half.first_day <= day <= half.last_day]:
+            yield from values_by_day([sha256(prefix + v).digest() for v in values], inside, half)
+
+
+def tags_of(credential_ids: Sequence[bytes], values: Sequence[bytes]) -> list[bytes]:
+    use, digest = label("check-tag"), hmac.digest
+    pairs = zip(credential_ids, values, strict=True)
+    return [digest(value, use + x, "sha256")[:TAG_BYTES] for x, value in pairs]
+
+
 @dataclass(frozen=True)
 class DaySecret:
     """One credential's value for one day."""
@@ -37,7 +57,7 @@ class DaySecret:
         return cls(credential_id, descend(seed, ROOT, Block.of_day(day)))
 
     def tag(self) -> bytes:
-        return self._derive("check-tag")[:TAG_BYTES]
+        return tags_of([self.credential_id], [self.value])[0]
 
     def cell_key(self) -> bytes:
         return self._derive("cell-key")

@@ -1,20 +1,19 @@
 """Turning an issuer's records into signed days. Storage and the clock are the ledger's."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Protocol
-from zoneinfo import ZoneInfo
 
 from revoc_lib.days import ONE_DAY, day_at
-from revoc_lib.hibe.cipher import encrypt
-from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, scheme_of
 from revoc_lib.signer import Signer
-from revoc_lib.status.building import Entry, build_parts, seal_changes
+from revoc_lib.status.building import fits_a_head, seal_changes
 from revoc_lib.status.cells import LockedDocument
 from revoc_lib.status.day_values import DaySecret
-from revoc_lib.status.documents import DayRestriction, encode_document
+from revoc_lib.status.documents import encode_document
 from revoc_lib.status.heads import HEAD_LIFETIME, Changes, Head, head_digest
+from revoc_lib.status.parts import Build
+from revoc_lib.status.preparing import Locker
 from revoc_lib.status.records import StatusRecord, moments_of_change, restrictions_on
 
 
@@ -24,21 +23,14 @@ class Signing:
 
     sequence: int
     time: datetime
+    lost: tuple[tuple[int, int], ...] = ()  # The ranges of numbers whose records are gone.
 
 
 @dataclass(frozen=True)
 class PublishedDay:
     head: Head
     signed_head: bytes
-    built: Signing  # When the parts were built: later records go into the changes.
-
-
-@dataclass(frozen=True)
-class PreparedDay:
-    """A day's entries, made ahead from the records as they stood at `sequence`."""
-
-    sequence: int
-    entries: Sequence[Entry]
+    built: Signing | None  # Later records go into the changes. None asks for new parts.
 
 
 class Ledger(Protocol):
@@ -51,25 +43,20 @@ class Ledger(Protocol):
     def records(self, day: date, changed_after: int) -> Iterable[StatusRecord]:
         """The credentials valid on the day whose last change has a higher stamp."""
 
-    def prepared(self, day: date) -> PreparedDay | None: ...
+    def build(self, day: date, sequence: int) -> Build:
+        """Make public new parts that show every change stamped up to `sequence`."""
 
-    def save(self, day: PublishedDay, parts: Mapping[str, bytes]) -> None:
-        """Make the parts public, and then the head."""
+    def save(self, day: PublishedDay) -> None:
+        """Make the head public."""
 
 
 class Publisher:
     def __init__(
-        self,
-        issuer: str,
-        signer: Callable[[], Signer],
-        authority: AuthorityParameters,
-        zone: ZoneInfo,
-        ledger: Ledger,
+        self, issuer: str, signer: Callable[[], Signer], locker: Locker, ledger: Ledger
     ) -> None:
         self._issuer = issuer
         self._signer = signer
-        self._scheme = scheme_of(authority)
-        self._zone = zone
+        self._locker = locker
         self._ledger = ledger
         # The last head's changes, so that a tick re-seals them without encrypting again.
         self._changed: dict[tuple[DaySecret, bytes], LockedDocument] = {}
@@ -81,25 +68,11 @@ class Publisher:
             if not head.final:
                 return head
 
-    def prepare(self, day: date, sequence: int) -> PreparedDay:
-        """Make, or bring up to date, a day's entries. `sequence` is the last number used."""
-        earlier = self._ledger.prepared(day) or PreparedDay(0, ())
-        entries = {entry.credential_id: entry for entry in earlier.entries}
-        # An outdated entry is replaced, so the day never shows what was planned and dropped.
-        for record in self._ledger.records(day, earlier.sequence):
-            secret = DaySecret.from_seed(record.credential_id, record.seed, day)
-            shown = restrictions_on(record.orders, day, self._zone)
-            document = self._lock(record, secret, day, shown) if shown else None
-            entries[record.credential_id] = Entry(
-                record.credential_id, secret.tag() if record.has_tag else b"", document
-            )
-        return PreparedDay(sequence, list(entries.values()))
-
     def _sign_next(self) -> Head:
         signing = self._ledger.next_signing()
         signer = self._signer()
         signer.check_usable(signing.time)
-        today = day_at(signing.time, self._zone)
+        today = day_at(signing.time, self._locker.zone)
         latest = self._ledger.latest_day()
         live = None
         if latest is None:
@@ -109,13 +82,11 @@ class Publisher:
         else:
             day, previous, live = latest.head.day, latest.head.previous, latest
 
-        parts: dict[str, bytes] = {}
-        if live and (changes := self._changes_since(live.built, day)):
+        if live and live.built and (changes := self._changes_since(live.built, day)):
             build, built = live.head.build, live.built
         else:
-            build, parts = build_parts(day, self.prepare(day, signing.sequence).entries)
-            built, changes = signing, seal_changes([], [])
-            assert changes is not None
+            build, built = self._ledger.build(day, signing.sequence), signing
+            changes = seal_changes([], [])
 
         final = day < today
         head = Head(
@@ -129,32 +100,29 @@ class Publisher:
             build=build,
             previous=previous,
             changes=changes,
+            lost=signing.lost,
         )
-        self._ledger.save(PublishedDay(head, head.sign(signer), built), parts)
+        self._ledger.save(PublishedDay(head, head.sign(signer), built))
         return head
 
     def _changes_since(self, built: Signing, day: date) -> Changes | None:
-        tags = []
-        changed = {}
+        """None once they have outgrown a head."""
+        tags, changed, cells = [], {}, 0
         for record in self._ledger.records(day, built.sequence):
             secret = DaySecret.from_seed(record.credential_id, record.seed, day)
-            shown = restrictions_on(record.orders, day, self._zone)
+            shown = restrictions_on(record.orders, day, self._locker.zone)
             # Repeating an older credential's tag would point at the one that was restricted.
             is_new = record.first_sequence > built.sequence
             if is_new and record.has_tag:
                 tags.append(secret.tag())
             # Repeating an unchanged document would hint at a change on some other day.
             if shown and (is_new or any(m >= built.time for m in moments_of_change(shown))):
-                changed[secret, encode_document(shown)] = self._lock(record, secret, day, shown)
+                key = (secret, encode_document(shown))
+                changed[key] = self._changed.get(key) or self._locker.lock(
+                    record, secret, day, shown
+                )
+                cells += changed[key].cell_count
+            if not fits_a_head(len(tags), cells):
+                return None
         self._changed = changed
         return seal_changes(tags, list(changed.values()))
-
-    def _lock(
-        self, record: StatusRecord, secret: DaySecret, day: date, shown: Sequence[DayRestriction]
-    ) -> LockedDocument:
-        document = encode_document(shown)
-        if known := self._changed.get((secret, document)):
-            return known
-        holder = holder_identity(record.holder_thumbprint)
-        version = 1 + len(moments_of_change(shown))
-        return LockedDocument(secret, version, encrypt(self._scheme, holder, day, document))

@@ -68,7 +68,12 @@ class StatusRecord:
     holder_thumbprint: str
     first_sequence: int  # Every head from this sequence number on includes the credential.
     has_tag: bool = True  # False for a credential with a commitment.
+    valid_from: date
+    valid_until: date
     orders: Sequence[Order] = ()
+
+    def covers(self, day: date) -> bool:
+        return self.valid_from <= day <= self.valid_until
 
 
 def restrictions_on(orders: Sequence[Order], day: date, zone: ZoneInfo) -> list[DayRestriction]:

@@ -1,7 +1,6 @@
 """How a day's tables are split into parts and padded."""
 
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -9,6 +8,7 @@ MIN_CREDENTIALS_IN_PART = 2048
 MIN_CELLS_IN_PART = 1024
 FIRST_RUNG = 64
 MAX_PART_BITS = 16
+PREFIX_BYTES = MAX_PART_BITS // 8
 
 
 class PartKind(IntEnum):
@@ -16,9 +16,41 @@ class PartKind(IntEnum):
     REVOCATION = 1
 
 
+def prefix_of(credential_id: bytes) -> int:
+    return int.from_bytes(credential_id[:PREFIX_BYTES])
+
+
 def part_index(credential_id: bytes, bits: int) -> int:
     """The id's leading bits. Were it to vary by day, fetches could be intersected."""
-    return int.from_bytes(credential_id[:2]) >> (MAX_PART_BITS - bits)
+    return prefix_of(credential_id) >> (MAX_PART_BITS - bits)
+
+
+@dataclass(frozen=True)
+class Span:
+    """The ids whose leading `bits` bits are the number `index`."""
+
+    bits: int
+    index: int
+
+    @property
+    def size(self) -> int:
+        """How many prefixes it has."""
+        return 1 << (MAX_PART_BITS - self.bits)
+
+    @property
+    def start(self) -> int:
+        return self.index * self.size
+
+    @property
+    def end(self) -> int:
+        return self.start + self.size
+
+    def split(self, bits: int) -> list["Span"]:
+        count = 1 << (bits - self.bits)
+        return [Span(bits, self.index * count + offset) for offset in range(count)]
+
+
+EVERY_ID = Span(0, 0)
 
 
 def padded_size(cells: int) -> int:
@@ -48,32 +80,27 @@ class Shape:
         return index if kind is PartKind.CHECK else (1 << self.check_bits) + index
 
 
-def choose_shape(cells_by_credential: Mapping[bytes, int]) -> Shape:
-    """The finest split in which every part still hides a credential among enough others."""
-    credentials: Counter[int] = Counter()
-    cells: Counter[int] = Counter()
-    for credential_id, count in cells_by_credential.items():
-        prefix = part_index(credential_id, MAX_PART_BITS)
-        credentials[prefix] += 1
-        cells[prefix] += count
+def choose_shape(
+    tags: Sequence[int], cells: Sequence[int], is_crowded: Callable[[Span], bool]
+) -> Shape:
+    """The finest split in which every part still hides a credential among enough others.
 
+    `tags` and `cells` are counts for equal spans that cover every id. `is_crowded` tells whether
+    a span has MIN_CREDENTIALS_IN_PART credentials, counting those that have no tag.
+    """
+    finest = len(tags).bit_length() - 1
     check_bits = 0
-    while check_bits < MAX_PART_BITS and (
-        min(_totals(credentials, check_bits + 1)) >= MIN_CREDENTIALS_IN_PART
-    ):
+    while check_bits < finest and min(_totals(tags, check_bits + 1)) >= MIN_CREDENTIALS_IN_PART:
         check_bits += 1
-    # Never finer than the check table, so the two parts fetched together tell no more than one.
-    revocation_bits = 0
-    while revocation_bits < check_bits and (
-        padded_size(max(_totals(cells, revocation_bits + 1))) >= MIN_CELLS_IN_PART
-    ):
-        revocation_bits += 1
-    size = padded_size(max(_totals(cells, revocation_bits)))
-    return Shape(check_bits, revocation_bits, cells=size, slots=size)
+    bits = 0
+    while bits < finest and padded_size(max(_totals(cells, bits + 1))) >= MIN_CELLS_IN_PART:
+        bits += 1
+    while bits > check_bits and not all(map(is_crowded, EVERY_ID.split(bits))):
+        bits -= 1
+    size = padded_size(max(_totals(cells, bits)))
+    return Shape(check_bits, bits, cells=size, slots=size)
 
 
-def _totals(by_prefix: Counter[int], bits: int) -> list[int]:
-    totals = [0] * (1 << bits)
-    for prefix, count in by_prefix.items():
-        totals[prefix >> (MAX_PART_BITS - bits)] += count
-    return totals
+def _totals(counts: Sequence[int], bits: int) -> list[int]:
+    step = len(counts) >> bits
+    return [sum(counts[start : start + step]) for start in range(0, len(counts), step)]

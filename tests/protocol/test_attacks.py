@@ -12,13 +12,12 @@ import revoc_lib as daykey
 from revoc_lib.days import Block, day_number
 from revoc_lib.hibe.cipher import decrypt, encrypt
 from revoc_lib.hibe.keys import RootKey, Row
-from revoc_lib.status.building import Entry, build_parts
 from revoc_lib.status.cells import CELL_BYTES, open_cells
 from revoc_lib.status.day_values import DaySecret, descend
 from revoc_lib.status.grants import Grant
 from revoc_lib.status.heads import head_path, read_own_head
 from revoc_lib.status.parts import cells_in_slots
-from revoc_lib.status.records import StatusRecord
+from revoc_lib.status.shape import choose_shape
 from revoc_lib.verification.fetching import Fetcher
 from revoc_lib.verification.memory import ProcessMemory
 from revoc_lib.verification.trust import IssuerTrust
@@ -207,12 +206,8 @@ class TestAttack2TheIssuerTracksAHolder:
             neighbour = scene.issue()
         rows, draw = scene.issuer._ledger.rows, random.Random(1)
         for _ in range(9000):
-            record = StatusRecord(
-                credential_id=draw.randbytes(16),
-                seed=draw.randbytes(32),
-                holder_thumbprint="",
-                first_sequence=1,
-            )
+            own = {"credential_id": draw.randbytes(16), "seed": draw.randbytes(32)}
+            record = replace(rows[valid.id].record, **own)
             rows[record.credential_id.hex()] = replace(rows[valid.id], record=record, stamp=1)
         scene.restrict(neighbour, "revoked")
         scene.wait(days=3)
@@ -295,7 +290,15 @@ class TestAnOnlookerReadsTheTables:
         scene.issuer.publish(scene.now)
         assert sizes() == before
 
-    def test_small_populations_are_not_split(self):
-        draw = random.Random(2)
-        entries = [Entry(draw.randbytes(16), draw.randbytes(16), None) for _ in range(4095)]
-        assert len(build_parts(day(0), entries)[1]) == 2
+    @pytest.mark.parametrize(
+        ("tags", "cells", "crowded_to_bits", "bits"),
+        [
+            ([2048, 2047], [5000, 5000], 0, (0, 0)),
+            ([2048] * 4, [0] * 4, 2, (2, 0)),
+            ([2048] * 4, [947] * 4, 2, (2, 1)),
+            ([0] * 4, [5000] * 4, 1, (0, 1)),
+        ],
+    )
+    def test_no_part_is_too_small_to_hide_in(self, tags, cells, crowded_to_bits, bits):
+        shape = choose_shape(tags, cells, lambda span: span.bits <= crowded_to_bits)
+        assert (shape.check_bits, shape.revocation_bits) == bits

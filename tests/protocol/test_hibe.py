@@ -1,5 +1,7 @@
+import random
 from dataclasses import replace
 from datetime import date
+from itertools import product
 
 import pytest
 from hypothesis import given, settings
@@ -7,11 +9,12 @@ from hypothesis import strategies as st
 
 from revoc_lib import Authority
 from revoc_lib.curve import select_curve
+from revoc_lib.curve.interface import ORDER
 from revoc_lib.days import FIRST_DAY, LAST_DAY, ONE_DAY, Block, day_number
-from revoc_lib.hibe.cipher import decrypt, encrypt
+from revoc_lib.hibe.cipher import Encryptor, decrypt, encrypt
 from revoc_lib.hibe.keys import RootKey
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
-from tests.support.scene import AUTHORITY, failing
+from tests.support.scene import AUTHORITY, day, failing
 
 SCHEME = scheme_of(AUTHORITY.parameters)
 HOLDER = holder_identity("holder")
@@ -90,3 +93,14 @@ def test_the_environment_chooses_the_back_end(monkeypatch):
     monkeypatch.setenv("DAYKEY_CURVE", "other")
     with failing("unknown_backend"):
         select_curve()
+
+
+def test_encrypting_with_tables_gives_the_same_bytes():
+    scheme, draw = scheme_of(AUTHORITY.parameters), random.Random(3)
+    encryptor = Encryptor(scheme)
+    scalars = [*(draw.randrange(1, ORDER) for _ in range(20)), 1, 256, ORDER - 1]
+    for on, s in product([day(0), day(1), day(0)], scalars):
+        holder = draw.randrange(ORDER)
+        arguments = (holder, on, b"text", lambda s=s: s)
+        assert encryptor.encrypt(*arguments) == encrypt(scheme, *arguments)
+    assert encryptor._times_day.cache_info().hits > 20

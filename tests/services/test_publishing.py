@@ -54,13 +54,12 @@ def test_prepared_days_stay_private_and_follow_later_changes(stack):
     assert publishing.prepare_ahead(stack.issuer, 2) == [day(1), day(2)]
     stack.wait(seconds=5)
     assert [path.name for path in (stack.path / "issuer/tables").iterdir()] == [str(day(0))]
-    for path in (f"{day(1)}/head", f"..%2fprivate/prepared/{day(1)}", "%2e%2e/settings.toml"):
+    for path in (f"{day(1)}/head", "..%2fprivate/daykey.sqlite3", "%2e%2e/settings.toml"):
         assert Visitor(stack.urls["issuer"]).get(f"/tables/{path}").status_code == 404
 
     restricting.lift(stack.issuer, "test", dropped.id)
     stack.restrict(added, first_day="+1")
     late_comer = stack.issue()
-    (stack.path / f"issuer/private/prepared/{day(2)}").write_bytes(b"damaged")
     stack.wait(days=2)
     read = [stack.statuses(stack.present(c, "-1..today")) for c in (dropped, added, late_comer)]
     assert read == [["valid"] * 2, ["suspended"] * 2, ["valid"] * 2]

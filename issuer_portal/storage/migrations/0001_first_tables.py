@@ -23,6 +23,7 @@ def upgrade() -> None:
         "credentials",
         sa.Column("number", sa.Integer(), nullable=False),
         sa.Column("id", sa.String(), nullable=False),
+        sa.Column("prefix", sa.Integer(), nullable=False),
         sa.Column("type", sa.String(), nullable=False),
         sa.Column("claims", sa.JSON(), nullable=False),
         sa.Column("search_text", sa.String(), nullable=False),
@@ -31,6 +32,7 @@ def upgrade() -> None:
         sa.Column("claims_key", sa.String(), nullable=False),
         sa.Column("import_key", sa.String(), nullable=True),
         sa.Column("stamp", sa.BigInteger(), nullable=False),
+        sa.Column("is_restricted", sa.Boolean(), nullable=False),
         sa.Column("offer_code", sa.String(), nullable=False),
         sa.Column("tx_code", sa.String(), nullable=False),
         sa.Column("offer_expires_at", sa.BigInteger(), nullable=False),
@@ -53,6 +55,14 @@ def upgrade() -> None:
         sa.UniqueConstraint("token_digest"),
     )
     op.create_index("ix_credentials_claims_key", "credentials", ["claims_key"])
+    op.create_index("ix_credentials_method", "credentials", ["method", "prefix", "stamp"])
+    op.create_index(
+        "ix_credentials_restricted",
+        "credentials",
+        ["prefix", "stamp"],
+        sqlite_where=sa.text("is_restricted = 1"),
+        postgresql_where=sa.text("is_restricted"),
+    )
     op.create_index("ix_credentials_stamp", "credentials", ["stamp"])
     op.create_table(
         "days",
@@ -68,11 +78,32 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("day"),
     )
     op.create_table(
+        "segments",
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("bits", sa.Integer(), nullable=False),
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("sequence", sa.BigInteger(), nullable=False),
+        sa.Column("counts", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("documents", sa.LargeBinary(), nullable=False),
+        sa.Column("entries", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("day", "bits", "number"),
+    )
+    op.create_table(
+        "staged",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("leaf", sa.LargeBinary(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("ix_staged_leaf", "staged", ["leaf"])
+    op.create_table(
         "state",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("sequence", sa.BigInteger(), nullable=False),
         sa.Column("time", sa.BigInteger(), nullable=False),
         sa.Column("time_zone", sa.String(), nullable=False),
+        sa.Column("lost", sa.JSON(), nullable=False),
+        sa.Column("resume_day", sa.Date(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(
@@ -92,7 +123,10 @@ def upgrade() -> None:
         sa.Column("recorded_at", sa.BigInteger(), nullable=False),
         sa.Column("lifted_at", sa.BigInteger(), nullable=True),
         sa.Column("import_key", sa.String(), nullable=True),
-        sa.ForeignKeyConstraint(["credential_number"], ["credentials.number"]),
+        sa.ForeignKeyConstraint(
+            ["credential_number"],
+            ["credentials.number"],
+        ),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index("ix_restrictions_credential_number", "restrictions", ["credential_number"])

@@ -1,0 +1,1 @@
+"""Making a day's parts in independent jobs, on this machine or on a cluster."""

@@ -1,0 +1,95 @@
+"""Cutting a day into jobs, and joining their results under one root."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import date
+
+from sqlalchemy import delete
+
+from issuer_portal.building import jobs, workers
+from issuer_portal.settings import BuildSettings
+from issuer_portal.storage import population, prepared
+from issuer_portal.storage.models import StagedRow
+from revoc_lib.status import merkle
+from revoc_lib.status.building import new_salt
+from revoc_lib.status.parts import Build, part_path
+from revoc_lib.status.shape import EVERY_ID, MAX_PART_BITS, PartKind, Shape, choose_shape
+
+_TAGS_FOR_A_DOCUMENT = 40  # What an encryption weighs in a job.
+_FEW_SEGMENTS_BITS = 3  # So many prepared segments are laid out before a process has started.
+
+
+@dataclass(frozen=True)
+class Builder:
+    shop: jobs.Workshop
+    directions: workers.Directions
+    settings: BuildSettings
+
+    def prepared_days(self) -> list[date]:
+        with self.shop.session() as session:
+            return list(prepared.complete_days(session))
+
+    def prepare(self, days: Sequence[date], sequence: int) -> None:
+        """Days prepared together share their paths through the tree of day values."""
+        by_bits = defaultdict(list)
+        for day, (bits, _) in self._splits(days).items():
+            by_bits[bits].append(day)
+        calls = [(s, group, sequence) for b, group in by_bits.items() for s in EVERY_ID.split(b)]
+        with self._running(is_small=len(calls) == 1) as run:
+            run(jobs.prepare, calls)
+
+    def build(self, day: date, sequence: int) -> tuple[Build, int]:
+        """Make a day's parts public. Returns them with their size. One build runs at a time."""
+        bits, is_prepared = self._splits([day])[day]
+        try:
+            with self._running(is_small=bits <= (_FEW_SEGMENTS_BITS if is_prepared else 0)) as run:
+                run(jobs.prepare, [(segment, [day], sequence) for segment in EVERY_ID.split(bits)])
+                return self._make_parts(run, day, bits)
+        finally:
+            with self.shop.session() as session:
+                session.execute(delete(StagedRow))
+
+    def _make_parts(self, run: workers.Run, day: date, bits: int) -> tuple[Build, int]:
+        shape, salt = self._shape(day, bits), new_salt()
+        shares = [(k, span) for k in PartKind for span in EVERY_ID.split(min(bits, shape.bits(k)))]
+        made = run(jobs.lay_out, [(day, bits, kind, span, shape, salt) for kind, span in shares])
+        root, proofs = merkle.root_and_proofs([leaf for share in made for _, leaf in share])
+        files = [
+            [
+                (part_path(day, root, kind, i), leaf, proofs[shape.position(kind, i)])
+                for i, leaf in s
+            ]
+            for (kind, _), s in zip(shares, made, strict=True)
+        ]
+        return Build(shape, salt, root), sum(run(jobs.write, [(share,) for share in files]))
+
+    def _shape(self, day: date, bits: int) -> Shape:
+        with self.shop.session() as session:
+            tags, cells = prepared.counts(session, day, EVERY_ID.split(bits))
+            return choose_shape(tags, cells, lambda span: population.is_crowded(session, span, day))
+
+    def _splits(self, days: Sequence[date]) -> dict[date, tuple[int, bool]]:
+        """For each day, the bits that name its segments, and whether they are prepared."""
+        with self.shop.session() as session:
+            tagged, restricted = population.tagged_and_restricted(session)
+            ready = prepared.complete_days(session)
+        work = tagged + _TAGS_FOR_A_DOCUMENT * restricted
+        wanted = min((work // self.settings.job_size).bit_length(), MAX_PART_BITS)
+        usable = {day: (bits, True) for day, bits in ready.items() if abs(bits - wanted) <= 1}
+        return {day: usable.get(day, (wanted, False)) for day in days}
+
+    @contextmanager
+    def _running(self, *, is_small: bool) -> Iterator[workers.Run]:
+        settings = self.settings
+        if is_small or (settings.workers == 1 and settings.scheduler is None):
+            yield workers.in_this_process(self.shop)
+            return
+        with workers.on_processes(settings.workers, self.directions) as local:
+            if settings.scheduler is None:
+                yield local
+                return
+            public = replace(self.directions, database_url=None)
+            with workers.on_cluster(settings.scheduler, public, local) as run:
+                yield run

@@ -1,0 +1,150 @@
+"""Where jobs run: in this process, in others on this machine, or on a Dask cluster."""
+
+import logging
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, TypeAlias
+
+from sqlalchemy.orm import sessionmaker
+
+from issuer_portal.building.jobs import Workshop
+from issuer_portal.storage.tables import open_store
+from revoc_lib import AuthorityParameters, InputError, UnavailableError
+from revoc_lib.days import zone_named
+from revoc_lib.status.preparing import Locker
+from revoc_lib.web.database import connect
+
+Job: TypeAlias = Callable[..., Any]
+Calls: TypeAlias = Sequence[tuple[Any, ...]]
+Run: TypeAlias = Callable[[Job, Calls], list[Any]]  # Gives the results in order.
+
+_log = logging.getLogger("daykey")
+_ATTEMPTS = 3
+_CONNECT_SECONDS = 10
+_LONGEST_SILENCE_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class Directions:
+    """How another process sets up its workshop."""
+
+    tables: str
+    parameters: bytes
+    time_zone: str
+    database_url: str | None = field(repr=False)  # None: the worker has it in its environment.
+
+
+@lru_cache(maxsize=2)
+def _workshop(directions: Directions) -> Workshop:
+    url = directions.database_url or os.environ.get("DAYKEY_DATABASE_URL")
+    if not url:
+        raise InputError(
+            "bad_worker", "A Dask worker has no DAYKEY_DATABASE_URL. Start each one with it."
+        )
+    locker = Locker(AuthorityParameters(directions.parameters), zone_named(directions.time_zone))
+    return Workshop(sessionmaker(connect(url)).begin, open_store(directions.tables), locker)
+
+
+def _work(directions: Directions, job: Job, call: tuple[Any, ...]) -> Any:
+    return job(_workshop(directions), *call)
+
+
+def in_this_process(shop: Workshop) -> Run:
+    return lambda job, calls: [job(shop, *call) for call in calls]
+
+
+def _follow_parent() -> None:
+    """A worker must not go on writing after a kill -9 has freed the publisher's lock."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    Thread(target=wait, daemon=True).start()
+
+
+def _new_process() -> ProcessPoolExecutor:
+    # A pool of one, since a death fails every job in its pool. It starts with its first job.
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+
+
+@contextmanager
+def on_processes(count: int, directions: Directions) -> Iterator[Run]:
+    idle: SimpleQueue[ProcessPoolExecutor] = SimpleQueue()
+    for _ in range(count):
+        idle.put(_new_process())
+
+    def attempt(job: Job, call: tuple[Any, ...]) -> Any:
+        for _ in range(_ATTEMPTS):
+            process = idle.get()
+            try:
+                return process.submit(_work, directions, job, call).result()
+            except BrokenProcessPool:
+                _log.warning("A worker process died, and its job is run again")
+                process.shutdown()
+                process = _new_process()
+            finally:
+                idle.put(process)
+        raise UnavailableError(
+            "worker_died", f"A job's process died {_ATTEMPTS} times. Check this machine's memory."
+        )
+
+    try:
+        with ThreadPoolExecutor(count) as threads:
+            yield lambda job, calls: list(threads.map(partial(attempt, job), calls))
+    finally:
+        for _ in range(count):
+            idle.get().shutdown()
+
+
+def require_dask() -> None:
+    from importlib.util import find_spec
+
+    if find_spec("distributed") is None:
+        raise InputError(
+            "missing_extra",
+            "dask_scheduler needs Dask. In the checkout, run: pip install '.[cluster]'",
+        )
+
+
+@contextmanager
+def on_cluster(scheduler: str, directions: Directions, otherwise: Run) -> Iterator[Run]:
+    """A day must be published even when the cluster is down, so then `otherwise` takes over."""
+    distributed: Any = __import__("distributed")
+    failures = (OSError, distributed.KilledWorker, distributed.client.FutureCancelledError)
+    client, is_down = None, False
+
+    def run(job: Job, calls: Calls) -> list[Any]:
+        nonlocal client, is_down
+        try:
+            if not is_down:
+                client = client or distributed.Client(
+                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
+                client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+                work = partial(_work, directions, job)
+                left = futures = client.map(work, calls, pure=False, key=job.__name__)
+                while left:
+                    _, left = distributed.wait(left, _LONGEST_SILENCE_SECONDS, "FIRST_COMPLETED")
+                return list(client.gather(futures))
+        except failures as error:
+            _log.warning("The Dask cluster failed (%s), so its jobs run here", type(error).__name__)
+            is_down = True
+        return otherwise(job, calls)
+
+    try:
+        yield run
+    finally:
+        if client is not None:
+            client.close()

@@ -1,0 +1,73 @@
+"""Reading credentials for the tables. No query here visits more of them than it needs."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from sqlalchemy import ColumnElement, Select, and_, case, func, select
+from sqlalchemy.orm import Session
+
+from issuer_portal.storage.models import CredentialRow, Method
+from revoc_lib.status.preparing import Listed
+from revoc_lib.status.records import StatusRecord
+from revoc_lib.status.shape import MIN_CREDENTIALS_IN_PART, Span
+
+_HAS_TAG = CredentialRow.method == Method.CHECK_TABLE.value
+_IS_IN_DAY_TABLES = CredentialRow.method != Method.STATUS_LIST.value
+
+
+def _within(span: Span) -> ColumnElement[bool]:
+    return CredentialRow.prefix.between(span.start, span.end - 1)
+
+
+def _valid(first: date, last: date) -> ColumnElement[bool]:
+    return and_(CredentialRow.valid_from <= last, CredentialRow.valid_until >= first)
+
+
+def _count(session: Session, query: Select[int]) -> int:
+    return session.scalars(select(func.count()).select_from(query.subquery())).one()
+
+
+def tagged_and_restricted(session: Session) -> tuple[int, int]:
+    every = select(CredentialRow.prefix)
+    tagged, restricted = every.where(_HAS_TAG), every.where(CredentialRow.is_restricted)
+    return _count(session, tagged), _count(session, restricted)
+
+
+def is_crowded(session: Session, span: Span, day: date) -> bool:
+    methods = CredentialRow.method.in_([Method.CHECK_TABLE.value, Method.COMMITMENT.value])
+    some = select(CredentialRow.prefix).where(methods, _within(span), _valid(day, day))
+    return _count(session, some.limit(MIN_CREDENTIALS_IN_PART)) == MIN_CREDENTIALS_IN_PART
+
+
+def listed(session: Session, span: Span, first: date, last: date, after: int) -> list[Listed]:
+    """Those with a tag that heads up to the number `after` do not include."""
+    row = CredentialRow
+    query = select(row.id, row.seed, row.valid_from, row.valid_until).where(
+        _HAS_TAG, _within(span), row.stamp > after, row.first_sequence > after, _valid(first, last)
+    )
+    found = session.connection().execute(query)
+    return [(bytes.fromhex(x), seed, start, end) for x, seed, start, end in found if start and end]
+
+
+def restricted(
+    session: Session, span: Span, first: date, last: date, after: int
+) -> list[StatusRecord]:
+    """Those that have had any restriction, and were changed after the number `after`."""
+    query = select(CredentialRow).where(
+        CredentialRow.is_restricted,
+        _within(span),
+        CredentialRow.stamp > after,
+        _IS_IN_DAY_TABLES,
+        _valid(first, last),
+    )
+    return [row.status_record() for row in session.scalars(query)]
+
+
+def changed(session: Session, day: date, after: int) -> Iterator[StatusRecord]:
+    # As an OR, this would tempt SQLite away from the index on the stamp.
+    shows_something = case((_HAS_TAG, True), else_=CredentialRow.is_restricted)
+    query = select(CredentialRow).where(
+        CredentialRow.stamp > after, _IS_IN_DAY_TABLES, shows_something, _valid(day, day)
+    )
+    with session.scalars(query.execution_options(yield_per=500)) as rows:
+        yield from (row.status_record() for row in rows)
