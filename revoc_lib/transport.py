@@ -90,7 +90,7 @@ class HttpClient:
             ) from error
         except (OSError, urllib3.exceptions.HTTPError) as error:
             if deadline.has_passed:
-                raise slow from error
+                raise slow from None
             raise UnavailableError(
                 UNREACHABLE, f"{who} cannot be reached. Check the connection and try again."
             ) from error
@@ -169,12 +169,21 @@ def _body_of(answer: Answer, what: str) -> bytes:
     return answer.body
 
 
+def _was_hung_up_on(error: UnavailableError) -> bool:
+    """A server may close a kept connection just as a request goes out on it."""
+    cause = error.__cause__
+    reasons = cause.args if isinstance(cause, requests.ConnectionError) else ()
+    return any(isinstance(reason, urllib3.exceptions.ProtocolError) for reason in reasons)
+
+
 class HttpTables:
     """A `TableSource` that fetches from the issuer's web server.
 
     Given `private_networks`, such as ["10.0.0.0/8"] or [], it reaches no other private address,
-    except on the hosts of the `trusted` addresses.
+    except on the hosts of the `trusted` addresses. Threads may share it.
     """
+
+    _what = "this day's tables"
 
     def __init__(
         self, *, private_networks: Iterable[str] | None = None, trusted: Iterable[str] = ()
@@ -183,7 +192,16 @@ class HttpTables:
         self._client = HttpClient("issuer", allowed, trusted)
 
     def fetch(self, url: str, max_bytes: int) -> bytes:
-        return _body_of(self._client.request("GET", url, max_bytes), "this day's tables")
+        try:
+            answer = self._ask(url, max_bytes)
+        except UnavailableError as error:
+            if not _was_hung_up_on(error):
+                raise
+            answer = self._ask(url, max_bytes)
+        return _body_of(answer, self._what)
+
+    def _ask(self, url: str, max_bytes: int) -> Answer:
+        return self._client.request("GET", url, max_bytes)
 
     def close(self) -> None:
         self._client.close()
@@ -192,6 +210,7 @@ class HttpTables:
 class HttpStatusLists(HttpTables):
     """The same for Token Status Lists, which are asked for by media type and may be redirected."""
 
-    def fetch(self, url: str, max_bytes: int) -> bytes:
-        answer = self._client.follow(url, max_bytes, status_lists.MEDIA_TYPE)
-        return _body_of(answer, "the status list")
+    _what = "the status list"
+
+    def _ask(self, url: str, max_bytes: int) -> Answer:
+        return self._client.follow(url, max_bytes, status_lists.MEDIA_TYPE)

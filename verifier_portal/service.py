@@ -1,20 +1,22 @@
 """A verifier's folder, made and opened."""
 
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from revoc_lib.connections import parse_networks
+from revoc_lib.verification.cache import CACHE_MEGABYTES, TableCache
 from revoc_lib.web.database import Database
 from revoc_lib.web.folder import Clock, ServiceFolder
 from revoc_lib.web.keyring import Keyring
 from revoc_lib.web.operators import Operators
-from revoc_lib.web.settings import Site
+from revoc_lib.web.settings import SettingsTable, Site
 from revoc_lib.web.tokens import Tokens
 from verifier_portal.storage.memory import StoredMemory
+from verifier_portal.storage.mirror import MirrorSettings
 from verifier_portal.storage.models import MIGRATIONS
+from verifier_portal.storage.trust_list import TrustList
 
 LONGEST_CASE_DAYS = 3660
 
@@ -28,7 +30,10 @@ class VerifierService:
     cache_days: int
     private_networks: list[str]
     wallet_url: str | None
+    mirror: MirrorSettings | None
     database: Database
+    trust_list: TrustList
+    cache: TableCache
     clock: Clock
 
     @property
@@ -45,9 +50,10 @@ class VerifierService:
 
     @property
     def memory(self) -> StoredMemory:
-        return StoredMemory(self.database, self.clock)
+        return StoredMemory(self.database, self.clock, self.cache)
 
     def close(self) -> None:
+        self.trust_list.close()
         self.database.close()
 
 
@@ -63,7 +69,7 @@ def initialise(
     starting = {**site.to_settings(), "private_networks": site.own_networks, **settings}
     with (
         ServiceFolder(path).creating(starting) as draft,
-        closing(Database(draft.private, MIGRATIONS, create=True, url=database_url)) as database,
+        Database.creating(draft.private, MIGRATIONS, database_url) as database,
     ):
         Operators(database).add(*operator)
         first_key(Keyring(draft))
@@ -78,7 +84,10 @@ def open_verifier(path: Path, clock: Clock) -> VerifierService:
     cache_days = settings.number("cache_days", 400, 1, LONGEST_CASE_DAYS)
     private_networks = list(map(str, parse_networks(settings.texts("private_networks"))))
     wallet_url = settings.address("wallet_url") if "wallet_url" in settings.names() else None
+    memory_megabytes = settings.number("memory_megabytes", CACHE_MEGABYTES, 0, 1 << 20)
+    mirror = _read_mirror(settings)
     settings.finish()
+    database = Database(folder.private, MIGRATIONS)
     return VerifierService(
         folder=folder,
         site=site,
@@ -87,6 +96,18 @@ def open_verifier(path: Path, clock: Clock) -> VerifierService:
         cache_days=cache_days,
         private_networks=private_networks,
         wallet_url=wallet_url,
-        database=Database(folder.private, MIGRATIONS),
+        mirror=mirror,
+        database=database,
+        trust_list=TrustList(database, private_networks),
+        cache=TableCache(memory_megabytes),
         clock=clock,
     )
+
+
+def _read_mirror(settings: SettingsTable) -> MirrorSettings | None:
+    mirror = MirrorSettings(
+        seconds=settings.number("mirror_seconds", 60, 1, 300),  # Today's head lasts 600.
+        days=settings.number("mirror_days", 90, 1, LONGEST_CASE_DAYS),
+        megabytes=settings.number("mirror_megabytes", 4096, 1, 1 << 30),
+    )
+    return mirror if settings.get("mirror", bool, False) else None

@@ -1,5 +1,6 @@
 """What a verifier remembers between checks."""
 
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date, datetime, timedelta
 from threading import Lock
 from typing import Protocol
@@ -13,11 +14,17 @@ class VerifierMemory(Protocol):
     def accept_once(self, presentation_id: str, keep_until: datetime, now: datetime) -> bool:
         """Atomically note the id, and return False if it was noted before."""
 
-    def head(self, issuer: str, day: date) -> tuple[int, bytes] | None:
-        """The highest sequence number seen for the day, with its signed head."""
+    def heads(self, issuer: str, days: Collection[date]) -> Mapping[date, bytes]:
+        """The head that is kept for each of these days, where there is one."""
 
-    def keep_head(self, issuer: str, day: date, sequence: int, data: bytes) -> None:
-        """Keep a verified head, unless one with a higher number is kept."""
+    def keep_head(self, issuer: str, day: date, data: bytes, replacing: bytes | None) -> bool:
+        """Atomically keep the head if the day's kept one is `replacing`. Else return False."""
+
+    def conflicts(self, issuer: str, days: Collection[date]) -> Iterable[tuple[date, bytes]]:
+        """Every proof that is kept for these days."""
+
+    def keep_conflict(self, issuer: str, day: date, proof: bytes) -> None:
+        """Add a file which proves that the issuer contradicted itself about the day."""
 
     def part(self, issuer: str, path: str) -> bytes | None: ...
 
@@ -25,33 +32,45 @@ class VerifierMemory(Protocol):
 
 
 class ProcessMemory:
-    """Lasts as long as the object does."""
+    """Lasts as long as the object does. It leaves parts to the verifier's bounded cache."""
 
     def __init__(self) -> None:
         self._lock = Lock()
         self._accepted: dict[str, datetime] = {}
-        self._heads: dict[tuple[str, date], tuple[int, bytes]] = {}
-        self._parts: dict[tuple[str, str], bytes] = {}
+        self._next_sweep = 0
+        self._heads: dict[tuple[str, date], bytes] = {}
+        self._conflicts: dict[tuple[str, date], frozenset[bytes]] = {}
 
     def accept_once(self, presentation_id: str, keep_until: datetime, now: datetime) -> bool:
         oldest = now - CODE_MARGIN
         with self._lock:
-            self._accepted = {key: end for key, end in self._accepted.items() if end >= oldest}
+            if len(self._accepted) >= self._next_sweep:
+                self._accepted = {key: end for key, end in self._accepted.items() if end >= oldest}
+                self._next_sweep = 2 * len(self._accepted)
             if presentation_id in self._accepted:
                 return False
             self._accepted[presentation_id] = keep_until
             return True
 
-    def head(self, issuer: str, day: date) -> tuple[int, bytes] | None:
-        return self._heads.get((issuer, day))
+    def heads(self, issuer: str, days: Collection[date]) -> Mapping[date, bytes]:
+        return {day: data for day in days if (data := self._heads.get((issuer, day)))}
 
-    def keep_head(self, issuer: str, day: date, sequence: int, data: bytes) -> None:
+    def keep_head(self, issuer: str, day: date, data: bytes, replacing: bytes | None) -> bool:
         with self._lock:
-            if sequence >= self._heads.get((issuer, day), (0, b""))[0]:
-                self._heads[issuer, day] = (sequence, data)
+            if self._heads.get((issuer, day)) != replacing:
+                return False
+            self._heads[issuer, day] = data
+            return True
+
+    def conflicts(self, issuer: str, days: Collection[date]) -> Iterable[tuple[date, bytes]]:
+        return [(day, proof) for day in days for proof in self._conflicts.get((issuer, day), ())]
+
+    def keep_conflict(self, issuer: str, day: date, proof: bytes) -> None:
+        with self._lock:
+            self._conflicts[issuer, day] = self._conflicts.get((issuer, day), frozenset()) | {proof}
 
     def part(self, issuer: str, path: str) -> bytes | None:
-        return self._parts.get((issuer, path))
+        return None
 
     def keep_part(self, issuer: str, path: str, data: bytes) -> None:
-        self._parts[issuer, path] = data
+        pass

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 from revoc_lib.certificates import Chain, TrustAnchor
 from revoc_lib.errors import RefusedError
@@ -31,6 +32,12 @@ class IssuerTrust:
 
     issuer: TrustedIssuer
     anchors: Sequence[TrustAnchor] = ()
+
+    @cached_property
+    def identity(self) -> tuple[str, frozenset[str], frozenset[str]]:
+        """All that a signature's acceptance depends on."""
+        keys = frozenset(key.thumbprint for key in self.issuer.keys)
+        return self.issuer.identifier, keys, frozenset(a.fingerprint for a in self.anchors)
 
     def check(self, signed: Signed, signed_at: datetime, what: str) -> None:
         if signed.is_signed_by(self.issuer.keys):

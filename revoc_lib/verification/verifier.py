@@ -13,6 +13,7 @@ from revoc_lib.days import day_at
 from revoc_lib.errors import ADD_IF_KNOWN, InputError, RefusedError
 from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, scheme_of
 from revoc_lib.status.grants import Grant, verify_grant
+from revoc_lib.verification.cache import TableCache
 from revoc_lib.verification.days import DayReader
 from revoc_lib.verification.fetching import Fetcher, TableSource, days_to_fetch
 from revoc_lib.verification.memory import ProcessMemory, VerifierMemory
@@ -50,6 +51,7 @@ class Verifier:
         self._tables = tables
         self._status_lists = tables if status_lists is None else status_lists
         self._memory = ProcessMemory() if memory is None else memory
+        self._cache = TableCache()
 
     def check(
         self,
@@ -93,7 +95,7 @@ class Verifier:
 
         if isinstance(entry := terms.status, TableEntry):
             # 6. Fetch everything, before looking at any of it.
-            fetcher = Fetcher(trust, self._tables, self._memory, today, now)
+            fetcher = self._fetcher(trust, today, now)
             tables = fetcher.fetch_all(entry.credential_id, _days_to_read(reported, grant, today))
             # 7. Each day: its head, the tag, the revocation table.
             reader = DayReader(terms, entry, grant, tables, today)
@@ -124,6 +126,9 @@ class Verifier:
             judged=judged,
             days=results,
         )
+
+    def _fetcher(self, trust: IssuerTrust, today: date, now: datetime) -> Fetcher:
+        return Fetcher(trust, self._tables, self._memory, today, now, self._cache)
 
     def _trust_in(self, credential: UnverifiedCredential) -> IssuerTrust:
         name = credential.claimed_issuer

@@ -91,6 +91,7 @@ def test_an_incomplete_newest_document_never_gives_way_to_an_older_one(scene, he
     for lost in head.changes.cells:
         cells = tuple(cell for cell in head.changes.cells if cell != lost)
         serve_head(scene, replace(head, changes=Changes((), cells)).sign(Signer(scene.key)))
+        scene.verifier = scene.new_verifier()  # The last one would see a conflict.
         seen.append(scene.today(held).status)
     assert sorted(seen) == ["revoked"] * 13 + ["unavailable"] * 3
 

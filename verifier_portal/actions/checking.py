@@ -1,33 +1,33 @@
 """One check against the trust list, with a record of what it read."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
-from revoc_lib import (
-    HttpStatusLists,
-    HttpTables,
-    RefusedError,
-    TableSource,
-    Verdict,
-    Verifier,
-    VerifierMemory,
-)
+from revoc_lib import TableSource, Verdict, Verifier
 from revoc_lib.days import cover
 from revoc_lib.openid4vp.requests import client_id_of
-from revoc_lib.status.heads import head_path, read_own_head
-from verifier_portal.actions.trusting import trust_list
+from revoc_lib.verification.fetching import MAX_CHECK_BYTES, Fetcher
+from revoc_lib.verification.rations import Rationed
+from revoc_lib.verification.trust import IssuerTrust
+from verifier_portal.actions.mirroring import MirrorSource, NoStatusLists, last_synced
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.evidence import STATUS_LIST, Evidence, Trust
+from verifier_portal.storage.trust_list import Listed
+
+DOWNLOAD_SECONDS = 120
+
+
+@dataclass
+class _Record:
+    downloads: list[tuple[str, int]] = field(default_factory=list)
+    files: dict[str, bytes] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class _Source:
-    """Notes what is downloaded."""
-
+class _NotedSource:
     source: TableSource
-    record: "_Recorder"
+    record: _Record
     keep_as: str | None = None
 
     def fetch(self, url: str, max_bytes: int) -> bytes:
@@ -38,37 +38,33 @@ class _Source:
         return data
 
 
-@dataclass
-class _Recorder:
-    """Stands between a check and its memory, and notes the tables that pass."""
+class _OneCheck(Verifier):
+    """It shares the service's cache, notes what it reads, and in mirror mode has no client."""
 
-    memory: VerifierMemory
-    downloads: list[tuple[str, int]] = field(default_factory=list)
-    files: dict[str, bytes] = field(default_factory=dict)
+    def __init__(self, service: VerifierService, listed: Listed, client_ids: list[str]) -> None:
+        self._service, self._listed, self.record = service, listed, _Record()
+        tables: TableSource = NoStatusLists()
+        status_lists = tables
+        if service.mirror is None:
+            rationed = Rationed(listed.tables, DOWNLOAD_SECONDS, MAX_CHECK_BYTES >> 20)
+            tables = _NotedSource(rationed, self.record)
+            status_lists = _NotedSource(listed.status_lists, self.record, STATUS_LIST)
+        super().__init__(
+            service.site.url,
+            issuers=listed.trust.issuers,
+            authorities=listed.trust.authorities,
+            anchors=listed.trust.anchors,
+            client_ids=client_ids,
+            tables=tables,
+            status_lists=status_lists,
+            memory=service.memory,
+        )
 
-    def accept_once(self, presentation_id: str, keep_until: datetime, now: datetime) -> bool:
-        return self.memory.accept_once(presentation_id, keep_until, now)
-
-    def head(self, issuer: str, day: date) -> tuple[int, bytes] | None:
-        kept = self.memory.head(issuer, day)
-        # A check never reads a kept head that is not final, so that is no evidence.
-        with suppress(RefusedError):
-            if kept and read_own_head(kept[1]).final:
-                self.files[head_path(day)] = kept[1]
-        return kept
-
-    def keep_head(self, issuer: str, day: date, sequence: int, data: bytes) -> None:
-        self.files[head_path(day)] = data
-        self.memory.keep_head(issuer, day, sequence, data)
-
-    def part(self, issuer: str, path: str) -> bytes | None:
-        if (kept := self.memory.part(issuer, path)) is not None:
-            self.files[path] = kept
-        return kept
-
-    def keep_part(self, issuer: str, path: str, data: bytes) -> None:
-        self.files[path] = data
-        self.memory.keep_part(issuer, path, data)
+    def _fetcher(self, trust: IssuerTrust, today: date, now: datetime) -> Fetcher:
+        service, issuer, source = self._service, trust.issuer.identifier, self._tables
+        if service.mirror is not None:
+            source = MirrorSource(service, issuer, issuer in self._listed.names, now)
+        return Fetcher(trust, source, self._memory, today, now, service.cache, self.record.files)
 
 
 @dataclass(frozen=True)
@@ -77,6 +73,8 @@ class Check:
     issuer_name: str | None  # None for one that is trusted by its certificate alone.
     downloads: Sequence[tuple[str, int]]  # Each address, with its bytes.
     evidence: Evidence
+    from_mirror: bool = False
+    synced_at: datetime | None = None  # When the mirror last got this issuer's tables.
 
     @property
     def block_count(self) -> int:
@@ -104,36 +102,27 @@ def check(
     deposit: bool = False,
     nonce: str | None = None,
 ) -> Check:
-    trust, names = trust_list(service)
+    listed, now = service.trust_list.current(), service.clock()
     client_ids = [client_id_of(chain) for _, chain in service.keyring.history() if chain]
-    listed = {url for issuer in trust.issuers for url in (issuer.identifier, issuer.tables_url)}
-    now, recorder = service.clock(), _Recorder(service.memory)
-    with ExitStack() as clients:
-
-        def source(kind: type[HttpTables], keep_as: str | None = None) -> _Source:
-            client = kind(private_networks=service.private_networks, trusted=listed)
-            return _Source(clients.enter_context(closing(client)), recorder, keep_as)
-
-        verdict = Verifier(
-            service.site.url,
-            issuers=trust.issuers,
-            authorities=trust.authorities,
-            anchors=trust.anchors,
-            client_ids=client_ids,
-            tables=source(HttpTables),
-            status_lists=source(HttpStatusLists, STATUS_LIST),
-            memory=recorder,
-        ).check(presentation, now=now, days=days, deposit=deposit, nonce=nonce)
+    verifier = _OneCheck(service, listed, client_ids)
+    verdict = verifier.check(presentation, now=now, days=days, deposit=deposit, nonce=nonce)
     evidence = Evidence(
         presentation=presentation,
         verifier=service.site.url,
         client_ids=client_ids,
         checked_at=now,
         days=None if days is None else verdict.judged,
-        unverified_trust=trust.behind(presentation),
-        files=recorder.files,
+        unverified_trust=listed.trust.behind(presentation),
+        files=verifier.record.files,
     )
-    return Check(verdict, names.get(verdict.issuer), recorder.downloads, evidence)
+    return Check(
+        verdict,
+        listed.names.get(verdict.issuer),
+        verifier.record.downloads,
+        evidence,
+        from_mirror=service.mirror is not None,
+        synced_at=last_synced(service, verdict.issuer) if service.mirror else None,
+    )
 
 
 def check_evidence(evidence: Evidence, trust: Trust, days: str | None = None) -> Verdict:

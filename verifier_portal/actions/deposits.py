@@ -3,7 +3,7 @@
 import secrets
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 
@@ -19,10 +19,13 @@ from revoc_lib.qr.frames import Frame
 from revoc_lib.verification.fetching import days_to_fetch
 from revoc_lib.verification.memory import CODE_MARGIN
 from revoc_lib.verification.verdict import UNKNOWN
+from revoc_lib.verification.witness import conflicting_tables
 from revoc_lib.web.display import restriction_text
 from revoc_lib.web.server import repeating
 from verifier_portal.actions.cases import delete_expired, find_case
 from verifier_portal.actions.checking import check
+from verifier_portal.actions.conflicts import disputed_days
+from verifier_portal.actions.mirroring import syncing
 from verifier_portal.actions.requesting import delete_old_requests
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import DepositDayRow, DepositRow
@@ -160,7 +163,13 @@ def check_deposits(service: VerifierService, case_id: str | None = None) -> None
 def deposits_of(service: VerifierService, case_id: str) -> list[DepositRow]:
     query = select(DepositRow).where(DepositRow.case_id == find_case(service, case_id).id)
     with service.database.session() as session:
-        return list(session.scalars(query.order_by(DepositRow.number)))
+        rows = list(session.scalars(query.order_by(DepositRow.number)))
+    # A conflict may be found at any time, also for a day whose answer was taken for final.
+    disputed = {issuer: disputed_days(service, issuer) for issuer in {row.issuer for row in rows}}
+    for entry in (entry for row in rows for entry in row.days if entry.day in disputed[row.issuer]):
+        entry.status, entry.detail = Status.UNAVAILABLE.value, conflicting_tables().message
+        entry.final = False
+    return rows
 
 
 def find_deposit(service: VerifierService, case_id: str, deposit_id: str) -> DepositRow:
@@ -179,14 +188,19 @@ def delete_deposit(service: VerifierService, case_id: str, deposit_id: str) -> N
     service.database.erase(delete(DepositRow).where(DepositRow.id == row.id))
 
 
-def watching(service: VerifierService) -> AbstractContextManager[None]:
-    """Check deposits, and delete what has expired, on a fixed beat until the block ends."""
+@contextmanager
+def watching(service: VerifierService) -> Iterator[None]:
+    """Check deposits, delete what has expired and sync a mirror, until the block ends."""
 
     def round_of_work() -> None:
         delete_expired(service)
         delete_old_requests(service)
         now = service.clock()
-        service.memory.prune(now - timedelta(days=service.cache_days), now - CODE_MARGIN)
+        if service.mirror is None:
+            service.memory.drop_superseded()
+        parts_before = None if service.mirror else now - timedelta(days=service.cache_days)
+        service.memory.prune(parts_before, now - CODE_MARGIN)
         check_deposits(service)
 
-    return repeating("Watching cases", service.watch_seconds, round_of_work)
+    with syncing(service), repeating("Watching cases", service.watch_seconds, round_of_work):
+        yield

@@ -1,12 +1,13 @@
 """The trust list: issuers with their key authorities, and root certificates."""
 
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
 
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from revoc_lib import AuthorityParameters, DaykeyError, RefusedError, TrustAnchor
+from revoc_lib import DaykeyError, RefusedError, TrustAnchor
 from revoc_lib.addresses import normal_address
 from revoc_lib.credentials.configurations import Configuration, read_configuration
 from revoc_lib.credentials.offers import ISSUER_METADATA
@@ -21,7 +22,8 @@ from revoc_lib.transport import HttpClient
 from revoc_lib.web.text import humanise
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.evidence import Trust
-from verifier_portal.storage.models import AnchorRow, AuthorityRow, HeadRow, IssuerRow, PartRow
+from verifier_portal.storage.models import AnchorRow, AuthorityRow, IssuerRow, MirrorRow, PartRow
+from verifier_portal.storage.trust_list import mark_changed
 
 
 @dataclass(frozen=True)
@@ -62,16 +64,10 @@ def _types_of(address: str) -> list[Configuration]:
     return types
 
 
-def trust_list(service: VerifierService) -> tuple[Trust, dict[str, str]]:
+def trust_list(service: VerifierService) -> tuple[Trust, Mapping[str, str]]:
     """All that is trusted, and the issuers' names by address."""
-    rows = trusted(service)
-    parameters = {row.authority.parameters for row in rows if row.authority}
-    trust = Trust(
-        [row.entry for row in rows],
-        [AuthorityParameters(data) for data in parameters],
-        [row.anchor for row in anchors(service)],
-    )
-    return trust, {row.identifier: row.name for row in rows}
+    listed = service.trust_list.current()
+    return listed.trust, listed.names
 
 
 def anchors(service: VerifierService) -> list[AnchorRow]:
@@ -88,6 +84,7 @@ def trust_anchor(service: VerifierService, actor: str, anchor: TrustAnchor) -> N
     )
     with service.database.session() as session:
         session.merge(row)
+        mark_changed(session)
 
 
 def distrust_anchor(service: VerifierService, fingerprint: str) -> TrustAnchor:
@@ -95,6 +92,7 @@ def distrust_anchor(service: VerifierService, fingerprint: str) -> TrustAnchor:
         if (row := session.get(AnchorRow, fingerprint)) is None:
             raise NotFoundError("unknown_root", "That root is not on the trust list.")
         session.delete(row)
+        mark_changed(session)
     return row.anchor
 
 
@@ -108,9 +106,6 @@ def trust(service: VerifierService, actor: str, candidate: Candidate) -> None:
     entry, authority = candidate.issuer.entry, candidate.authority
     jwks = [key.to_jwk() for key in entry.keys]
     with service.database.session() as session:
-        earlier = session.get(IssuerRow, entry.identifier)
-        if earlier is not None and not any(jwk in jwks for jwk in earlier.jwks):
-            _forget_tables(session, entry.identifier)  # A new issuer counts its heads from 1.
         session.merge(
             IssuerRow(
                 identifier=entry.identifier,
@@ -133,23 +128,28 @@ def trust(service: VerifierService, actor: str, candidate: Candidate) -> None:
             )
         )
         _drop_unused_authorities(session)
+        mark_changed(session)
 
 
-def distrust(service: VerifierService, address: str) -> IssuerRow:
+def find_issuer(service: VerifierService, address: str) -> IssuerRow:
+    spellings = [address, normal_address(address), f"{normal_address(address)}/"]
     with service.database.session() as session:
-        spellings = [address, normal_address(address), f"{normal_address(address)}/"]
         row = session.scalar(select(IssuerRow).where(IssuerRow.identifier.in_(spellings)))
-        if row is None:
-            raise NotFoundError("unknown_issuer", "That issuer is not on the trust list.")
-        session.delete(row)
-        _forget_tables(session, row.identifier)
-        _drop_unused_authorities(session)
+    if row is None:
+        raise NotFoundError("unknown_issuer", "That issuer is not on the trust list.")
     return row
 
 
-def _forget_tables(session: Session, issuer: str) -> None:
-    session.execute(delete(HeadRow).where(HeadRow.issuer == issuer))
-    session.execute(delete(PartRow).where(PartRow.issuer == issuer))
+def distrust(service: VerifierService, address: str) -> IssuerRow:
+    """Its heads and conflicts stay, and count again if the same keys are trusted again."""
+    row = find_issuer(service, address)
+    with service.database.session() as session:
+        session.execute(delete(IssuerRow).where(IssuerRow.identifier == row.identifier))
+        session.execute(delete(PartRow).where(PartRow.issuer == row.identifier))
+        session.execute(delete(MirrorRow).where(MirrorRow.issuer == row.identifier))
+        _drop_unused_authorities(session)
+        mark_changed(session)
+    return row
 
 
 def _drop_unused_authorities(session: Session) -> None:

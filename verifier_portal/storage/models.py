@@ -4,7 +4,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any, ClassVar
 
-from sqlalchemy import JSON, BigInteger, ForeignKey, UniqueConstraint
+from sqlalchemy import JSON, BigInteger, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
 from revoc_lib import PublicKey, TrustAnchor, TrustedIssuer
@@ -63,22 +63,57 @@ class AnchorRow(Base):
         return TrustAnchor(self.certificate)
 
 
+class TrustMarkRow(Base):
+    """Each change of the trust list leaves a new random mark, so that other processes notice."""
+
+    __tablename__ = "trust_marks"
+
+    mark: Mapped[str] = mapped_column(primary_key=True)
+
+
 class HeadRow(Base):
     __tablename__ = "heads"
 
     issuer: Mapped[str] = mapped_column(primary_key=True)
     day: Mapped[date] = mapped_column(primary_key=True)
-    sequence: Mapped[int] = mapped_column(BigInteger)
     data: Mapped[bytes]
+
+
+class ConflictRow(Base):
+    """A heads file which proves that the issuer contradicted itself about the day."""
+
+    __tablename__ = "conflicts"
+
+    issuer: Mapped[str] = mapped_column(primary_key=True)
+    day: Mapped[date] = mapped_column(primary_key=True)
+    id: Mapped[str] = mapped_column(primary_key=True, index=True)  # From the proof's hash.
+    found_at: Mapped[datetime]
+    proof: Mapped[bytes]
 
 
 class PartRow(Base):
     __tablename__ = "parts"
+    __table_args__ = (Index("ix_parts_build", "issuer", "day", "root", "size"),)
 
     issuer: Mapped[str] = mapped_column(primary_key=True)
     path: Mapped[str] = mapped_column(primary_key=True)
+    day: Mapped[date]
+    root: Mapped[str]
+    size: Mapped[int]
     kept_at: Mapped[datetime] = mapped_column(index=True)
     data: Mapped[bytes]
+
+
+class MirrorRow(Base):
+    """How the mirror of one issuer stands."""
+
+    __tablename__ = "mirrors"
+
+    issuer: Mapped[str] = mapped_column(primary_key=True)
+    rounds: Mapped[int] = mapped_column(BigInteger)
+    synced_at: Mapped[datetime | None]  # When it last got today's tables.
+    caught_up_at: Mapped[datetime | None]  # When it last also asked for every day that it lacked.
+    problem: Mapped[str | None]  # Of the latest round.
 
 
 class AcceptedRow(Base):

@@ -42,10 +42,33 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(
+        "conflicts",
+        sa.Column("issuer", sa.String(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("id", sa.String(), nullable=False),
+        sa.Column("found_at", sa.BigInteger(), nullable=False),
+        sa.Column("proof", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("issuer", "day", "id"),
+    )
+    op.create_index("ix_conflicts_id", "conflicts", ["id"])
+    op.create_table(
+        "mirrors",
+        sa.Column("issuer", sa.String(), nullable=False),
+        sa.Column("rounds", sa.BigInteger(), nullable=False),
+        sa.Column("synced_at", sa.BigInteger(), nullable=True),
+        sa.Column("caught_up_at", sa.BigInteger(), nullable=True),
+        sa.Column("problem", sa.String(), nullable=True),
+        sa.PrimaryKeyConstraint("issuer"),
+    )
+    op.create_table(
+        "trust_marks",
+        sa.Column("mark", sa.String(), nullable=False),
+        sa.PrimaryKeyConstraint("mark"),
+    )
+    op.create_table(
         "heads",
         sa.Column("issuer", sa.String(), nullable=False),
         sa.Column("day", sa.Date(), nullable=False),
-        sa.Column("sequence", sa.BigInteger(), nullable=False),
         sa.Column("data", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("issuer", "day"),
     )
@@ -53,10 +76,14 @@ def upgrade() -> None:
         "parts",
         sa.Column("issuer", sa.String(), nullable=False),
         sa.Column("path", sa.String(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("root", sa.String(), nullable=False),
+        sa.Column("size", sa.Integer(), nullable=False),
         sa.Column("kept_at", sa.BigInteger(), nullable=False),
         sa.Column("data", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("issuer", "path"),
     )
+    op.create_index("ix_parts_build", "parts", ["issuer", "day", "root", "size"])
     op.create_index("ix_parts_kept_at", "parts", ["kept_at"])
     op.create_table(
         "requests",

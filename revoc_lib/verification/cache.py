@@ -1,0 +1,66 @@
+"""Heads and parts that this process has verified, within a limit on their size."""
+
+from collections import OrderedDict
+from collections.abc import Hashable
+from threading import Lock
+from typing import Any
+
+from revoc_lib.status import parts
+from revoc_lib.status.shape import PartKind
+from revoc_lib.verification.conflicts import SignedHead
+from revoc_lib.verification.trust import IssuerTrust
+
+CACHE_MEGABYTES = 272  # A little more than one check may read.
+_ENTRY_BYTES = 1024
+_OBJECT_BYTES = 48
+
+
+class TableCache:
+    """Each key holds all that the verification rested on, so a hit is as good as repeating it."""
+
+    def __init__(self, megabytes: int = CACHE_MEGABYTES) -> None:
+        self._limit = megabytes << 20
+        self._size = 0
+        self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._lock = Lock()
+
+    def verified_head(self, data: bytes, trust: IssuerTrust) -> SignedHead:
+        signed: SignedHead | None = self._get(key := (trust.identity, data))
+        if signed is None:
+            signed = SignedHead.verify(data, trust)
+            self._put(key, signed, head_weight(signed))
+        return signed
+
+    def part(self, build: parts.Build, kind: PartKind, index: int) -> bytes | None:
+        data: bytes | None = self._get((build, kind, index))
+        return data
+
+    def verify_part(self, data: bytes, build: parts.Build, kind: PartKind, index: int) -> None:
+        parts.verified_content(data, build, kind, index)
+        self._put((build, kind, index), data, len(data))
+
+    def clear(self) -> None:
+        with self._lock:
+            self._entries.clear()
+            self._size = 0
+
+    def _get(self, key: Hashable) -> Any:
+        with self._lock:
+            if (entry := self._entries.get(key)) is None:
+                return None
+            self._entries.move_to_end(key)
+            return entry[0]
+
+    def _put(self, key: Hashable, value: object, size: int) -> None:
+        with self._lock:
+            if key not in self._entries:
+                self._entries[key] = (value, size + _ENTRY_BYTES)
+                self._size += size + _ENTRY_BYTES
+            while self._size > self._limit:
+                self._size -= self._entries.popitem(last=False)[1][1]
+
+
+def head_weight(signed: SignedHead) -> int:
+    """The memory that a head takes, as it was served and as it is parsed."""
+    changes = signed.head.changes
+    return 2 * len(signed.data) + _OBJECT_BYTES * (len(changes.tags) + len(changes.cells))

@@ -1,0 +1,95 @@
+"""Pairs of signed heads that no honest issuer makes. docs/auditing.md has the rules."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from enum import StrEnum
+
+from revoc_lib.days import ONE_DAY
+from revoc_lib.errors import RefusedError
+from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, head_digest, verify_head
+from revoc_lib.verification.trust import IssuerTrust
+
+
+@dataclass(frozen=True)
+class SignedHead:
+    """A head that its issuer signed. Heads are the same if their digests are."""
+
+    head: Head
+    digest: bytes
+    data: bytes = field(repr=False)
+
+    @classmethod
+    def verify(cls, data: bytes, trust: IssuerTrust) -> "SignedHead":
+        if len(data) > MAX_HEAD_BYTES:
+            raise RefusedError("too_large", f"The table head is over {MAX_HEAD_BYTES} bytes.")
+        head = verify_head(data, trust)
+        if head.issuer != trust.issuer.identifier:
+            raise RefusedError("wrong_head", "The table head is that of another issuer.")
+        return cls(head, head_digest(data), data)
+
+    def of_day(self, day: date) -> "SignedHead":
+        if self.head.day != day:
+            raise RefusedError("wrong_head", "The table head is that of another day.")
+        return self
+
+
+class Rule(StrEnum):
+    TWO_FINALS = "two_finals"
+    SEQUENCE_REUSED = "sequence_reused"
+    REOPENED = "reopened"
+    TWO_PASTS = "two_pasts"
+    BROKEN_CHAIN = "broken_chain"
+
+
+@dataclass(frozen=True)
+class Conflict:
+    rule: Rule
+    first: SignedHead  # By day, then by sequence number.
+    second: SignedHead
+
+    @property
+    def days(self) -> list[date]:
+        """The days whose tables can no longer be relied on."""
+        day = self.first.head.day
+        before = [day - ONE_DAY] if self.rule is Rule.TWO_PASTS else []
+        return sorted({*before, day, self.second.head.day})
+
+    @property
+    def message(self) -> str:
+        day, next_day = self.first.head.day, self.second.head.day
+        what = {
+            Rule.TWO_FINALS: f"two different final heads for {day}",
+            Rule.SEQUENCE_REUSED: f"two different heads numbered {self.first.head.sequence}",
+            Rule.REOPENED: f"another head for {day} after it had closed that day",
+            Rule.TWO_PASTS: f"two heads for {day} that follow different heads of the day before",
+            Rule.BROKEN_CHAIN: f"a final head for {day}, and for {next_day} one that follows "
+            "a different one",
+        }
+        return f"The issuer signed {what[self.rule]}."
+
+
+def conflict_between(one: SignedHead, other: SignedHead) -> Conflict | None:
+    """It rests on the two payloads alone: not on signatures, clocks or the order of arrival."""
+    if one.digest == other.digest or one.head.issuer != other.head.issuer:
+        return None
+    first, second = sorted((one, other), key=lambda s: (s.head.day, s.head.sequence, s.digest))
+    rule = _broken_rule(first.head, first.digest, second.head)
+    return Conflict(rule, first, second) if rule else None
+
+
+def _broken_rule(first: Head, digest: bytes, second: Head) -> Rule | None:
+    is_same_day = first.day == second.day
+    if is_same_day and first.final and second.final:
+        return Rule.TWO_FINALS
+    if first.sequence == second.sequence:
+        return Rule.SEQUENCE_REUSED
+    if is_same_day and first.final:
+        return Rule.REOPENED
+    # An absent `previous` claims nothing: a restored issuer may not know what came before.
+    if second.previous is None:
+        return None
+    if is_same_day and first.previous not in (None, second.previous):
+        return Rule.TWO_PASTS
+    if first.final and second.day == first.day + ONE_DAY and second.previous != digest:
+        return Rule.BROKEN_CHAIN
+    return None

@@ -1,0 +1,108 @@
+"""The heads file: signed heads to compare with others'. With two in conflict, it is proof."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+
+from revoc_lib.certificates import TrustAnchor
+from revoc_lib.encoding import Fields, to_cbor
+from revoc_lib.errors import RefusedError, malformed
+from revoc_lib.jose import PublicKey
+from revoc_lib.verification.conflicts import Conflict, SignedHead, conflict_between
+from revoc_lib.verification.trust import IssuerTrust, TrustedIssuer
+
+FORMAT_VERSION = 1
+HEADS_MAGIC = b"daykey-heads\n"
+MAX_HEADS_BYTES = 64 * 1024 * 1024
+MAX_FILE_BYTES = MAX_HEADS_BYTES + 1024 * 1024
+MAX_HEADS = 20_000
+_MAX_SIGNERS = 1000
+_WHAT = "heads file"
+
+
+@dataclass(frozen=True)
+class HeadsFile:
+    """Its keys and roots count only against a fingerprint known from elsewhere."""
+
+    unverified_trust: IssuerTrust
+    unverified_heads: Sequence[bytes] = field(repr=False)
+
+    @classmethod
+    def proving(cls, conflict: Conflict, trust: IssuerTrust) -> "HeadsFile":
+        return cls(trust, [conflict.first.data, conflict.second.data])
+
+    @property
+    def issuer(self) -> str:
+        return self.unverified_trust.issuer.identifier
+
+    def conflict(self, trust: IssuerTrust) -> Conflict:
+        """What a file of two heads proves to whoever has this trust."""
+        if len(self.unverified_heads) == 2:
+            one, other = (SignedHead.verify(data, trust) for data in self.unverified_heads)
+            if found := conflict_between(one, other):
+                return found
+        raise RefusedError("no_conflict", "The file does not hold two heads in conflict.")
+
+    def to_bytes(self) -> bytes:
+        trust = self.unverified_trust
+        return HEADS_MAGIC + to_cbor(
+            {
+                "v": FORMAT_VERSION,
+                "issuer": self.issuer,
+                "keys": [key.to_jwk() for key in trust.issuer.keys],
+                "anchors": [anchor.to_bytes() for anchor in trust.anchors],
+                "heads": list(self.unverified_heads),
+            }
+        )
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "HeadsFile":
+        if not data.startswith(HEADS_MAGIC):
+            raise RefusedError(
+                "foreign_file", "This is not a heads file. Choose one that Daykey saved."
+            )
+        if len(data) > MAX_FILE_BYTES:
+            raise _too_large()
+        stored = Fields.from_cbor(data.removeprefix(HEADS_MAGIC), _WHAT)
+        stored.require_version(FORMAT_VERSION)
+        keys, anchors = stored.list_of("keys", dict), stored.list_of("anchors", bytes)
+        if len(keys) + len(anchors) > _MAX_SIGNERS:
+            raise malformed(_WHAT, f"it has more than {_MAX_SIGNERS} keys and roots")
+        if len(heads := stored.list_of("heads", bytes)) > MAX_HEADS:
+            raise _too_large()
+        issuer = TrustedIssuer(
+            identifier=stored.get("issuer", str), keys=[PublicKey(jwk) for jwk in keys]
+        )
+        return cls(IssuerTrust(issuer, [TrustAnchor(anchor) for anchor in anchors]), heads)
+
+
+def as_many_as_fit(heads: Iterable[bytes]) -> list[bytes]:
+    taken: list[bytes] = []
+    room = MAX_HEADS_BYTES
+    for data in heads:
+        room -= len(data)
+        if room < 0 or len(taken) == MAX_HEADS:
+            break
+        taken.append(data)
+    return taken
+
+
+def known_by(unverified: IssuerTrust, fingerprints: Collection[str]) -> IssuerTrust:
+    """Only the keys and roots that have one of these fingerprints."""
+    issuer = unverified.issuer
+    keys = {key.thumbprint: key for key in issuer.keys if key.thumbprint in fingerprints}
+    anchors = {a.fingerprint: a for a in unverified.anchors if a.fingerprint in fingerprints}
+    if not keys and not anchors:
+        raise RefusedError(
+            "wrong_fingerprint", f"{issuer.identifier[:200]} shows no key with that fingerprint."
+        )
+    entry = TrustedIssuer(
+        identifier=issuer.identifier, keys=list(keys.values()), tables_url=issuer.tables_url
+    )
+    return IssuerTrust(entry, list(anchors.values()))
+
+
+def _too_large() -> RefusedError:
+    return RefusedError(
+        "too_large",
+        f"The heads file is over the limit of {MAX_HEADS} heads or {MAX_HEADS_BYTES >> 20} MB.",
+    )

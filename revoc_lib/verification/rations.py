@@ -1,0 +1,40 @@
+"""A limit on what a whole series of requests may cost. Each alone has its own limits."""
+
+import time
+from dataclasses import dataclass, field
+
+from revoc_lib.errors import UnavailableError
+from revoc_lib.verification.fetching import UNREACHABLE, TableSource
+
+USED_UP = "limit_reached"
+
+
+@dataclass
+class Rationed:
+    """A `TableSource` that starts no request after `seconds`, or after `megabytes` in all."""
+
+    source: TableSource
+    seconds: float
+    megabytes: int
+    received: int = 0
+    _began: float = field(default_factory=time.monotonic)
+
+    def fetch(self, url: str, max_bytes: int) -> bytes:
+        if time.monotonic() - self._began > self.seconds:
+            said = f"Fetching stopped after {self.seconds:g} seconds, before this was reached."
+            raise UnavailableError(USED_UP, said)
+        if self.received >= self.megabytes << 20:
+            said = f"Fetching stopped after {self.megabytes} MB, before this was reached."
+            raise UnavailableError(USED_UP, said)
+        try:
+            data = self.source.fetch(url, max_bytes)
+        except UnavailableError as error:
+            self.received += max_bytes if error.code == "too_large" else 0
+            raise
+        self.received += len(data)
+        return data
+
+
+def ends_the_series(code: str) -> bool:
+    """Whether further requests would fail as the one with this error did."""
+    return code in (UNREACHABLE, USED_UP, "private_address")

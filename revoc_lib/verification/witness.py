@@ -1,0 +1,110 @@
+"""Holding an issuer to the heads that it has shown before."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date
+
+from revoc_lib.days import ONE_DAY
+from revoc_lib.errors import RefusedError, UnavailableError
+from revoc_lib.verification.cache import TableCache
+from revoc_lib.verification.conflicts import Conflict, SignedHead, conflict_between
+from revoc_lib.verification.head_files import HeadsFile
+from revoc_lib.verification.memory import VerifierMemory
+from revoc_lib.verification.trust import IssuerTrust
+
+DAYS_AT_ONCE = 32
+_MOST_TRIES = 16
+
+
+def conflicting_tables() -> UnavailableError:
+    return UnavailableError(
+        "conflicting_tables",
+        "The issuer has signed tables for this day that contradict each other, so none of them "
+        "can be relied on. Ask the issuer to explain.",
+    )
+
+
+def _around(day: date) -> tuple[date, date, date]:
+    return day - ONE_DAY, day, day + ONE_DAY
+
+
+@dataclass
+class Witness:
+    """What is remembered counts only if it is signed by a key that is trusted now."""
+
+    trust: IssuerTrust
+    memory: VerifierMemory
+    cache: TableCache
+    disputed: set[date] = field(default_factory=set)
+    _stored: dict[date, bytes] = field(default_factory=dict)
+    _heads: dict[date, SignedHead] = field(default_factory=dict)
+
+    def recall(self, days: Collection[date]) -> None:
+        """Turn to these days, of which there should be at most DAYS_AT_ONCE."""
+        self._stored, self._heads = {}, {}
+        self._load({near for day in days for near in _around(day)})
+
+    def kept(self, day: date) -> SignedHead | None:
+        self._require_undisputed(day)
+        return self._heads.get(day)
+
+    def examine(self, data: bytes, day: date) -> SignedHead:
+        """A served head, if it is authentic, in no conflict, and not older than the kept one."""
+        signed = self.cache.verified_head(data, self.trust).of_day(day)
+        self._compare(signed)
+        kept = self.kept(day)
+        if kept and signed.head.sequence < kept.head.sequence:
+            raise UnavailableError(
+                "stale_tables",
+                "The issuer served older tables than it did before. Try again in a moment.",
+            )
+        return signed
+
+    def keep(self, signed: SignedHead) -> None:
+        day = signed.head.day
+        for _ in range(_MOST_TRIES):
+            kept = self.kept(day)
+            if kept and kept.head.sequence >= signed.head.sequence:
+                return
+            issuer = self.trust.issuer.identifier
+            if self.memory.keep_head(issuer, day, signed.data, self._stored.get(day)):
+                self._stored[day], self._heads[day] = signed.data, signed
+                return
+            # Another check came first, and what it was shown may differ.
+            self._load(_around(day))
+            self._compare(signed)
+        raise UnavailableError("storage_failed", "The table head could not be kept. Try again.")
+
+    def note(self, conflict: Conflict) -> None:
+        """One proof for each day is enough, and bounds what an issuer can make us store."""
+        for day in set(conflict.days) - self.disputed:
+            proof = HeadsFile.proving(conflict, self.trust).to_bytes()
+            self.memory.keep_conflict(self.trust.issuer.identifier, day, proof)
+            self.disputed.add(day)
+
+    def _load(self, days: Collection[date]) -> None:
+        issuer = self.trust.issuer.identifier
+        for day, data in self.memory.heads(issuer, days).items():
+            self._stored[day] = data
+            with suppress(RefusedError):
+                self._heads[day] = self.cache.verified_head(data, self.trust).of_day(day)
+        for day, proof in self.memory.conflicts(issuer, days):
+            with suppress(RefusedError):
+                if day in HeadsFile.from_bytes(proof).conflict(self.trust).days:
+                    self.disputed.add(day)
+        # Two checks may have kept neighbours at the same moment, each unseen by the other.
+        for day, signed in self._heads.items():
+            self._compare_with(signed, day + ONE_DAY)
+
+    def _compare(self, signed: SignedHead) -> None:
+        for day in _around(signed.head.day):
+            self._compare_with(signed, day)
+
+    def _compare_with(self, signed: SignedHead, day: date) -> None:
+        if (kept := self._heads.get(day)) and (conflict := conflict_between(signed, kept)):
+            self.note(conflict)
+
+    def _require_undisputed(self, day: date) -> None:
+        if day in self.disputed:
+            raise conflicting_tables()

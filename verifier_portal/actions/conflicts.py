@@ -1,0 +1,89 @@
+"""The conflicts that this verifier has found, and its heads for others to compare."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from sqlalchemy import func, select
+
+from revoc_lib import RefusedError, TrustedIssuer
+from revoc_lib.errors import NotFoundError
+from revoc_lib.verification.conflicts import Conflict
+from revoc_lib.verification.head_files import HeadsFile, as_many_as_fit
+from revoc_lib.verification.trust import IssuerTrust
+from revoc_lib.verification.witness import Witness
+from verifier_portal.service import VerifierService
+from verifier_portal.storage.models import ConflictRow
+
+MOST_LISTED = 50
+
+
+@dataclass(frozen=True)
+class KeptConflict:
+    id: str
+    issuer: str
+    found_at: datetime
+    days: list[date]
+    message: str
+    stands: bool  # Whether its heads are signed by keys that are trusted now.
+
+
+def trust_in(service: VerifierService, issuer: str) -> IssuerTrust:
+    trust = service.trust_list.current().trust
+    listed = (entry for entry in trust.issuers if entry.identifier == issuer)
+    return IssuerTrust(next(listed, TrustedIssuer(identifier=issuer, keys=())), trust.anchors)
+
+
+def newest_conflicts(service: VerifierService) -> tuple[list[KeptConflict], int]:
+    """At most MOST_LISTED, and how many there are."""
+    found_at = func.min(ConflictRow.found_at)
+    query = select(ConflictRow.id, found_at).group_by(ConflictRow.id)
+    with service.database.session() as session:
+        rows = session.execute(query.order_by(found_at.desc(), ConflictRow.id)).all()
+    listed = []
+    for name, when in rows[:MOST_LISTED]:
+        with suppress(RefusedError):  # What is damaged proves nothing.
+            file = HeadsFile.from_bytes(proof_of(service, name))
+            found, stands = file.conflict(file.unverified_trust), _stands(service, file)
+            listed.append(KeptConflict(name, file.issuer, when, found.days, found.message, stands))
+    return listed, len(rows)
+
+
+def _stands(service: VerifierService, file: HeadsFile) -> bool:
+    try:
+        file.conflict(trust_in(service, file.issuer))
+    except RefusedError:
+        return False
+    return True
+
+
+def proof_of(service: VerifierService, name: str) -> bytes:
+    with service.database.session() as session:
+        proof = session.scalar(select(ConflictRow.proof).where(ConflictRow.id == name).limit(1))
+    if proof is None:
+        raise NotFoundError("unknown_conflict", "This verifier has found no such conflict.")
+    return proof
+
+
+def disputed_days(service: VerifierService, issuer: str) -> set[date]:
+    query = select(ConflictRow.day).where(ConflictRow.issuer == issuer).distinct()
+    with service.database.session() as session:
+        days = session.scalars(query).all()
+    witness = Witness(trust_in(service, issuer), service.memory, service.cache)
+    for day in days:
+        if day not in witness.disputed:
+            witness.recall([day])
+    return witness.disputed
+
+
+def keep_conflicts(service: VerifierService, issuer: str, conflicts: Iterable[Conflict]) -> None:
+    witness = Witness(trust_in(service, issuer), service.memory, service.cache)
+    for conflict in conflicts:
+        witness.recall(conflict.days)
+        witness.note(conflict)
+
+
+def own_heads(service: VerifierService, issuer: str) -> HeadsFile:
+    """The newest that fit a file. Which days it holds tells which days were checked here."""
+    return HeadsFile(trust_in(service, issuer), as_many_as_fit(service.memory.every_head(issuer)))

@@ -1,0 +1,117 @@
+"""Mirror mode: all tables are fetched on a schedule, and a check reads only what is here."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+from sqlalchemy import select
+
+from revoc_lib import InputError, RefusedError, UnavailableError
+from revoc_lib.status.heads import read_own_head
+from revoc_lib.verification.fetching import has_expired
+from revoc_lib.verification.rations import Rationed
+from revoc_lib.verification.trust import IssuerTrust
+from revoc_lib.web.display import moment_text
+from revoc_lib.web.server import repeating
+from verifier_portal.actions.trusting import trusted
+from verifier_portal.service import VerifierService
+from verifier_portal.storage.mirror import Round
+from verifier_portal.storage.models import IssuerRow, MirrorRow
+
+ROUND_SECONDS = 120  # Short enough that today's head is renewed while an archive is copied.
+FULL_ROUND_SECONDS = 3600
+_ISSUERS_AT_ONCE = 8
+
+
+def mirror_states(service: VerifierService) -> dict[str, MirrorRow]:
+    with service.database.session() as session:
+        return {row.issuer: row for row in session.scalars(select(MirrorRow))}
+
+
+def last_synced(service: VerifierService, issuer: str) -> datetime | None:
+    with service.database.session() as session:
+        return session.scalar(select(MirrorRow.synced_at).where(MirrorRow.issuer == issuer))
+
+
+def sync(service: VerifierService, *, everything: bool = False) -> list[MirrorRow]:
+    """One round for each issuer with day tables. With `everything`, each head is read again."""
+    if (settings := service.mirror) is None:
+        raise InputError(
+            "no_mirror",
+            f"This verifier is no mirror. Put mirror = true in {service.folder.settings_path}.",
+        )
+    seconds = FULL_ROUND_SECONDS if everything else ROUND_SECONDS
+
+    def sync_one(row: IssuerRow) -> MirrorRow:
+        state = states.get(row.identifier) or MirrorRow(issuer=row.identifier, rounds=0)
+        source = Rationed(listed.tables, seconds, 2 * settings.megabytes)
+        trust = IssuerTrust(row.entry, listed.trust.anchors)
+        Round(trust, source, service.memory, settings, state).run(reread_all=everything)
+        with service.database.session() as session:
+            return session.merge(state)
+
+    with service.database.lock("mirror"), ThreadPoolExecutor(_ISSUERS_AT_ONCE) as pool:
+        listed, states = service.trust_list.current(), mirror_states(service)
+        return list(pool.map(sync_one, [row for row in trusted(service) if row.authority]))
+
+
+@contextmanager
+def syncing(service: VerifierService) -> Iterator[None]:
+    if service.mirror is None:
+        yield
+        return
+    with repeating("Syncing the mirror", service.mirror.seconds, lambda: sync(service)):
+        yield
+
+
+@dataclass
+class MirrorSource:
+    """Stands where a check would ask the issuer, and says why when it has no answer."""
+
+    service: VerifierService
+    issuer: str
+    is_listed: bool
+    now: datetime
+    _standing: str = field(default="", init=False)
+
+    def fetch(self, url: str, max_bytes: int) -> bytes:
+        if not self.is_listed:
+            raise _miss("It mirrors only issuers that are on the trust list by their address.")
+        *_, day_text, name = url.split("/")
+        if name == "head":
+            day = date.fromisoformat(day_text)
+            for data in self.service.memory.heads(self.issuer, [day]).values():
+                if self._is_current(data):
+                    return data
+        raise _miss(f"Its mirror has no current tables for this day. {self._how_it_stands()}")
+
+    def _is_current(self, data: bytes) -> bool:
+        """Only for a better message: the check verifies the head itself."""
+        try:
+            return not has_expired(read_own_head(data), self.now)
+        except RefusedError:
+            return False
+
+    def _how_it_stands(self) -> str:
+        if not self._standing:
+            assert self.service.mirror is not None
+            state = mirror_states(self.service).get(self.issuer)
+            when = state and state.synced_at
+            synced = f"last synced on {moment_text(when)}" if when else "has not synced yet"
+            self._standing = f"It keeps {self.service.mirror.days} days, and {synced}."
+            if state and state.problem:
+                self._standing += f" Its latest problem: {state.problem}"
+        return self._standing
+
+
+class NoStatusLists:
+    """Only a credential names its list, so even a later request would tell of the check."""
+
+    def fetch(self, url: str, max_bytes: int) -> bytes:
+        raise _miss("Status lists cannot be mirrored, so this credential's status is not known.")
+
+
+def _miss(why: str) -> UnavailableError:
+    return UnavailableError("not_mirrored", f"This verifier asks no issuer during a check. {why}")

@@ -1,0 +1,162 @@
+"""A copy of one issuer's tables, taken whole, so that the requests say nothing of any check."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+
+from revoc_lib import DaykeyError, TableSource, UnavailableError
+from revoc_lib.days import FIRST_DAY, ONE_DAY, days_between
+from revoc_lib.status import parts
+from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, head_path
+from revoc_lib.status.shape import PartKind
+from revoc_lib.verification.fetching import has_expired, require_begun
+from revoc_lib.verification.rations import ends_the_series
+from revoc_lib.verification.trust import IssuerTrust
+from revoc_lib.verification.witness import Witness
+from verifier_portal.storage.memory import Held, StoredMemory
+from verifier_portal.storage.models import MirrorRow
+
+REREAD_EACH_ROUND = 8
+MIRROR_FULL = "mirror_full"
+_ROW_BYTES = 1024  # So that a flood of tiny parts counts too.
+
+
+@dataclass(frozen=True)
+class MirrorSettings:
+    seconds: int
+    days: int
+    megabytes: int  # For each issuer.
+
+    def window(self, now: datetime) -> list[date]:
+        """Newest first, with a day more at each end, since the issuer's zone is not known."""
+        today = now.astimezone(UTC).date()
+        first = max(FIRST_DAY, today - timedelta(days=self.days))
+        return days_between(first, today + ONE_DAY)[::-1]
+
+
+def _weight(builds: Iterable[Held]) -> int:
+    return sum(held.size + held.parts * _ROW_BYTES for held in builds)
+
+
+@dataclass
+class Round:
+    """One sync. A day's head is kept after all its parts, so a check sees all of it or none."""
+
+    trust: IssuerTrust
+    source: TableSource
+    memory: StoredMemory
+    settings: MirrorSettings
+    state: MirrorRow
+    _builds: dict[date, dict[str, Held]] = field(default_factory=dict)
+
+    def run(self, *, reread_all: bool) -> None:
+        """Bring the tables, and `state`, up to date."""
+        began = self.memory.clock()
+        window = self.settings.window(began)
+        self._builds = self.memory.builds(self._issuer)
+        for day in self._builds.keys() - set(window):
+            self._drop(day)
+        problems, has_today, has_ended = [], False, True
+        for day in window if reread_all else self._due(window):
+            try:
+                head = self._sync(day)
+            except DaykeyError as error:
+                problems.append(f"{day}: {error.message}")
+                if ends_the_series(error.code):
+                    has_ended = False
+                    break
+            else:
+                if head and not head.final and not has_expired(head, began):
+                    has_today, self.state.synced_at = True, began
+        if has_today and has_ended:
+            self.state.caught_up_at = began
+        if not has_today and not problems:
+            problems.append("The issuer serves no current tables for today.")
+        self.state.problem = problems[0] if problems else None
+        self.state.rounds += 1
+
+    @property
+    def _issuer(self) -> str:
+        return self.trust.issuer.identifier
+
+    def _due(self, window: list[date]) -> list[date]:
+        """The days that may have news, and a few others in turn, in case they were changed."""
+        caught_up = self.state.caught_up_at
+        since = window[0] if caught_up is None else min(window[0], caught_up.date())
+        due = {day for day in window if day >= since - 3 * ONE_DAY}
+        if caught_up is None:
+            due |= {day for day in window if not self._is_settled(day)}
+        due |= {day for day, builds in self._builds.items() if len(builds) > 1}
+        start = self.state.rounds * REREAD_EACH_ROUND
+        due |= {window[(start + step) % len(window)] for step in range(REREAD_EACH_ROUND)}
+        return sorted(due, reverse=True)
+
+    def _is_settled(self, day: date) -> bool:
+        if day not in self._builds:
+            return False
+        witness = self._witness(day)
+        kept = None if day in witness.disputed else witness.kept(day)
+        return kept is not None and kept.head.final and self._has_all(kept.head)
+
+    def _witness(self, day: date) -> Witness:
+        witness = Witness(self.trust, self.memory, self.memory.cache)
+        witness.recall([day])
+        return witness
+
+    def _sync(self, day: date) -> Head | None:
+        witness = self._witness(day)
+        kept = witness.kept(day)
+        try:
+            data = self._download(head_path(day), MAX_HEAD_BYTES)
+        except UnavailableError as error:
+            if error.code == "not_found":
+                return None
+            raise
+        signed = witness.examine(data, day)
+        require_begun(signed.head, self.memory.clock())
+        # The kept head's build outlives it by a round, for checks that are reading it.
+        self._drop(day, but={s.head.build.root.hex() for s in (kept, signed) if s})
+        if not self._has_all(signed.head):
+            self._copy_parts(signed.head)
+        witness.keep(signed)
+        return signed.head
+
+    def _has_all(self, head: Head) -> bool:
+        held = self._builds.get(head.day, {}).get(head.build.root.hex())
+        return held is not None and held.parts == head.build.shape.part_count
+
+    def _copy_parts(self, head: Head) -> None:
+        build, have = head.build, self.memory.paths(self._issuer, head.day)
+        for kind in PartKind:
+            for index in range(1 << build.shape.bits(kind)):
+                if (path := parts.part_path(head.day, build.root, kind, index)) in have:
+                    continue
+                data = self._download(path, parts.MAX_PART_BYTES)
+                parts.verified_content(data, build, kind, index)
+                self._make_room(head.day, len(data) + _ROW_BYTES)
+                self.memory.keep_part(self._issuer, path, data)
+                builds = self._builds.setdefault(head.day, {})
+                held = builds.get(build.root.hex(), Held(0, 0))
+                builds[build.root.hex()] = Held(held.parts + 1, held.size + len(data))
+
+    def _make_room(self, day: date, size: int) -> None:
+        """Older days give way to newer ones."""
+        limit = self.settings.megabytes << 20
+        while size + sum(_weight(builds.values()) for builds in self._builds.values()) > limit:
+            if (oldest := min(self._builds, default=day)) >= day:
+                raise UnavailableError(
+                    MIRROR_FULL,
+                    f"The mirror is full at {self.settings.megabytes} MB. "
+                    "Raise mirror_megabytes, or lower mirror_days.",
+                )
+            self._drop(oldest)
+
+    def _drop(self, day: date, but: Iterable[str] = ()) -> None:
+        builds = self._builds.pop(day, {})
+        if staying := {root: builds[root] for root in but if root in builds}:
+            self._builds[day] = staying
+        if len(staying) < len(builds):
+            self.memory.drop_builds(self._issuer, day, but=list(staying))
+
+    def _download(self, path: str, max_bytes: int) -> bytes:
+        return self.source.fetch(f"{self.trust.issuer.tables_url}/{path}", max_bytes)
