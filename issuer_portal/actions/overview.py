@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 from sqlalchemy import func, select
 
+from issuer_portal.actions.restoring import open_holds
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import CredentialRow, DayRow
 from revoc_lib.status.heads import CLOCK_SKEW
@@ -20,6 +21,7 @@ class Overview:
     is_late: bool
     warnings: list[str]
     prepared: list[date]
+    holds: list[str]
     collected: int
     waiting: int
 
@@ -36,8 +38,9 @@ def warnings(issuer: Issuer) -> list[str]:
 def overview(issuer: Issuer) -> Overview:
     with issuer.database.session() as session:
         days = list(session.scalars(select(DayRow).order_by(DayRow.day.desc()).limit(DAYS_SHOWN)))
+        # `method` is set on collection, and its index is far smaller than the table.
         total, collected = session.execute(
-            select(func.count(), func.count(CredentialRow.collected_at))
+            select(func.count(), func.count(CredentialRow.method))
         ).one()
     due = issuer.clock() - timedelta(seconds=2 * issuer.settings.tick_seconds) - _GRACE
     today = issuer.today()
@@ -46,6 +49,7 @@ def overview(issuer: Issuer) -> Overview:
         is_late=not days or days[0].signed_at < due,
         warnings=warnings(issuer),
         prepared=[day for day in issuer.builder.prepared_days() if day > today],
+        holds=open_holds(issuer),
         collected=collected,
         waiting=total - collected,
     )

@@ -115,5 +115,5 @@ def _tables_ahead() -> UnavailableError:
         "tables_ahead",
         "The published tables are newer than this issuer's database, so it signs nothing. "
         "If another issuer writes to them, stop one. If the database is an old copy, "
-        "run 'daykey backup issuer', and restore that file with 'daykey restore issuer'.",
+        "run 'daykey backup issuer', and restore that file with these tables.",
     )

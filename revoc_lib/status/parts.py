@@ -6,7 +6,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from revoc_lib.encoding import chunks, label, require_version
 from revoc_lib.errors import malformed
@@ -76,15 +76,24 @@ def encode_revocation_content(slots: Sequence[Sequence[bytes]]) -> bytes:
     return lengths + b"".join(cell for overflow in slots for cell in sorted(overflow))
 
 
-def cells_in_slots(content: bytes, shape: Shape, slots: Iterable[int]) -> list[bytes]:
-    first_cell = 2 * shape.slots
-    if len(content) != first_cell + shape.cells * CELL_BYTES:
+def _slot_starts(content: bytes, shape: Shape) -> list[int]:
+    if len(content) != 2 * shape.slots + shape.cells * CELL_BYTES:
         raise malformed("revocation table", "its size is not the one in its head")
     starts = [0, *accumulate(struct.unpack_from(f">{shape.slots}H", content))]
     if starts[-1] != shape.cells:
         raise malformed("revocation table", "its slots do not add up")
+    return starts
+
+
+def cells_in_slots(content: bytes, shape: Shape, slots: Iterable[int]) -> list[bytes]:
+    first_cell, starts = 2 * shape.slots, _slot_starts(content, shape)
     return [
         content[first_cell + position * CELL_BYTES : first_cell + (position + 1) * CELL_BYTES]
         for slot in set(slots)
         for position in range(starts[slot], starts[slot + 1])
     ]
+
+
+def every_slot(content: bytes, shape: Shape) -> list[list[bytes]]:
+    cells = chunks(content[2 * shape.slots :], CELL_BYTES)
+    return [cells[start:end] for start, end in pairwise(_slot_starts(content, shape))]

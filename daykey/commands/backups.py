@@ -1,0 +1,162 @@
+"""Backing a role up, and restoring it."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+import issuer_portal.storage.models
+import verifier_portal.storage.models
+import wallet_app.storage.models
+from daykey.commands.common import (
+    INPUT_FILE,
+    OUTPUT_FILE,
+    ROLE,
+    Run,
+    actor,
+    require_writable,
+    with_run,
+)
+from daykey.data import real_time
+from issuer_portal.actions.restoring import Published, Restored, take_up
+from issuer_portal.service import Issuer, open_issuer
+from issuer_portal.storage.tables import FolderStore
+from revoc_lib import HttpTables, InputError, UnavailableError
+from revoc_lib.addresses import normal_address
+from revoc_lib.status.parts import MAX_PART_BYTES
+from revoc_lib.web.backups import Manifest, restoring, write_backup
+from revoc_lib.web.display import count_text, day_text, moment_text
+
+_MIGRATIONS = {
+    "issuer": issuer_portal.storage.models.MIGRATIONS,
+    "verifier": verifier_portal.storage.models.MIGRATIONS,
+    "wallet": wallet_app.storage.models.MIGRATIONS,
+}
+
+
+@click.command()
+@ROLE
+@click.option("--out", required=True, type=OUTPUT_FILE, help="The file to write, as FILE.zip.")
+@with_run
+def backup(run: Run, role: str, out: Path) -> None:
+    """Save a role's settings, keys, database and local tables. It may be running."""
+    folder = run.data.folder(role)
+    folder.settings()  # Raises if there is no such role.
+    require_writable(out)
+    manifest = Manifest(role, run.data.clock(role)().replace(microsecond=0))
+    write_backup(folder, _MIGRATIONS.get(role), manifest, out)
+    run.report(
+        {"role": role, "file": out, "time": manifest.made_at.isoformat()},
+        f"Wrote {out}. It holds the {role}'s secret keys, unencrypted: guard it.",
+    )
+
+
+@click.command()
+@ROLE
+@click.argument("file", type=INPUT_FILE)
+@click.option(
+    "--tables",
+    metavar="DIR|URL",
+    help="Issuer: its newest published tables. Default: its bucket, or else its tables' address.",
+)
+@click.option(
+    "--without-tables",
+    is_flag=True,
+    help="Issuer: they are gone. Restrictions made since the backup are then lost unseen.",
+)
+@with_run
+def restore(run: Run, role: str, file: Path, tables: str | None, without_tables: bool) -> None:
+    """Restore a role into an unused folder.
+
+    An issuer or a verifier goes into the empty PostgreSQL database in DAYKEY_DATABASE_URL, if that
+    is set, and otherwise into SQLite.
+    """
+    if (tables or without_tables) and (role != "issuer" or (tables and without_tables)):
+        raise click.UsageError("Only an issuer takes --tables, or else --without-tables.")
+    url = (role in ("issuer", "verifier") and os.environ.get("DAYKEY_DATABASE_URL")) or None
+    folder, restored = run.data.folder(role), None
+    with restoring(file, folder, _MIGRATIONS.get(role), url) as (draft, manifest):
+        is_sample = (draft.private / run.data.demo_mark(role).name).exists()
+        if not is_sample:
+            run.data.require_real(role)
+        if role == "issuer":
+            clock = run.data.demo.now if is_sample else real_time
+            with closing(open_issuer(draft.path, clock)) as issuer, _tables(issuer, tables) as read:
+                restored = take_up(
+                    issuer, actor(), manifest.made_at, None if without_tables else read
+                )
+    made = moment_text(manifest.made_at)
+    place = (
+        "" if role == "authority" else f", with its database in {'PostgreSQL' if url else 'SQLite'}"
+    )
+    run.report(
+        {"role": role, "time": manifest.made_at.isoformat(), **_as_json(restored)},
+        f"Restored the {role} as it was on {made}{place}.",
+        *(_as_lines(restored) if restored else ()),
+    )
+
+
+@contextmanager
+def _tables(issuer: Issuer, place: str | None) -> Iterator[Published]:
+    if place is None and issuer.settings.tables_store:
+        yield Published(issuer.ledger.store.read, is_in_place=True)
+        return
+    if place is not None and "://" not in place:
+        if not Path(place).is_dir():
+            raise InputError("bad_path", f"{place} is not a folder. Name the one called 'tables'.")
+        yield Published(FolderStore(Path(place)).read)
+        return
+    address = normal_address(place or issuer.settings.tables_url)
+
+    def fetch(path: str) -> bytes | None:
+        try:
+            return http.fetch(f"{address}/{path}", MAX_PART_BYTES)
+        except UnavailableError as error:
+            if error.code == "not_found":
+                return None
+            raise UnavailableError(
+                "tables_needed",
+                f"The published tables show what was restricted after the backup, and {address} "
+                "does not give them. Nothing was restored. Name a copy with --tables, such as the "
+                "old folder's. If none is left, add --without-tables.",
+            ) from error
+
+    with closing(HttpTables()) as http:
+        yield Published(fetch, is_remote=True)
+
+
+def _as_json(restored: Restored | None) -> dict[str, Any]:
+    if restored is None:
+        return {}
+    return {
+        "tables_until": restored.known_until and restored.known_until.isoformat(),
+        "suspended": restored.held,
+        "lifted_since": restored.lifted,
+        "closed_offers": restored.closed_offers,
+        "unpublished_from": restored.unpublished_from,
+        "notes": list(_as_lines(restored)),
+    }
+
+
+def _as_lines(restored: Restored) -> Iterator[str]:
+    if restored.known_until:
+        yield f"It was compared with the tables as of {moment_text(restored.known_until)}."
+        yield "Restrictions made since the backup that had not begun by then are lost."
+    else:
+        yield "No tables were compared, so every restriction made since the backup is lost."
+    if restored.has_status_lists:
+        yield "Status lists are as in the backup: what was changed in them since is lost."
+    yield "Enter those again. Credentials collected since the backup must be issued again."
+    if restored.held:
+        yield "These were restricted since. They are suspended until you settle them:"
+        yield from (f"  {credential_id}" for credential_id in restored.held)
+    if restored.lifted:
+        yield "These seem to have been lifted since. They are restricted until you lift them again:"
+        yield from (f"  {credential_id}" for credential_id in restored.lifted)
+    if restored.closed_offers:
+        yield f"Closed {count_text(restored.closed_offers, 'offer')}, in case of use since."
+    if restored.unpublished_from:
+        yield f"The days from {day_text(restored.unpublished_from)} to yesterday stay unpublished."
