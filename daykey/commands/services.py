@@ -130,8 +130,10 @@ def init(
     database_url = os.environ.get("DAYKEY_DATABASE_URL") or None
     if role == "authority":
         key_authority.service.initialise(folder.path, site, share)
-        if share:
-            notes = [f"It holds share {share.server.number}. You can now delete {dealt}."]
+        if share and dealt:
+            notes = [
+                f"It holds share {share.server.number}. Now delete the copy in {dealt / role}."
+            ]
         profile = key_authority.service.open_authority(folder.path).profile
         fingerprints["authority"] = profile.parameters.fingerprint
     elif role == "issuer":

@@ -131,7 +131,7 @@ def checked_plan(threshold: int, urls: Sequence[str]) -> list[str]:
         raise InputError(
             "bad_threshold",
             f"With a threshold of {threshold} and {len(urls)} servers, {why}. "
-            f"Choose one from 2 to {len(urls)}.",
+            "Choose at least 2, and at most the number of servers.",
         )
     addresses = [normal_address(url) for url in urls]
     if twice := [address for address in addresses if addresses.count(address) > 1]:

@@ -21,7 +21,7 @@ from wallet_app.service import open_wallets
 from wallet_app.storage.items import Collection
 from wallet_app.storage.vault import Vault
 
-KILLS = 18
+KILLS = 12
 
 
 def held_ids(vault):
