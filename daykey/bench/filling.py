@@ -15,15 +15,17 @@ from issuer_portal.service import Issuer
 from issuer_portal.storage.models import Method
 from revoc_lib.encoding import to_base64
 from revoc_lib.status.day_values import SEED_BYTES
+from revoc_lib.status.shape import prefix_of
 
 COMMON_NAME = "Rossi"  # One holder in sixteen has it.
 _FAMILY_NAMES = (
     *(COMMON_NAME, "Novak", "Garcia", "Jansen", "Silva", "Nagy", "Berg", "Costa"),
     *("Weber", "Dubois", "Kowalski", "Popescu", "Murphy", "Virtanen", "Horvat", "Petrov"),
 )
+_AS_LETTERS = str.maketrans("0123456789", "iklmnorstu")
 _FIRST_ROW = 1000  # Lower numbers are for the credentials that are really issued.
 _BATCH = 100_000
-_OWN = ("number", "id", "seed", "holder_thumbprint", "claims", "search_text")
+_OWN = ("number", "id", "prefix", "seed", "holder_thumbprint", "claims", "search_text")
 _DERIVED = {
     "claims_key": "printf('%064d', batch.number)",
     "offer_code": "printf('%032d', batch.number)",
@@ -34,9 +36,6 @@ _DERIVED = {
 def given_name(number: int) -> str:
     """Eight letters, which hardly any other holder shares."""
     return hashlib.sha256(b"name%d" % number).hexdigest()[:8].translate(_AS_LETTERS)
-
-
-_AS_LETTERS = str.maketrans("0123456789", "iklmnorstu")
 
 
 def _row(number: int, credential_id: bytes, named: bool) -> tuple[object, ...]:
@@ -51,7 +50,7 @@ def _row(number: int, credential_id: bytes, named: bool) -> tuple[object, ...]:
         )
         words = f"{name} driving licence {family.lower()} {given} {born} b"
     seed, thumbprint = drawn[:SEED_BYTES], to_base64(drawn[SEED_BYTES:])
-    return _FIRST_ROW + number, name, seed, thumbprint, claims, words
+    return _FIRST_ROW + number, name, prefix_of(credential_id), seed, thumbprint, claims, words
 
 
 @contextmanager
@@ -64,6 +63,16 @@ def _in_bulk(issuer: Issuer) -> Iterator[sqlite3.Connection]:
         yield connection
         connection.commit()
         connection.execute("PRAGMA journal_mode=WAL")
+
+
+@contextmanager
+def _without_method_index(connection: sqlite3.Connection) -> Iterator[None]:
+    """Sorting it afterwards is far quicker than keeping it up."""
+    query = "SELECT sql FROM sqlite_master WHERE name = 'ix_credentials_method'"
+    (making,) = connection.execute(query).fetchone()
+    connection.execute("DROP INDEX ix_credentials_method")
+    yield
+    connection.execute(making)
 
 
 def _copy(
@@ -95,7 +104,7 @@ def _copy(
 def add_credentials(issuer: Issuer, like: str, ids: Iterable[bytes], *, named: bool) -> None:
     """They are numbered from 0. Without `named` they have no claims, which only pages read."""
     rows = (_row(number, credential_id, named) for number, credential_id in enumerate(ids))
-    with _in_bulk(issuer) as connection:
+    with _in_bulk(issuer) as connection, _without_method_index(connection):
         _copy(connection, "credentials", ("id = ?", like), _OWN, _DERIVED, rows)
 
 
@@ -107,10 +116,15 @@ def set_restricted(issuer: Issuer, like: str, numbers: Iterable[int], note: str 
         connection.execute("DELETE FROM restrictions WHERE credential_number >= ?", [_FIRST_ROW])
         own = ("credential_number", "note")
         _copy(connection, "restrictions", model, own, {"id": "NULL"}, rows)
+        connection.execute("UPDATE credentials SET is_restricted = 0 WHERE is_restricted = 1")
+        connection.execute(
+            "UPDATE credentials SET is_restricted = 1 "
+            "WHERE number IN (SELECT credential_number FROM restrictions)"
+        )
 
 
 def set_method(issuer: Issuer, method: Method) -> None:
-    with _in_bulk(issuer) as connection:
+    with _in_bulk(issuer) as connection, _without_method_index(connection):
         connection.execute(
             "UPDATE credentials SET method = ? WHERE number >= ?", [method.value, _FIRST_ROW]
         )

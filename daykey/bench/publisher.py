@@ -25,9 +25,9 @@ def main(folder: Path, now: datetime, days: int) -> None:
         )
 
     def cpu_seconds() -> float:
+        """Children count once they have ended, as workers do after each step."""
         return sum(used.ru_utime + used.ru_stime for used in usage())
 
-    # Closing ends the workers, and only a child that has ended is counted.
     with closing(open_issuer(folder, lambda: now)) as issuer:
         started, cpu_before = time.perf_counter(), cpu_seconds()
         prepare_ahead(issuer, days)

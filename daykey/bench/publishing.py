@@ -47,8 +47,8 @@ def publish_days(rig: Rig, days: int, workers: int) -> DayCost:
             output, errors = process.communicate()
         except BaseException:
             with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)  # With its workers.
-            process.wait()
+                os.killpg(process.pid, signal.SIGTERM)
+            process.communicate()  # Its pipes close when its last worker has gone.
             raise
     if process.returncode:
         cause = errors.strip().rpartition("\n")[2] or f"exit status {process.returncode}"

@@ -97,7 +97,7 @@ class Rig:
     def _issue(self, option: Method) -> HeldCredential:
         issuer, key = self.issuer, SigningKey.generate()
         row = offering.offer_credential(issuer, ACTOR, option.value, CLAIMS)
-        token = issuance.redeem_offer(issuer, row.offer_code, row.tx_code)
+        token, _ = issuance.redeem_offer(issuer, row.offer_code, row.tx_code)
         proof = make_proof(key, ISSUANCE_PROOF, issuer.url, issuer.nonces.issue(), self.now)
         signed, seed = issuance.collect(issuer, token, option.value, proof)
         assert seed is not None
