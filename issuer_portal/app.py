@@ -4,6 +4,7 @@ from functools import partial
 
 from flask import Flask
 
+from issuer_portal.actions.bulk_jobs import Jobs
 from issuer_portal.actions.lookup import status_on
 from issuer_portal.actions.overview import note_in_audit
 from issuer_portal.actions.restricting import period_of
@@ -26,14 +27,13 @@ NAVIGATION = (
 
 
 def create_app(issuer: Issuer) -> Flask:
-    site = issuer.settings.site
-    app = shell.create_shell(__name__, "issuer", site, issuer.folder, issuer, NAVIGATION)
-    app.extensions["daykey_jobs"] = Recent(
-        8,
-        "This upload is no longer kept. Upload the file again: rows that were imported are not "
-        "repeated, and their offers can be downloaded again.",
+    site, folder, shared = issuer.settings.site, issuer.folder, issuer.database.shared
+    app = shell.create_shell(__name__, "issuer", site, folder, issuer, NAVIGATION, shared)
+    issuer.nonces.share_through(shared)
+    app.extensions["daykey_jobs"] = Jobs(issuer)
+    app.extensions["daykey_searches"] = Recent(
+        shared, folder.session_key(), "search", 500, "This search is no longer kept. Search again."
     )
-    app.extensions["daykey_searches"] = Recent(500, "This search is no longer kept. Search again.")
     install_operator_sign_in(app, issuer.operators, partial(note_in_audit, issuer))
     for views in (dashboard, credentials, bulk):
         app.register_blueprint(views.pages)

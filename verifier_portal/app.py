@@ -3,10 +3,10 @@
 from flask import Flask
 
 from revoc_lib.web import shell
-from revoc_lib.web.recent import Recent
 from revoc_lib.web.scanner import scanner
 from revoc_lib.web.sign_in import install_operator_sign_in
 from verifier_portal.actions import reports
+from verifier_portal.actions.recent_checks import RecentChecks
 from verifier_portal.service import VerifierService
 from verifier_portal.views import cases, checks, requests, trust
 from verifier_portal.views.api import api
@@ -23,12 +23,18 @@ NAVIGATION = (
 
 def create_app(service: VerifierService) -> Flask:
     app = shell.create_shell(
-        __name__, "verifier", service.site, service.folder, service, NAVIGATION
+        __name__,
+        "verifier",
+        service.site,
+        service.folder,
+        service,
+        NAVIGATION,
+        service.database.shared,
     )
     shell.allow_uploads(
         app, 64, "checks.home", "cases.deposit", "requests.scanned_answer", "scanner.read_frame"
     )
-    app.extensions["daykey_checks"] = Recent(50, "This result is no longer kept. Check it again.")
+    app.extensions["daykey_checks"] = RecentChecks(service)
     install_operator_sign_in(app, service.operators)
     for blueprint in (checks.pages, cases.pages, requests.pages, trust.pages, scanner):
         app.register_blueprint(blueprint)

@@ -5,8 +5,8 @@ from dataclasses import replace
 from flask import Blueprint, abort, current_app, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from issuer_portal.actions import bulk_issue, bulk_jobs, bulk_restrict
-from issuer_portal.actions.bulk_jobs import Job
+from issuer_portal.actions import bulk_issue, bulk_restrict
+from issuer_portal.actions.bulk_jobs import ROWS_SHOWN, Job, Jobs
 from issuer_portal.actions.importing import Outcome
 from issuer_portal.spreadsheets.dates import DATE_ORDERS
 from issuer_portal.spreadsheets.tables import Column, Upload
@@ -14,16 +14,20 @@ from issuer_portal.views import current_issuer
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.web.exports import to_csv
 from revoc_lib.web.failures import form_page
-from revoc_lib.web.recent import Recent
 from revoc_lib.web.shell import download, typed, uploads
 from revoc_lib.web.sign_in import visitor
 
 pages = Blueprint("bulk", __name__)
+pages.context_processor(lambda: {"rows_shown": ROWS_SHOWN})
 
 
-def _job(job_id: str) -> Job:
-    jobs: Recent[Job] = current_app.extensions["daykey_jobs"]
-    return jobs.get(visitor().name, job_id)
+def _jobs() -> Jobs:
+    jobs: Jobs = current_app.extensions["daykey_jobs"]
+    return jobs
+
+
+def _job(job_id: str, *, whole: bool = False) -> Job:
+    return _jobs().get(visitor().name, job_id, whole=whole)
 
 
 def _columns(type_id: str | None) -> list[Column]:
@@ -42,7 +46,7 @@ def start() -> ResponseReturnValue:
     if request.method == "POST":
         for name, data in uploads("file")[:1]:
             job = Job(visitor().name, name[:200], typed("type") or None, Upload(data))
-            return _to_job(current_app.extensions["daykey_jobs"].add(job.actor, job))
+            return _to_job(_jobs().add(job))
         error = InputError("missing_value", "Choose a CSV or XLSX file.", field="file")
     return form_page("bulk.html", error, columns=_columns)
 
@@ -74,7 +78,7 @@ def show(job_id: str) -> ResponseReturnValue:
 def answer(job_id: str) -> ResponseReturnValue:
     job = _job(job_id)
     if typed("step") == "confirm":
-        bulk_jobs.start(current_issuer(), job)
+        _jobs().start(job_id, job)
     elif not job.started:
         if typed("date_order") in DATE_ORDERS:
             job.upload = replace(job.upload, date_order=typed("date_order"))
@@ -82,12 +86,13 @@ def answer(job_id: str) -> ResponseReturnValue:
             job.upload = replace(job.upload, ignore_columns=True)
         if typed("encoding"):
             job.upload = replace(job.upload, encoding=typed("encoding"))
+        _jobs().save_answers(job_id, job)
     return _to_job(job_id)
 
 
 @pages.get("/bulk/<job_id>/offers.csv")
 def offers(job_id: str) -> ResponseReturnValue:
-    job = _job(job_id)
+    job = _job(job_id, whole=True)
     if not isinstance(job.result, Outcome) or job.type_id is None:
         abort(404)
     return download(bulk_issue.offers_csv(current_issuer(), job.result), "offers.csv", "text/csv")

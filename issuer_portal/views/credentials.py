@@ -23,7 +23,7 @@ def _to_page_of(credential_id: str) -> ResponseReturnValue:
 @pages.route("/credentials", methods=["GET", "POST"])
 def search() -> ResponseReturnValue:
     # The names searched for are kept here, so that they stay out of addresses and access logs.
-    searches: Recent[str] = current_app.extensions["daykey_searches"]
+    searches: Recent = current_app.extensions["daykey_searches"]
     if request.method == "POST":
         name = searches.add(visitor().name, typed("words")[:200])
         return redirect(url_for(".search", search=name), 303)

@@ -13,8 +13,9 @@ from sqlalchemy.orm import Session
 from revoc_lib.encoding import from_timestamp, to_timestamp
 from revoc_lib.errors import InputError
 from revoc_lib.web import postgres, snapshots
-from revoc_lib.web.engines import connect, is_postgres, migrate, sqlite_url
+from revoc_lib.web.engines import connect, is_postgres, migrate, scrub, sqlite_url
 from revoc_lib.web.files import PRIVATE, write_atomically
+from revoc_lib.web.shared import SharedStore
 
 __all__ = ["SQLITE_FILE", "URL_FILE", "Database", "Moment", "connect"]
 
@@ -45,6 +46,8 @@ class Database:
         self._private = private
         self._migrations = migrations
         self.engine = connect(postgres.parse_url(url.strip()) if url else _kept_url(private))
+        shared_file = private / f"{SQLITE_FILE}-shared"
+        self.shared = SharedStore(self.engine, shared_file, lambda: self.lock("sharing"))
         try:
             migrate(self.engine, migrations, create=create)
         except BaseException:
@@ -100,20 +103,21 @@ class Database:
             deleted = connection.execute(deleting).rowcount
         if deleted:
             self.scrub()
+            self.shared.erase_copies_from(deleting.table.description)
 
     def scrub(self) -> None:
-        """Drop the copies of deleted rows. PostgreSQL frees their space, but does not wipe it."""
-        if self.is_postgres:
-            postgres.vacuum(self.engine)
-            return
+        scrub(self.engine)
+
+    def answers(self) -> bool:
         with self.engine.connect() as connection:
-            connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+            return bool(connection.exec_driver_sql("SELECT * FROM alembic_version").first())
 
     def snapshot(self, path: Path) -> None:
         """Write everything, as of one moment, to a private SQLite file. Writers need not stop."""
         snapshots.write(self.engine, self._migrations, path)
 
     def close(self) -> None:
+        self.shared.close()
         self.engine.dispose()
 
 

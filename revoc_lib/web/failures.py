@@ -9,9 +9,11 @@ from flask import Blueprint, Flask, Response, jsonify, render_template, request
 from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError
 from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
 from werkzeug.exceptions import HTTPException, SecurityError
 
 from revoc_lib.errors import DaykeyError, NotFoundError, RefusedError, UnavailableError
+from revoc_lib.web.logs import describe
 
 _log = logging.getLogger("daykey")
 API_PREFIX = "/api/"
@@ -51,7 +53,7 @@ def problem(code: str, detail: str, status: int) -> Response:
 
 
 def storage_failure(error: Exception) -> UnavailableError:
-    _log.error("Storage failed: %s", error)
+    _log.error("Storage failed. %s", describe(error))
     return UnavailableError(
         "storage_failed",
         "The service cannot use its storage now; the disk may be full. What was saved before is "
@@ -87,6 +89,7 @@ def register_error_pages(app: Flask) -> None:
 
     @app.errorhandler(OSError)
     @app.errorhandler(OperationalError)
+    @app.errorhandler(PoolTimeout)
     def storage_error(error: Exception) -> ResponseReturnValue:
         return daykey_error(storage_failure(error))
 
@@ -114,6 +117,7 @@ def register_oauth_errors(blueprint: Blueprint) -> None:
 
     @blueprint.errorhandler(OSError)
     @blueprint.errorhandler(OperationalError)
+    @blueprint.errorhandler(PoolTimeout)
     def storage_error(error: Exception) -> ResponseReturnValue:
         return daykey_error(storage_failure(error))
 

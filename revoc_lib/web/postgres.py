@@ -49,6 +49,8 @@ def connect(url: URL) -> Engine:
             connect_args={"client_encoding": "utf8"}
             | ({} if "connect_timeout" in url.query else {"connect_timeout": 10}),
             hide_parameters=True,
+            pool_size=10,  # Each thread of a web worker keeps its connection.
+            max_overflow=20,
             pool_pre_ping=True,  # So that a restart of the server fails no later request.
         )
     except ImportError as error:
@@ -177,9 +179,10 @@ def _tables(connection: Connection) -> str:
     return ", ".join(map(quote, inspect(connection).get_table_names()))
 
 
-def vacuum(engine: Engine) -> None:
+def vacuum(engine: Engine, table: str | None) -> None:
     with engine.execution_options(isolation_level="AUTOCOMMIT").connect() as connection:
-        connection.exec_driver_sql(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {_tables(connection)}")
+        tables = table or _tables(connection)
+        connection.exec_driver_sql(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {tables}")
 
 
 def drop_tables(engine: Engine) -> None:

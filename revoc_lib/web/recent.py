@@ -1,45 +1,65 @@
-"""What a page needs again after a redirect, kept in memory for a short while."""
+"""What a page needs again after a redirect, kept sealed for a short while."""
 
 import secrets
-import time
-from threading import Lock
-from typing import Generic, TypeVar
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
+import cbor2
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from revoc_lib.encoding import label, to_cbor
 from revoc_lib.errors import NotFoundError
+from revoc_lib.web.shared import SharedStore
 
-T = TypeVar("T")
+FORMAT_VERSION = 1
+KEPT_SECONDS = 3600
+_NONCE_BYTES = 12
 
-_KEPT_SECONDS = 3600
 
+class Recent:
+    """Each item is its owner's alone. `gone` tells them what to do when one is no longer here.
 
-class Recent(Generic[T]):
-    """Each item is its owner's alone. `gone` tells them what to do when one is no longer here."""
+    The key comes from the service's folder, so the database alone gives nothing away.
+    """
 
-    def __init__(self, most: int, gone: str) -> None:
+    def __init__(
+        self,
+        store: SharedStore,
+        secret: bytes,
+        kind: str,
+        most: int,
+        gone: str,
+        copied_from: Sequence[str] = (),
+    ) -> None:
+        self._store = store
+        self._cipher = AESGCM(HKDF(SHA256(), 32, None, label("recent-item")).derive(secret))
+        self._kind = kind
         self._most = most
         self._gone = gone
-        self._items: dict[tuple[str, str], tuple[float, T]] = {}
-        self._lock = Lock()
+        self._copied_from = copied_from
 
-    def add(self, owner: str, item: T) -> str:
+    def add(self, owner: str, item: Any) -> str:
         name = secrets.token_hex(12)
-        with self._lock:
-            self._items[owner, name] = (time.time(), item)
-            self._forget_old()
+        self.put(owner, name, item)
         return name
 
-    def get(self, owner: str, name: str) -> T:
-        with self._lock:
-            self._forget_old()
-            if (owner, name) not in self._items:
-                raise NotFoundError("no_longer_kept", self._gone)
-            return self._items[owner, name][1]
+    def put(self, owner: str, name: str, item: Any) -> None:
+        nonce = secrets.token_bytes(_NONCE_BYTES)
+        # Not canonical CBOR, which would reorder claims and columns.
+        sealed = self._cipher.encrypt(nonce, cbor2.dumps(item), self._context(owner, name))
+        self._store.put(self._kind, name, nonce + sealed, KEPT_SECONDS, self._copied_from)
+        self._store.keep_newest(self._kind, self._most)
 
-    def clear(self) -> None:
-        with self._lock:
-            self._items = {}
+    def get(self, owner: str, name: str) -> Any:
+        if row := self._store.read(self._kind, name):
+            nonce, sealed = row.value[:_NONCE_BYTES], row.value[_NONCE_BYTES:]
+            with suppress(InvalidTag, ValueError):
+                return cbor2.loads(self._cipher.decrypt(nonce, sealed, self._context(owner, name)))
+        raise NotFoundError("no_longer_kept", self._gone)
 
-    def _forget_old(self) -> None:
-        oldest = time.time() - _KEPT_SECONDS
-        newest = list(self._items.items())[-self._most :]
-        self._items = {key: kept for key, kept in newest if kept[0] > oldest}
+    def _context(self, owner: str, name: str) -> bytes:
+        return to_cbor([FORMAT_VERSION, self._kind, owner, name])

@@ -8,15 +8,15 @@ from urllib.parse import urlsplit
 
 from flask import Blueprint, Flask, Response, current_app, redirect, request, send_file
 from flask.typing import ResponseReturnValue
-from flask_limiter import Limiter
-from flask_limiter.util import get_remote_address
 from flask_wtf.csrf import CSRFProtect
 
 from revoc_lib.web import display
 from revoc_lib.web.failures import register_error_pages, register_oauth_errors
 from revoc_lib.web.folder import ServiceFolder
 from revoc_lib.web.proxy import behind_proxy
+from revoc_lib.web.rate_limits import create_limiter
 from revoc_lib.web.settings import Site
+from revoc_lib.web.shared import SharedStore
 
 View = TypeVar("View", bound=Callable[..., Any])
 
@@ -27,6 +27,12 @@ _POLICY = (
 )
 
 
+class _App(Flask):
+    def log_exception(self, exc_info: Any) -> None:
+        # Flask would log the address itself, which may name a credential or hold a handle.
+        self.logger.error("%s %s failed", request.method, request.url_rule, exc_info=exc_info)
+
+
 def create_shell(
     package: str,
     role: str,
@@ -34,9 +40,13 @@ def create_shell(
     folder: ServiceFolder,
     service: object,
     navigation: Sequence[tuple[str, str]] = (),
+    shared: SharedStore | None = None,
 ) -> Flask:
-    """`navigation` pairs an endpoint with its label. Views reach `service` by `current_service`."""
-    app = Flask(package)
+    """`navigation` pairs an endpoint with its label. Views reach `service` by `current_service`.
+
+    Without `shared`, rate limits count in this process alone.
+    """
+    app = _App(package)
     public = urlsplit(site.url)
     app.config.update(
         SECRET_KEY=folder.session_key(),
@@ -56,7 +66,7 @@ def create_shell(
         app.wsgi_app = behind_proxy(app.wsgi_app, site)  # type: ignore[method-assign,assignment]
     app.json.sort_keys = False  # type: ignore[attr-defined]  # Types and claims have an order.
     app.extensions["daykey"] = service
-    app.extensions["daykey_limiter"] = Limiter(get_remote_address, app=app, storage_uri="memory://")
+    app.extensions["daykey_limiter"] = create_limiter(app, shared)
     CSRFProtect(app)
     app.register_blueprint(
         Blueprint(

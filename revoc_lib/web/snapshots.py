@@ -13,11 +13,13 @@ from sqlalchemy import JSON, Connection, Engine, MetaData, Table, Text, cast, fu
 from sqlalchemy.sql import column, table
 
 from revoc_lib.errors import InputError
+from revoc_lib.web import shared
 from revoc_lib.web.engines import connect, is_postgres, migrate, sqlite_url
 from revoc_lib.web.files import PRIVATE
 from revoc_lib.web.postgres import without_nul
 
 _ROWS_AT_ONCE = 200
+_NOT_COPIED = ("alembic_version", shared.TABLE.name)
 
 
 @contextmanager
@@ -86,7 +88,7 @@ def _tables(postgres: Connection) -> list[Table]:
     """Parents first. SQLite has more tables, for its text index, and fills those itself."""
     found = MetaData()
     found.reflect(postgres)
-    return [table for table in found.sorted_tables if table.name != "alembic_version"]
+    return [table for table in found.sorted_tables if table.name not in _NOT_COPIED]
 
 
 def _copy_from_postgres(source: Engine, target: Engine) -> None:

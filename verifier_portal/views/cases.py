@@ -11,7 +11,7 @@ from revoc_lib.web.shell import download, typed, uploads
 from revoc_lib.web.sign_in import visitor
 from verifier_portal.actions import cases, checking, deposits, reports
 from verifier_portal.views import service
-from verifier_portal.views.checks import days_asked, recent_checks, result_page
+from verifier_portal.views.checks import days_asked, result_page
 
 pages = Blueprint("cases", __name__)
 
@@ -99,7 +99,6 @@ def export(case_id: str) -> ResponseReturnValue:
 @pages.route("/cases/<case_id>/delete", methods=["GET", "POST"])
 def delete(case_id: str) -> ResponseReturnValue:
     if request.method == "POST":
-        recent_checks().clear()  # They hold keys too.
         flash(f"{cases.delete_case(service(), case_id).name} was deleted, with its keys.")
         return redirect(url_for(".overview"), 303)
     return render_template(
@@ -127,7 +126,6 @@ def show_deposit(case_id: str, deposit_id: str) -> ResponseReturnValue:
 def delete_deposit(case_id: str, deposit_id: str) -> ResponseReturnValue:
     title = reports.title_of(deposits.find_deposit(service(), case_id, deposit_id))
     if request.method == "POST":
-        recent_checks().clear()
         deposits.delete_deposit(service(), case_id, deposit_id)
         flash("The deposit was deleted, with its keys.")
         return _to_case(case_id)

@@ -8,10 +8,10 @@ from revoc_lib.day_lists import format_days, parse_day
 from revoc_lib.days import FIRST_DAY
 from revoc_lib.qr.files import presentation_in_texts, texts_in_files
 from revoc_lib.web.failures import form_page
-from revoc_lib.web.recent import Recent
 from revoc_lib.web.shell import download, typed, uploads
 from revoc_lib.web.sign_in import visitor
 from verifier_portal.actions import cases, checking, trusting
+from verifier_portal.actions.recent_checks import RecentChecks
 from verifier_portal.views import service
 
 pages = Blueprint("checks", __name__)
@@ -39,8 +39,8 @@ def check_form(error: DaykeyError | None = None, presentation: str = "") -> Resp
     return form_page("check.html", error, presentation=presentation, has_trust=has_trust)
 
 
-def recent_checks() -> Recent[checking.Check]:
-    kept: Recent[checking.Check] = current_app.extensions["daykey_checks"]
+def recent_checks() -> RecentChecks:
+    kept: RecentChecks = current_app.extensions["daykey_checks"]
     return kept
 
 
@@ -81,5 +81,6 @@ def result(name: str) -> ResponseReturnValue:
 
 @pages.get("/results/<name>/evidence")
 def evidence(name: str) -> ResponseReturnValue:
-    kept = recent_checks().get(visitor().name, name).evidence
-    return download(kept.to_bytes(), f"evidence-{kept.checked_at:%Y-%m-%d-%H%M%S}.daykey")
+    checked_at = recent_checks().get(visitor().name, name).evidence.checked_at
+    data = recent_checks().evidence_file(visitor().name, name)
+    return download(data, f"evidence-{checked_at:%Y-%m-%d-%H%M%S}.daykey")

@@ -1,0 +1,34 @@
+"""Whether a service can do its work, for load balancers and monitors. It names no credential."""
+
+import logging
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+from flask import Flask
+from flask.typing import ResponseReturnValue
+
+from revoc_lib.web.logs import describe
+from revoc_lib.web.shell import public
+
+Checks: TypeAlias = Mapping[str, Callable[[], bool]]
+
+
+def results(checks: Checks) -> dict[str, bool]:
+    return {name: _passes(name, check) for name, check in checks.items()}
+
+
+def _passes(name: str, check: Callable[[], bool]) -> bool:
+    try:
+        return check()
+    except Exception as error:
+        logging.getLogger("daykey").error("The health check '%s' failed. %s", name, describe(error))
+        return False
+
+
+def install(app: Flask, checks: Checks) -> None:
+    @app.get("/health")
+    @public
+    def health() -> ResponseReturnValue:
+        found = results(checks)
+        is_well = all(found.values())
+        return {"status": "ok" if is_well else "failing", "checks": found}, 200 if is_well else 503

@@ -1,0 +1,99 @@
+"""Health, metrics and logs in one process, and a default install that needs no extra."""
+
+import json
+import logging
+import subprocess
+import sys
+from contextlib import ExitStack
+from datetime import timedelta
+
+import pytest
+from werkzeug.test import Client
+
+from daykey import running
+from daykey.data import ROLES, Data
+from issuer_portal.actions import lookup, publishing
+from revoc_lib.web import logs, metrics
+from tests.support.demo import run
+
+EXTRAS = ["dask", "distributed", "fsspec", "gunicorn", "prometheus_client", "psycopg", "s3fs"]
+EVERY_ROLE = """
+import json, pathlib, sys
+import daykey.commands.serving
+from daykey.data import ROLES, Data
+from daykey.running import opened
+for role in ROLES:
+    with opened(Data(pathlib.Path(sys.argv[1])), role) as service:
+        service.app.test_client().get("/health")
+print(json.dumps(list(sys.modules)))
+"""
+WITHOUT_EXTRAS = (
+    f"import sys; sys.modules.update(dict.fromkeys({EXTRAS})); from daykey.cli import main; main()"
+)
+
+
+@pytest.fixture
+def roles(stack, monkeypatch):
+    monkeypatch.setattr(Data, "clock", lambda *_: stack.clock)
+    with ExitStack() as opened:
+        yield {role: opened.enter_context(running.opened(Data(stack.path), role)) for role in ROLES}
+
+
+def health(role):
+    answer = role.app.test_client().get("/health")
+    return answer.status_code, answer.json["checks"]
+
+
+def test_every_role_tells_its_health_and_the_issuer_fails_when_late(stack, roles):
+    issuer, late = roles["issuer"], (503, {"database": True, "publishing": False})
+    apps = [metrics.create_app(r.checks, r.gauges, r.app, r.counted) for r in roles.values()]
+    assert health(issuer) == late
+    stack.wait(seconds=1)
+    for role, scraper in zip(roles.values(), map(Client, apps), strict=True):
+        assert health(role)[0] == 200
+        assert "daykey_healthy 1.0" in scraper.get("/metrics").text
+    stack.now += timedelta(seconds=33)
+    assert health(issuer) == late
+    stack.wait(seconds=1)
+    assert health(issuer)[0] == 200
+
+
+def test_heads_that_cannot_be_written_are_late_too(stack, roles):
+    stack.wait(seconds=1)
+    (head,) = stack.path.glob("issuer/tables/*/head")
+    head.unlink()
+    head.mkdir()
+    for _ in range(3):
+        stack.now += timedelta(seconds=20)
+        with pytest.raises(Exception, match="directory"):
+            publishing.publish(stack.issuer)
+    assert health(roles["issuer"])[0] == 503
+
+
+def test_a_fault_is_logged_with_its_place_but_no_value(stack, monkeypatch, capsys):
+    def faulty(_issuer, credential_id):
+        try:
+            return {}[credential_id]
+        except KeyError as error:
+            raise ValueError(credential_id) from error
+
+    clerk = stack.visitor("issuer")
+    monkeypatch.setattr(lookup, "credential", faulty)
+    monkeypatch.setattr(logging.root, "handlers", [])
+    monkeypatch.setattr("threading.excepthook", None)
+    monkeypatch.delenv("DAYKEY_DEBUG", raising=False)
+    logs.log_to_standard_error()
+    assert clerk.get("/credentials/hush?hush").status_code == 500
+    log = capsys.readouterr().err
+    for part in ("GET /credentials/<credential_id> failed", "in faulty", "KeyError", "ValueError"):
+        assert part in log
+    assert "hush" not in log
+
+
+def test_the_default_set_up_imports_no_extra_and_names_the_one_it_lacks(stack):
+    loaded = subprocess.check_output([sys.executable, "-c", EVERY_ROLE, stack.path])
+    assert set(json.loads(loaded)) & {*EXTRAS, "flask"} == {"flask"}
+    for option in ("--workers=2", "--metrics-port=1"):
+        serve = ["serve", "issuer", option, "--data", stack.path]
+        done = run(*serve, command=[sys.executable, "-c", WITHOUT_EXTRAS])
+        assert (done.returncode, "'server' extra" in done.stderr) == (2, True)
