@@ -28,8 +28,10 @@ TOKEN_LIFETIME = timedelta(minutes=5)
 RETRY_LIFETIME = timedelta(days=7)
 
 
-def redeem_offer(issuer: Issuer, code: str, tx_code: str, retry_secret: bytes | None = None) -> str:
-    """An access token. An offer gives one, and again only for the same secret."""
+def redeem_offer(
+    issuer: Issuer, code: str, tx_code: str, retry_secret: bytes | None = None
+) -> tuple[str, timedelta]:
+    """An access token, and its lifetime. An offer gives one, and again only for the same secret."""
     deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
     with issuer.changing() as change:
         if time.monotonic() > deadline:  # The wallet may have hung up, and would lose its token.
@@ -44,10 +46,10 @@ def redeem_offer(issuer: Issuer, code: str, tx_code: str, retry_secret: bytes | 
         if problem and not _is_retry(issuer, row, token, change.now):
             raise _unusable(problem)
         if hmac.compare_digest(tx_code.encode(), row.tx_code.encode()):
-            if row.collected_at is None:  # After that, asking again must not prolong it.
+            if row.token_expires_at is None or row.collected_at is None:
                 row.token_expires_at = change.now + TOKEN_LIFETIME
             row.token_digest = token_digest(token)
-            return token
+            return token, row.token_expires_at - change.now
         row.failed_codes += 1
     left = MAX_FAILED_CODES - row.failed_codes
     advice = f"{count_text(left, 'more attempt')} allowed." if left else "Ask for a new offer."

@@ -120,10 +120,11 @@ def token() -> ResponseReturnValue:
     if _parameter("grant_type") != PRE_AUTHORIZED_GRANT:
         raise RefusedError("unsupported_grant_type", "Only pre-authorized codes are supported.")
     code, tx_code = _parameter("pre-authorized_code"), _parameter("tx_code")
+    access_token, lifetime = issuance.redeem_offer(current_issuer(), code, tx_code, _retry_secret())
     return {
-        "access_token": issuance.redeem_offer(current_issuer(), code, tx_code, _retry_secret()),
+        "access_token": access_token,
         "token_type": "Bearer",
-        "expires_in": int(issuance.TOKEN_LIFETIME.total_seconds()),
+        "expires_in": int(lifetime.total_seconds()),
     }
 
 
