@@ -9,8 +9,9 @@ from pathlib import Path
 from sqlalchemy import select
 
 from issuer_portal.building.builder import Builder
+from issuer_portal.building.cluster import require_dask
 from issuer_portal.building.jobs import Workshop
-from issuer_portal.building.workers import Directions, require_dask
+from issuer_portal.building.workers import Directions
 from issuer_portal.settings import IssuerSettings, starting_settings
 from issuer_portal.storage.changes import Change, changing
 from issuer_portal.storage.ledger import StoredLedger

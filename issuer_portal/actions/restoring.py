@@ -55,8 +55,8 @@ def take_up(issuer: Issuer, actor: str, made_at: datetime, tables: Published | N
     if tables and last and (not heads or (last.written and heads[-1].sequence < last.sequence)):
         raise InputError(
             "older_tables",
-            "Those tables are older than the backup, or are not this issuer's. Name the newest with "
-            "--tables. If none are left, add --without-tables.",
+            "Those tables are older than the backup, or are not this issuer's. Name the newest "
+            "with --tables. If none are left, add --without-tables.",
         )
     if tables is None and (own := issuer.ledger.store.newest_head()) and own.day >= first_day:
         # The backup's own tables, which were copied after its database.

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 from sqlalchemy import delete
 
 from issuer_portal.building import jobs, workers
+from issuer_portal.building.cluster import on_cluster
 from issuer_portal.settings import BuildSettings
 from issuer_portal.storage import population, prepared
 from issuer_portal.storage.models import StagedRow
@@ -90,6 +91,5 @@ class Builder:
             if settings.scheduler is None:
                 yield local
                 return
-            public = replace(self.directions, database_url=None)
-            with workers.on_cluster(settings.scheduler, public, local) as run:
+            with on_cluster(settings.scheduler, self.directions, local) as run:
                 yield run

@@ -1,4 +1,4 @@
-"""Where jobs run: in this process, in others on this machine, or on a Dask cluster."""
+"""Where jobs run: in this process, or in others on this machine."""
 
 import logging
 import multiprocessing
@@ -29,8 +29,6 @@ Run: TypeAlias = Callable[[Job, Calls], list[Any]]  # Gives the results in order
 
 _log = logging.getLogger("daykey")
 _ATTEMPTS = 3
-_CONNECT_SECONDS = 10
-_LONGEST_SILENCE_SECONDS = 300
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ def _workshop(directions: Directions) -> Workshop:
     return Workshop(sessionmaker(connect(url)).begin, open_store(directions.tables), locker)
 
 
-def _work(directions: Directions, job: Job, call: tuple[Any, ...]) -> Any:
+def work(directions: Directions, job: Job, call: tuple[Any, ...]) -> Any:
     return job(_workshop(directions), *call)
 
 
@@ -89,7 +87,7 @@ def on_processes(count: int, directions: Directions) -> Iterator[Run]:
         for _ in range(_ATTEMPTS):
             process = idle.get()
             try:
-                return process.submit(_work, directions, job, call).result()
+                return process.submit(work, directions, job, call).result()
             except BrokenProcessPool:
                 _log.warning("A worker process died, and its job is run again")
                 process.shutdown()
@@ -106,45 +104,3 @@ def on_processes(count: int, directions: Directions) -> Iterator[Run]:
     finally:
         for _ in range(count):
             idle.get().shutdown()
-
-
-def require_dask() -> None:
-    from importlib.util import find_spec
-
-    if find_spec("distributed") is None:
-        raise InputError(
-            "missing_extra",
-            "dask_scheduler needs Dask. In the checkout, run: pip install '.[cluster]'",
-        )
-
-
-@contextmanager
-def on_cluster(scheduler: str, directions: Directions, otherwise: Run) -> Iterator[Run]:
-    """A day must be published even when the cluster is down, so then `otherwise` takes over."""
-    distributed: Any = __import__("distributed")
-    failures = (OSError, distributed.KilledWorker, distributed.client.FutureCancelledError)
-    client, is_down = None, False
-
-    def run(job: Job, calls: Calls) -> list[Any]:
-        nonlocal client, is_down
-        try:
-            if not is_down:
-                client = client or distributed.Client(
-                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
-                )
-                client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-                work = partial(_work, directions, job)
-                left = futures = client.map(work, calls, pure=False, key=job.__name__)
-                while left:
-                    _, left = distributed.wait(left, _LONGEST_SILENCE_SECONDS, "FIRST_COMPLETED")
-                return list(client.gather(futures))
-        except failures as error:
-            _log.warning("The Dask cluster failed (%s), so its jobs run here", type(error).__name__)
-            is_down = True
-        return otherwise(job, calls)
-
-    try:
-        yield run
-    finally:
-        if client is not None:
-            client.close()

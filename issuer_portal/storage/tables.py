@@ -100,7 +100,9 @@ class S3Store(TableStore):
         try:
             import fsspec
 
-            self._files = fsspec.filesystem("s3", use_listings_cache=False)
+            self._files = fsspec.filesystem(
+                "s3", use_listings_cache=False, skip_instance_cache=True
+            )
         except ImportError as error:
             raise InputError(
                 "missing_extra",

@@ -11,10 +11,12 @@ import pytest
 
 import revoc_lib as daykey
 from revoc_lib.curve import select_curve
-from revoc_lib.days import Block
+from revoc_lib.day_lists import parse_days
+from revoc_lib.days import Block, cover
 from revoc_lib.hibe.cipher import decrypt, encrypt
 from revoc_lib.hibe.keys import RootKey, Row
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
+from revoc_lib.status.commitments import CommitmentTree, commit
 from revoc_lib.status.day_values import DaySecret
 
 FOLDER = Path(__file__).parents[1] / "vectors"
@@ -70,6 +72,16 @@ def test_day_values():
     assert (secret.value, secret.tag()) == (raw("day_value"), raw("tag"))
     assert secret.cell_key() == raw("cell_key")
     assert [secret.slot(raw("salt"), number, 64) for number in range(4)] == KEYS["slots_of_64"]
+
+
+def test_a_commitment():
+    known, seed = KEYS["commitment"], raw("seed")
+    period = [date.fromisoformat(known[end]) for end in ("first", "last")]
+    assert commit(raw("id"), seed, *period).hex() == known["root"]
+    tree, granted = CommitmentTree(raw("id"), *period), cover(parse_days(known["granted"], DAY))
+    assert [h.hex() for h in tree.siblings(seed, tree.landmarks(seed), granted)] == known[
+        "siblings"
+    ]
 
 
 def stored_check(presentation, replaced=None, now=CHECKS["now"], **options):
