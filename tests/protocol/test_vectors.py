@@ -79,9 +79,8 @@ def test_a_commitment():
     period = [date.fromisoformat(known[end]) for end in ("first", "last")]
     assert commit(raw("id"), seed, *period).hex() == known["root"]
     tree, granted = CommitmentTree(raw("id"), *period), cover(parse_days(known["granted"], DAY))
-    assert [h.hex() for h in tree.siblings(seed, tree.landmarks(seed), granted)] == known[
-        "siblings"
-    ]
+    siblings = tree.siblings(seed, tree.landmarks(seed), granted)
+    assert [sibling.hex() for sibling in siblings] == known["siblings"]
 
 
 def stored_check(presentation, replaced=None, now=CHECKS["now"], **options):
