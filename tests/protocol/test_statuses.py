@@ -3,8 +3,6 @@
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import revoc_lib as daykey
 from tests.support.scene import START, Scene, day, failing
@@ -125,47 +123,3 @@ def test_midnight_and_daylight_saving(evening, hours):
         scene.wait(minutes=step)
         seen.append(scene.today(held).status)
     assert seen == ["valid", "suspended", "suspended", "valid"]
-
-
-GRAVEST_FIRST = ("revoked", "suspended", "conditioned")
-steps = st.one_of(
-    st.tuples(st.sampled_from(GRAVEST_FIRST), st.integers(0, 2), st.none() | st.integers(0, 2)),
-    st.just(("lift", 0, 0)),
-    st.tuples(st.sampled_from(["wait", "down"]), st.integers(1, 2), st.just(0)),
-)
-
-
-@settings(max_examples=30)
-@given(st.lists(steps, min_size=3, max_size=10))
-def test_any_history_reads_as_a_plain_model_says(history):
-    scene, today = Scene(), 0
-    held = scene.issue()
-    in_force = {offset: set() for offset in range(21)}
-    ended_today = set()
-    for action, number, length in history:
-        if action in ("wait", "down"):
-            in_force[today] |= ended_today
-            today, ended_today = today + number, set()
-            scene.wait(days=number) if action == "wait" else scene.wait(hours=24 * number)
-            continue
-        first, length = today + number, None if action == "revoked" else length
-        try:
-            if action == "lift":
-                scene.lift(held)
-            else:
-                scene.restrict(
-                    held, action, day(first), None if length is None else day(first + length)
-                )
-        except daykey.InputError:
-            assert action in ("lift", "revoked")
-            continue
-        if action == "lift":
-            ended_today |= in_force[today]
-            in_force |= {n: kinds & {"revoked"} for n, kinds in in_force.items() if n >= today}
-        for offset in range(first, 21 if length is None else min(21, first + length + 1)):
-            in_force[offset] |= {action} - {"lift"}
-    expected = [
-        next((kind for kind in GRAVEST_FIRST if kind in in_force[offset]), "valid")
-        for offset in range(today + 1)
-    ]
-    assert scene.statuses(scene.present(held, f"-{today}..today")) == expected

@@ -1,0 +1,188 @@
+"""Random histories on the stored services, against a plain model.
+
+DAYKEY_HISTORIES sets how many are run.
+"""
+
+import os
+import tempfile
+from contextlib import ExitStack
+from datetime import date, timedelta
+from itertools import count
+from pathlib import Path
+
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+
+from issuer_portal.actions import publishing, restricting
+from revoc_lib import InputError
+from tests.durability import cards
+from tests.durability.archive import Archive
+from tests.durability.model import GRAVEST_FIRST, Model, Order, answers_in
+from tests.support.scene import failing
+from tests.support.stack import PASSWORD, Stack
+from verifier_portal.actions import checking
+from wallet_app.actions.cards import find_card
+
+DAY = timedelta(days=1)
+LONGEST_HISTORY = timedelta(days=50)
+picks = st.integers(0, 59)
+spans = st.sampled_from(
+    [DAY, timedelta(seconds=1), timedelta(minutes=11), timedelta(hours=15, seconds=-1), 3 * DAY]
+)
+orders = st.lists(
+    st.tuples(
+        st.sampled_from(["suspended", "conditioned", *GRAVEST_FIRST]),
+        st.sampled_from([1, 0, 0, 2, 4]),  # Days until it starts.
+        st.none() | st.integers(0, 2),
+        st.sampled_from([0, 200, 3000, 7000]),  # The length of its note.
+    ),
+    min_size=1,
+    max_size=3,
+)
+
+
+class Histories(RuleBasedStateMachine):
+    def __init__(self):
+        super().__init__()
+        self.cleanup = ExitStack()
+        folder = self.cleanup.enter_context(tempfile.TemporaryDirectory())
+        self.stack = Stack(Path(folder), self.cleanup)
+        self.archive = Archive(self.stack)
+        self.start, self.numbers = self.today, count()
+        self.models, self.grants, self.whole_grants = {}, [], {}
+
+    @initialize(each=st.tuples(orders, orders))
+    def begin(self, each):
+        """Hypothesis leaves some rules out of each history, so none starts empty."""
+        for pick, option in enumerate(cards.OPTIONS):
+            self.issue(option, None)
+            publishing.prepare_ahead(self.stack.issuer, 2)
+            self.restrict(pick, each[pick])
+
+    def teardown(self):
+        with self.cleanup:
+            self.stack.wait(days=2)  # What was planned or prepared comes to pass.
+            for grant in [*self.grants, *self.whole_grants.values()]:
+                self.compare(*grant)
+
+    @property
+    def today(self):
+        return self.stack.now.date()
+
+    def pick(self, number):
+        card_id = list(self.models)[number % len(self.models)]
+        return find_card(self.stack.vault, card_id), self.models[card_id]
+
+    def compare(self, model, presentation, granted, may_be_unknown=False):
+        days = [self.start + n * DAY for n in range(-1, (self.today - self.start).days + 3)]
+        check = checking.check(self.stack.verifier, presentation, days=days, deposit=True)
+        answers = answers_in(check.verdict)
+        for day in days:
+            if not may_be_unknown or answers[day] != ("unavailable", []):
+                assert answers[day] == model.answer(day, self.today, day in granted), day
+
+    def compare_one(self, pick, may_be_unknown=False):
+        self.compare(*self.whole_grants[self.pick(pick)[0].id], may_be_unknown)
+
+    def grant_days(self, card, model, days):
+        days = {day for day in days if model.first <= day <= model.last} or {model.first}
+        return model, self.stack.present(card, sorted(days)), days
+
+    @precondition(lambda self: len(self.models) < 5)
+    @rule(option=st.sampled_from(list(cards.OPTIONS)), length=st.none() | st.integers(0, 4))
+    def issue(self, option, length):
+        last = self.today + (LONGEST_HISTORY if length is None else length * DAY)
+        card, model = cards.issue(self.stack, option, last), Model(self.today, last)
+        self.models[card.id] = model
+        days = [self.today + n * DAY for n in range(LONGEST_HISTORY.days)]
+        self.whole_grants[card.id] = self.grant_days(card, model, days)
+        self.compare(*self.whole_grants[card.id])
+
+    @rule(pick=picks, orders=orders)
+    def restrict(self, pick, orders):
+        card, model = self.pick(pick)
+        for kind, delay, length, note_length in orders:
+            order = Order(kind, f"No. {next(self.numbers)}", self.today + delay * DAY)
+            order.note = "n" * note_length
+            if length is not None and kind != "revoked":
+                order.last = order.first + length * DAY
+            self.record(card, model, order)
+        self.compare(*self.whole_grants[card.id])
+
+    def record(self, card, model, order):
+        typed = {"reason": order.reason, "note": order.note, "first_day": str(order.first)}
+        typed["last_day"] = "" if order.last == date.max else str(order.last)
+        revocations = [o.first for o in model.orders if o.kind == "revoked"]
+        refusal = None
+        try:
+            self.stack.restrict(card, order.kind, **typed)
+        except InputError as error:
+            refusal = error.code
+        if order.first > model.last:
+            assert refusal == "outside_validity"
+        elif order.kind == "revoked" and min(revocations, default=date.max) <= order.first:
+            assert refusal == "already_revoked"
+        elif refusal:
+            assert refusal == "document_too_large"
+            assert sum(len(o.note) + 100 for o in [*model.orders, order]) > 7500
+        else:
+            model.orders.append(order)
+
+    @precondition(lambda self: any(model.orders for model in self.models.values()))
+    @rule(pick=picks)
+    def lift(self, pick):
+        restricted = [card_id for card_id, model in self.models.items() if model.orders]
+        card_id = restricted[pick % len(restricted)]
+        orders = self.models[card_id].orders
+        if ending := [order for order in orders if order.can_be_lifted(self.today)]:
+            restricting.lift(self.stack.issuer, "test", card_id)
+        else:
+            is_revoked = any(order.kind == "revoked" for order in orders)
+            with failing("revocation_is_final" if is_revoked else "nothing_to_lift"):
+                restricting.lift(self.stack.issuer, "test", card_id)
+        for order in ending:
+            order.lifted_on = self.today
+        self.compare(*self.whole_grants[card_id])
+
+    @rule(pick=picks, span=spans, prepare=st.integers(0, 3))
+    def advance(self, pick, span, prepare):
+        self.stack.wait(days=span.days, seconds=span.seconds)
+        publishing.prepare_ahead(self.stack.issuer, prepare)
+        self.compare_one(pick)
+
+    @rule(pick=picks, span=spans)
+    def advance_with_the_issuer_down(self, pick, span):
+        self.stack.stop("issuer")
+        self.stack.now += span
+        self.compare_one(pick, may_be_unknown=True)
+        self.stack.start("issuer")
+        publishing.publish(self.stack.issuer)
+        self.compare_one(pick)
+
+    @rule(role=st.sampled_from(["issuer", "verifier", "wallet"]))
+    def restart(self, role):
+        self.stack.restart(role)
+        if role == "wallet":
+            self.stack.vault = self.stack.wallets.vaults.unlock("default", PASSWORD)
+        self.stack.wait()
+
+    @rule(pick=picks, offsets=st.sets(st.integers(-6, 6), min_size=1, max_size=5))
+    def grant(self, pick, offsets):
+        days = [self.today + offset * DAY for offset in offsets]
+        self.grants.append(self.grant_days(*self.pick(pick), days))
+        self.compare(*self.grants[-1])
+        self.compare(*self.grants[pick % len(self.grants)])
+
+    @invariant()
+    def the_archive_is_whole_and_ends_today(self):
+        assert self.archive.look().day == self.today
+
+
+TestHistories = Histories.TestCase
+TestHistories.settings = settings(
+    max_examples=int(os.environ.get("DAYKEY_HISTORIES", "5")),
+    stateful_step_count=12,
+    phases=[Phase.generate],  # Shrinking would set up the services hundreds of times.
+    suppress_health_check=list(HealthCheck),
+)

@@ -1,0 +1,144 @@
+"""What someone learns who keeps every file that an issuer publishes."""
+
+import re
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from issuer_portal.actions import publishing, restricting
+from revoc_lib.encoding import chunks
+from revoc_lib.status.day_values import TAG_BYTES
+from revoc_lib.status.shape import PartKind
+from tests.durability import cards
+from tests.durability.archive import Archive
+from tests.support.scene import START, day
+from tests.support.stack import Stack
+
+
+def outline(archive):
+    """All that is public and is not random bytes."""
+    head = archive.look()
+    files = sorted(
+        (re.sub("[0-9a-f]{64}", "root", str(path.relative_to(archive.folder))), path.stat().st_size)
+        for path in archive.folder.rglob("*")
+        if path.is_file()
+    )
+    heads = [
+        replace(seen.head, issuer="", build=seen.head.build.shape, previous=None, changes=None)
+        for seen in archive.by_day.values()
+    ]
+    return files, heads, len(head.changes.tags), len(head.changes.cells)
+
+
+def a_week(path, option, restricted):
+    """Its outline after each step, and what a verifier reads of the credential."""
+    with ExitStack() as cleanup:
+        stack = Stack(path, cleanup)
+        archive, outlines = Archive(stack), []
+        card, bystander = cards.issue(stack, option), cards.issue(stack, option)
+
+        def step(change=None, **span):
+            # With no service running, a change brings its own tick.
+            change() if change and restricted else stack.wait(**span)
+            outlines.append(outline(archive))
+
+        stack.restrict(bystander, "conditioned")
+        step(days=1)
+        step(lambda: stack.restrict(card, note="n" * 1500))
+        step(seconds=5)
+        publishing.prepare_ahead(stack.issuer, 2)
+        step(days=1)
+        step(lambda: restricting.lift(stack.issuer, "test", card.id))
+        step(lambda: stack.restrict(card, "conditioned", first_day="+2", note="n" * 7000))
+        step(lambda: stack.restrict(card, "revoked", first_day="+4"))
+        step(days=1)
+        step(hours=72)
+        return outlines, stack.statuses(stack.present(card, "-6..today"))
+
+
+@pytest.mark.parametrize("option", cards.OPTIONS)
+def test_the_files_look_the_same_whether_or_not_a_credential_is_restricted(tmp_path, option):
+    quiet, statuses = a_week(tmp_path / "quiet", option, restricted=False)
+    assert statuses == ["valid"] * 7
+    eventful, statuses = a_week(tmp_path / "eventful", option, restricted=True)
+    assert statuses == [
+        *("valid", "suspended", "suspended", "valid", "conditioned", "conditioned", "revoked")
+    ]
+    assert eventful == quiet
+
+
+def test_sizes_move_only_in_the_steps_of_the_padding(stack):
+    archive, in_heads, in_parts = Archive(stack), [], []
+    for card in [cards.issue(stack, option) for option in [*cards.OPTIONS] * 2]:
+        stack.restrict(card, note="n" * 5000)
+        in_heads.append(len(archive.look().changes.cells))
+        stack.wait(days=1)
+        in_parts.append(archive.look().build.shape.cells)
+    assert (in_heads, in_parts) == ([32] * 4, [64, 64, 80, 100])
+
+
+def test_no_cell_repeats_across_ticks_builds_or_days(stack):
+    archive = Archive(stack)
+    held = [cards.issue(stack, option) for option in [*cards.OPTIONS] * 5]
+    stack.restrict(held[0])
+    stack.wait(days=1)
+    publishing.prepare_ahead(stack.issuer, 2)
+    for card in held[1:]:  # These outgrow the head, so the day is built again.
+        archive.look()
+        stack.restrict(card, note="n" * 7000)
+    for span in ({"seconds": 5}, {"seconds": 5}, {"days": 1}, {"days": 1}, {"hours": 48}):
+        archive.look()
+        stack.wait(**span)
+    archive.look()
+
+    seen = list(archive.by_sequence.values())
+    builds = list({item.head.build.root: item for item in seen}.values())
+    assert sum(item.head.day == day(1) for item in builds) == 2
+    assert len({item.head.build.salt for item in builds}) == len(builds)
+    cells = [cell for item in seen for cell in item.head.changes.cells]
+    cells += [cell for item in builds for cell in item.cells_in_parts()]
+    # In pieces, so that a fresh nonce before an old ciphertext, or the reverse, is caught too.
+    pieces = Counter(piece for cell in cells for piece in (cell[:12], *chunks(cell, 16)))
+    assert max(pieces.values()) == 1
+
+    days_of_tags = {
+        (tag, item.head.day)
+        for item in seen
+        for content in (*item.contents(PartKind.CHECK), *item.head.changes.tags)
+        for tag in chunks(content, TAG_BYTES)
+    }
+    assert max(Counter(tag for tag, _ in days_of_tags).values()) == 1
+
+
+@pytest.mark.parametrize("option", cards.OPTIONS)
+def test_on_the_real_tick_a_change_brings_no_head_and_quiet_skips_none(stack, option):
+    card, archive = cards.issue(stack, option), Archive(stack)
+    began = time.monotonic()
+    stack.clock = lambda: START + timedelta(seconds=time.monotonic() - began)
+    stack.restart("issuer")
+
+    def heads_later(count):
+        wanted, deadline = archive.look().sequence + count, time.monotonic() + 60
+        while (head := archive.look()).sequence < wanted:
+            assert time.monotonic() < deadline, "the tick has stopped"
+            time.sleep(0.02)
+        return head
+
+    def change(number):
+        time.sleep(number / 10)
+        added = stack.restrict(card, reason=f"No. {number}")
+        restricting.lift(stack.issuer, "test", card.id, added.id)
+
+    with publishing.ticking(stack.issuer), ThreadPoolExecutor(8) as pool:
+        first = heads_later(2)
+        list(pool.map(change, range(8)))
+        last = heads_later(1)
+    # A busy machine may miss a beat, but nothing may add one. Times are cut to whole seconds.
+    beats = (last.signed_at - first.signed_at).total_seconds() + 1
+    assert last.sequence - first.sequence <= beats
+    assert len({len(item.signed) for item in archive.by_sequence.values()}) == 1
