@@ -52,9 +52,12 @@ class Histories(RuleBasedStateMachine):
         self.start, self.numbers = self.today, count()
         self.models, self.grants, self.whole_grants = {}, [], {}
 
-    @initialize(each=st.tuples(orders, orders))
-    def begin(self, each):
+    @initialize(each=st.tuples(orders, orders), job_size=st.sampled_from([32, 65536]))
+    def begin(self, each, job_size):
         """Hypothesis leaves some rules out of each history, so none starts empty."""
+        more = f"workers = 1\njob_size = {job_size}\n"
+        self.stack.edit_settings("issuer", "tick_seconds", f"{more}tick_seconds")
+        self.stack.restart("issuer")
         for pick, option in enumerate(cards.OPTIONS):
             self.issue(option, None)
             publishing.prepare_ahead(self.stack.issuer, 2)

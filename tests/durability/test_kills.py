@@ -34,15 +34,15 @@ PLACES = {
     "collecting": ("credential", 18, "issue"),
     "restricting": ("restrictions", 6, "restrict"),
     "lifting": ("lift", 6, "lift"),
-    "closing a day": ("Publishing", 40, None),
-    "preparing": ("Preparing days", 4, None),
-    "catching up": ("MainThread", 50, None),
+    "closing a day": ("Publishing", 50, None),
+    "preparing": ("Preparing days", 3, None),
+    "catching up": ("MainThread", 80, None),
     "any moment": (None, 0, None),
 }
 
 
 class Trial:
-    def __init__(self, stack, seed):
+    def __init__(self, stack, seed, in_segments):
         self.stack, self.random, self.archive = stack, Random(seed), Archive(stack)
         api = Api(stack, stack.issuer.tokens.add("clients"))
         self.clients = [Client(stack, api, Random(f"{seed} {number}")) for number in range(3)]
@@ -51,7 +51,8 @@ class Trial:
             "authorities": [stack.issuer.authority.parameters],
         }
         assert stack.vault  # Made now, before the clients' threads could race to make it.
-        stack.edit_settings("issuer", "tick_seconds", "offer_minutes = 43200\ntick_seconds")
+        more = "offer_minutes = 43200\n" + "workers = 1\njob_size = 128\n" * in_segments
+        stack.edit_settings("issuer", "tick_seconds", f"{more}tick_seconds")
         stack.stop("issuer")
 
     def start(self):
@@ -98,6 +99,9 @@ class Trial:
                     time.sleep(self.random.uniform(0, 1))
                     self.pass_days(1)
                     server.fuse.arm(step if during else 0, during or "")
+                    server.process.join(4 if during else 0)
+                    if during and server.process.is_alive():  # The day took too few steps.
+                        self.pass_days(1)
                 server.process.join(20 if during else self.random.uniform(0, 1))
             finally:
                 server.kill()
@@ -129,7 +133,8 @@ class Trial:
 
 @pytest.mark.parametrize("first", range(0, KILLS, KILLS_PER_ISSUER))
 def test_a_killed_issuer_loses_nothing_that_it_acknowledged(either_shared, first):
-    trial, landed = Trial(either_shared, f"{SEED} {first}"), Counter()
+    in_segments = first // KILLS_PER_ISSUER % 2 == 0
+    trial, landed = Trial(either_shared, f"{SEED} {first}", in_segments), Counter()
     places = [[*PLACES][n % len(PLACES)] for n in range(KILLS)][first:][:KILLS_PER_ISSUER]
     with trial.archive.watched():
         trial.start().kill()
