@@ -36,7 +36,13 @@ def _parse(data: bytes) -> _Keys:
     stored.require_version(FORMAT_VERSION)
     entries = [Fields(entry, "signing key file") for entry in stored.list_of("history", dict)]
     history = [(PublicKey(entry.get("jwk", dict)), Chain.read(entry)) for entry in entries]
-    return _Keys(Signer(SigningKey(stored.get("key", dict)), history[-1][1]), history)
+    key = SigningKey(stored.get("key", dict))
+    if not history or history[-1][0].thumbprint != key.public.thumbprint:
+        raise InputError(
+            "damaged_data",
+            "The signing key is not the newest in signing-keys.json. Restore it from a backup.",
+        )
+    return _Keys(Signer(key, history[-1][1]), history)
 
 
 @dataclass(frozen=True)

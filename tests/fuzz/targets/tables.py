@@ -1,0 +1,271 @@
+"""Keys, grants, the published tables, and what wallets and verifiers store."""
+
+from dataclasses import replace
+from functools import cache
+from unittest.mock import patch
+
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+import wallet_app.service
+from revoc_lib import Authority, AuthorityParameters, HeldCredential
+from revoc_lib.credentials.key_binding import bind, verify_key_binding
+from revoc_lib.credentials.sd_jwt import SdJwt
+from revoc_lib.encoding import Fields, to_cbor
+from revoc_lib.hibe import cipher
+from revoc_lib.hibe.keys import RootKey
+from revoc_lib.status import cells, documents, heads, parts
+from revoc_lib.status.day_values import DaySecret
+from revoc_lib.status.shape import PartKind
+from revoc_lib.web.passwords import Stretching
+from revoc_lib.web.settings import Site
+from revoc_lib.web.verdict_json import verdict_as_json
+from tests.fuzz.harness import harness, must_pass
+from tests.fuzz.world import (
+    ISSUER,
+    NOW,
+    TODAY,
+    VERIFIER,
+    assert_never_valid,
+    header_of,
+    payload_of,
+    scratch,
+    signed,
+    world,
+)
+from verifier_portal.actions.checking import check_evidence
+from verifier_portal.storage.evidence import Evidence, Trust
+from wallet_app.actions import keeping, sharing
+from wallet_app.storage import sealing
+from wallet_app.storage.items import Card, Collection, Share
+
+HEAD = heads.head_path(TODAY)
+PASSPHRASE = "a long test passphrase"
+
+
+@harness(lambda: [world().authority.parameters.to_bytes()])
+def parameters(data):
+    is_same = AuthorityParameters(data).fingerprint == world().authority.parameters.fingerprint
+    assert is_same == (data == world().authority.parameters.to_bytes())
+
+
+@harness(lambda: [world().authority.to_bytes()])
+def master_secret(data):
+    assert Authority(data).to_bytes() == data
+
+
+@harness(lambda: [world().root_key])
+def root_key(data):
+    key = RootKey.from_bytes(world().scheme, data)
+    assert key.to_bytes() == data
+    key.check(world().holder)
+    assert data == world().root_key
+
+
+def _grants(held):
+    tokens = (held.present(to=VERIFIER, days=days, now=NOW) for days in ("today", "-1..+2,+40"))
+    holder = world().holder_key.public
+    return [verify_key_binding(SdJwt.parse(token), holder).unverified_grant for token in tokens]
+
+
+def _check_grant(issued, data):
+    """A holder can sign any bytes as a grant."""
+    token, key = SdJwt.parse(issued.sd_jwt), world().holder_key
+    presentation = bind(token, key, audience=VERIFIER, nonce=None, now=NOW, grant=data)
+    assert_never_valid(world().check(presentation))
+
+
+@harness(lambda: _grants(world().held))
+def grant(data):
+    _check_grant(world().issued, data)
+
+
+def _with_table(path, data):
+    return world().check(world().presentation, {path: data})
+
+
+def _head():
+    return heads.read_own_head(world().files[HEAD])
+
+
+def _part_path(kind):
+    return parts.part_path(TODAY, _head().build.root, kind, 0)
+
+
+def _content(kind):
+    return parts.verified_content(world().files[_part_path(kind)], _head().build, kind, 0)
+
+
+@harness(lambda: [world().files[HEAD]])
+def head(data):
+    assert_never_valid(_with_table(HEAD, data))
+
+
+@harness(lambda: [payload_of(world().files[HEAD].decode())])
+def head_content(data):
+    token = signed(world().issuer_key, header_of(world().files[HEAD].decode()), data).encode()
+    verdict_as_json(_with_table(HEAD, token))
+    read = heads.verify_head(token, world().trust)
+    with must_pass():
+        assert heads.read_own_head(read.sign(world().issuer._signer)) == read
+
+
+@harness(lambda: [world().files[_part_path(PartKind.CHECK)]])
+def check_part(data):
+    assert_never_valid(_with_table(_part_path(PartKind.CHECK), data))
+
+
+@harness(lambda: [world().files[_part_path(PartKind.REVOCATION)]])
+def revocation_part(data):
+    assert_never_valid(_with_table(_part_path(PartKind.REVOCATION), data))
+
+
+def _secret():
+    return DaySecret.from_seed(bytes.fromhex(world().held.id), world().issued.seed, TODAY)
+
+
+@harness(lambda: [_content(PartKind.CHECK)])
+def check_content(data):
+    assert not parts.has_tag(data, _secret().tag()) or _secret().tag() in data
+
+
+@harness(lambda: [_content(PartKind.REVOCATION)])
+def revocation_content(data):
+    shape = _head().build.shape
+    found = parts.cells_in_slots(data, shape, range(shape.slots))
+    assert [len(cell) for cell in found] == [cells.CELL_BYTES] * shape.cells
+
+
+@cache
+def _document():
+    restrictions = world().check(world().presentation).days[TODAY].restrictions
+    return documents.encode_document([replace(r, started_at=NOW) for r in restrictions])
+
+
+def _with_cells(sealed):
+    """As the issuer's newest word on the credential."""
+    changed = replace(_head(), changes=replace(_head().changes, cells=tuple(sealed)))
+    return _with_table(HEAD, changed.sign(world().issuer._signer))
+
+
+def _locked(ciphertext):
+    return cells.LockedDocument(_secret(), 1000, ciphertext).seal()
+
+
+def _encrypted(document):
+    return cipher.encrypt(world().scheme, world().holder, TODAY, document)
+
+
+def _cell_bodies():
+    opener = AESGCM(_secret().cell_key())
+    sealed = _locked(_encrypted(_document()))
+    return [to_cbor({"cells": [opener.decrypt(cell[:12], cell[12:], None) for cell in sealed]})]
+
+
+@harness(_cell_bodies)
+def cell_contents(data):
+    bodies = Fields.from_cbor(data, "input").list_of("cells", bytes)[:100]
+    sealer, size = AESGCM(_secret().cell_key()), cells.CELL_BYTES - 12 - 16
+    fitted = (body[:size].ljust(size, b"\x00") for body in bodies)
+    sealed = [bytes(12) + sealer.encrypt(bytes(12), body, None) for body in fitted]
+    assert_never_valid(_with_cells(sealed))
+
+
+@harness(lambda: [_encrypted(_document())])
+def encrypted_document(data):
+    assert_never_valid(_with_cells(_locked(data[: 2 * documents.MAX_DOCUMENT_BYTES])))
+
+
+@harness(lambda: [_document()])
+def document(data):
+    restrictions = documents.decode_document(data)
+    with must_pass():
+        assert documents.decode_document(documents.encode_document(restrictions)) == restrictions
+    verdict = _with_cells(_locked(_encrypted(data)))
+    verdict_as_json(verdict)
+    if any(item.lifted_at is None for item in restrictions):
+        assert_never_valid(verdict)
+
+
+@harness(lambda: [world().held.to_bytes()])
+def stored_credential(data):
+    held = HeldCredential(data)
+    assert_never_valid(world().check(held.present(to=VERIFIER, days="today", now=NOW)))
+
+
+@cache
+def _vault():
+    path = scratch() / "backups"
+    wallet_app.service.initialise(path, Site("Wallet", ISSUER, "127.0.0.1", 8400))
+    return wallet_app.service.open_wallets(path, lambda: NOW).vaults.create("default", PASSPHRASE)
+
+
+@cache
+def _items():
+    card = Card(world().held, "Licence", "Issuer", NOW)
+    plan = sharing.plan_share(card, VERIFIER, "today", ["family_name"], NOW)
+    _vault().save(card)
+    share = sharing.make_share(_vault(), plan, NOW)
+    return [card, share, Collection("offer", world().holder_key, b"key", b"parameters", "token")]
+
+
+@harness(lambda: [to_cbor({"kind": item.KIND, **item.to_fields()}) for item in _items()])
+def wallet_item(data):
+    fields = Fields.from_cbor(data, "item")
+    for kind in (
+        kind for kind in (Card, Share, Collection) if fields.get("kind", str) == kind.KIND
+    ):
+        written = to_cbor(kind.read(fields).to_fields())
+        with must_pass():
+            assert to_cbor(kind.read(Fields.from_cbor(written, "item")).to_fields()) == written
+
+
+def _without_stretching():
+    """Argon2id would leave time for a few inputs a second."""
+    return patch.object(Stretching, "key", lambda self, _: self.salt * 2)
+
+
+def _backups():
+    _items()
+    with _without_stretching():
+        return [keeping.export_backup(_vault(), PASSPHRASE)]
+
+
+@harness(_backups)
+def wallet_backup(data):
+    with _without_stretching():
+        keeping.import_backup(_vault(), data, PASSPHRASE)
+
+
+def _backup_contents():
+    (backup,) = _backups()
+    with _without_stretching():
+        return [sealing.unlock(PASSPHRASE, backup.removeprefix(keeping._MAGIC), "wallet-backup")]
+
+
+@harness(_backup_contents)
+def wallet_backup_content(data):
+    with _without_stretching():
+        backup = keeping._MAGIC + sealing.lock(PASSPHRASE, data, "wallet-backup")
+        keeping.import_backup(_vault(), backup, PASSPHRASE)
+
+
+def _evidence():
+    trust = Trust([world().issuer.trust_entry], [world().authority.parameters], [world().anchor])
+    return Evidence(
+        presentation=world().presentation,
+        verifier=VERIFIER,
+        client_ids=["x509_hash:a"],
+        checked_at=NOW,
+        days=[TODAY],
+        unverified_trust=trust,
+        files={path: data for path, data in world().files.items() if str(TODAY) in path},
+    )
+
+
+@harness(lambda: [_evidence().to_bytes()])
+def evidence(data):
+    read = Evidence.from_bytes(data)
+    trust = read.unverified_trust.known_by([world().issuer_key.public.thumbprint])
+    assert_never_valid(check_evidence(read, trust))
+    with must_pass():
+        assert Evidence.from_bytes(read.to_bytes()).files == read.files
