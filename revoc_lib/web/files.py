@@ -1,11 +1,17 @@
 """Writing files so that a reader, or a restart after a crash, sees all of one or none."""
 
 import os
+import shutil
 import tempfile
+import time
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 PRIVATE = 0o600
 PUBLIC = 0o644
+DRAFTS = ".draft-????????"  # As `tempfile` names them.
+_ABANDONED_SECONDS = 3600
 
 
 def write_atomically(path: Path, data: bytes, mode: int = PRIVATE) -> None:
@@ -21,6 +27,19 @@ def write_atomically(path: Path, data: bytes, mode: int = PRIVATE) -> None:
         Path(draft).unlink(missing_ok=True)
         raise
     _sync_folder(path.parent)
+
+
+def clear_abandoned(drafts: Iterable[Path]) -> None:
+    """Delete what killed processes left. A recent draft may be that of one still at work."""
+    with suppress(OSError):  # Another process is changing the folder, or this one may only read.
+        for draft in list(drafts):
+            touched = max(path.lstat().st_mtime for path in (draft, *draft.rglob("*")))
+            if touched > time.time() - _ABANDONED_SECONDS:
+                continue
+            if draft.is_dir():
+                shutil.rmtree(draft)
+            else:
+                draft.unlink()
 
 
 def make_folder(path: Path) -> None:

@@ -1,5 +1,6 @@
 """Reading a service's settings.toml, and the settings that every service has."""
 
+import os
 import re
 import tomllib
 from dataclasses import dataclass
@@ -41,8 +42,12 @@ class SettingsTable:
             raise InputError("bad_settings", f"{path} is not UTF-8. Save it as UTF-8.") from error
         except tomllib.TOMLDecodeError as error:
             raise InputError("bad_settings", f"{path} is not valid TOML: {error}.") from error
+        except (ValueError, RecursionError) as error:
+            raise InputError(
+                "bad_settings", f"{path} has a number far too long, or is nested far too deeply."
+            ) from error
         table = cls(values, path)
-        require_version(table.get("format", int), FORMAT_VERSION, "settings file")
+        require_version(table.number("format", None, 0, 2**31), FORMAT_VERSION, "settings file")
         return table
 
     def names(self) -> list[str]:
@@ -57,7 +62,7 @@ class SettingsTable:
             raise self.error(name, f"must be {_KIND_NAMES[kind]}")
         return value
 
-    def number(self, name: str, default: int, low: int, high: int) -> int:
+    def number(self, name: str, default: int | None, low: int, high: int) -> int:
         value = self.get(name, int, default)
         if not low <= value <= high:
             raise self.error(name, f"must be from {low} to {high}")
@@ -72,7 +77,12 @@ class SettingsTable:
 
     def file(self, name: str) -> Path | None:
         text = self.get(name, str, "")
-        return self._path.parent / text if text else None
+        return self._path_in(name, text) if text else None
+
+    def _path_in(self, name: str, text: str) -> Path:
+        if "\x00" in text:
+            raise self.error(name, "is no name of a file")
+        return self._path.parent / text
 
     def texts(self, name: str) -> list[str]:
         items = self.get(name, list, [])
@@ -81,8 +91,9 @@ class SettingsTable:
         return items
 
     def files(self, name: str) -> list[Path]:
-        paths = [self._path.parent / text for text in self.texts(name)]
-        for path in (path for path in paths if not path.is_file()):
+        paths = [self._path_in(name, text) for text in self.texts(name)]
+        # Path.is_file would raise for a name that is too long.
+        for path in (path for path in paths if not os.path.isfile(path)):  # noqa: PTH113
             raise self.error(name, f"names {path}, which is no file")
         return paths
 
@@ -168,7 +179,7 @@ class Site:
 
 def parse_listen(text: str) -> tuple[str, int]:
     host, _, port = text.rpartition(":")
-    if not host or not (port.isascii() and port.isdigit() and 0 < int(port[:6]) < 2**16):
+    if not host or not (re.fullmatch(r"[0-9]{1,5}", port) and 0 < int(port) < 2**16):
         raise InputError(
             "bad_address", f"'{text}' is no place to listen. Give HOST:PORT, as in 127.0.0.1:8400."
         )
