@@ -16,6 +16,7 @@ from revoc_lib.errors import RefusedError, malformed
 T = TypeVar("T")
 
 MAX_NESTING = 16
+MAX_CBOR_ITEMS = 1_000_000
 LAST_TIMESTAMP = 253_402_000_000  # Late in the year 9999, which some use for "never".
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -95,7 +96,27 @@ def to_cbor(value: object) -> bytes:
     return cbor2.dumps(value, canonical=True)
 
 
+def _has_too_many_items(data: bytes) -> bool:
+    """Counted before decoding, since an item of one byte can take a hundred in memory."""
+    position = 0
+    for _ in range(MAX_CBOR_ITEMS):
+        if position >= len(data):
+            break
+        major_type, argument = divmod(data[position], 32)
+        start = position = position + 1
+        if 24 <= argument < 28:
+            position += 1 << argument - 24
+            argument = int.from_bytes(data[start:position])
+        if major_type in (2, 3):  # Bytes and text.
+            position += argument
+    return position < len(data)
+
+
 def from_cbor(data: bytes, what: str) -> Any:
+    if len(data) > MAX_CBOR_ITEMS and _has_too_many_items(data):
+        raise RefusedError(
+            "too_large", f"The {what} is over the limit of {MAX_CBOR_ITEMS:,} values."
+        )
     stream = BytesIO(data)
     try:
         value = cbor2.load(

@@ -6,11 +6,12 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime
-from io import BytesIO, StringIO
+from io import BytesIO
 from typing import Any, TypeAlias
 
 import openpyxl
 
+from issuer_portal.spreadsheets.markup import SheetMarkup
 from revoc_lib import DaykeyError, InputError
 
 Grid: TypeAlias = Iterator[tuple[int, list[str]]]
@@ -18,8 +19,9 @@ Grid: TypeAlias = Iterator[tuple[int, list[str]]]
 MAX_COLUMNS = 256
 MAX_UNZIPPED_BYTES = 60 * 1024 * 1024
 NOT_CALCULATED = "#NOT CALCULATED"
-_HIDDEN_OR_FORMULA = re.compile(rb'hidden=["\'](1|true)|[<:]f[ >/]')
 _LAST_SHEET_ROW = 1_048_576
+_LONGEST_LINE = 1_000_000
+_LINE = re.compile(r"(?!\Z)[^\r\n]*(?:\r\n?|\n)?")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\x1a"))
 
 
@@ -33,25 +35,39 @@ def _tidy(text: str) -> str:
 
 def csv_grids(text: str) -> Iterator[Grid]:
     """One reading for each separator that the file might use."""
-    declared = re.match(r'"?sep=(.)"?[ \t]*[\r\n]', text, re.IGNORECASE)
+    declared = re.match(r'"?sep=([^\r\n])"?[ \t]*[\r\n]', text, re.IGNORECASE)
     for separator in [declared[1]] if declared and declared[1] not in '" ' else ",;\t|":
         yield _csv_rows(text, separator)
 
 
 def _csv_rows(text: str, separator: str) -> Grid:
-    source = StringIO(text, newline="")
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    number = start = 0
+    number = start = end = 0
+
+    def lines() -> Iterator[str]:
+        nonlocal end
+        for count, line in enumerate(_LINE.finditer(text), start=1):
+            end = line.end()
+            if end - start > _LONGEST_LINE:
+                raise csv.Error("a row far too long")
+            if count > _LAST_SHEET_ROW:
+                raise too_large(f"The file has more than {_LAST_SHEET_ROW:,} lines")
+            yield line[0]
+
     try:
+        reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
         for number, cells in enumerate(reader, start=1):
             # An unclosed quote would swallow the rows below it without a word.
             spans_lines = any("\n" in cell or "\r" in cell for cell in cells)
-            if spans_lines and text.count('"', start, source.tell()) % 2:
+            if spans_lines and text.count('"', start, end) % 2:
                 raise _unclosed_quote(number)
-            start = source.tell()
-            yield number, [_tidy(cell) for cell in cells]
+            start = end
+            yield number, [cell and _tidy(cell) for cell in cells]
     except csv.Error as error:
         raise _unclosed_quote(number + 1) from error
+
+
+def too_large(what: str) -> InputError:
+    return InputError("too_large", f"{what}. Split it.", field="file")
 
 
 def _unclosed_quote(number: int) -> InputError:
@@ -65,16 +81,12 @@ def _unclosed_quote(number: int) -> InputError:
 def xlsx_grids(data: bytes) -> dict[str, tuple[Grid, set[int]]]:
     """The visible sheets by name, each with the numbers of its hidden rows."""
     try:
-        # Reading row by row is quick, but shows neither hidden rows nor formulas.
-        needs_a_closer_look = _has_hidden_rows_or_formulas(data)
+        _check_unzipped_size(data)
         with warnings.catch_warnings(action="ignore"):  # They are about styles.
-            book = openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=True)
-            whole = openpyxl.load_workbook(BytesIO(data)) if needs_a_closer_look else None
-        return {
-            sheet.title: _sheet(sheet, whole and whole[sheet.title])
-            for sheet in book.worksheets
-            if sheet.sheet_state == "visible"
-        }
+            book = openpyxl.load_workbook(
+                BytesIO(data), read_only=True, data_only=True, keep_links=False
+            )
+        return {s.title: _sheet(s) for s in book.worksheets if s.sheet_state == "visible"}
     except DaykeyError:
         raise
     except Exception as error:  # openpyxl raises all kinds of error for damaged input.
@@ -90,30 +102,24 @@ def unreadable_workbook() -> InputError:
     )
 
 
-def _has_hidden_rows_or_formulas(data: bytes) -> bool:
+def _check_unzipped_size(data: bytes) -> None:
     with zipfile.ZipFile(BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNZIPPED_BYTES:
-            raise InputError(
-                "too_large",
-                f"The workbook unpacks to more than {MAX_UNZIPPED_BYTES >> 20} MB. Split it.",
-                field="file",
-            )
-        sheets = (name for name in archive.namelist() if "worksheets/" in name)
-        return any(_HIDDEN_OR_FORMULA.search(archive.read(name)) for name in sheets)
+            raise too_large(f"The workbook unpacks to more than {MAX_UNZIPPED_BYTES >> 20} MB")
 
 
-def _sheet(values: Any, whole: Any) -> tuple[Grid, set[int]]:
-    hidden = {n for n, row in whole.row_dimensions.items() if row.hidden} if whole else set()
-    return _sheet_rows(values, whole), hidden
+def _sheet(sheet: Any) -> tuple[Grid, set[int]]:
+    with sheet._get_source() as source:
+        markup = SheetMarkup(source)
+    return _sheet_rows(sheet, markup), markup.hidden_rows
 
 
-def _sheet_rows(sheet: Any, whole: Any) -> Grid:
+def _sheet_rows(sheet: Any, markup: SheetMarkup) -> Grid:
     def text(cell: Any) -> str:
-        # A formula whose result is empty text has the type of text.
-        is_blank = cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
-        if whole and is_blank and whole[cell.coordinate].data_type == "f":
-            return NOT_CALCULATED
-        return _cell_text(cell)
+        if cell.value is not None:
+            return _cell_text(cell)
+        is_written = hasattr(cell, "row")
+        return NOT_CALCULATED if is_written and markup.lacks_result(cell.row, cell.column) else ""
 
     try:
         sheet.reset_dimensions()  # Some programs state a size that leaves rows out.
@@ -135,4 +141,4 @@ def _cell_text(cell: Any) -> str:
         # A format such as 00000 is how a sheet shows leading zeros.
         shown_as = cell.number_format or ""
         return str(int(value)).zfill(len(shown_as) if set(shown_as) == {"0"} else 0)
-    return "" if value is None else _tidy(str(value))
+    return _tidy(str(value))

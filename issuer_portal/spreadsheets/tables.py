@@ -9,9 +9,12 @@ from itertools import islice
 from issuer_portal.spreadsheets import dates, grids
 from issuer_portal.spreadsheets.decoding import decode
 from revoc_lib import InputError
+from revoc_lib.confinement import confined
 from revoc_lib.web.display import day_text
 
 MAX_FILE_BYTES = 20 * 1024 * 1024
+_SMALL_BYTES = 1024 * 1024
+_ZIP_MAGIC = b"PK\x03\x04"
 _ROWS_ABOVE_HEADER = 100
 _SHEET_ERRORS = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!)|#{4,}")
 
@@ -58,7 +61,15 @@ class _Header:
 
 def read_table(upload: Upload, columns: Sequence[Column], code_page: str, most_rows: int) -> Table:
     if len(upload.data) > MAX_FILE_BYTES:
-        raise _bad_file(f"The file is over the limit of {MAX_FILE_BYTES >> 20} MB. Split it.")
+        raise grids.too_large(f"The file is over the limit of {MAX_FILE_BYTES >> 20} MB")
+    if len(upload.data) <= _SMALL_BYTES and not upload.data.startswith(_ZIP_MAGIC):
+        return table_in(upload, columns, code_page, most_rows)
+    refusal = grids.too_large("The file takes more memory or time to read than the limit allows")
+    return confined(refusal, table_in, upload, columns, code_page, most_rows)
+
+
+def table_in(upload: Upload, columns: Sequence[Column], code_page: str, most_rows: int) -> Table:
+    """In this process, with no bound on memory."""
     table = Table()
     header = _find_header(upload, columns, code_page, table.notes)
     table.notes += _check_headings(header, columns)
@@ -69,7 +80,7 @@ def read_table(upload: Upload, columns: Sequence[Column], code_page: str, most_r
         if not any(cells) or [_key(cell) for cell in cells[:width]] == headings:
             continue
         if len(table.rows) + len(table.problems) == most_rows:
-            raise _bad_file(f"The file has more than the limit of {most_rows:,} rows. Split it.")
+            raise grids.too_large(f"The file has more than the limit of {most_rows:,} rows")
         row = {name: "".join(cells[at : at + 1]) for name, (at,) in header.places.items()}
         if suspects and not upload.ignore_columns:
             _ask_about_dates(suspects, header.cells, cells)
@@ -127,7 +138,7 @@ def _find_header(
     upload: Upload, columns: Sequence[Column], code_page: str, notes: list[str]
 ) -> _Header:
     required = [column.name for column in columns if column.required]
-    if upload.data.startswith(b"PK\x03\x04"):
+    if upload.data.startswith(_ZIP_MAGIC):
         sheets = {
             name: replace(_header_in(grid, columns), hidden=hidden)
             for name, (grid, hidden) in grids.xlsx_grids(upload.data).items()

@@ -12,12 +12,15 @@ from revoc_lib.qr.scanning import codes_in_pdf, codes_in_picture, is_pdf, is_pic
 MAX_FILE_BYTES = 30 * 1024 * 1024
 EVIDENCE_MAGIC = b"daykey-evidence\n"
 MAX_TEXT_CHARS = 400_000
+_MAX_TEXT_BYTES = 4 * (MAX_TEXT_CHARS + 1)  # In UTF-32, with its mark.
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u2060\xad\x00\x02\x03\x1a"))
 _FRAME_START = re.compile(r"(?=DK[0-9]{1,3}:[0-9A-F]{8}:[0-9]{1,3}/[0-9]{1,3}:)", re.IGNORECASE)
 _FRAME_LINE = re.compile(r"[0-9A-Z $%*+\-./:]+")
 _TOKEN_CHARS = re.compile(r"[A-Za-z0-9_.~-]+")
 _SIGNATURE_CHARS = 86
 _MOST_REJOININGS = 64
+_MOST_LINE_BREAKS = 5000  # The longest code, wrapped at 35 columns.
+_MOST_LINES_IN_FRAME = 100
 
 
 def read_presentation(*files: bytes) -> str:
@@ -55,6 +58,8 @@ def texts_in_file(data: bytes) -> list[str]:
             "Repeat its check with: daykey verify FILE --evidence",
         )
     if not is_picture(data) and not is_pdf(data):
+        if len(data) > _MAX_TEXT_BYTES:
+            raise _too_much_text()
         return [decode_text(data)]
     codes = codes_in_picture(data) if is_picture(data) else codes_in_pdf(data)
     if not codes:
@@ -94,13 +99,17 @@ def presentation_in_texts(texts: Iterable[str]) -> str:
     return from_codes(text for text in cleaned if text.strip())
 
 
+def _too_much_text() -> RefusedError:
+    return RefusedError(
+        "too_large",
+        f"The file is no picture or PDF, and as text it is over the limit of {MAX_TEXT_CHARS} "
+        "characters. Give only the code.",
+    )
+
+
 def _unquoted(text: str) -> str:
     if len(text) > MAX_TEXT_CHARS:
-        raise RefusedError(
-            "too_large",
-            f"The file is no picture or PDF, and as text it is over the limit of {MAX_TEXT_CHARS} "
-            "characters. Give only the code.",
-        )
+        raise _too_much_text()
     lines = text.translate(_INVISIBLE).replace("\xa0", " ").replace("\t", "\n").splitlines()
     return "\n".join(re.sub(r"^(> ?)+", "", line) for line in lines)
 
@@ -139,7 +148,7 @@ def _frames_in(text: str) -> list[list[str]]:
         # A hand scanner types in lower case when Caps Lock is on.
         fold = str.upper if first.startswith("dk") else str
         lines = [fold(first).rstrip("\"',;")]
-        for line in map(fold, rest):
+        for line in map(fold, rest[:_MOST_LINES_IN_FRAME]):
             if not _FRAME_LINE.fullmatch(line) or not line.strip():
                 break
             lines.append(line)
@@ -149,6 +158,10 @@ def _frames_in(text: str) -> list[list[str]]:
 
 def _joined(frames: list[list[str]]) -> str:
     """Base45 has spaces, and wrapping may have swallowed some. The checksum tells which."""
+    if sum(len(lines) - 1 for lines in frames) > _MOST_LINE_BREAKS:
+        raise RefusedError(
+            "too_large", "The code is broken into too many lines. Give it as a file, unwrapped."
+        )
     readings = [_readings(lines) for lines in frames]
     first_error = None
     for texts in islice(product(*readings), _MOST_REJOININGS):

@@ -92,7 +92,7 @@ class Files:
 
 
 class World:
-    """Its credential was revoked yesterday, so nothing but its issuer can make it valid."""
+    """Its credentials were revoked yesterday, so only their issuer can make them valid."""
 
     def __init__(self):
         self.authority = daykey.Authority.generate()
@@ -108,6 +108,7 @@ class World:
         self.issuer = daykey.MemoryIssuer(ISSUER, self.authority.parameters, key=self.issuer_key)
         self.trust = IssuerTrust(self.issuer.trust_entry, [self.anchor])
         self.issued, self.held = self._revoked()
+        self.committed, self.committed_held = self._revoked(commitment=True)
         self.issuer.publish(NOW)
         self.files = dict(self.issuer._ledger.files)
         self.presentation = self.held.present(to=VERIFIER, days="today", now=NOW, claims=CLAIMS)

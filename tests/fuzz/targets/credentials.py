@@ -76,7 +76,8 @@ def _credential_payloads():
     own = json.loads(payload_of(_token().issuer_jwt))
     listed = {"status_list": status_lists.ListEntry(LIST, 3).to_json()}
     bare = {name: own[name] for name in ("iss", "vct", "iat", "cnf")}
-    return [to_json(payload) for payload in (own, own | {"status": listed}, bare)]
+    committed = json.loads(payload_of(world().committed.sd_jwt))
+    return [to_json(payload) for payload in (own, own | {"status": listed}, bare, committed)]
 
 
 @harness(_credential_payloads)

@@ -11,7 +11,7 @@ from zipfile import ZIP_STORED
 import openpyxl
 
 from issuer_portal.actions.bulk_restrict import COLUMNS
-from issuer_portal.spreadsheets.tables import Upload, read_table
+from issuer_portal.spreadsheets.tables import Upload, table_in
 from revoc_lib.qr import drawing, frames, packing, scanning
 from revoc_lib.qr.files import read_presentation
 from revoc_lib.web.exports import to_csv
@@ -78,7 +78,8 @@ def _pictures():
 
 @harness(lambda: list(_pictures()))
 def picture(data):
-    scanning.codes_in_picture(data, thorough=False)
+    if scanning.is_picture(data):
+        scanning.scan_picture(data, thorough=len(data) % 8 == 0)
 
 
 def _pdfs():
@@ -89,11 +90,11 @@ def _pdfs():
 
 @harness(_pdfs)
 def pdf(data):
-    scanning.codes_in_pdf(data)
+    scanning.scan_pdf(data)
 
 
 def _read(upload):
-    table = read_table(upload, COLUMNS, "cp1252", 1000)
+    table = table_in(upload, COLUMNS, "cp1252", 1000)
     assert not table.rows.keys() & table.problems.keys()
     for row in table.rows.values():
         for day in filter(None, (row.get("from"), row.get("until"))):

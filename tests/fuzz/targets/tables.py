@@ -1,45 +1,36 @@
-"""Keys, grants, the published tables, and what wallets and verifiers store."""
+"""Keys and their shares, grants, and the published tables."""
 
 from dataclasses import replace
 from functools import cache
-from unittest.mock import patch
 
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-import wallet_app.service
-from revoc_lib import Authority, AuthorityParameters, HeldCredential
+from revoc_lib import Authority, AuthorityParameters
 from revoc_lib.credentials.key_binding import bind, verify_key_binding
 from revoc_lib.credentials.sd_jwt import SdJwt
-from revoc_lib.encoding import Fields, to_cbor
+from revoc_lib.encoding import Fields, to_cbor, to_json
 from revoc_lib.hibe import cipher
 from revoc_lib.hibe.keys import RootKey
+from revoc_lib.hibe.roster import Roster
+from revoc_lib.hibe.shares import KeyShare, deal
 from revoc_lib.status import cells, documents, heads, parts
 from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.shape import PartKind
-from revoc_lib.web.passwords import Stretching
-from revoc_lib.web.settings import Site
 from revoc_lib.web.verdict_json import verdict_as_json
 from tests.fuzz.harness import harness, must_pass
 from tests.fuzz.world import (
-    ISSUER,
     NOW,
     TODAY,
     VERIFIER,
     assert_never_valid,
     header_of,
     payload_of,
-    scratch,
+    repeatable,
     signed,
     world,
 )
-from verifier_portal.actions.checking import check_evidence
-from verifier_portal.storage.evidence import Evidence, Trust
-from wallet_app.actions import keeping, sharing
-from wallet_app.storage import sealing
-from wallet_app.storage.items import Card, Collection, Share
 
 HEAD = heads.head_path(TODAY)
-PASSPHRASE = "a long test passphrase"
 
 
 @harness(lambda: [world().authority.parameters.to_bytes()])
@@ -61,6 +52,34 @@ def root_key(data):
     assert data == world().root_key
 
 
+@cache
+def _shares():
+    with repeatable("shares"):
+        return deal(world().authority, 2, [f"https://keys{n}.example" for n in range(3)])
+
+
+@harness(lambda: [_shares()[1].to_bytes()])
+def key_share(data):
+    assert KeyShare.from_bytes(data).to_bytes() == _shares()[1].to_bytes()
+
+
+@harness(lambda: [to_json(_shares()[0].roster.to_json())])
+def roster(data):
+    read = Roster.read(Fields.from_json(data, "roster"), world().authority.parameters)
+    assert read.identity == _shares()[0].roster.identity
+
+
+@cache
+def _partial_key():
+    return _shares()[1].issue_key(world().holder_key.public.thumbprint)
+
+
+@harness(lambda: [_partial_key()])
+def partial_key(data):
+    _shares()[1].roster.checked_partial_key(_shares()[1].server, data, world().holder)
+    assert data == _partial_key()
+
+
 def _grants(held):
     tokens = (held.present(to=VERIFIER, days=days, now=NOW) for days in ("today", "-1..+2,+40"))
     holder = world().holder_key.public
@@ -77,6 +96,11 @@ def _check_grant(issued, data):
 @harness(lambda: _grants(world().held))
 def grant(data):
     _check_grant(world().issued, data)
+
+
+@harness(lambda: _grants(world().committed_held))
+def committed_grant(data):
+    _check_grant(world().committed, data)
 
 
 def _with_table(path, data):
@@ -184,88 +208,3 @@ def document(data):
     verdict_as_json(verdict)
     if any(item.lifted_at is None for item in restrictions):
         assert_never_valid(verdict)
-
-
-@harness(lambda: [world().held.to_bytes()])
-def stored_credential(data):
-    held = HeldCredential(data)
-    assert_never_valid(world().check(held.present(to=VERIFIER, days="today", now=NOW)))
-
-
-@cache
-def _vault():
-    path = scratch() / "backups"
-    wallet_app.service.initialise(path, Site("Wallet", ISSUER, "127.0.0.1", 8400))
-    return wallet_app.service.open_wallets(path, lambda: NOW).vaults.create("default", PASSPHRASE)
-
-
-@cache
-def _items():
-    card = Card(world().held, "Licence", "Issuer", NOW)
-    plan = sharing.plan_share(card, VERIFIER, "today", ["family_name"], NOW)
-    _vault().save(card)
-    share = sharing.make_share(_vault(), plan, NOW)
-    return [card, share, Collection("offer", world().holder_key, b"key", b"parameters", "token")]
-
-
-@harness(lambda: [to_cbor({"kind": item.KIND, **item.to_fields()}) for item in _items()])
-def wallet_item(data):
-    fields = Fields.from_cbor(data, "item")
-    for kind in (
-        kind for kind in (Card, Share, Collection) if fields.get("kind", str) == kind.KIND
-    ):
-        written = to_cbor(kind.read(fields).to_fields())
-        with must_pass():
-            assert to_cbor(kind.read(Fields.from_cbor(written, "item")).to_fields()) == written
-
-
-def _without_stretching():
-    """Argon2id would leave time for a few inputs a second."""
-    return patch.object(Stretching, "key", lambda self, _: self.salt * 2)
-
-
-def _backups():
-    _items()
-    with _without_stretching():
-        return [keeping.export_backup(_vault(), PASSPHRASE)]
-
-
-@harness(_backups)
-def wallet_backup(data):
-    with _without_stretching():
-        keeping.import_backup(_vault(), data, PASSPHRASE)
-
-
-def _backup_contents():
-    (backup,) = _backups()
-    with _without_stretching():
-        return [sealing.unlock(PASSPHRASE, backup.removeprefix(keeping._MAGIC), "wallet-backup")]
-
-
-@harness(_backup_contents)
-def wallet_backup_content(data):
-    with _without_stretching():
-        backup = keeping._MAGIC + sealing.lock(PASSPHRASE, data, "wallet-backup")
-        keeping.import_backup(_vault(), backup, PASSPHRASE)
-
-
-def _evidence():
-    trust = Trust([world().issuer.trust_entry], [world().authority.parameters], [world().anchor])
-    return Evidence(
-        presentation=world().presentation,
-        verifier=VERIFIER,
-        client_ids=["x509_hash:a"],
-        checked_at=NOW,
-        days=[TODAY],
-        unverified_trust=trust,
-        files={path: data for path, data in world().files.items() if str(TODAY) in path},
-    )
-
-
-@harness(lambda: [_evidence().to_bytes()])
-def evidence(data):
-    read = Evidence.from_bytes(data)
-    trust = read.unverified_trust.known_by([world().issuer_key.public.thumbprint])
-    assert_never_valid(check_evidence(read, trust))
-    with must_pass():
-        assert Evidence.from_bytes(read.to_bytes()).files == read.files

@@ -1,0 +1,45 @@
+"""Inputs that once broke a parser."""
+
+import json
+
+import pytest
+
+from tests.fuzz.harness import TARGETS, harnesses, offline
+from tests.support.scene import failing
+
+HARNESSES = harnesses(*TARGETS)
+
+
+def json_with(**members):
+    return lambda seed: json.dumps(json.loads(seed) | members).encode()
+
+
+def history_reversed(seed):
+    return json_with(history=json.loads(seed)["history"][::-1])(seed)
+
+
+def replacing(old, new):
+    def change(seed):
+        assert old in seed
+        return seed.replace(old, new, 1)
+
+    return change
+
+
+FINDINGS = [
+    ("signing_key_file", json_with(history=[]), "damaged_data"),
+    ("signing_key_file", history_reversed, "damaged_data"),
+    ("listening_place", lambda _: b"a:06537055370", "bad_address"),
+    ("issuer_settings", lambda _: b"format = " + b"9" * 5000, "bad_settings"),
+    ("issuer_settings", lambda _: b"format = 0x" + b"9" * 5000, "bad_settings"),
+    ("issuer_settings", lambda _: b"format = " + b"[" * 5000, "bad_settings"),
+    ("wallet_settings", replacing(b"root.pem", b"a" * 5000), "bad_settings"),
+    ("authority_settings", replacing(b"key.pem", rb"\u0000"), "bad_settings"),
+]
+
+
+@pytest.mark.parametrize(("name", "change", "code"), FINDINGS)
+def test_it_is_refused(name, change, code):
+    data = change(HARNESSES[name].seeds()[0])
+    with offline(), failing(code):
+        HARNESSES[name].check(data)
