@@ -1,6 +1,7 @@
 """The verifier's commands."""
 
 import sys
+from datetime import datetime
 from pathlib import Path
 
 import click
@@ -19,9 +20,10 @@ from daykey.commands.common import (
 from daykey.commands.verdicts import report_verdict
 from revoc_lib import InputError, TrustAnchor
 from revoc_lib.qr.files import MAX_FILE_BYTES, presentation_in_texts, texts_in_files
-from revoc_lib.web.display import moment_text
+from revoc_lib.web.display import count_text, moment_text
 from revoc_lib.web.files import write_atomically
-from verifier_portal.actions import checking, trusting
+from revoc_lib.web.verdict_json import iso
+from verifier_portal.actions import checking, conflicts, mirroring, trusting
 from verifier_portal.storage.evidence import MAX_EVIDENCE_BYTES, Evidence
 
 
@@ -71,17 +73,25 @@ def verify(
         check = checking.check(service, presentation, days=days, deposit=deposit, nonce=nonce)
     if save_evidence:
         write_atomically(save_evidence, check.evidence.to_bytes())
-    return report_verdict(run, check.verdict)
+    if not check.from_mirror:
+        return report_verdict(run, check.verdict)
+    remark = f"\nAnswered by the mirror, {_synced_text(check.synced_at)}."
+    return report_verdict(run, check.verdict, remark, mirror={"synced_at": iso(check.synced_at)})
+
+
+def _synced_text(moment: datetime | None) -> str:
+    return f"last synced on {moment_text(moment)}" if moment else "not synced yet"
 
 
 def _verify_evidence(run: Run, path: Path, days: str | None, fingerprint: tuple[str, ...]) -> int:
     evidence = Evidence.from_bytes(read_file(path, MAX_EVIDENCE_BYTES))
     if fingerprint:
         trusted = evidence.unverified_trust.known_by(fingerprint)
+        verdict = checking.check_evidence(evidence, trusted, days)
     else:
         with run.data.verifier() as service:
             trusted, _ = trusting.trust_list(service)
-    verdict = checking.check_evidence(evidence, trusted, days)
+            verdict = checking.check_evidence(evidence, trusted, days, service.memory)
     when = moment_text(evidence.checked_at, verdict.time_zone)
     return report_verdict(
         run,
@@ -94,7 +104,7 @@ def _verify_evidence(run: Run, path: Path, days: str | None, fingerprint: tuple[
 @click.group()
 @shared_options
 def verifier() -> None:
-    """Manage the verifier's trust list."""
+    """Manage the verifier's trust list and mirror."""
 
 
 @verifier.command()
@@ -173,3 +183,35 @@ def distrust_root(run: Run, fingerprint: str) -> None:
     with run.data.verifier() as service:
         anchor = trusting.distrust_anchor(service, fingerprint)
     run.report({"fingerprint": anchor.fingerprint}, f"{anchor.name} is no longer trusted.")
+
+
+@verifier.command()
+@with_run
+def sync(run: Run) -> int:
+    """Bring the mirror up to date now, and read every head again.
+
+    Exits with 4 if some issuer's tables could not all be had.
+    """
+    with run.data.verifier() as service:
+        states = mirroring.sync(service, everything=True)
+    listed = [
+        {"issuer": state.issuer, "synced_at": iso(state.synced_at), "problem": state.problem}
+        for state in states
+    ]
+    lines = [f"{s.issuer}  {_synced_text(s.synced_at)}. {s.problem or ''}".strip() for s in states]
+    run.report({"issuers": listed}, *lines or ["No issuer with day tables is trusted."])
+    return 4 if any(state.problem for state in states) else 0
+
+
+@verifier.command("heads")
+@click.argument("issuer_url")
+@click.option("--out", type=OUTPUT_FILE, required=True)
+@with_run
+def export_heads(run: Run, issuer_url: str, out: Path) -> None:
+    """Save an issuer's signed heads as they were seen here, for 'daykey audit --compare'."""
+    require_writable(out)
+    with run.data.verifier() as service:
+        file = conflicts.own_heads(service, trusting.find_issuer(service, issuer_url).identifier)
+    write_atomically(out, file.to_bytes())
+    count = len(file.unverified_heads)
+    run.report({"file": out, "heads": count}, f"Saved {count_text(count, 'head')} in {out}.")

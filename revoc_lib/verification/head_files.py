@@ -27,8 +27,9 @@ class HeadsFile:
     unverified_heads: Sequence[bytes] = field(repr=False)
 
     @classmethod
-    def proving(cls, conflict: Conflict, trust: IssuerTrust) -> "HeadsFile":
-        return cls(trust, [conflict.first.data, conflict.second.data])
+    def proving(cls, conflicts: Iterable[Conflict], trust: IssuerTrust) -> "HeadsFile":
+        heads = (signed.data for found in conflicts for signed in (found.first, found.second))
+        return cls(trust, as_many_as_fit(dict.fromkeys(heads)))
 
     @property
     def issuer(self) -> str:

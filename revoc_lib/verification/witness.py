@@ -79,7 +79,7 @@ class Witness:
     def note(self, conflict: Conflict) -> None:
         """One proof for each day is enough, and bounds what an issuer can make us store."""
         for day in set(conflict.days) - self.disputed:
-            proof = HeadsFile.proving(conflict, self.trust).to_bytes()
+            proof = HeadsFile.proving([conflict], self.trust).to_bytes()
             self.memory.keep_conflict(self.trust.issuer.identifier, day, proof)
             self.disputed.add(day)
 

@@ -1,13 +1,14 @@
 """One check against the trust list, with a record of what it read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
-from revoc_lib import TableSource, Verdict, Verifier
+from revoc_lib import TableSource, Verdict, Verifier, VerifierMemory
 from revoc_lib.days import cover
 from revoc_lib.openid4vp.requests import client_id_of
 from revoc_lib.verification.fetching import MAX_CHECK_BYTES, Fetcher
+from revoc_lib.verification.memory import ProcessMemory
 from revoc_lib.verification.rations import Rationed
 from revoc_lib.verification.trust import IssuerTrust
 from verifier_portal.actions.mirroring import MirrorSource, NoStatusLists, last_synced
@@ -125,8 +126,21 @@ def check(
     )
 
 
-def check_evidence(evidence: Evidence, trust: Trust, days: str | None = None) -> Verdict:
-    """Check again as of the recorded time, from the file alone."""
+class _ConflictsOnly(ProcessMemory):
+    """Newer heads must not make old evidence stale, but a conflict found since still counts."""
+
+    def __init__(self, known: VerifierMemory) -> None:
+        super().__init__()
+        self._known = known
+
+    def conflicts(self, issuer: str, days: Collection[date]) -> Iterable[tuple[date, bytes]]:
+        return self._known.conflicts(issuer, days)
+
+
+def check_evidence(
+    evidence: Evidence, trust: Trust, days: str | None = None, known: VerifierMemory | None = None
+) -> Verdict:
+    """Check again as of the recorded time, from the file and any conflicts that are `known`."""
     verifier = Verifier(
         evidence.verifier,
         issuers=trust.issuers,
@@ -134,6 +148,7 @@ def check_evidence(evidence: Evidence, trust: Trust, days: str | None = None) ->
         anchors=trust.anchors,
         client_ids=evidence.client_ids,
         tables=evidence,
+        memory=None if known is None else _ConflictsOnly(known),
     )
     asked = evidence.days if days is None else days
     return verifier.check(evidence.presentation, now=evidence.checked_at, days=asked, deposit=True)

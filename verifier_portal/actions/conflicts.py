@@ -1,15 +1,16 @@
 """The conflicts that this verifier has found, and its heads for others to compare."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import chain
 
 from sqlalchemy import func, select
 
 from revoc_lib import RefusedError, TrustedIssuer
 from revoc_lib.errors import NotFoundError
-from revoc_lib.verification.conflicts import Conflict
+from revoc_lib.verification.conflicts import Conflict, SignedHead
 from revoc_lib.verification.head_files import HeadsFile, as_many_as_fit
 from revoc_lib.verification.trust import IssuerTrust
 from revoc_lib.verification.witness import Witness
@@ -85,5 +86,21 @@ def keep_conflicts(service: VerifierService, issuer: str, conflicts: Iterable[Co
 
 
 def own_heads(service: VerifierService, issuer: str) -> HeadsFile:
-    """The newest that fit a file. Which days it holds tells which days were checked here."""
-    return HeadsFile(trust_in(service, issuer), as_many_as_fit(service.memory.every_head(issuer)))
+    """Those in conflict, then the newest that fit. They tell which days were checked here."""
+    trust = trust_in(service, issuer)
+
+    def authentic() -> Iterator[bytes]:
+        for data in chain(_heads_in_proofs(service, issuer), service.memory.every_head(issuer)):
+            with suppress(RefusedError):
+                yield SignedHead.verify(data, trust).data
+
+    return HeadsFile(trust, as_many_as_fit(authentic()))
+
+
+def _heads_in_proofs(service: VerifierService, issuer: str) -> Iterator[bytes]:
+    query = select(ConflictRow.id).where(ConflictRow.issuer == issuer).distinct()
+    with service.database.session() as session:
+        names = session.scalars(query).all()
+    for name in names:
+        with suppress(RefusedError):
+            yield from HeadsFile.from_bytes(proof_of(service, name)).unverified_heads

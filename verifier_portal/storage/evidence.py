@@ -20,6 +20,8 @@ from revoc_lib.days import FIRST_DAY
 from revoc_lib.encoding import Fields, to_cbor, to_timestamp
 from revoc_lib.errors import malformed
 from revoc_lib.qr.files import EVIDENCE_MAGIC
+from revoc_lib.verification.head_files import HeadsFile
+from revoc_lib.verification.trust import IssuerTrust
 
 FORMAT_VERSION = 1
 MAX_EVIDENCE_BYTES = 200 * 1024 * 1024
@@ -102,6 +104,16 @@ class Evidence:
                 "not_found", "The evidence file does not hold this day's tables."
             )
         return data
+
+    def heads(self) -> HeadsFile:
+        """What it shows of the issuer, without the presentation."""
+        name = UnverifiedCredential(SdJwt.parse(self.presentation.strip())).claimed_issuer
+        trust = self.unverified_trust
+        keys = [key for issuer in trust.issuers for key in issuer.keys]
+        heads = [data for path, data in self.files.items() if str(path).endswith("/head")]
+        return HeadsFile(
+            IssuerTrust(TrustedIssuer(identifier=name, keys=keys), trust.anchors), heads
+        )
 
     def to_bytes(self) -> bytes:
         data = EVIDENCE_MAGIC + to_cbor(

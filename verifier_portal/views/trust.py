@@ -6,9 +6,9 @@ from flask.typing import ResponseReturnValue
 from revoc_lib import DaykeyError, InputError, TrustAnchor
 from revoc_lib.encoding import from_base64, to_base64
 from revoc_lib.web.failures import form_page
-from revoc_lib.web.shell import typed, uploads
+from revoc_lib.web.shell import download, typed, uploads
 from revoc_lib.web.sign_in import visitor
-from verifier_portal.actions import trusting
+from verifier_portal.actions import conflicts, mirroring, trusting
 from verifier_portal.views import service
 
 pages = Blueprint("trust", __name__)
@@ -16,9 +16,28 @@ pages = Blueprint("trust", __name__)
 
 @pages.get("/trust")
 def overview(error: DaykeyError | None = None) -> ResponseReturnValue:
+    found, count = conflicts.newest_conflicts(service())
     return form_page(
-        "trust.html", error, issuers=trusting.trusted(service()), roots=trusting.anchors(service())
+        "trust.html",
+        error,
+        issuers=trusting.trusted(service()),
+        roots=trusting.anchors(service()),
+        conflicts=found,
+        conflict_count=count,
+        mirrors=mirroring.mirror_states(service()),
     )
+
+
+@pages.get("/trust/conflicts/<name>")
+def proof(name: str) -> ResponseReturnValue:
+    return download(conflicts.proof_of(service(), name), f"conflict-{name[:12]}.heads")
+
+
+@pages.get("/trust/heads")
+def heads() -> ResponseReturnValue:
+    row = trusting.find_issuer(service(), request.args.get("issuer", ""))
+    file = conflicts.own_heads(service(), row.identifier)
+    return download(file.to_bytes(), f"verifier-{service().clock():%Y-%m-%d}.heads")
 
 
 @pages.post("/trust")
@@ -50,7 +69,8 @@ def remove() -> ResponseReturnValue:
         act="Stop trusting this issuer",
         consequences=[
             f"Credentials from {address[:200]} will be refused, also those deposited in cases.",
-            "The tables kept from it are deleted. You can add it again later.",
+            "The tables kept from it are deleted. Its signed heads and any proof of a conflict "
+            "are kept. You can add it again later.",
         ],
         back=url_for(".overview"),
     )

@@ -1,0 +1,182 @@
+"""One audit: the heads that others hold, then the issuer's own, then the parts under them."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time, timedelta, timezone
+
+from revoc_lib.days import FIRST_DAY, ONE_DAY, days_between
+from revoc_lib.errors import DaykeyError, RefusedError
+from revoc_lib.status import parts
+from revoc_lib.status.heads import HEAD_LIFETIME, MAX_HEAD_BYTES, Head, head_path
+from revoc_lib.status.shape import PartKind
+from revoc_lib.verification.audit.comparing import Comparison, without_changes
+from revoc_lib.verification.audit.contents import content_findings, shape_findings
+from revoc_lib.verification.audit.findings import Finding, Findings
+from revoc_lib.verification.conflicts import Conflict, SignedHead
+from revoc_lib.verification.fetching import TableSource, has_expired
+from revoc_lib.verification.head_files import MAX_HEADS, MAX_HEADS_BYTES
+from revoc_lib.verification.rations import ends_the_series
+from revoc_lib.verification.trust import IssuerTrust
+
+MAX_DAYS = 3660
+LONGEST_GAP = 62  # After this many days without a head, the archive is taken to have ended.
+# The issuer's zone is not in its heads, so these allow for every zone.
+_FIRST_ZONE = timezone(timedelta(hours=14))
+_LAST_ZONE = timezone(timedelta(hours=-12))
+
+
+class _StoppedError(Exception):
+    """No further request would be answered."""
+
+
+@dataclass
+class Auditor:
+    """Call `compare` first: a head that is served later must not be older than those."""
+
+    trust: IssuerTrust
+    served: dict[date, SignedHead] = field(default_factory=dict)
+    compared: int = 0
+    parts_checked: int = 0
+    _comparison: Comparison = field(default_factory=Comparison)
+    _findings: Findings = field(default_factory=Findings)
+    _missing: set[date] = field(default_factory=set)
+    _offered: int = 0
+    _compared_bytes: int = 0
+
+    @property
+    def conflicts(self) -> list[Conflict]:
+        return self._comparison.conflicts
+
+    def findings(self) -> list[Finding]:
+        for conflict in self.conflicts:
+            self._findings.add("conflict", conflict.message, *conflict.days)
+        return self._findings.gravest_first()
+
+    def compare(self, unverified_heads: Iterable[bytes], origin: str) -> None:
+        for data in unverified_heads:
+            self._compared_bytes += len(data)
+            self._offered += 1
+            if self._compared_bytes > 2 * MAX_HEADS_BYTES or self._offered > 2 * MAX_HEADS:
+                self._findings.add("stopped", "There are too many heads to compare at once.")
+                return
+            try:
+                self._comparison.add(without_changes(SignedHead.verify(data, self.trust)))
+                self.compared += 1
+            except RefusedError as error:
+                said = f"A head in {origin} was left out. {_cause(error)}"
+                self._findings.add("unverified_head", said)
+
+    def walk(
+        self, source: TableSource, now: datetime, days: Collection[date] | None, with_parts: bool
+    ) -> None:
+        """Examine these days, or else all that can be found."""
+        known = set(self._comparison.newest)
+        try:
+            self._read_heads(source, now, days, known)
+            self._judge_archive(now, known, is_whole=days is None)
+            for day in self.served if with_parts else ():
+                self._read_parts(source, self.served[day].head)
+        except _StoppedError as stop:
+            self._findings.add("stopped", f"The audit is not complete. {stop}")
+
+    def _read_heads(
+        self, source: TableSource, now: datetime, days: Collection[date] | None, known: set[date]
+    ) -> None:
+        room = MAX_HEADS_BYTES
+        for day in sorted(days, reverse=True) if days else self._archive_days(now, known):
+            try:
+                data = self._download(source, head_path(day), MAX_HEAD_BYTES)
+                signed = without_changes(SignedHead.verify(data, self.trust).of_day(day))
+            except DaykeyError as error:
+                if error.code == "not_found":
+                    self._missing.add(day)
+                else:
+                    self._findings.add("unavailable", _cause(error), day)
+                continue
+            if (room := room - len(data)) < 0:
+                raise _StoppedError(f"The heads take over {MAX_HEADS_BYTES >> 20} MB.")
+            self.served[day] = signed
+            self._comparison.add(signed)
+            self._judge_head(signed.head, now)
+
+    def _archive_days(self, now: datetime, known: set[date]) -> Iterator[date]:
+        """Back from the latest day that has begun anywhere, and then the days that others hold."""
+        newest = now.astimezone(UTC).date() + ONE_DAY
+        span = days_between(max(FIRST_DAY, newest - timedelta(days=MAX_DAYS)), newest)
+        silence = 0
+        for day in reversed(span):
+            if silence < LONGEST_GAP or day in known:
+                yield day
+                silence = 0 if day in self.served else silence + 1
+        if span[0] in self.served:
+            said = f"An audit looks back {MAX_DAYS} days. Name older ones to examine them."
+            self._findings.add("stopped", said)
+
+    def _judge_head(self, head: Head, now: datetime) -> None:
+        add, day = self._findings.add, head.day
+        if head.sequence < self._comparison.newest[day].head.sequence:
+            add("stale", "The issuer serves an older head than another party holds.", day)
+        if not head.final and day < _begun_everywhere(now):
+            add("stale", "The day has ended, and the issuer has not closed it.", day)
+        elif has_expired(head, now):
+            add("stale", "The head has expired.", day)
+        if head.final and head.signed_at - ONE_DAY < datetime.combine(day, time(), _FIRST_ZONE):
+            add("closed_early", "The day was closed before it had ended in any time zone.", day)
+        if head.late:
+            add("late", "The tables were first published after their day had ended.", day)
+        if head.lost:
+            add("records_lost", "The issuer says that it lost some records in a restore.", day)
+        for kind, message in shape_findings(head.build.shape):
+            add(kind, message, day)
+
+    def _judge_archive(self, now: datetime, known: set[date], *, is_whole: bool) -> None:
+        add, served = self._findings.add, self.served
+        if not served:
+            add("unavailable", "The issuer serves no head that could be checked.")
+            return
+        first, last = min(served), max(served)
+        for day in self._missing:
+            if first < day <= max(last, _begun_everywhere(now)):
+                add("gap", "The issuer serves no head, though it does for an earlier day.", day)
+            elif day > last and day in known:
+                add("stale", "The issuer serves no head, though another party holds one.", day)
+            elif day < first and (day in known or not is_whole):
+                add("not_served", "The issuer's archive does not reach back this far.", day)
+        if is_whole and served[last].head.final and last + ONE_DAY in self._missing:
+            add("stale", "The issuer has closed its latest day, and not opened the next.", last)
+        for day, signed in served.items():
+            if signed.head.previous is None and day > first:
+                add("chain_restarts", "The head names no day before it, as after a restore.", day)
+
+    def _read_parts(self, source: TableSource, head: Head) -> None:
+        build = head.build
+        try:
+            for kind in PartKind:
+                for index in range(1 << build.shape.bits(kind)):
+                    path = parts.part_path(head.day, build.root, kind, index)
+                    data = self._download(source, path, parts.MAX_PART_BYTES)
+                    content = parts.verified_content(data, build, kind, index)
+                    self.parts_checked += 1
+                    for found, message in content_findings(content, build.shape, kind):
+                        self._findings.add(found, message, head.day)
+        except DaykeyError as error:
+            cause = "A part is missing." if error.code == "not_found" else _cause(error)
+            self._findings.add("unavailable", cause, head.day)
+
+    def _download(self, source: TableSource, path: str, max_bytes: int) -> bytes:
+        try:
+            return source.fetch(f"{self.trust.issuer.tables_url}/{path}", max_bytes)
+        except DaykeyError as error:
+            if ends_the_series(error.code):
+                raise _StoppedError(error.message) from error
+            raise
+
+
+def _begun_everywhere(now: datetime) -> date:
+    return (now - HEAD_LIFETIME).astimezone(_LAST_ZONE).date()
+
+
+def _cause(error: DaykeyError) -> str:
+    if error.code == "bad_signature":
+        return "The head is not signed by a key that is trusted here. It may be an earlier key."
+    return error.message.removesuffix(" Ask for a new copy.")

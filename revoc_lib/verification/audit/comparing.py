@@ -1,0 +1,48 @@
+"""Finding the conflicts among any number of heads, in time that grows with their number."""
+
+from collections import defaultdict
+from dataclasses import replace
+from datetime import date
+
+from revoc_lib.days import ONE_DAY
+from revoc_lib.status.heads import Changes
+from revoc_lib.verification.conflicts import Conflict, SignedHead, conflict_between
+
+
+def without_changes(signed: SignedHead) -> SignedHead:
+    """No rule looks at them, and parsed they take more memory than the head itself."""
+    return replace(signed, head=replace(signed.head, changes=Changes((), ())))
+
+
+class Comparison:
+    """A head is compared with the few that can stand for all others of its day or a neighbour."""
+
+    def __init__(self) -> None:
+        self.conflicts: list[Conflict] = []  # Each puts at least one more day in doubt.
+        self.newest: dict[date, SignedHead] = {}
+        self._disputed: set[date] = set()
+        self._by_sequence: dict[int, SignedHead] = {}
+        self._closing: dict[date, SignedHead] = {}  # The earliest final head.
+        self._pasts: dict[date, dict[bytes, SignedHead]] = defaultdict(dict)  # Two are enough.
+
+    def add(self, signed: SignedHead) -> None:
+        head, day = signed.head, signed.head.day
+        others = [
+            self._by_sequence.setdefault(head.sequence, signed),
+            self.newest.get(day),
+            self._closing.get(day),
+            self._closing.get(day - ONE_DAY),
+            *self._pasts[day].values(),
+            *self._pasts[day + ONE_DAY].values(),
+        ]
+        for other in filter(None, others):
+            conflict = conflict_between(signed, other)
+            if conflict and not self._disputed.issuperset(conflict.days):
+                self._disputed.update(conflict.days)
+                self.conflicts.append(conflict)
+        if head.sequence >= self.newest.get(day, signed).head.sequence:
+            self.newest[day] = signed
+        if head.final and head.sequence <= self._closing.get(day, signed).head.sequence:
+            self._closing[day] = signed
+        if head.previous and len(self._pasts[day]) < 2:
+            self._pasts[day].setdefault(head.previous, signed)

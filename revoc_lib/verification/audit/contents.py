@@ -1,0 +1,38 @@
+"""The rules that a day's parts must keep, as far as someone without any day value can tell."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from revoc_lib.errors import RefusedError
+from revoc_lib.status import parts
+from revoc_lib.status.day_values import TAG_BYTES
+from revoc_lib.status.shape import MIN_CELLS_IN_PART, MIN_CREDENTIALS_IN_PART, PartKind, Shape
+
+_TELLS = "so a request tells the issuer too much about which credential is checked."
+
+
+def shape_findings(shape: Shape) -> Iterator[tuple[str, str]]:
+    if shape.revocation_bits and shape.cells < MIN_CELLS_IN_PART:
+        said = f"The revocation table has parts of under {MIN_CELLS_IN_PART} cells, {_TELLS}"
+        yield "split_too_fine", said
+    elif shape.revocation_bits > shape.check_bits:
+        said = (
+            "The revocation table is split finer than the check table. That is allowed among "
+            "credentials with a commitment, which an audit cannot count."
+        )
+        yield "uncounted_split", said
+
+
+def content_findings(content: bytes, shape: Shape, kind: PartKind) -> Iterator[tuple[str, str]]:
+    if kind is PartKind.REVOCATION:
+        try:
+            parts.cells_in_slots(content, shape, ())
+        except RefusedError:
+            yield "malformed_part", "A signed revocation part does not have its head's shape."
+        return
+    tags = (content[start : start + TAG_BYTES] for start in range(0, len(content), TAG_BYTES))
+    if len(content) % TAG_BYTES or any(left >= right for left, right in pairwise(tags)):
+        yield "malformed_part", "A signed check part is not a sorted list of different tags."
+    elif shape.check_bits and len(content) < MIN_CREDENTIALS_IN_PART * TAG_BYTES:
+        said = f"The check table has a part of under {MIN_CREDENTIALS_IN_PART} tags, {_TELLS}"
+        yield "split_too_fine", said
