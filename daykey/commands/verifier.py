@@ -193,7 +193,7 @@ def sync(run: Run) -> int:
     Exits with 4 if some issuer's tables could not all be had.
     """
     with run.data.verifier() as service:
-        states = mirroring.sync(service, everything=True)
+        states = mirroring.sync_everything(service)
     listed = [
         {"issuer": state.issuer, "synced_at": iso(state.synced_at), "problem": state.problem}
         for state in states

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field
+from threading import Event
 
 from revoc_lib.errors import UnavailableError
 from revoc_lib.verification.fetching import UNREACHABLE, TableSource
@@ -16,11 +17,12 @@ class Rationed:
     source: TableSource
     seconds: float
     megabytes: int
+    stop: Event | None = None  # Once it is set, the time is up.
     received: int = 0
     _began: float = field(default_factory=time.monotonic)
 
     def fetch(self, url: str, max_bytes: int) -> bytes:
-        if time.monotonic() - self._began > self.seconds:
+        if time.monotonic() - self._began > self.seconds or (self.stop and self.stop.is_set()):
             said = f"Fetching stopped after {self.seconds:g} seconds, before this was reached."
             raise UnavailableError(USED_UP, said)
         if self.received >= self.megabytes << 20:

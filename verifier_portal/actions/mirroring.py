@@ -1,10 +1,12 @@
 """Mirror mode: all tables are fetched on a schedule, and a check reads only what is here."""
 
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from threading import Event
 
 from sqlalchemy import select
 
@@ -17,11 +19,12 @@ from revoc_lib.web.display import moment_text
 from revoc_lib.web.server import repeating
 from verifier_portal.actions.trusting import trusted
 from verifier_portal.service import VerifierService
-from verifier_portal.storage.mirror import Round
+from verifier_portal.storage.mirror import MirrorSettings, Round
 from verifier_portal.storage.models import IssuerRow, MirrorRow
 
 ROUND_SECONDS = 120  # Short enough that today's head is renewed while an archive is copied.
-FULL_ROUND_SECONDS = 3600
+MOST_ROUNDS = 30
+_BEAT_SECONDS = 0.5
 _ISSUERS_AT_ONCE = 8
 
 
@@ -35,35 +38,74 @@ def last_synced(service: VerifierService, issuer: str) -> datetime | None:
         return session.scalar(select(MirrorRow.synced_at).where(MirrorRow.issuer == issuer))
 
 
-def sync(service: VerifierService, *, everything: bool = False) -> list[MirrorRow]:
-    """One round for each issuer with day tables. With `everything`, each head is read again."""
-    if (settings := service.mirror) is None:
+def sync(service: VerifierService, stop: Event | None = None) -> list[MirrorRow]:
+    """One round for each issuer with day tables."""
+    return _rounds(service, 1, [], stop)
+
+
+def sync_everything(service: VerifierService) -> list[MirrorRow]:
+    """As many rounds as it takes to read every head again, and to copy what is lacking."""
+    return _rounds(service, MOST_ROUNDS, _settings(service).window(service.clock()), None)
+
+
+def _settings(service: VerifierService) -> MirrorSettings:
+    if service.mirror is None:
         raise InputError(
             "no_mirror",
             f"This verifier is no mirror. Put mirror = true in {service.folder.settings_path}.",
         )
-    seconds = FULL_ROUND_SECONDS if everything else ROUND_SECONDS
+    return service.mirror
 
-    def sync_one(row: IssuerRow) -> MirrorRow:
+
+def _rounds(
+    service: VerifierService, most: int, days: list[date], stop: Event | None
+) -> list[MirrorRow]:
+    settings = _settings(service)
+
+    def one_round(row: IssuerRow) -> list[date]:
         state = states.get(row.identifier) or MirrorRow(issuer=row.identifier, rounds=0)
-        source = Rationed(listed.tables, seconds, 2 * settings.megabytes)
+        source = Rationed(listed.tables, ROUND_SECONDS, 2 * settings.megabytes, stop)
         trust = IssuerTrust(row.entry, listed.trust.anchors)
-        Round(trust, source, service.memory, settings, state).run(reread_all=everything)
+        also = left.get(row.identifier, days)
+        undone = Round(trust, source, service.memory, settings, state).run(also)
         with service.database.session() as session:
-            return session.merge(state)
+            session.merge(state)
+        return undone
 
-    with service.database.lock("mirror"), ThreadPoolExecutor(_ISSUERS_AT_ONCE) as pool:
-        listed, states = service.trust_list.current(), mirror_states(service)
-        return list(pool.map(sync_one, [row for row in trusted(service) if row.authority]))
+    left: dict[str, list[date]] = {}
+    # A schedule skips its turn while a command syncs: each of that one's rounds renews today.
+    with (
+        service.database.lock("mirror", 0 if stop else None) as is_locked,
+        ThreadPoolExecutor(_ISSUERS_AT_ONCE) as pool,
+    ):
+        for _ in range(most if is_locked else 0):
+            listed, states = service.trust_list.current(), mirror_states(service)
+            rows = [row for row in trusted(service) if row.authority]
+            left = dict(zip((r.identifier for r in rows), pool.map(one_round, rows), strict=True))
+            if not any(left.values()):
+                break
+    return [state for issuer, state in mirror_states(service).items() if issuer in left]
 
 
 @contextmanager
 def syncing(service: VerifierService) -> Iterator[None]:
-    if service.mirror is None:
+    """If this is a mirror, sync it at once and then on its schedule, until the block ends."""
+    if (settings := service.mirror) is None:
         yield
         return
-    with repeating("Syncing the mirror", service.mirror.seconds, lambda: sync(service)):
-        yield
+    stop, due = Event(), time.monotonic()
+
+    def beat() -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + settings.seconds
+            sync(service, stop)
+
+    with repeating("Syncing the mirror", _BEAT_SECONDS, beat):
+        try:
+            yield
+        finally:
+            stop.set()
 
 
 @dataclass

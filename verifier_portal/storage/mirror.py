@@ -10,7 +10,7 @@ from revoc_lib.status import parts
 from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, head_path
 from revoc_lib.status.shape import PartKind
 from revoc_lib.verification.fetching import has_expired, require_begun
-from revoc_lib.verification.rations import ends_the_series
+from revoc_lib.verification.rations import USED_UP, ends_the_series
 from revoc_lib.verification.trust import IssuerTrust
 from revoc_lib.verification.witness import Witness
 from verifier_portal.storage.memory import Held, StoredMemory
@@ -49,37 +49,52 @@ class Round:
     state: MirrorRow
     _builds: dict[date, dict[str, Held]] = field(default_factory=dict)
 
-    def run(self, *, reread_all: bool) -> None:
-        """Bring the tables, and `state`, up to date."""
+    def run(self, also: Iterable[date] = ()) -> list[date]:
+        """Bring the tables and `state` up to date. Returns the days for which time ran out."""
         began = self.memory.clock()
         window = self.settings.window(began)
         self._builds = self.memory.builds(self._issuer)
         for day in self._builds.keys() - set(window):
             self._drop(day)
-        problems, has_today, has_ended = [], False, True
-        for day in window if reread_all else self._due(window):
+        due = sorted({*self._due(window), *also} & set(window))
+        problems: list[tuple[date, DaykeyError]] = []
+        has_today = False
+        while due:
             try:
-                head = self._sync(day)
+                head = self._sync(due[-1])
             except DaykeyError as error:
-                problems.append(f"{day}: {error.message}")
+                # A new error, since this one's traceback holds on to what was downloaded.
+                problems.append((due[-1], DaykeyError(error.code, error.message)))
                 if ends_the_series(error.code):
-                    has_ended = False
                     break
             else:
-                if head and not head.final and not has_expired(head, began):
-                    has_today, self.state.synced_at = True, began
-        if has_today and has_ended:
-            self.state.caught_up_at = began
-        if not has_today and not problems:
-            problems.append("The issuer serves no current tables for today.")
-        self.state.problem = problems[0] if problems else None
-        self.state.rounds += 1
+                has_today |= head is not None and not head.final and not has_expired(head, began)
+            due.pop()
+        self._note(began, problems, has_today=has_today, has_ended=not due)
+        return due if due and problems[-1][1].code == USED_UP else []
+
+    def _note(
+        self,
+        began: datetime,
+        problems: list[tuple[date, DaykeyError]],
+        *,
+        has_today: bool,
+        has_ended: bool,
+    ) -> None:
+        state = self.state
+        state.rounds += 1
+        state.problem = None if has_today else "The issuer serves no current tables for today."
+        for day, error in problems[:1]:
+            state.problem = f"{day}: {error.message}" if has_ended else error.message
+        if has_today:
+            state.synced_at = began
+            state.caught_up_at = began if has_ended else state.caught_up_at
 
     @property
     def _issuer(self) -> str:
         return self.trust.issuer.identifier
 
-    def _due(self, window: list[date]) -> list[date]:
+    def _due(self, window: list[date]) -> set[date]:
         """The days that may have news, and a few others in turn, in case they were changed."""
         caught_up = self.state.caught_up_at
         since = window[0] if caught_up is None else min(window[0], caught_up.date())
@@ -88,8 +103,7 @@ class Round:
             due |= {day for day in window if not self._is_settled(day)}
         due |= {day for day, builds in self._builds.items() if len(builds) > 1}
         start = self.state.rounds * REREAD_EACH_ROUND
-        due |= {window[(start + step) % len(window)] for step in range(REREAD_EACH_ROUND)}
-        return sorted(due, reverse=True)
+        return due | {window[(start + step) % len(window)] for step in range(REREAD_EACH_ROUND)}
 
     def _is_settled(self, day: date) -> bool:
         if day not in self._builds:

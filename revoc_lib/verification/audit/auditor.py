@@ -120,6 +120,8 @@ class Auditor:
             add("stale", "The day has ended, and the issuer has not closed it.", day)
         elif has_expired(head, now):
             add("stale", "The head has expired.", day)
+        elif head.signed_at > now + HEAD_LIFETIME:
+            add("stale", "The head is dated in the future. Check this machine's clock.", day)
         if head.final and head.signed_at - ONE_DAY < datetime.combine(day, time(), _FIRST_ZONE):
             add("closed_early", "The day was closed before it had ended in any time zone.", day)
         if head.late:
