@@ -116,7 +116,8 @@ class BulkIssue:
                 "detail": self._kind.name,
             }
             if new:
-                change.session.execute(insert(CredentialRow), new)
+                # With RETURNING, rows go many to a statement, which the word index takes faster.
+                change.session.execute(insert(CredentialRow).returning(CredentialRow.number), new)
                 change.session.execute(
                     insert(AuditRow), [said | {"credential_id": v["id"]} for v in new]
                 )

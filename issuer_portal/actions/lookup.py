@@ -6,11 +6,12 @@ from datetime import date
 from math import ceil
 from typing import Any, Generic, TypeVar
 
-from sqlalchemy import Select, func, select
-from sqlalchemy.orm import Session
+from sqlalchemy import Select, select
+from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import AuditRow, CredentialRow
+from issuer_portal.storage.word_index import newest_matches
 from revoc_lib import Status
 from revoc_lib.errors import NotFoundError
 from revoc_lib.status.records import restrictions_on
@@ -19,6 +20,8 @@ from revoc_lib.verification.verdict import gravest
 T = TypeVar("T")
 
 PAGE_SIZE = 25
+COUNT_STEP = 1000
+_LAST_PAGE = 10**7
 _MOST_SEARCH_WORDS = 8
 
 
@@ -28,15 +31,23 @@ class Page(Generic[T]):
     number: int
     pages: int
     total: int
+    has_more: bool  # The count stopped at `total`, and `pages` with it.
 
 
-def _page(issuer: Issuer, query: Select[Any], number: int) -> Page[Any]:
+def _page(
+    issuer: Issuer, key: InstrumentedAttribute[int], keys: Select[Any], number: int, capped: bool
+) -> Page[Any]:
+    """`keys` are newest first. A capped count reaches past the page, so paging never ends early."""
+    number = min(max(number, 1), _LAST_PAGE)
+    most = (number * PAGE_SIZE // COUNT_STEP + 1) * COUNT_STEP
     with issuer.database.session() as session:
-        total = session.scalar(select(func.count()).select_from(query.order_by(None).subquery()))
-        pages = max(1, ceil((total or 0) / PAGE_SIZE))
-        number = min(max(number, 1), pages)
-        items = session.scalars(query.offset((number - 1) * PAGE_SIZE).limit(PAGE_SIZE))
-        return Page(list(items), number, pages, total or 0)
+        found = session.connection().scalars(keys.limit(most + 1) if capped else keys).all()
+        total = min(len(found), most) if capped else len(found)
+        pages = max(1, ceil(total / PAGE_SIZE))
+        number = min(number, pages)
+        shown = key.in_(found[(number - 1) * PAGE_SIZE : number * PAGE_SIZE])
+        items = session.scalars(select(key.class_).where(shown).order_by(key.desc()))
+        return Page(list(items), number, pages, total, has_more=len(found) > total)
 
 
 def searchable(text: str) -> str:
@@ -45,11 +56,12 @@ def searchable(text: str) -> str:
     return "".join(c for c in letters if c.isprintable() and not unicodedata.combining(c))
 
 
-def search(issuer: Issuer, words: str, page: int) -> Page[CredentialRow]:
-    query = select(CredentialRow).order_by(CredentialRow.number.desc())
-    for word in words.split()[:_MOST_SEARCH_WORDS]:
-        query = query.where(CredentialRow.search_text.contains(searchable(word), autoescape=True))
-    return _page(issuer, query, page)
+def search(issuer: Issuer, words: str, page: int, *, capped: bool = False) -> Page[CredentialRow]:
+    """Each word must be the start of one of the credential's."""
+    numbers = select(CredentialRow.number).order_by(CredentialRow.number.desc())
+    if wanted := searchable(" ".join(words.split())).split()[:_MOST_SEARCH_WORDS]:
+        numbers = newest_matches(wanted, on_postgres=issuer.database.is_postgres)
+    return _page(issuer, CredentialRow.number, numbers, page, capped)
 
 
 def credential_in(session: Session, credential_id: str) -> CredentialRow:
@@ -79,7 +91,7 @@ def status_on(issuer: Issuer, row: CredentialRow, today: date) -> Status:
 
 
 def audit_log(issuer: Issuer, page: int) -> Page[AuditRow]:
-    return _page(issuer, select(AuditRow).order_by(AuditRow.id.desc()), page)
+    return _page(issuer, AuditRow.id, select(AuditRow.id).order_by(AuditRow.id.desc()), page, True)
 
 
 def timeline(issuer: Issuer, credential_id: str) -> list[AuditRow]:

@@ -29,7 +29,8 @@ def search() -> ResponseReturnValue:
         return redirect(url_for(".search", search=name), 303)
     name = request.args.get("search", "")
     words = searches.get(visitor().name, name) if name else ""
-    page = lookup.search(current_issuer(), words, request.args.get("page", 1, type=int))
+    number = request.args.get("page", 1, type=int)
+    page = lookup.search(current_issuer(), words, number, capped=True)
     return render_template("search.html", page=page, words=words, search=name or None)
 
 

@@ -59,14 +59,15 @@ def connect(url: URL) -> Engine:
             "PostgreSQL needs Daykey's 'postgres' extra. In Daykey's folder, run: "
             "pip install '.[postgres]'",
         ) from error
-    event.listen(engine, "connect", _set_keepalives)
+    event.listen(engine, "connect", _set_options)
     event.listen(engine, "before_cursor_execute", _replace_nul, retval=True)
     event.listen(engine, "handle_error", _drop_details)
     return engine
 
 
-def _set_keepalives(connection: Any, _record: object) -> None:
+def _set_options(connection: Any, _record: object) -> None:
     connection.execute(_KEEPALIVES)
+    connection.execute("SET jit = off")  # Compiling would take far longer than any of our queries.
     connection.commit()
 
 

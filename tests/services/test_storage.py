@@ -16,12 +16,17 @@ from revoc_lib.web.operators import OperatorBase
 from tests.support.scene import failing
 
 
+def has_a_model(name, *_):
+    return not (name or "").startswith("credential_words")
+
+
 @pytest.mark.parametrize("models", [issuer, verifier, wallet], ids=lambda module: module.__name__)
 def test_migrations_build_what_the_models_describe(models, tmp_path, new_url):
     tables = [models.Base.metadata] + ([] if models is wallet else [OperatorBase.metadata])
     database = Database(tmp_path, models.MIGRATIONS, create=True, url=new_url())
     with closing(database), database.engine.connect() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), tables) == []
+        context = MigrationContext.configure(connection, opts={"include_name": has_a_model})
+        assert compare_metadata(context, tables) == []
 
 
 def test_a_missing_or_newer_database_is_not_replaced(tmp_path):
