@@ -19,7 +19,8 @@ from revoc_lib.errors import DaykeyError, UnavailableError
 T = TypeVar("T")
 
 MAX_MEMORY_BYTES = 370 * 1024 * 1024  # With its parent's, that stays within 500 MB.
-MAX_SECONDS = 90
+MAX_PROCESSOR_SECONDS = 60
+MAX_SECONDS = 300  # Longer, since a busy machine must not fail an honest file.
 _MAX_RESULT_BYTES = 48 * 1024 * 1024
 _STARTED = b"1"
 _AT_ONCE = BoundedSemaphore(2)
@@ -103,7 +104,7 @@ def _limit_this_process() -> None:
         resident, reserved = (pages[at] * resource.getpagesize() for at in (1, 5))
         for kind, most in (
             (resource.RLIMIT_DATA, reserved + MAX_MEMORY_BYTES - resident),
-            (resource.RLIMIT_CPU, MAX_SECONDS),  # In case the parent is killed first.
+            (resource.RLIMIT_CPU, MAX_PROCESSOR_SECONDS),
             (resource.RLIMIT_CORE, 0),
         ):
             with suppress(ValueError):  # It is lower already.

@@ -1,20 +1,31 @@
-"""What wallets and verifiers store, and the files that they hand on."""
+"""What is stored or handed on: wallets, evidence, heads files and backups."""
 
+import shutil
+from dataclasses import replace
 from functools import cache
 from unittest.mock import patch
 
+import pytest
+
+import key_authority.service
 import wallet_app.service
-from revoc_lib import HeldCredential
+from revoc_lib import DaykeyError, HeldCredential
 from revoc_lib.encoding import Fields, to_cbor
+from revoc_lib.status.heads import head_path, read_own_head
+from revoc_lib.verification.head_files import HeadsFile, known_by
+from revoc_lib.web.backups import Manifest, restoring, write_backup
+from revoc_lib.web.folder import ServiceFolder
 from revoc_lib.web.passwords import Stretching
 from revoc_lib.web.settings import Site
 from tests.fuzz.harness import harness, must_pass
 from tests.fuzz.world import (
+    BEFORE,
     ISSUER,
     NOW,
     TODAY,
     VERIFIER,
     assert_never_valid,
+    payload_of,
     scratch,
     world,
 )
@@ -23,7 +34,9 @@ from verifier_portal.storage.evidence import Evidence, Trust
 from wallet_app.actions import keeping, sharing
 from wallet_app.storage import sealing
 from wallet_app.storage.items import Card, Collection, ServerFault, Share
+from wallet_app.storage.models import MIGRATIONS
 
+SITE = Site("Sample", ISSUER, "127.0.0.1", 8400)
 PASSPHRASE = "a long test passphrase"
 
 
@@ -36,7 +49,7 @@ def stored_credential(data):
 @cache
 def _vault():
     path = scratch() / "backups"
-    wallet_app.service.initialise(path, Site("Wallet", ISSUER, "127.0.0.1", 8400))
+    wallet_app.service.initialise(path, SITE)
     return wallet_app.service.open_wallets(path, lambda: NOW).vaults.create("default", PASSPHRASE)
 
 
@@ -115,3 +128,76 @@ def evidence(data):
     assert_never_valid(check_evidence(read, trust))
     with must_pass():
         assert Evidence.from_bytes(read.to_bytes()).files == read.files
+
+
+def _honest_heads():
+    return [world().files[head_path(day)] for day in (BEFORE.date(), TODAY)]
+
+
+@cache
+def _forked_heads():
+    final = _honest_heads()[0]
+    return [final, replace(read_own_head(final), late=True).sign(world().issuer._signer)]
+
+
+def _conflict_in(data):
+    read = HeadsFile.from_bytes(data)
+    with must_pass():
+        assert HeadsFile.from_bytes(read.to_bytes()).unverified_heads == read.unverified_heads
+    return read.conflict(known_by(read.unverified_trust, [world().issuer_key.public.thumbprint]))
+
+
+@harness(lambda: [HeadsFile(world().trust, _forked_heads()).to_bytes()])
+def conflict_proof(data):
+    conflict = _conflict_in(data)
+    shown = {payload_of(signed.data.decode()) for signed in (conflict.first, conflict.second)}
+    assert shown == {payload_of(head.decode()) for head in _forked_heads()}
+    assert conflict.days == [BEFORE.date()]
+
+
+@harness(lambda: [HeadsFile(world().trust, _honest_heads()).to_bytes()])
+def heads_file(data):
+    HeadsFile.from_bytes(data)
+    with pytest.raises(DaykeyError):  # No change to the file can frame an honest issuer.
+        _conflict_in(data)
+
+
+@harness(lambda: [Manifest("issuer", NOW).to_bytes()])
+def backup_manifest(data):
+    manifest = Manifest.from_bytes(data)
+    with must_pass():
+        assert Manifest.from_bytes(manifest.to_bytes()) == manifest
+
+
+def _role_backup(role, initialise, migrations):
+    folder, file = ServiceFolder(scratch() / "saved" / role), scratch() / "saved.zip"
+    initialise(folder.path, SITE)
+    write_backup(folder, migrations, Manifest(role, NOW), file)
+    return [file.read_bytes()]
+
+
+def _restore(role, migrations, data):
+    file, place = scratch() / "given.zip", scratch() / "restored"
+    file.write_bytes(data)
+    shutil.rmtree(place, ignore_errors=True)
+    place.mkdir()
+    folder = ServiceFolder(place / role)
+    try:
+        with restoring(file, folder, migrations, None):
+            pass
+    except DaykeyError:
+        assert not any(place.iterdir())
+        raise
+    assert list(place.iterdir()) == [folder.path]
+    assert folder.exists()
+    assert not folder.private.stat().st_mode & 0o077
+
+
+@harness(lambda: _role_backup("authority", key_authority.service.initialise, None))
+def role_backup(data):
+    _restore("authority", None, data)
+
+
+@harness(lambda: _role_backup("wallet", wallet_app.service.initialise, MIGRATIONS))
+def role_backup_with_database(data):
+    _restore("wallet", MIGRATIONS, data)
