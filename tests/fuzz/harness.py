@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 from revoc_lib import DaykeyError
 
-TARGETS = ("texts", "credentials", "exchange", "files", "tables", "storage")
+TARGETS = ("texts", "credentials", "exchange", "files", "tables", "storage", "bodies")
 _HARNESSES = {}
 
 
