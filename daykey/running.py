@@ -13,7 +13,7 @@ import key_authority.app
 import verifier_portal.app
 import wallet_app.app
 from daykey.data import Data
-from issuer_portal.actions.health import head_age_seconds, is_on_time
+from issuer_portal.actions.health import head_age_seconds, is_on_time, require_shared_tables
 from issuer_portal.actions.overview import warnings
 from issuer_portal.actions.publishing import ticking
 from issuer_portal.service import Issuer
@@ -44,6 +44,7 @@ class Role:
     gauges: _Gauges = field(default_factory=dict)
     # The blueprints whose requests metrics count. The issuer's API restricts, so it is not one.
     counted: Collection[str] = ("protocol",)
+    check_web_only: Callable[[], None] = lambda: None
 
     def __post_init__(self) -> None:
         health.install(self.app, self.checks)
@@ -79,6 +80,7 @@ def _issuer(issuer: Issuer) -> Role:
         lambda: warnings(issuer),
         {"database": issuer.database.answers, "publishing": lambda: is_on_time(issuer)},
         {"head_age_seconds": age, **_certificate_gauge(issuer.keyring)},
+        check_web_only=lambda: require_shared_tables(issuer),
     )
 
 

@@ -65,7 +65,9 @@ def serve(
 
         warn()
         counts = _serve_metrics(running, service, metrics_port, workers) if metrics_port else None
-        if not web_only:
+        if web_only:
+            service.check_web_only()
+        else:
             running.enter_context(service.background())
         has_ended = None
         if workers:

@@ -4,6 +4,7 @@ So there are no timings, no statuses below 500, and no count of what operators d
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 from wsgiref.types import WSGIApplication
@@ -13,7 +14,9 @@ from prometheus_client import CollectorRegistry, Counter, make_wsgi_app
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
+from sqlalchemy.exc import DBAPIError
 
+from revoc_lib.errors import DaykeyError
 from revoc_lib.web import health
 
 # By name: the help text, and how to read the value.
@@ -48,8 +51,9 @@ class _State(Collector):
             checks.add_metric([name], passes)
         yield checks
         for name, (meaning, read) in self._gauges.items():
-            if found.get("database", True) and (value := read()) is not None:
-                yield GaugeMetricFamily(f"daykey_{name}", meaning, value)
+            with suppress(DaykeyError, DBAPIError, OSError):  # The checks have told of it.
+                if (value := read()) is not None:
+                    yield GaugeMetricFamily(f"daykey_{name}", meaning, value)
 
 
 def create_app(

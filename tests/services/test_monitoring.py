@@ -70,6 +70,19 @@ def test_heads_that_cannot_be_written_are_late_too(stack, roles):
     assert health(roles["issuer"])[0] == 503
 
 
+def test_a_second_issuer_host_needs_the_real_tables(stack, roles):
+    stack.wait(seconds=1)
+    (head,) = stack.path.glob("issuer/tables/*/head")
+    copied = head.read_bytes()
+    stack.wait(minutes=1)
+    roles["issuer"].check_web_only()
+    head.write_bytes(copied)
+    assert health(roles["issuer"])[0] == 503
+    stack.stop("issuer")
+    done = run("serve", "issuer", "--web-only", "--data", stack.path, "--json")
+    assert json.loads(done.stdout)["error"] == "tables_not_shared"
+
+
 def test_a_fault_is_logged_with_its_place_but_no_value(stack, monkeypatch, capsys):
     def faulty(_issuer, credential_id):
         try:

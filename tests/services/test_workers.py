@@ -3,7 +3,6 @@
 import os
 import shutil
 import signal
-import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -13,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from daykey.demo.phone import self_signed
 from tests.support.demo import run
 from tests.support.ports import free_ports
-from tests.support.served import LiveStack, Served, eventually
+from tests.support.served import LiveStack, Served, eventually, is_listening
 from tests.support.stack import PASSWORD, Visitor, words
 
 
@@ -40,11 +39,6 @@ def moved(port, act):
 def post(url, path, token=None, **body):
     headers = {"Authorization": f"Bearer {token}"}
     return Visitor(url).http.post(url + path, json=body, headers=headers, timeout=60)
-
-
-def is_listening(port):
-    with socket.socket() as client:
-        return client.connect_ex(("127.0.0.1", port)) == 0
 
 
 def test_an_issuer_and_a_verifier_in_workers(tmp_path, new_url):
