@@ -21,7 +21,8 @@ from daykey.commands.common import (
     with_run,
 )
 from daykey.data import real_time
-from issuer_portal.actions.restoring import Published, Restored, take_up
+from issuer_portal.actions.adopting import Published
+from issuer_portal.actions.restoring import Restored, take_up
 from issuer_portal.service import Issuer, open_issuer
 from issuer_portal.storage.tables import FolderStore
 from revoc_lib import HttpTables, InputError, UnavailableError
@@ -63,12 +64,19 @@ def backup(run: Run, role: str, out: Path) -> None:
     help="Issuer: its newest published tables. Default: its bucket, or else its tables' address.",
 )
 @click.option(
+    "--newest",
+    is_flag=True,
+    help="With --tables: nothing was signed after them, so the days since can be filled in.",
+)
+@click.option(
     "--without-tables",
     is_flag=True,
     help="Issuer: they are gone. Restrictions made since the backup are then lost unseen.",
 )
 @with_run
-def restore(run: Run, role: str, file: Path, tables: str | None, without_tables: bool) -> None:
+def restore(
+    run: Run, role: str, file: Path, tables: str | None, newest: bool, without_tables: bool
+) -> None:
     """Restore a role into an unused folder.
 
     An issuer or a verifier goes into the empty PostgreSQL database in DAYKEY_DATABASE_URL, if that
@@ -76,6 +84,8 @@ def restore(run: Run, role: str, file: Path, tables: str | None, without_tables:
     """
     if (tables or without_tables) and (role != "issuer" or (tables and without_tables)):
         raise click.UsageError("Only an issuer takes --tables, or else --without-tables.")
+    if newest and not tables:
+        raise click.UsageError("--newest goes with --tables.")
     url = (role in ("issuer", "verifier") and os.environ.get("DAYKEY_DATABASE_URL")) or None
     folder, restored = run.data.folder(role), None
     with restoring(file, folder, _MIGRATIONS.get(role), url) as (draft, manifest):
@@ -84,7 +94,10 @@ def restore(run: Run, role: str, file: Path, tables: str | None, without_tables:
             run.data.require_real(role)
         if role == "issuer":
             clock = run.data.demo.now if is_sample else real_time
-            with closing(open_issuer(draft.path, clock)) as issuer, _tables(issuer, tables) as read:
+            with (
+                closing(open_issuer(draft.path, clock)) as issuer,
+                _tables(issuer, tables, newest) as read,
+            ):
                 restored = take_up(
                     issuer, actor(), manifest.made_at, None if without_tables else read
                 )
@@ -100,14 +113,14 @@ def restore(run: Run, role: str, file: Path, tables: str | None, without_tables:
 
 
 @contextmanager
-def _tables(issuer: Issuer, place: str | None) -> Iterator[Published]:
+def _tables(issuer: Issuer, place: str | None, newest: bool) -> Iterator[Published]:
     if place is None and issuer.settings.tables_store:
-        yield Published(issuer.ledger.store.read, is_in_place=True)
+        yield Published(issuer.ledger.store.read, is_newest=True, is_in_place=True)
         return
     if place is not None and "://" not in place:
         if not Path(place).is_dir():
             raise InputError("bad_path", f"{place} is not a folder. Name the one called 'tables'.")
-        yield Published(FolderStore(Path(place)).read)
+        yield Published(FolderStore(Path(place)).read, is_newest=newest)
         return
     address = normal_address(place or issuer.settings.tables_url)
 
@@ -125,7 +138,7 @@ def _tables(issuer: Issuer, place: str | None) -> Iterator[Published]:
             ) from error
 
     with closing(HttpTables()) as http:
-        yield Published(fetch, is_remote=True)
+        yield Published(fetch, is_newest=newest or place is None, is_remote=True)
 
 
 def _as_json(restored: Restored | None) -> dict[str, Any]:
@@ -134,6 +147,7 @@ def _as_json(restored: Restored | None) -> dict[str, Any]:
     return {
         "tables_until": restored.known_until and restored.known_until.isoformat(),
         "suspended": restored.held,
+        "lost_key": restored.has_lost_a_key,
         "lifted_since": restored.lifted,
         "closed_offers": restored.closed_offers,
         "unpublished_from": restored.unpublished_from,
@@ -150,13 +164,24 @@ def _as_lines(restored: Restored) -> Iterator[str]:
     if restored.has_status_lists:
         yield "Status lists are as in the backup: what was changed in them since is lost."
     yield "Enter those again. Credentials collected since the backup must be issued again."
+    if restored.has_lost_a_key:
+        yield (
+            "The signing key was changed after the backup, and the newer key is lost. Only "
+            "verifiers who still trust it can read its days. If the old one leaked, change it."
+        )
     if restored.held:
-        yield "These were restricted since. They are suspended until you settle them:"
-        yield from (f"  {credential_id}" for credential_id in restored.held)
+        yield "These may have changed since, and are suspended. Enter what is true, and then run:"
+        for credential_id, number in restored.held.items():
+            yield f"  daykey issuer lift {credential_id} --restriction {number}"
     if restored.lifted:
         yield "These seem to have been lifted since. They are restricted until you lift them again:"
         yield from (f"  {credential_id}" for credential_id in restored.lifted)
     if restored.closed_offers:
         yield f"Closed {count_text(restored.closed_offers, 'offer')}, in case of use since."
     if restored.unpublished_from:
-        yield f"The days from {day_text(restored.unpublished_from)} to yesterday stay unpublished."
+        yield (
+            f"The days from {day_text(restored.unpublished_from)} to yesterday stay unpublished, "
+            "since other tables may have been signed for them."
+        )
+        if restored.known_until:
+            yield "If none were, delete the restored folder, and restore again with --newest."

@@ -5,6 +5,7 @@ The issuer can open a cell, but not the document inside. So it sees a document's
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 from sqlalchemy import select
 
@@ -25,7 +26,7 @@ from revoc_lib.status.shape import EVERY_ID, PartKind, Span, part_index
 
 @dataclass(frozen=True)
 class Differences:
-    restricted: list[str]  # The tables show a restriction that the records lack.
+    changed: list[str]  # The tables show a restriction that may not be the one in the records.
     lifted: list[str]  # The records have one that the tables no longer show.
 
 
@@ -71,7 +72,7 @@ def _candidates(issuer: Issuer, span: Span) -> Iterator[tuple[str, bytes, bool]]
             yield from session.execute(query.where(which).execution_options(yield_per=1000))
 
 
-def differences(issuer: Issuer, heads: Sequence[Head]) -> Differences:
+def differences(issuer: Issuer, heads: Sequence[Head], backup_day: date) -> Differences:
     """`heads` are those of the days since the backup, oldest first. The last is as things stand."""
     *earlier, newest = heads
     found = Differences([], [])
@@ -85,11 +86,13 @@ def differences(issuer: Issuer, heads: Sequence[Head]) -> Differences:
             is_revoked = restriction_status(issuer, row, newest.day) is Status.REVOKED
             if is_revoked or row.stamp > newest.sequence:  # Nothing published can outrank these.
                 continue
-            if published != _recorded(issuer, row, newest):
-                (found.restricted if published else found.lifted).append(row.id)
+            # A planned restriction can be replaced before it begins, and no table shows that.
+            has_begun_since = any(backup_day < o.first_day <= newest.day for o in row.orders)
+            if published != _recorded(issuer, row, newest) or (published and has_begun_since):
+                (found.changed if published else found.lifted).append(row.id)
             elif published:
                 alike.append(row)
-        found.restricted.extend(_changed_on(issuer, earlier, alike))
+        found.changed.extend(_changed_on(issuer, earlier, alike))
     return found
 
 

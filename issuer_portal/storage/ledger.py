@@ -49,9 +49,11 @@ class StoredLedger:
         self._require_nothing_newer_than(head)
         if row is None or head is None or (resume_day and row.day < resume_day):
             return None
-        built = Signing(row.built_sequence, row.built_at) if row.built_sequence else None
+        has_parts = head.final or head.build.root.hex() in self.store.names(str(head.day))
+        is_built = has_parts and row.built_sequence
+        built = Signing(row.built_sequence, row.built_at) if is_built else None
         published = PublishedDay(head, row.signed_head, built)
-        if not row.written:  # A crash came between the database and the tables.
+        if has_parts and not row.written:  # A crash came between the database and the tables.
             self._write_head(published)
         return published
 

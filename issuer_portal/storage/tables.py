@@ -133,7 +133,7 @@ class S3Store(TableStore):
 
     def names(self, folder: str) -> list[str]:
         with self._reaching(), suppress(FileNotFoundError):
-            found = self._files.ls(f"{self.location}/{folder}", detail=False)
+            found = self._files.ls(f"{self.location}/{folder}".rstrip("/"), detail=False)
             return [name for path in found if (name := path.rpartition("/")[2])]
         return []
 

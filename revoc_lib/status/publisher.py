@@ -69,11 +69,11 @@ class Publisher:
                 return head
 
     def _sign_next(self) -> Head:
+        latest = self._ledger.latest_day()  # First, so that a refusal uses no number up.
         signing = self._ledger.next_signing()
         signer = self._signer()
         signer.check_usable(signing.time)
         today = day_at(signing.time, self._locker.zone)
-        latest = self._ledger.latest_day()
         live = None
         if latest is None:
             day, previous = today, None

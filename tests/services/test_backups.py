@@ -15,6 +15,7 @@ from daykey.cli import execute
 from issuer_portal.actions import offering, publishing, restoring, restricting
 from issuer_portal.storage.tables import FolderStore
 from revoc_lib.web.server import repeating
+from tests.support.cluster import s3_server
 from tests.support.scene import day, failing
 from tests.support.stack import PASSWORD, PERSON, ROLES, Stack, words
 from verifier_portal.actions import checking, trusting
@@ -48,7 +49,7 @@ class Desk:
     def restore(self, file, *options):
         self.lose()
         result = self.run(
-            "restore", "issuer", file, *(options or ["--tables", self.old / "tables"])
+            "restore", "issuer", file, *(options or ["--tables", self.old / "tables", "--newest"])
         )
         self.stack.start("issuer")
         self.stack.wait(seconds=1)
@@ -83,7 +84,7 @@ def test_every_role_comes_back_from_a_backup_made_while_it_runs(desk, stack):
         desk.run("restore", role, files[role])
         stack.start(role)
     stack.vault = stack.wallets.vaults.unlock("default", PASSWORD)
-    assert desk.restore(files["issuer"])["suspended"] == []
+    assert desk.restore(files["issuer"])["suspended"] == {}
     assert stack.statuses(stack.present(card, "-2..today")) == ["suspended"] * 3
     assert today(stack, stack.issue()) == "valid"
     for path in [
@@ -119,6 +120,7 @@ def test_a_restored_issuer_drops_no_published_restriction_and_reuses_no_number(d
 
     result = desk.restore(file)
     assert sorted(result["suspended"]) == sorted([revoked.id, swapped.id, committed.id])
+    assert result["lost_key"]
     assert result["lifted_since"] == [lifted.id]
     assert [today(stack, c) for c in (revoked, swapped, committed, lifted)] == ["suspended"] * 4
     assert [today(stack, c) for c in (unknown, collected)] == ["records_lost"] * 2
@@ -130,7 +132,7 @@ def test_a_restored_issuer_drops_no_published_restriction_and_reuses_no_number(d
     assert store.head(day(3)).sequence > before[day(3)].sequence
 
     assert revoked.id[:8] in words(stack.visitor("issuer").get("/"))
-    restricting.lift(stack.issuer, "test", revoked.id)
+    restricting.lift(stack.issuer, "test", revoked.id, result["suspended"][revoked.id])
     assert sorted(restoring.open_holds(stack.issuer)) == sorted([swapped.id, committed.id])
 
 
@@ -173,14 +175,80 @@ def test_an_old_copy_of_the_database_signs_nothing(desk, stack):
     stack.stop("issuer")
     copy = shutil.copytree(private, stack.path.parent / "copy")
     stack.start("issuer")
+    stack.restrict(unknown := diploma(stack), "revoked")
     stack.restrict(card, "revoked")
     stack.stop("issuer")
     shutil.rmtree(private)
     copy.rename(private)
     stack.start("issuer")
-    with failing("tables_ahead"):
-        stack.wait(seconds=5)
-    assert desk.restore(desk.backup())["suspended"] == [card.id]
+    for _ in range(5):
+        with failing("tables_ahead"):
+            stack.wait(seconds=5)
+    assert list(desk.restore(desk.backup())["suspended"]) == [card.id]
+    assert today(stack, unknown) == "records_lost"
+
+
+def test_a_copy_of_the_tables_that_may_be_stale_makes_up_no_day(desk, stack, tmp_path):
+    card = stack.issue()
+    file = desk.backup()
+    stack.wait(days=1)
+    stale = shutil.copytree(stack.path / "issuer/tables", tmp_path / "stale")
+    stack.restrict(card, last_day="+1")
+    stack.wait(days=2)
+    assert desk.restore(file, "--tables", stale)["unpublished_from"] == str(day(1))
+    read = stack.statuses(stack.present(card, "-3..today"))
+    assert read == ["valid", "unavailable", "unavailable", "valid"]
+
+
+def test_a_planned_restriction_that_was_replaced_by_one_as_long(desk, stack):
+    card = stack.issue()
+    stack.restrict(card, first_day="+1", last_day="+1", reason="ab")
+    file = desk.backup()
+    restricting.lift(stack.issuer, "test", card.id)
+    stack.restrict(card, "revoked", first_day="+1", reason="abcd")
+    stack.wait(days=1)
+    assert list(desk.restore(file)["suspended"]) == [card.id]
+    stack.wait(days=1)
+    assert today(stack, card) == "suspended"
+
+
+def test_a_credential_that_was_bound_and_not_yet_published_is_offered_again(desk, stack):
+    stack.issue()
+    (row, link), tables = stack.offer(), stack.path / "issuer/tables"
+    tables.rename(tables.with_name("away"))
+    tables.touch()
+    with failing("storage_failed"):
+        stack.accept(link, row.tx_code)
+    tables.unlink()
+    tables.with_name("away").rename(tables)
+    desk.restore(desk.backup())
+    with failing("invalid_grant"):
+        stack.accept(link, row.tx_code)
+    row = offering.offer_again(stack.issuer, "test", row.id)
+    assert (
+        today(stack, stack.accept(offering.offer_link(stack.issuer, row), row.tx_code)) == "valid"
+    )
+
+
+def test_an_issuer_in_a_bucket_takes_up_from_there_and_never_overwrites_it(
+    desk, stack, tmp_path, monkeypatch
+):
+    with s3_server(tmp_path, monkeypatch):
+        card = stack.issue()
+        stack.edit_settings("issuer", "tick_seconds", 'tables_store = "s3://status"\ntick_seconds')
+        file = desk.backup()
+        stack.restart("issuer")
+        stack.restrict(card, "revoked")  # The day's parts are not in the bucket, so it is rebuilt.
+        assert today(stack, card) == "revoked"
+        stack.wait(days=1)
+        closed = stack.issuer.ledger.store.head(day(0))
+        desk.lose()
+        stale = ["--tables", desk.old / "tables", "--newest"]
+        assert desk.run("restore", "issuer", file, *stale, status=2)["error"] == "older_tables"
+        assert list(desk.run("restore", "issuer", file)["suspended"]) == [card.id]
+        stack.start("issuer")
+        stack.wait(seconds=1)
+        assert (today(stack, card), stack.issuer.ledger.store.head(day(0))) == ("suspended", closed)
 
 
 def test_tables_that_prove_nothing_are_refused(desk, stack, tmp_path):

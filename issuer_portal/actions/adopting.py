@@ -1,0 +1,112 @@
+"""Taking over, for a restored issuer, the days that were published since its backup."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from sqlalchemy import select
+
+from issuer_portal.service import Issuer
+from issuer_portal.storage.models import DayRow
+from revoc_lib import DaykeyError, InputError, RefusedError
+from revoc_lib.days import ONE_DAY, days_between
+from revoc_lib.status import parts
+from revoc_lib.status.heads import Head, head_path, read_own_head, verify_head
+from revoc_lib.status.shape import PartKind
+from revoc_lib.verification.trust import IssuerTrust
+
+_TICK_MARGIN_SECONDS = 2
+
+
+@dataclass(frozen=True)
+class Published:
+    """A copy of the tables. One on the operator's own storage may be signed with a later key."""
+
+    read: Callable[[str], bytes | None]
+    is_newest: bool = False  # Nothing was signed after what it holds.
+    is_remote: bool = False
+    is_in_place: bool = False  # It is where the restored issuer publishes.
+
+
+@dataclass(frozen=True)
+class Seen:
+    head: Head
+    data: bytes
+    has_known_key: bool
+
+
+def heads_since(issuer: Issuer, tables: Published, first_day: date) -> list[Seen]:
+    """Oldest first. Raises if they are still being signed."""
+    days = days_between(first_day, max(first_day, issuer.today()) + ONE_DAY)
+    found = [seen for day in days if (seen := _head_of(issuer, tables, day))]
+    if found:
+        newest = found[-1]
+        beat = timedelta(seconds=issuer.settings.tick_seconds + _TICK_MARGIN_SECONDS)
+        if abs(issuer.clock() - newest.head.signed_at) < beat:
+            time.sleep(beat.total_seconds())
+        if tables.read(head_path(newest.head.day)) != newest.data:
+            raise InputError("already_running", "This issuer is still publishing. Stop it first.")
+    return found
+
+
+def _head_of(issuer: Issuer, tables: Published, day: date) -> Seen | None:
+    if (data := tables.read(head_path(day))) is None:
+        return None
+    try:
+        seen = Seen(read_own_head(data), data, _has_known_key(issuer, data))
+    except DaykeyError:
+        seen = None
+    if seen is None or (seen.head.issuer, seen.head.day) != (issuer.url, day):
+        raise RefusedError("wrong_tables", f"The head of {day} is damaged, or is another issuer's.")
+    if tables.is_remote and not seen.has_known_key:
+        raise RefusedError(
+            "wrong_tables",
+            f"The head of {day} is not signed by a key in this backup. "
+            "If the key was changed since, name a folder with the tables, not an address.",
+        )
+    return seen
+
+
+def _has_known_key(issuer: Issuer, data: bytes) -> bool:
+    try:
+        verify_head(data, IssuerTrust(issuer.profile.entry))
+    except RefusedError:
+        return False
+    return True
+
+
+def adopt(issuer: Issuer, tables: Published, found: list[Seen]) -> None:
+    """Keep these days as they were published, and any older one that only `tables` still has."""
+    with issuer.database.session() as session:
+        recorded = set(session.scalars(select(DayRow.day)))
+    lacking = recorded - set(issuer.ledger.store.days()) - {seen.head.day for seen in found}
+    older = (_head_of(issuer, tables, day) for day in sorted(lacking))
+    for seen in (*filter(None, older), *found):
+        head, size = seen.head, _copy_parts(issuer, tables, seen.head)
+        with issuer.database.session() as session:
+            row = session.get(DayRow, head.day) or DayRow(day=head.day, sequence=0)
+            if head.sequence >= row.sequence:
+                row.note(head, seen.data)
+                row.written, row.table_bytes = True, size
+                row.built_sequence, row.built_at = head.sequence, head.signed_at
+                session.add(row)
+                if not tables.is_in_place:
+                    issuer.ledger.store.write(head_path(head.day), seen.data)
+
+
+def _copy_parts(issuer: Issuer, tables: Published, head: Head) -> int:
+    build, size = head.build, 0
+    for kind in PartKind:
+        for index in range(1 << build.shape.bits(kind)):
+            path = parts.part_path(head.day, build.root, kind, index)
+            data = tables.read(path) or b""
+            try:
+                parts.verified_content(data, build, kind, index)
+            except RefusedError as error:
+                said = f"{path} is missing or damaged. Name a whole copy of the tables."
+                raise RefusedError("wrong_tables", said) from error
+            size += len(data)
+            if not tables.is_in_place:
+                issuer.ledger.store.write(path, data)
+    return size
