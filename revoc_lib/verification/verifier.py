@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 from revoc_lib.addresses import normal_address
 from revoc_lib.certificates import TrustAnchor
-from revoc_lib.credentials.credential import TableEntry, Terms, UnverifiedCredential
+from revoc_lib.credentials.credential import Credential, TableEntry, Terms, UnverifiedCredential
 from revoc_lib.credentials.key_binding import KeyBinding, verify_key_binding
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.day_lists import resolve_days
@@ -77,9 +77,7 @@ class Verifier:
         token = SdJwt.parse(presentation.strip())
 
         # 2. A trusted issuer and its signature. 3. The disclosures.
-        unverified = UnverifiedCredential(token)
-        trust = self._trust_in(unverified)
-        credential = unverified.verify(trust, now)
+        trust, credential = self._verified_credential(UnverifiedCredential(token), now)
         terms = credential.terms
 
         # 4. Key binding.
@@ -130,15 +128,18 @@ class Verifier:
     def _fetcher(self, trust: IssuerTrust, today: date, now: datetime) -> Fetcher:
         return Fetcher(trust, self._tables, self._memory, today, now, self._cache)
 
-    def _trust_in(self, credential: UnverifiedCredential) -> IssuerTrust:
-        name = credential.claimed_issuer
-        if name not in self._issuers and credential.chain is None:
+    def _verified_credential(
+        self, unverified: UnverifiedCredential, now: datetime
+    ) -> tuple[IssuerTrust, Credential]:
+        name = unverified.claimed_issuer
+        if name not in self._issuers and unverified.chain is None:
             raise RefusedError(
                 "untrusted_issuer",
                 f"The credential's issuer, {name[:200]}, is not on your trust list." + ADD_IF_KNOWN,
             )
         issuer = self._issuers.get(name) or TrustedIssuer(identifier=name, keys=())
-        return IssuerTrust(issuer, self._anchors)
+        trust = IssuerTrust(issuer, self._anchors)
+        return trust, unverified.verify(trust, now)
 
     def _verified_grant(self, binding: KeyBinding, terms: Terms) -> Grant:
         if binding.unverified_grant is None or not isinstance(terms.status, TableEntry):

@@ -15,6 +15,7 @@ from revoc_lib.status.heads import read_own_head
 from revoc_lib.status.shape import PartKind, Shape
 from revoc_lib.verification.audit.auditor import Auditor
 from revoc_lib.verification.rations import Rationed
+from tests.services.test_backups import Desk
 from tests.support.lies import command_line, fingerprint, head_file, resigned, rewrite
 from tests.support.pki import INTERMEDIATE, ROOT
 from tests.support.scene import day
@@ -105,6 +106,21 @@ def test_a_new_issuer_at_the_same_address_does_not_inherit_the_old_ones_past(sta
     assert conflicts.own_heads(stack.verifier, issuer).unverified_heads == [
         head_file(stack, day(0)).read_bytes()
     ]
+
+
+@pytest.mark.parametrize("days_lost", [0, 2])
+@pytest.mark.parametrize("options", [(), ("--without-tables",)], ids=["tables", "no tables"])
+def test_a_restored_issuer_is_not_framed(stack, daykey, monkeypatch, capsys, days_lost, options):
+    card, desk = stack.issue(), Desk(stack, capsys, monkeypatch)
+    stack.wait(days=1)
+    backup = desk.backup()
+    stack.wait(days=days_lost, seconds=5)
+    assert set(stack.statuses(stack.present(card, f"{day(0)}..today"))) == {"valid"}
+    desk.restore(backup, *options)
+    stack.wait(days=1)
+    assert set(stack.statuses(stack.present(card, f"{day(0)}..today"))) == {"valid"}
+    daykey("audit", stack.urls["issuer"], status=4 if options and days_lost else 0)
+    assert conflicts.newest_conflicts(stack.verifier) == ([], 0)
 
 
 def test_racing_checks_of_an_honest_issuer(either_stack):

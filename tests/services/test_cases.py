@@ -3,11 +3,14 @@ import time
 from dataclasses import replace
 from io import StringIO
 
+import pytest
+
 from revoc_lib import to_codes
 from revoc_lib.qr.drawing import draw_code, sheet_pdf, to_png
+from revoc_lib.verification import fetching
 from tests.support.scene import day, failing
 from tests.support.stack import error_code, words
-from verifier_portal.actions import cases, checking, deposits, reports, trusting
+from verifier_portal.actions import cases, checking, deposits, recent_checks, reports, trusting
 from verifier_portal.storage.evidence import Evidence
 
 
@@ -110,6 +113,16 @@ def test_a_long_grant_is_watched_to_the_end_of_its_month(stack):
     assert (stack.now.date().day, watched) == (1, [True, False])
 
 
+def test_a_grant_too_long_for_one_check_is_read_over_several_rounds(stack, monkeypatch):
+    monkeypatch.setattr(fetching, "MAX_CHECK_BYTES", 1_500_000)  # About 45 days.
+    card = stack.issue()
+    stack.wait(hours=24 * 60)
+    case = case_with(stack, stack.present(card, "-60..-1"))
+    assert stored(stack, case)[1][::59] == ["unavailable", "valid"]
+    deposits.check_deposits(stack.verifier)
+    assert stored(stack, case)[1] == ["valid"] * 60
+
+
 def test_a_deposit_that_is_refused_later_does_not_stay_valid(stack):
     case = case_with(stack, stack.present(stack.issue(), "today..+1"))
     trusting.distrust(stack.verifier, stack.urls["issuer"])
@@ -137,7 +150,9 @@ def test_deleting_and_expiry_take_the_keys_off_the_disk(stack):
     assert kept() == [False, False]
 
 
-def test_evidence_holds_cached_tables_too_and_cannot_be_changed(stack):
+@pytest.mark.parametrize("copied", [10**4, 10**6], ids=["older files by reference", "all copied"])
+def test_evidence_holds_cached_tables_too_and_cannot_be_changed(stack, monkeypatch, copied):
+    monkeypatch.setattr(recent_checks, "_COPIED_BYTES", copied)
     card = stack.issue()
     stack.restrict(card, first_day="+1", last_day="+1")
     stack.wait(days=2)

@@ -8,12 +8,14 @@ import pytest
 
 import issuer_portal.app
 from revoc_lib.status import building
+from revoc_lib.verification.trust import IssuerTrust
 from tests.support.lies import command_line, head_file, rewrite
 from tests.support.pki import INTERMEDIATE, ROOT
-from tests.support.scene import day
+from tests.support.scene import ISSUER, Scene, day
 from tests.support.stack import words
 from verifier_portal.actions import cases, checking, deposits, mirroring, trusting
 from verifier_portal.storage import mirror
+from verifier_portal.storage.models import MirrorRow
 
 
 @pytest.fixture(autouse=True)
@@ -201,6 +203,16 @@ def test_the_schedule_comes_round_to_a_changed_final_head(stack):
     for _ in range(3):
         sync(stack)
     assert stack.statuses(stack.present(card, "-11"), "-11") == ["unavailable"]
+
+
+@pytest.mark.parametrize(("zone", "offset"), [("Pacific/Kiritimati", 1), ("Etc/GMT+12", -1)])
+def test_it_follows_an_issuer_whose_date_is_not_that_of_utc(stack, zone, offset):
+    stack.now += timedelta(hours=2)
+    scene, state = Scene(zone, stack.now), MirrorRow(rounds=0)
+    scene.issue()
+    trust, memory = IssuerTrust(scene.issuer.trust_entry), stack.verifier.memory
+    mirror.Round(trust, scene.issuer, memory, mirror.MirrorSettings(60, 1, 1), state).run()
+    assert (state.problem, list(memory.builds(ISSUER))) == (None, [day(offset)])
 
 
 def test_the_command_line(stack, monkeypatch, capsys, tmp_path):

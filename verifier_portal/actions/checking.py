@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
 from revoc_lib import TableSource, Verdict, Verifier, VerifierMemory
+from revoc_lib.credentials.credential import Credential, UnverifiedCredential
 from revoc_lib.days import cover
 from revoc_lib.openid4vp.requests import client_id_of
 from revoc_lib.verification.fetching import MAX_CHECK_BYTES, Fetcher
@@ -21,6 +22,7 @@ DOWNLOAD_SECONDS = 120
 
 @dataclass
 class _Record:
+    trust: Trust = field(default_factory=lambda: Trust((), (), ()))
     downloads: list[tuple[str, int]] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)
 
@@ -60,6 +62,14 @@ class _OneCheck(Verifier):
             status_lists=status_lists,
             memory=service.memory,
         )
+
+    def _verified_credential(
+        self, unverified: UnverifiedCredential, now: datetime
+    ) -> tuple[IssuerTrust, Credential]:
+        trust, credential = super()._verified_credential(unverified, now)
+        is_certified = unverified.chain is not None
+        self.record.trust = self._listed.trust.behind(credential.terms, is_certified=is_certified)
+        return trust, credential
 
     def _fetcher(self, trust: IssuerTrust, today: date, now: datetime) -> Fetcher:
         service, issuer, source = self._service, trust.issuer.identifier, self._tables
@@ -113,7 +123,7 @@ def check(
         client_ids=client_ids,
         checked_at=now,
         days=None if days is None else verdict.judged,
-        unverified_trust=listed.trust.behind(presentation),
+        unverified_trust=verifier.record.trust,
         files=verifier.record.files,
     )
     return Check(

@@ -4,7 +4,7 @@ import secrets
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
 from sqlalchemy import delete, select, update
@@ -16,7 +16,7 @@ from revoc_lib.days import LAST_DAY, day_at, zone_named
 from revoc_lib.errors import NotFoundError
 from revoc_lib.qr.files import presentation_in_texts, texts_in_file
 from revoc_lib.qr.frames import Frame
-from revoc_lib.verification.fetching import days_to_fetch
+from revoc_lib.verification.fetching import LONGEST_EXACT_RUN, TOO_MANY_TABLES, days_to_fetch
 from revoc_lib.verification.memory import CODE_MARGIN
 from revoc_lib.verification.verdict import UNKNOWN
 from revoc_lib.verification.witness import conflicting_tables
@@ -145,7 +145,7 @@ def check_deposits(service: VerifierService, case_id: str | None = None) -> None
     for number, presentation in due:
         outcome: Verdict | DaykeyError
         try:
-            outcome = check(service, presentation, deposit=True).verdict
+            outcome = _with_older_days(service, number, presentation)
         except DaykeyError as error:
             outcome = error
         # Writing first takes the lock, so a deposit deleted meanwhile is seen to be gone.
@@ -158,6 +158,24 @@ def check_deposits(service: VerifierService, case_id: str | None = None) -> None
                 _note(service, row, outcome)
             else:
                 _note_refusal(service, row, outcome)
+
+
+def _with_older_days(service: VerifierService, number: int, presentation: str) -> Verdict:
+    """If one check cannot read a whole grant, each round takes on some more of its past."""
+    verdict = check(service, presentation, deposit=True).verdict
+    unread = {day for day, result in verdict.days.items() if result.error == TOO_MANY_TABLES}
+    if not unread:
+        return verdict
+    unsettled = select(DepositDayRow.day).filter_by(deposit_number=number, final=False)
+    with service.database.session() as session:
+        unread &= set(session.scalars(unsettled))
+    if not unread:
+        return verdict
+    # With an overlap, what is left of a long run is still long, and is fetched in whole months.
+    last = max(unread) + timedelta(days=LONGEST_EXACT_RUN)
+    days = [day for day in verdict.granted if day <= last]
+    older = check(service, presentation, days=days, deposit=True).verdict.days
+    return replace(verdict, days={**verdict.days, **{d: older[d] for d in unread if d in older}})
 
 
 def deposits_of(service: VerifierService, case_id: str) -> list[DepositRow]:

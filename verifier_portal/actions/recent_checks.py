@@ -1,17 +1,20 @@
 """Checks kept for an hour, so that a result can be reloaded and its evidence saved."""
 
 from dataclasses import asdict, replace
+from itertools import accumulate
 from typing import Any
 
-from revoc_lib import Attachment, DayResult, Kind, RefusedError, Status, Verdict
+from revoc_lib import Attachment, DayResult, Kind, Status, Verdict
+from revoc_lib.errors import NotFoundError
 from revoc_lib.status.documents import DayRestriction
 from revoc_lib.web.recent import Recent
 from verifier_portal.actions.checking import Check
 from verifier_portal.service import VerifierService
-from verifier_portal.storage.evidence import Evidence
+from verifier_portal.storage.evidence import Evidence, check_size
 from verifier_portal.storage.models import CaseRow, DepositRow
 
 _MOST = 50
+_COPIED_BYTES = 8 * 1024 * 1024  # Also the most that a status list may have.
 _GONE = "This result is no longer kept. Check it again."
 
 
@@ -20,6 +23,7 @@ class RecentChecks:
 
     def __init__(self, service: VerifierService) -> None:
         store, secret = service.database.shared, service.folder.session_key()
+        self._memory = service.memory
         sources = (CaseRow.__tablename__, DepositRow.__tablename__)
         self._results = Recent(store, secret, "result", _MOST, _GONE, sources)
         self._evidence = Recent(store, secret, "evidence", _MOST, _GONE, sources)
@@ -29,10 +33,12 @@ class RecentChecks:
         outline = replace(check.evidence, files=dict.fromkeys(check.evidence.files, b""))
         packed = {"verdict": asdict(check.verdict), "evidence": outline.to_bytes()}
         name = self._results.add(owner, vars(check) | packed)
-        try:
-            self._evidence.put(owner, name, check.evidence.to_bytes())
-        except RefusedError as error:
-            self._evidence.put(owner, name, [error.code, error.message])
+        # The newest files can be replaced within the hour. The rest stay in the verifier's memory.
+        files = check.evidence.files
+        totals = zip(files.items(), accumulate(map(len, files.values())), strict=True)
+        copied = {path: data if total <= _COPIED_BYTES else b"" for (path, data), total in totals}
+        abridged = replace(check.evidence, files=copied).to_bytes()
+        self._evidence.put(owner, name, [check.verdict.issuer, check.evidence.size, abridged])
         return name
 
     def get(self, owner: str, name: str) -> Check:
@@ -42,10 +48,18 @@ class RecentChecks:
         return Check(verdict=verdict, evidence=evidence, **kept)
 
     def evidence_file(self, owner: str, name: str) -> bytes:
-        kept = self._evidence.get(owner, name)
-        if not isinstance(kept, bytes):
-            raise RefusedError(*kept)
-        return kept
+        issuer, size, abridged = self._evidence.get(owner, name)
+        check_size(size)
+        if size > _COPIED_BYTES:
+            self._memory.cache.clear()  # The file needs that room.
+
+        def load(path: str) -> bytes:
+            if (data := self._memory.file(issuer, path)) is None:
+                self._memory.cache.clear()  # So that the next check fetches it, and keeps it.
+                raise NotFoundError("no_longer_kept", _GONE)
+            return data
+
+        return Evidence.from_bytes(abridged).to_bytes(load)
 
 
 def _verdict(kept: dict[str, Any]) -> Verdict:

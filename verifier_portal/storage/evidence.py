@@ -1,9 +1,12 @@
 """The evidence file: a presentation with every signed table that its check read."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from io import BytesIO
 from typing import Any
+
+import cbor2
 
 from revoc_lib import (
     AuthorityParameters,
@@ -13,7 +16,7 @@ from revoc_lib import (
     TrustedIssuer,
     UnavailableError,
 )
-from revoc_lib.credentials.credential import TableEntry, UnverifiedCredential
+from revoc_lib.credentials.credential import TableEntry, Terms, UnverifiedCredential
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.day_lists import format_days, parse_days
 from revoc_lib.days import FIRST_DAY
@@ -26,6 +29,7 @@ from revoc_lib.verification.trust import IssuerTrust
 FORMAT_VERSION = 1
 MAX_EVIDENCE_BYTES = 200 * 1024 * 1024
 STATUS_LIST = "status-list"
+_CBOR_MAP = 5
 _WHAT = "evidence file"
 
 
@@ -35,15 +39,14 @@ class Trust:
     authorities: Sequence[AuthorityParameters]
     anchors: Sequence[TrustAnchor]
 
-    def behind(self, presentation: str) -> "Trust":
-        """The part that bears on one presentation."""
-        credential = UnverifiedCredential(SdJwt.parse(presentation.strip()))
-        entry = credential.without_checking().terms.status
+    def behind(self, terms: Terms, *, is_certified: bool) -> "Trust":
+        """The part that bears on one credential."""
+        entry = terms.status
         named = entry.authority_fingerprint if isinstance(entry, TableEntry) else None
         return Trust(
-            [issuer for issuer in self.issuers if issuer.identifier == credential.claimed_issuer],
+            [issuer for issuer in self.issuers if issuer.identifier == terms.issuer],
             [authority for authority in self.authorities if authority.fingerprint == named],
-            self.anchors if credential.chain or named else [],
+            self.anchors if is_certified or named else [],
         )
 
     def known_by(self, fingerprints: Collection[str]) -> "Trust":
@@ -94,6 +97,10 @@ class Evidence:
     unverified_trust: Trust
     files: Mapping[str, bytes] = field(repr=False)  # By path below the tables' address.
 
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.files.values()))
+
     def fetch(self, url: str, max_bytes: int) -> bytes:
         # The trust list may name another address for the tables by now.
         segments = url.split("/")
@@ -115,25 +122,30 @@ class Evidence:
             IssuerTrust(TrustedIssuer(identifier=name, keys=keys), trust.anchors), heads
         )
 
-    def to_bytes(self) -> bytes:
-        data = EVIDENCE_MAGIC + to_cbor(
-            {
-                "v": FORMAT_VERSION,
-                "presentation": self.presentation,
-                "verifier": self.verifier,
-                "client_ids": list(self.client_ids),
-                "time": to_timestamp(self.checked_at),
-                "days": self.days and format_days(self.days),
-                **self.unverified_trust.to_fields(),
-                "files": dict(self.files),
-            }
-        )
-        _check_size(data)
-        return data
+    def to_bytes(self, load: Callable[[str], bytes] | None = None) -> bytes:
+        """`load` gives the files that are empty here. They are read and written one by one."""
+        check_size(self.size)
+        fields = {
+            "v": FORMAT_VERSION,
+            "presentation": self.presentation,
+            "verifier": self.verifier,
+            "client_ids": list(self.client_ids),
+            "time": to_timestamp(self.checked_at),
+            "days": self.days and format_days(self.days),
+            **self.unverified_trust.to_fields(),
+        }
+        stream = BytesIO()
+        stream.write(EVIDENCE_MAGIC + _map_start(len(fields) + 1))
+        stream.writelines(to_cbor(name) + to_cbor(value) for name, value in fields.items())
+        stream.write(to_cbor("files") + _map_start(len(self.files)))
+        for path, data in self.files.items():
+            stream.writelines([to_cbor(path), to_cbor(load(path) if load and not data else data)])
+            check_size(stream.tell())
+        return stream.getvalue()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Evidence":
-        _check_size(data)
+        check_size(len(data))
         if not data.startswith(EVIDENCE_MAGIC):
             raise RefusedError(
                 "foreign_file", "This is not an evidence file. Choose one that a verifier saved."
@@ -154,8 +166,14 @@ class Evidence:
         )
 
 
-def _check_size(data: bytes) -> None:
-    if len(data) > MAX_EVIDENCE_BYTES:
+def _map_start(pairs: int) -> bytes:
+    stream = BytesIO()
+    cbor2.CBOREncoder(stream).encode_length(_CBOR_MAP, pairs)
+    return stream.getvalue()
+
+
+def check_size(size: int) -> None:
+    if size > MAX_EVIDENCE_BYTES:
         raise RefusedError(
             "too_large",
             f"The evidence is over the limit of {MAX_EVIDENCE_BYTES >> 20} MB. "

@@ -12,7 +12,7 @@ from sqlalchemy import Executable, bindparam, delete, func, insert, select, upda
 from sqlalchemy.exc import IntegrityError
 
 from revoc_lib import RefusedError
-from revoc_lib.status.heads import read_own_head
+from revoc_lib.status.heads import head_path, read_own_head
 from revoc_lib.verification.cache import TableCache
 from revoc_lib.web.database import Database
 from revoc_lib.web.folder import Clock
@@ -28,6 +28,9 @@ _CONFLICTS = select(ConflictRow.day, ConflictRow.proof).where(
 _PART = select(PartRow.data).where(
     PartRow.issuer == bindparam("issuer"), PartRow.path == bindparam("path")
 )
+_INSERTS: dict[type[Base], Executable] = {
+    table: insert(table) for table in (AcceptedRow, ConflictRow, HeadRow, PartRow)
+}
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,12 @@ class StoredMemory:
     def part(self, issuer: str, path: str) -> bytes | None:
         rows = self._read(_PART, issuer=issuer, path=path)
         return rows[0][0] if rows else None
+
+    def file(self, issuer: str, path: str) -> bytes | None:
+        """A head or a part, by its path below the tables' address."""
+        day = date.fromisoformat(path.partition("/")[0])
+        is_head = path == head_path(day)
+        return self.heads(issuer, [day]).get(day) if is_head else self.part(issuer, path)
 
     def keep_part(self, issuer: str, path: str, data: bytes) -> None:
         day, root, _ = path.split("/")
@@ -124,7 +133,7 @@ class StoredMemory:
 
     def _add_if_new(self, table: type[Base], **values: object) -> bool:
         try:
-            self._write(insert(table), **values)
+            self._write(_INSERTS[table], **values)
         except IntegrityError:
             return False
         return True
