@@ -125,7 +125,7 @@ class DailyAssertions(_Asserting):
             holder_bytes=stored // self.size,
             anonymity_set=self.size,
             delay_seconds=DAY_SECONDS,
-            calculated=("delay_seconds",),
+            calculated=("delay_seconds", "joserfc_cpu_seconds"),
             details={"joserfc_cpu_seconds": by_library / _SAMPLE * self.size},
             **asdict(self.trial()),
         )

@@ -27,7 +27,7 @@ def long_check_cost(option: Method, credentials: int, cells: int, days: int) -> 
     with temporary_rig() as rig:
         samples = rig.samples[option]
         # With one leading bit in common they cannot be split into parts.
-        ids = (b"\x00" + id_of(number)[1:] for number in range(count))
+        ids = (bytes([x[0] >> 1]) + x[1:] for x in map(id_of, range(count)))
         filling.add_credentials(rig.issuer, samples.valid.id, ids, named=False)
         note = "x" * (cells_each * CHUNK_BYTES - _BESIDE_THE_NOTE)
         filling.set_restricted(rig.issuer, samples.revoked.id, range(documents), note)

@@ -1,0 +1,72 @@
+"""The figures of a comparison, in a file to which later runs can add."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import click
+
+from daykey.bench.figures import Figures
+from revoc_lib.web.files import PUBLIC, write_atomically
+
+FORMAT_VERSION = 1
+FILE = Path(__file__).parent / "results.json"
+MILLION = 1_000_000
+USUAL_SHARE = 0.01
+NAMES = {
+    "revocation_list": "Revocation list",
+    "online_query": "Online query",
+    "status_list": "Status list",
+    "daily_assertions": "Daily assertions",
+    "on_demand_assertions": "On-demand assertions",
+    "anoncreds": "AnonCreds",
+    "check_table": "Daykey, check table",
+    "commitment": "Daykey, commitment",
+}
+OWN = ("check_table", "commitment")
+
+
+@dataclass
+class Results:
+    machine: str
+    cases: dict[tuple[int, float], dict[str, Figures]] = field(default_factory=dict)
+    pages: dict[int, dict[str, float]] = field(default_factory=dict)
+    busy: bool = False  # Whether other work had the cores as a run began.
+
+    def headline(self) -> tuple[int, float]:
+        """The whole case that is nearest to a million credentials with 1% restricted."""
+        whole = [case for case, figures in self.cases.items() if figures.keys() == NAMES.keys()]
+        if not whole:
+            raise click.ClickException("No case has every approach yet. Run one up to a million.")
+        return max(whole, key=lambda case: (case[1] == USUAL_SHARE, case))
+
+    def save(self, path: Path) -> None:
+        cases = [
+            {
+                "credentials": size,
+                "restricted": share,
+                "approaches": {name: asdict(found) for name, found in figures.items()},
+            }
+            for (size, share), figures in sorted(self.cases.items())
+        ]
+        stored = {"v": FORMAT_VERSION, "machine": self.machine, "busy": self.busy}
+        stored |= {"cases": cases, "pages": self.pages}
+        write_atomically(path, json.dumps(stored, indent=1).encode() + b"\n", PUBLIC)
+
+    @classmethod
+    def load(cls, path: Path) -> "Results":
+        stored = json.loads(path.read_bytes())
+        if stored.get("v") != FORMAT_VERSION:
+            raise click.ClickException(f"{path} holds no results of this version. Use --fresh.")
+        cases = {
+            (case["credentials"], case["restricted"]): {
+                name: Figures(**found) for name, found in case["approaches"].items()
+            }
+            for case in stored["cases"]
+        }
+        pages = {int(size): seconds for size, seconds in stored["pages"].items()}
+        return cls(stored["machine"], cases, pages, stored["busy"])
+
+
+def case_text(size: int, share: float) -> str:
+    return f"{size:,} credentials with {share * 100:g}% restricted"

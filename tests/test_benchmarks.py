@@ -1,0 +1,157 @@
+"""The benchmarks at a tiny size, for their answers and not their times."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from benchmarks import page
+from benchmarks.peers.assertions import DailyAssertions
+from benchmarks.peers.lists import StatusList
+from benchmarks.results import FILE, NAMES, OWN, Results
+from benchmarks.targets import target_table
+from daykey.bench.filling import add_credentials
+from daykey.bench.population import Population, id_of
+from daykey.bench.publishing import publish_days
+from daykey.bench.rig import OPTIONS, temporary_rig
+from daykey.cli import execute
+from revoc_lib import UnavailableError
+from revoc_lib.status.cells import CELL_BYTES
+from revoc_lib.status.day_values import TAG_BYTES
+from tests.support.demo import DAYKEY, run
+
+ROOT = Path(__file__).parents[1]
+
+
+def module(name, *arguments):
+    command = [sys.executable, "-m", f"benchmarks.{name}", *map(str, arguments)]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_bench_measures_both_options_and_leaves_nothing(tmp_path):
+    size = ["--credentials", 600, "--restricted", "20%", "--days", 1, "--check-days", 0]
+    done = run("bench", *size, "--json", cwd=tmp_path, TMPDIR=str(tmp_path))
+    assert done.returncode == 0, done.stdout
+    assert "Filling the database" in done.stderr
+    assert not list(tmp_path.iterdir())
+    tagged, committed = (json.loads(done.stdout)["options"][option] for option in OWN)
+    assert tagged["anonymity_set"] == committed["anonymity_set"] == 606
+    assert committed["verifier_bytes"] > 120 * CELL_BYTES
+    tags = (tagged["verifier_bytes"] - committed["verifier_bytes"]) / TAG_BYTES
+    assert round(tags) == 600
+
+
+def test_workers_are_measured_when_the_publisher_starts_them():
+    with temporary_rig() as rig:
+        like = rig.samples[OPTIONS[0]].valid.id
+        add_credentials(rig.issuer, like, map(id_of, range(100)), named=False)
+        rig.change_settings(job_size=128)
+        assert publish_days(rig, 1, workers=1).worker_peak_bytes == 0
+        assert publish_days(rig, 1, workers=2).worker_peak_bytes > 10_000_000
+
+
+def test_separate_comparisons_join_and_fill_the_page(tmp_path):
+    file, copy = tmp_path / "results.json", Path(shutil.copy(page.PAGE, tmp_path))
+    tiny = ["--headline", 300, "--days", 1, "--check-days", 9, "--registry", 50, "--results", file]
+    module("compare", *tiny, "--credentials", 100, "--restricted", "1%")
+    printed = module("compare", *tiny, "--credentials", 300, "--restricted", "1%")
+    assert "Check 9 days" in printed
+    assert "its time at 100" in printed
+    assert "not measured" not in printed
+
+    case = Results.load(file).cases[300, 0.01]
+    crowds = [case[name].anonymity_set for name in NAMES]
+    assert crowds == [300, 1, 300, 300, 1, 50, 306, 306]
+    for own in (case[option] for option in OWN):
+        assert own.details["long_check_bytes"] == pytest.approx(9 * own.verifier_bytes, rel=0.03)
+
+    module("page", "--results", file, "--page", copy)
+    assert printed.strip() in copy.read_text()
+    assert (tmp_path / "images" / "performance.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_manual_shows_the_saved_results():
+    text = page.PAGE.read_text()
+    assert page.filled(text, Results.load(FILE)) == text
+
+
+@pytest.mark.parametrize(("times", "verdict"), [(5.1, "met"), (4.9, "**missed**")])
+def test_a_target_is_judged_by_its_ratio(times, verdict):
+    results = Results.load(FILE)
+    case = results.cases[results.headline()]
+    seconds = case["anoncreds"].check_seconds / times
+    case["commitment"] = replace(case["commitment"], check_seconds=seconds)
+    (row,) = (line for line in target_table(results).splitlines() if "Check one day" in line)
+    assert row.endswith(f"{times} times as fast: {verdict} |")
+
+
+def test_a_wrong_answer_ends_the_run():
+    class Blind(StatusList):
+        def is_revoked(self, reference, attachment):
+            return False
+
+    class Stale(DailyAssertions):
+        def catch_up(self):
+            pass
+
+    for peer, when in ((Blind, "for a revoked credential"), (Stale, "after a change")):
+        with pytest.raises(UnavailableError, match=f"{when}, gave valid"):
+            peer(Population(100, 0.1)).measure()
+
+
+@pytest.mark.parametrize("share", ["nan", "1.5", "-1%", "half"])
+def test_a_bad_share_is_refused(share, capsys):
+    assert execute(["bench", "--restricted", share, "--json"]) == 2
+    assert "no share from 0 to 1" in json.loads(capsys.readouterr().out)["message"]
+
+
+def test_a_run_too_large_for_the_disk_is_refused_at_once(capsys):
+    huge = ["--credentials", "100000000", "--restricted", "1", "--days", "365"]
+    assert execute(["bench", *huge, "--json"]) == 2
+    assert json.loads(capsys.readouterr().out)["error"] == "no_room"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It finds processes in /proc.")
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_leaves_no_file_and_no_process(stop, tmp_path):
+    def processes():
+        found = []
+        for path in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError):
+                if (path / "cwd").readlink() == tmp_path:
+                    found.append(path.name)
+        return found
+
+    def wait_for(condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+
+    with subprocess.Popen(
+        [*DAYKEY, "bench", "--credentials", "2000", "--restricted", "1", "--days", "100"],
+        cwd=tmp_path,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            wait_for(lambda: len(processes()) >= 4)  # The command, the publisher and its workers.
+        finally:
+            process.send_signal(stop)
+        _, errors = process.communicate(timeout=120)
+    assert process.returncode == 130
+    assert "Traceback" not in errors
+    assert not list(tmp_path.iterdir())
+    wait_for(lambda: not processes())
