@@ -70,7 +70,8 @@ class Client:
             while not stop.is_set():
                 self._step(favourite)
         except (requests.RequestException, UnavailableError):
-            assert stop.wait(PATIENCE), "a request failed while the issuer was running"
+            if not stop.wait(10):  # It failed while the issuer was running.
+                raise
 
     def _step(self, favourite):
         steps = [self.issue, self.restrict, self.restrict, self.lift]

@@ -73,36 +73,38 @@ class Trial:
         during, steps, favourite = PLACES[place]
         step = self.random.randint(1, steps or 1)
         if place == "catching up":
-            self.pass_days(self.random.randint(2, 3))
+            self.stack.now += self.random.randint(2, 3) * DAY
             server = self.stack.spawn("serve", "issuer", kill_at=step, during=during)
             server.report()
             server.kill()
         else:
             server = self.start()
-            self.kill_at_work(server, place, step, during, favourite)
+            self.kill_at_work(server, step, during, favourite)
         assert server.process.exitcode == -signal.SIGKILL, server.log
         assert "Traceback" not in server.log, server.log
         self.read_tables()  # What was acknowledged is public even now.
         return server.fuse.blown[1] if server.fuse.blown else "from outside"
 
-    def pass_days(self, days):
-        self.stack.now += days * DAY
+    def acknowledged(self):
+        return Counter(what for client in self.clients for what in client.acknowledged)
 
-    def kill_at_work(self, server, place, step, during, favourite):
-        stop, moves_on = Event(), favourite is None
+    def kill_at_work(self, server, step, during, favourite):
+        stop, wanted = Event(), self.acknowledged().total() + self.random.randint(0, 5)
         with ThreadPoolExecutor(len(self.clients)) as pool:
+            working = [pool.submit(client.work, favourite, stop) for client in self.clients]
             try:
-                if not moves_on:
+                # What was acknowledged a moment before a kill is the likeliest to be lost.
+                while self.acknowledged().total() < wanted and not any(w.done() for w in working):
+                    time.sleep(0.01)
+                if during:
                     server.fuse.arm(step, during)
-                working = [pool.submit(c.work, favourite, stop) for c in self.clients]
-                if moves_on:
-                    time.sleep(self.random.uniform(0, 1))
-                    self.pass_days(1)
-                    server.fuse.arm(step if during else 0, during or "")
-                    server.process.join(4 if during else 0)
-                    if during and server.process.is_alive():  # The day took too few steps.
-                        self.pass_days(1)
-                server.process.join(20 if during else self.random.uniform(0, 1))
+                if not favourite:
+                    self.stack.now += DAY
+                server.process.join(4 if during else self.random.uniform(0, 1.5))
+                if during and server.process.is_alive():
+                    if not favourite:  # That day took fewer steps than were drawn.
+                        self.stack.now += DAY
+                    server.process.join(20)
             finally:
                 server.kill()
                 stop.set()
@@ -141,8 +143,7 @@ def test_a_killed_issuer_loses_nothing_that_it_acknowledged(either_shared, first
         for place in places:
             landed[place, trial.kill(place)] += 1
         trial.finish()
-    acknowledged = Counter(what for client in trial.clients for what in client.acknowledged)
-    print(f"\nKills: {dict(landed)}\nAcknowledged: {dict(acknowledged)}")
+    print(f"\nKills: {dict(landed)}\nAcknowledged: {dict(trial.acknowledged())}")
     missed = [p for p, step in landed.elements() if step == "from outside" and p != "any moment"]
     assert len(missed) <= 1 + len(places) // 5, "the kills no longer land inside the work"
 
