@@ -26,12 +26,14 @@ def disk(tmp_path):
 
 @pytest.fixture
 def stack(disk, tmp_path, request):
-    """One role's folder is on the small disk."""
-    role = getattr(request, "param", "issuer")
+    """One folder is on the small disk."""
+    name = getattr(request, "param", "issuer")
+    role, folder = name.partition("/")[0], tmp_path / "data" / name
     with ExitStack() as cleanup:
         stack = SharedStack(tmp_path / "data", cleanup)
         stack.stop(role)
-        (stack.path / role).symlink_to(shutil.move(stack.path / role, tmp_path / "disk"))
+        folder.mkdir(exist_ok=True)
+        folder.symlink_to(shutil.move(folder, tmp_path / "disk"))
         stack.start(role)
         yield stack
 
@@ -81,6 +83,7 @@ def test_restricting(stack, disk):
     assert errors == {"storage_failed", "not_published", None}
 
 
+@pytest.mark.parametrize("stack", ["issuer", "issuer/tables"], indirect=True)
 def test_publishing(stack, disk):
     archive, card = Archive(stack), cards.issue(stack)
     stack.restrict(card, note="n" * 7000)
