@@ -19,7 +19,9 @@ _RUN = 16384
 def newest_matches(words: Sequence[str], *, on_postgres: bool) -> Select[Any]:
     """The numbers of the credentials that have all the words, newest first."""
     pieces = [piece[:_INDEXED_LETTERS] for word in words for piece in _PIECE.findall(word)]
-    starts = list(dict.fromkeys(pieces))[:_MOST_PIECES]
+    # A date's month and day are in so many rows that, beside a name, they only slow the search.
+    telling = [piece for piece in pieces if len(piece) > 2 or piece in words]
+    starts = list(dict.fromkeys(telling if len(telling) > 1 else pieces))[:_MOST_PIECES]
     if not starts:
         return select(CredentialRow.number).where(false())
     # The index knows neither the order of the pieces of "1990-12-01", nor the end of a long word.

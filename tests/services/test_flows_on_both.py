@@ -109,6 +109,7 @@ def test_search_goes_by_the_starts_of_words(either_stack):
         names[5]: [5],
         "1990-12-01": [0],
         "1990": [1, 0],
+        "zoe 1990-01-12": [1],
         ids[3].upper(): [3],
         ids[3][:8]: [3],
         "licence": [5, 4, 3, 2, 1, 0],
