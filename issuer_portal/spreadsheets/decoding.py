@@ -60,13 +60,15 @@ def _known(encoding: str) -> str:
 
 def _strictly(data: bytes, encoding: str) -> str:
     try:
-        return data.decode(_known(encoding))
+        text = data.decode(_known(encoding))
+        text.encode()  # A few codecs let half a surrogate pair through.
     except UnicodeError as error:
         raise InputError(
             "unknown_encoding",
             f"The file is not wholly {encoding} text. Save it again as 'CSV UTF-8'.",
             field="encoding",
         ) from error
+    return text
 
 
 def _is_plausible(word: str) -> bool:

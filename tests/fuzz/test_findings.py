@@ -35,6 +35,7 @@ FINDINGS = [
     ("issuer_settings", lambda _: b"format = " + b"[" * 5000, "bad_settings"),
     ("wallet_settings", replacing(b"root.pem", b"a" * 5000), "bad_settings"),
     ("authority_settings", replacing(b"key.pem", rb"\u0000"), "bad_settings"),
+    ("csv_encoding", lambda _: b"unicode_escape", "unknown_encoding"),
 ]
 
 
