@@ -13,6 +13,7 @@ from issuer_portal.actions import publishing
 from revoc_lib.status.day_values import DaySecret
 from tests.support import cluster
 from tests.support.crowd import add_crowd
+from tests.support.nginx import nginx_before
 from tests.support.ports import free_ports
 from tests.support.postgres import PASSWORD
 from tests.support.scene import day, failing
@@ -30,7 +31,8 @@ def test_a_worker_is_killed_and_the_days_are_published(
     tmp_path, postgres, running, monkeypatch, caplog
 ):
     bucket = running.enter_context(cluster.s3_server(tmp_path, monkeypatch))
-    front = bucket
+    running.enter_context(nginx_before(bucket, port := free_ports(1)))
+    front = f"http://127.0.0.1:{port}"
     scheduler, streams = running.enter_context(cluster.dask_scheduler(tmp_path))
     stack = Stack(tmp_path / "data", running, new_url=postgres.new_url)
     url = (stack.path / "issuer/private/database.url").read_text().strip()
@@ -70,11 +72,13 @@ def test_a_worker_is_killed_and_the_days_are_published(
         Visitor(stack.urls["issuer"]).get(f"/tables/{day(3)}/head").content
         == public.get("/head").content
     )
+    stack.restrict(valid, "revoked")
     stack.stop("issuer")
-    assert stack.statuses(shown[0]) == ["valid"] * 3
+    assert stack.statuses(shown[0]) == ["valid", "valid", "revoked"]  # No head was cached.
     assert stack.statuses(shown[1]) == ["valid", "suspended", "suspended"]
     assert public.get("/head").headers["Cache-Control"] == "no-cache"
     assert "immutable" in public.get(f"/{head.build.root.hex()}/check-1").headers["Cache-Control"]
+    assert Visitor(front).get(f"/tables/{day(4)}/head").status_code == 404
     written = re.findall(rf"PUT /status/tables/{day(3)}/(\S+)", (tmp_path / "s3.log").read_text())
     assert written.index("head") == head.build.shape.part_count == 3
 
