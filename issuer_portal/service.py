@@ -80,6 +80,7 @@ class Issuer:
         return changing(self.database, self.clock)
 
     def close(self) -> None:
+        self.builder.close()
         self.database.close()
 
 

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import date
 
 from sqlalchemy import delete
@@ -22,11 +21,14 @@ _TAGS_FOR_A_DOCUMENT = 40  # What an encryption weighs in a job.
 _FEW_SEGMENTS_BITS = 3  # So many prepared segments are laid out before a process has started.
 
 
-@dataclass(frozen=True)
 class Builder:
-    shop: jobs.Workshop
-    directions: workers.Directions
-    settings: BuildSettings
+    def __init__(
+        self, shop: jobs.Workshop, directions: workers.Directions, settings: BuildSettings
+    ) -> None:
+        self.shop = shop
+        self.directions = directions
+        self.settings = settings
+        self._processes = workers.Processes(settings.workers, directions)
 
     def prepared_days(self) -> list[date]:
         with self.shop.session() as session:
@@ -81,15 +83,15 @@ class Builder:
         usable = {day: (bits, True) for day, bits in ready.items() if abs(bits - wanted) <= 1}
         return {day: usable.get(day, (wanted, False)) for day in days}
 
+    def close(self) -> None:
+        self._processes.close()
+
     @contextmanager
     def _running(self, *, is_small: bool) -> Iterator[workers.Run]:
-        settings = self.settings
-        if is_small or (settings.workers == 1 and settings.scheduler is None):
-            yield workers.in_this_process(self.shop)
-            return
-        with workers.on_processes(settings.workers, self.directions) as local:
-            if settings.scheduler is None:
-                yield local
-                return
-            with on_cluster(settings.scheduler, self.directions, local) as run:
+        here = workers.in_this_process(self.shop)
+        local = here if is_small or self.settings.workers == 1 else self._processes.run
+        if is_small or self.settings.scheduler is None:
+            yield local
+        else:
+            with on_cluster(self.settings.scheduler, self.directions, local) as run:
                 yield run

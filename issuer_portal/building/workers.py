@@ -4,14 +4,14 @@ import logging
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
-from queue import SimpleQueue
-from threading import Thread
+from functools import lru_cache
+from queue import Empty, SimpleQueue
+from threading import Thread, Timer
 from typing import Any, TypeAlias
 
 from sqlalchemy.orm import sessionmaker
@@ -29,6 +29,7 @@ Run: TypeAlias = Callable[[Job, Calls], list[Any]]  # Gives the results in order
 
 _log = logging.getLogger("daykey")
 _ATTEMPTS = 3
+_IDLE_SECONDS = 600
 
 
 @dataclass(frozen=True)
@@ -77,30 +78,58 @@ def _new_process() -> ProcessPoolExecutor:
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
 
 
-@contextmanager
-def on_processes(count: int, directions: Directions) -> Iterator[Run]:
-    idle: SimpleQueue[ProcessPoolExecutor] = SimpleQueue()
-    for _ in range(count):
-        idle.put(_new_process())
+class Processes:
+    """Workers on this machine. They start with their first job, and end when left idle."""
 
-    def attempt(job: Job, call: tuple[Any, ...]) -> Any:
-        for _ in range(_ATTEMPTS):
-            process = idle.get()
-            try:
-                return process.submit(work, directions, job, call).result()
-            except BrokenProcessPool:
-                _log.warning("A worker process died, and its job is run again")
-                process.shutdown()
-                process = _new_process()
-            finally:
-                idle.put(process)
+    def __init__(self, count: int, directions: Directions) -> None:
+        self._count = count
+        self._directions = directions
+        # Its queue is first come, first served, so a build need not wait for a month's preparing.
+        self._turns = ThreadPoolExecutor(count)
+        self._free: SimpleQueue[ProcessPoolExecutor] = SimpleQueue()
+        self._timer: Timer | None = None
+
+    def run(self, job: Job, calls: Calls) -> list[Any]:
+        def in_turn(call: tuple[Any, ...]) -> Any:
+            return self._turns.submit(self._attempt, job, call).result()
+
+        try:
+            with ThreadPoolExecutor(self._count) as waiting:
+                return list(waiting.map(in_turn, calls))
+        finally:
+            self._cancel_timer()
+            self._timer = timer = Timer(_IDLE_SECONDS, self._end_free_processes)
+            timer.daemon = True
+            timer.start()
+
+    def close(self) -> None:
+        self._cancel_timer()
+        self._end_free_processes()
+
+    def _cancel_timer(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+
+    def _end_free_processes(self) -> None:
+        with suppress(Empty):
+            while True:
+                self._free.get_nowait().shutdown()
+
+    def _attempt(self, job: Job, call: tuple[Any, ...]) -> Any:
+        try:
+            process = self._free.get_nowait()
+        except Empty:
+            process = _new_process()
+        try:
+            for _ in range(_ATTEMPTS):
+                try:
+                    return process.submit(work, self._directions, job, call).result()
+                except BrokenProcessPool:
+                    _log.warning("A worker process died, and its job is run again")
+                    process.shutdown()
+                    process = _new_process()
+        finally:
+            self._free.put(process)
         raise UnavailableError(
             "worker_died", f"A job's process died {_ATTEMPTS} times. Check this machine's memory."
         )
-
-    try:
-        with ThreadPoolExecutor(count) as threads:
-            yield lambda job, calls: list(threads.map(partial(attempt, job), calls))
-    finally:
-        for _ in range(count):
-            idle.get().shutdown()

@@ -1,8 +1,9 @@
 """Days built in segments, by several processes."""
 
+import multiprocessing
 import os
 import signal
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import date
 
 import pytest
@@ -17,6 +18,7 @@ from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.shape import EVERY_ID, PartKind
 from tests.support.crowd import add_crowd
 from tests.support.scene import day, failing
+from tests.support.served import eventually
 from tests.support.stack import Visitor
 
 
@@ -123,11 +125,25 @@ def refusing(shop):
 
 def test_a_worker_that_dies_costs_only_its_job(stack, tmp_path):
     (stack.path / "issuer/tables").write_text("a file where the folder should be")
-    with workers.on_processes(2, stack.issuer.builder.directions) as run:
+    with closing(workers.Processes(2, stack.issuer.builder.directions)) as processes:
+        run = processes.run
         assert run(dying_once, [(tmp_path, n) for n in range(5)]) == [0, 1, 2, 3, 4]
         with pytest.raises(FileExistsError):
             run(refusing, [()])
     assert [(tmp_path / str(n)).read_text() for n in range(5)] == ["x", "x", "xx", "x", "x"]
+
+
+def process_id(shop):
+    return os.getpid()
+
+
+def test_workers_serve_the_next_build_and_end_when_left_idle(stack, monkeypatch):
+    with closing(workers.Processes(1, stack.issuer.builder.directions)) as processes:
+        (first,) = processes.run(process_id, [()])
+        monkeypatch.setattr(workers, "_IDLE_SECONDS", 0)
+        assert processes.run(process_id, [()]) == [first]
+        eventually(lambda: first not in [child.pid for child in multiprocessing.active_children()])
+        assert processes.run(process_id, [()]) != [first]
 
 
 def test_a_slow_job_does_not_undo_a_later_one(stack):
