@@ -34,6 +34,8 @@ class DayCost:
 def publish_days(rig: Rig, days: int, workers: int) -> DayCost:
     """Prepare the coming days, then move the clock through them. Returns the mean for a day."""
     rig.change_settings(workers=workers)
+    before = rig.issuer.ledger.store.head(rig.issuer.today())
+    assert before is not None
     arguments = [str(rig.issuer_path), rig.now.isoformat(), str(days)]
     with subprocess.Popen(  # noqa: S603
         [sys.executable, "-P", "-m", publisher.__name__, *arguments],
@@ -53,6 +55,9 @@ def publish_days(rig: Rig, days: int, workers: int) -> DayCost:
     if process.returncode:
         cause = errors.strip().rpartition("\n")[2] or f"exit status {process.returncode}"
         raise UnavailableError("bench_failed", f"The benchmark's publisher failed: {cause}")
+    closed = rig.issuer.ledger.store.head(before.day)
+    # Building that day again would be charged to the days that were asked for.
+    expect("the parts of the day before", [closed and closed.build], before.build)
     rig.now += timedelta(days=days)
     return DayCost(**json.loads(output))
 

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,7 +18,7 @@ import issuer_portal.service
 import verifier_portal.service
 from daykey.bench.figures import TICK_SECONDS
 from daykey.bench.population import CLAIMS, REASON, SHOWN
-from issuer_portal.actions import issuance, offering, restricting
+from issuer_portal.actions import issuance, offering, publishing, restricting
 from issuer_portal.storage.models import Method
 from revoc_lib import Authority, HeldCredential, IssuedCredential, SigningKey
 from revoc_lib.credentials.proofs import ISSUANCE_PROOF, make_proof
@@ -30,7 +30,7 @@ from verifier_portal.actions import trusting
 
 OPTIONS = (Method.CHECK_TABLE, Method.COMMITMENT)
 ACTOR = "benchmark"
-START = datetime(2026, 12, 31, 9, tzinfo=UTC)
+START = datetime(2026, 12, 30, 9, tzinfo=UTC)
 _VERIFIER = Site("Verifier", "https://verifier.example", "127.0.0.1", 1)  # It is never served.
 
 
@@ -76,6 +76,9 @@ class Rig:
         )
         trusting.trust(self.verifier, ACTOR, trusting.look_up(site.url))
         self.samples = {option: self._samples(option) for option in OPTIONS}
+        # Parts built after the samples' stamps, so that copies of them never count as changes.
+        self.now += timedelta(days=1)
+        publishing.publish(self.issuer)
 
     def clock(self) -> datetime:
         return self.now
