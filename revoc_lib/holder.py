@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
+from functools import cached_property
 from typing import Any
 
 from revoc_lib.addresses import audience_named
@@ -143,9 +144,7 @@ class HeldCredential:
         grant = None
         if days is not None:
             granted = days_to_grant(self, days, now)
-            scheme = scheme_of(AuthorityParameters(self._authority, backend=self._backend))
-            key = RootKey.from_bytes(scheme, self._root_key)
-            made = make_grant(self._seed, key, granted)
+            made = make_grant(self._seed, self._decoded_root_key, granted)
             if commitment := self._credential.terms.commitment:
                 blocks = [item.block for item in made.blocks]
                 siblings = commitment.tree.siblings(self._seed, self._landmarks, blocks)
@@ -153,6 +152,12 @@ class HeldCredential:
             grant = made.to_bytes()
         token = self._token.disclosing(places)
         return bind(token, self._holder_key, audience=audience, nonce=nonce, now=now, grant=grant)
+
+    @cached_property
+    def _decoded_root_key(self) -> RootKey:
+        """Decoding its points takes longer than making a grant."""
+        scheme = scheme_of(AuthorityParameters(self._authority, backend=self._backend))
+        return RootKey.from_bytes(scheme, self._root_key)
 
 
 def _checked_landmarks(issued: IssuedCredential) -> dict[str, bytes]:

@@ -1,5 +1,6 @@
 import json
 import time
+from dataclasses import replace
 
 from sqlalchemy import delete, update
 
@@ -89,6 +90,16 @@ def test_history_outlives_a_removed_credential(stack):
     assert "5 Jan 2027 to 14 Jan 2027" in running
     assert "5 Jan 2027" in ended
     assert {share.presentation for share in sharing.history(stack.vault)} == {None}
+
+
+def test_an_unlocked_wallet_reads_a_card_once_and_still_sees_what_others_change(stack):
+    card = stack.issue()
+    assert cards.find_card(stack.vault, card.id) is cards.find_card(stack.vault, card.id)
+    elsewhere = stack.wallets.vaults.unlock(stack.vault.name, PASSWORD)
+    elsewhere.save(replace(card, name="Renamed"))
+    assert cards.find_card(stack.vault, card.id).name == "Renamed"
+    cards.remove_card(elsewhere, card.id)
+    assert cards.all_cards(stack.vault) == []
 
 
 def test_check_my_status(stack):

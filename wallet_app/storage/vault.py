@@ -16,7 +16,7 @@ from revoc_lib.web.database import Database
 from revoc_lib.web.operators import account_name
 from revoc_lib.web.passwords import Stretching
 from wallet_app.storage import sealing
-from wallet_app.storage.items import Item
+from wallet_app.storage.items import Card, Item
 from wallet_app.storage.models import ItemRow, WalletRow
 
 T = TypeVar("T", bound=Item)
@@ -46,6 +46,8 @@ class Vault:
     wallet_id: int
     name: str
     _key: bytes = field(repr=False)
+    # Cards by row, as sealed and as read. Their keys are slow to decode.
+    _cards: dict[str, tuple[bytes, Card]] = field(default_factory=dict, repr=False, compare=False)
 
     def all(self, kind: type[T]) -> list[T]:
         query = select(ItemRow).where(
@@ -71,6 +73,8 @@ class Vault:
                 body = to_cbor({"v": FORMAT_VERSION, **item.to_fields()})
                 sealed = sealing.seal(self._derive("wallet-item"), body, key.encode())
                 session.merge(ItemRow(wallet_id=self.wallet_id, key=key, sealed=sealed))
+        for key in removed:
+            self._cards.pop(key, None)
         if removed:
             with suppress(OperationalError):  # Saved anyway. The next scrub makes up for it.
                 self.database.scrub()
@@ -101,6 +105,9 @@ class Vault:
         return f"{kind}:{self._derive('wallet-index', name).hex()}"
 
     def _open(self, kind: type[T], row: ItemRow) -> T:
+        sealed, card = self._cards.get(row.key, (None, None))
+        if sealed == row.sealed and isinstance(card, kind):
+            return card
         body = sealing.unseal(self._derive("wallet-item"), row.sealed, row.key.encode())
         if body is None:
             raise RefusedError(
@@ -108,7 +115,10 @@ class Vault:
             )
         fields = Fields.from_cbor(body, "wallet item")
         fields.require_version(FORMAT_VERSION)
-        return kind.read(fields)
+        item = kind.read(fields)
+        if isinstance(item, Card):
+            self._cards[row.key] = (row.sealed, item)
+        return item
 
 
 @dataclass(frozen=True)
