@@ -1,6 +1,7 @@
 """The `daykey` command: its groups, and how failures become messages and exit statuses."""
 
 import os
+import sqlite3
 import sys
 from importlib import import_module
 
@@ -70,7 +71,11 @@ def _as_daykey_error(error: Exception) -> DaykeyError:
     if isinstance(error, click.ClickException):
         return InputError("usage", error.format_message())
     if isinstance(error, DatabaseError):
-        advice = "Check the disk, or restore it from a backup."
+        advice = (
+            "Check the disk, or restore it from a backup."
+            if isinstance(error.orig, sqlite3.Error)
+            else "Check that its server runs, and the address in private/database.url."
+        )
         return UnavailableError("storage_failed", f"The database failed: {error.orig}. {advice}")
     if isinstance(error, OSError):
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)

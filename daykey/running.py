@@ -34,7 +34,7 @@ METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _Gauges = Mapping[str, tuple[str, Callable[[], float | None]]]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Role:
     app: Flask
     site: Site
@@ -47,6 +47,7 @@ class Role:
     check_web_only: Callable[[], None] = lambda: None
 
     def __post_init__(self) -> None:
+        self.checks = {name: health.with_deadline(check) for name, check in self.checks.items()}
         health.install(self.app, self.checks)
 
 

@@ -1,7 +1,7 @@
 """An issuer's folder, made and opened."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -98,7 +98,7 @@ def initialise(
     settings = starting_settings(site, time_zone, tick_seconds)
     with (
         ServiceFolder(path).creating(settings) as draft,
-        closing(Database(draft.private, MIGRATIONS, create=True, url=database_url)) as database,
+        Database.creating(draft.private, MIGRATIONS, database_url) as database,
     ):
         first_key(Keyring(draft))
         write_atomically(draft.private / _AUTHORITY_FILE, to_json(authority.to_json()))

@@ -6,8 +6,8 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
-from io import BytesIO
-from typing import Any, NoReturn, TypeVar
+from io import SEEK_CUR, SEEK_END, BytesIO
+from typing import Any, BinaryIO, NoReturn, TypeVar
 
 import cbor2
 
@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 MAX_NESTING = 16
 MAX_CBOR_ITEMS = 1_000_000
+MAX_CBOR_STRING_BYTES = 32 * 1024 * 1024
 LAST_TIMESTAMP = 253_402_000_000  # Late in the year 9999, which some use for "never".
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -25,6 +26,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CBOR_BYTES, _CBOR_TEXT = 2, 3  # Major types.
 _BASE64URL = re.compile(r"[A-Za-z0-9_-]*")
 
 
@@ -96,28 +98,37 @@ def to_cbor(value: object) -> bytes:
     return cbor2.dumps(value, canonical=True)
 
 
-def _has_too_many_items(data: bytes) -> bool:
-    """Counted before decoding, since an item of one byte can take a hundred in memory."""
-    position = 0
-    for _ in range(MAX_CBOR_ITEMS):
-        if position >= len(data):
-            break
-        major_type, argument = divmod(data[position], 32)
-        start = position = position + 1
+def _require_bounded(stream: BinaryIO, end: int, what: str) -> None:
+    """Counted before decoding: a byte can take a hundred in memory, and one of text four."""
+    text_bytes = 0
+    for _ in range(MAX_CBOR_ITEMS + 1):
+        if not (first := stream.read(1)):
+            return
+        major_type, argument = divmod(first[0], 32)
         if 24 <= argument < 28:
-            position += 1 << argument - 24
-            argument = int.from_bytes(data[start:position])
-        if major_type in (2, 3):  # Bytes and text.
-            position += argument
-    return position < len(data)
+            argument = int.from_bytes(stream.read(1 << argument - 24))
+        if major_type in (_CBOR_BYTES, _CBOR_TEXT):
+            if stream.tell() + argument > end:
+                raise malformed(what, "it is cut short")
+            text_bytes += argument if major_type == _CBOR_TEXT else 0
+            if max(argument, text_bytes) > MAX_CBOR_STRING_BYTES:
+                limit = f"{MAX_CBOR_STRING_BYTES >> 20} MB in one value, or of text"
+                raise RefusedError("too_large", f"The {what} is over the limit of {limit}.")
+            stream.seek(argument, SEEK_CUR)
+    raise RefusedError("too_large", f"The {what} is over the limit of {MAX_CBOR_ITEMS:,} values.")
 
 
 def from_cbor(data: bytes, what: str) -> Any:
-    if len(data) > MAX_CBOR_ITEMS and _has_too_many_items(data):
-        raise RefusedError(
-            "too_large", f"The {what} is over the limit of {MAX_CBOR_ITEMS:,} values."
-        )
-    stream = BytesIO(data)
+    return read_cbor(BytesIO(data), what)
+
+
+def read_cbor(stream: BinaryIO, what: str) -> Any:
+    """The rest of a stream that can seek."""
+    start, end = stream.tell(), stream.seek(0, SEEK_END)
+    if end - start > MAX_CBOR_ITEMS:
+        stream.seek(start)
+        _require_bounded(stream, end, what)
+    stream.seek(start)
     try:
         value = cbor2.load(
             stream,

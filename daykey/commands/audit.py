@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -13,6 +14,7 @@ from daykey.commands.common import (
     INPUT_FILE,
     OUTPUT_FILE,
     Run,
+    large_file,
     read_file,
     require_writable,
     with_run,
@@ -23,7 +25,7 @@ from revoc_lib.day_lists import resolve_days
 from revoc_lib.discovery import fetch_issuer
 from revoc_lib.qr.files import EVIDENCE_MAGIC
 from revoc_lib.verification.audit.auditor import MAX_DAYS, Auditor
-from revoc_lib.verification.head_files import HeadsFile, known_by
+from revoc_lib.verification.head_files import MAX_FILE_BYTES, HeadsFile, known_by
 from revoc_lib.verification.rations import Rationed
 from revoc_lib.verification.trust import IssuerTrust
 from revoc_lib.web.files import PUBLIC, write_atomically
@@ -86,7 +88,7 @@ def audit(
     with ExitStack() as cleanup:
         service = None if fingerprint or root else cleanup.enter_context(_verifier(run))
         if service is None:
-            trust = _named_trust(file or normal_address(subject), fingerprint, root)
+            trust = _named_trust(file or normal_address(subject), compare, fingerprint, root)
         else:
             trust = _listed_trust(service, file.issuer if file else subject, is_offline)
         issuer = trust.issuer.identifier
@@ -129,16 +131,22 @@ def _verifier(run: Run) -> closing[VerifierService]:
 
 
 def _read_heads(path: Path, issuer: str | None) -> HeadsFile:
-    data = read_file(path, MAX_EVIDENCE_BYTES)
-    is_evidence = data.startswith(EVIDENCE_MAGIC)
-    file = Evidence.from_bytes(data).heads() if is_evidence else HeadsFile.from_bytes(data)
+    with large_file(path, MAX_EVIDENCE_BYTES) as stream:
+        start = stream.read(len(EVIDENCE_MAGIC))
+        if start == EVIDENCE_MAGIC:
+            file = Evidence.read(stream).heads()
+        else:
+            file = HeadsFile.from_bytes(start + stream.read(MAX_FILE_BYTES))
     if issuer not in (None, file.issuer):
         raise RefusedError("wrong_issuer", f"{path.name} is about {file.issuer[:200]}.")
     return file
 
 
 def _named_trust(
-    subject: HeadsFile | str, fingerprints: Sequence[str], roots: Sequence[Path]
+    subject: HeadsFile | str,
+    compared: Sequence[Path],
+    fingerprints: Sequence[str],
+    roots: Sequence[Path],
 ) -> IssuerTrust:
     anchors = [TrustAnchor(read_file(path, 1 << 20)) for path in roots]
     if isinstance(subject, HeadsFile):
@@ -148,7 +156,12 @@ def _named_trust(
     else:
         claimed = IssuerTrust(profile.entry)
     named = {*map(str.strip, fingerprints), *(anchor.fingerprint for anchor in anchors)}
-    return known_by(IssuerTrust(claimed.issuer, [*claimed.anchors, *anchors]), named)
+    keys, anchors = list(claimed.issuer.keys), [*claimed.anchors, *anchors]
+    for path in compared:  # They may hold keys that the issuer no longer shows.
+        other = _read_heads(path, claimed.issuer.identifier).unverified_trust
+        keys += other.issuer.keys
+        anchors += other.anchors
+    return known_by(IssuerTrust(replace(claimed.issuer, keys=keys), anchors), named)
 
 
 def _listed_trust(service: VerifierService, address: str, is_offline: bool) -> IssuerTrust:

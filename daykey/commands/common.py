@@ -4,10 +4,12 @@ import getpass
 import json
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from tempfile import TemporaryFile
+from typing import Any, BinaryIO, TypeVar
 
 import click
 
@@ -86,6 +88,20 @@ def read_file(path: Path, limit: int) -> bytes:
     if len(data) > limit:
         raise RefusedError("too_large", f"{path.name} is over the limit of {limit >> 20} MB.")
     return data
+
+
+@contextmanager
+def large_file(path: Path, limit: int) -> Iterator[BinaryIO]:
+    """A stream that can seek. What comes through a pipe waits on disk, up to past the limit."""
+    with path.open("rb") as file:
+        if file.seekable():
+            yield file
+            return
+        with TemporaryFile() as copy:
+            while copy.tell() <= limit and (chunk := file.read(1 << 20)):
+                copy.write(chunk)
+            copy.seek(0)
+            yield copy
 
 
 def require_writable(path: Path | None) -> None:

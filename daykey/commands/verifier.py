@@ -11,6 +11,7 @@ from daykey.commands.common import (
     OUTPUT_FILE,
     Run,
     actor,
+    large_file,
     plain,
     read_file,
     require_writable,
@@ -84,7 +85,8 @@ def _synced_text(moment: datetime | None) -> str:
 
 
 def _verify_evidence(run: Run, path: Path, days: str | None, fingerprint: tuple[str, ...]) -> int:
-    evidence = Evidence.from_bytes(read_file(path, MAX_EVIDENCE_BYTES))
+    with large_file(path, MAX_EVIDENCE_BYTES) as file:
+        evidence = Evidence.read(file)
     if fingerprint:
         trusted = evidence.unverified_trust.known_by(fingerprint)
         verdict = checking.check_evidence(evidence, trusted, days)
@@ -116,8 +118,10 @@ def trust(run: Run, issuer_url: str, fingerprints: tuple[str, ...]) -> None:
     with run.data.verifier() as service:
         candidate = trusting.look_up(issuer_url)
         shown = " ".join(f"--fingerprint={value}" for value in candidate.fingerprints)
+        dropped = trusting.dropped_keys(service, candidate)
+        warning = f"{trusting.DROPPED_KEYS}\n" if dropped else ""
         question = (
-            f"{candidate.issuer.name} and its authority show: {shown}\n"
+            f"{warning}{candidate.issuer.name} and its authority show: {shown}\n"
             "Compare these with the ones that the issuer gave you by another route."
         )
         if fingerprints:
@@ -127,9 +131,10 @@ def trust(run: Run, issuer_url: str, fingerprints: tuple[str, ...]) -> None:
         else:
             raise InputError("not_compared", f"{question} Then add them to the command.")
         trusting.trust(service, actor(), candidate)
+    issuer = candidate.issuer.entry.identifier
     run.report(
-        {"issuer": candidate.issuer.entry.identifier, "fingerprints": candidate.fingerprints},
-        f"{candidate.issuer.name} is now trusted.",
+        {"issuer": issuer, "fingerprints": candidate.fingerprints, "dropped": dropped},
+        f"{warning}{candidate.issuer.name} is now trusted.",
     )
 
 

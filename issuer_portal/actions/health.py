@@ -1,8 +1,9 @@
 """Whether publishing keeps its beat. A head with a change is signed when any other would be."""
 
+from issuer_portal.actions.publishing import is_ticking, publish_on_the_beat
 from issuer_portal.service import Issuer
 from revoc_lib import InputError
-from revoc_lib.status.heads import Head
+from revoc_lib.status.heads import CLOCK_SKEW, Head
 
 _GRACE_SECONDS = 30
 
@@ -20,15 +21,18 @@ def head_age_seconds(issuer: Issuer) -> float | None:
 
 def is_on_time(issuer: Issuer) -> bool:
     age = head_age_seconds(issuer)
-    return age is not None and age <= 2 * issuer.settings.tick_seconds + _GRACE_SECONDS
+    oldest = 2 * issuer.settings.tick_seconds + _GRACE_SECONDS
+    return age is not None and -CLOCK_SKEW.total_seconds() <= age <= oldest
 
 
 def require_shared_tables(issuer: Issuer) -> None:
     """Handing over a credential publishes a head, which must not land in a private copy."""
+    if has_publisher := is_ticking(issuer):
+        publish_on_the_beat(issuer)  # A copy that was up to date until now lacks this head.
     published, head = issuer.ledger.public_sequence(), _public_head(issuer)
-    if head is None or head.sequence < published:
+    if not has_publisher or head is None or head.sequence < published:
         raise InputError(
             "tables_not_shared",
-            f"The newest head is not in {issuer.ledger.store.location}. Start the publishing host "
-            "first, and give both the same tables: S3 in tables_store, or one shared folder.",
+            f"No new head arrives in {issuer.ledger.store.location}. Start the publishing host "
+            "first, and give both the same tables: S3 in tables_store, or one mounted folder.",
         )

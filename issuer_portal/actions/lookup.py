@@ -23,6 +23,7 @@ PAGE_SIZE = 25
 COUNT_STEP = 1000
 _LAST_PAGE = 10**7
 _MOST_SEARCH_WORDS = 8
+_APOSTROPHES = "\u2018\u2019\u02bb\u02bc"
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,17 @@ def _page(
 
 
 def searchable(text: str) -> str:
-    """Without case or accents, so that "muller" finds "Müller"."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(c for c in letters if c.isprintable() and not unicodedata.combining(c))
+    """Without case, accents or typographic marks, so that "muller" finds "«Müller»"."""
+    letters = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
+    kept = (c for c in letters if c.isprintable() and not unicodedata.combining(c))
+    return "".join(c if c.isascii() else _plain_mark(c) for c in kept)
+
+
+def _plain_mark(character: str) -> str:
+    if character in _APOSTROPHES:
+        return "'"
+    category = unicodedata.category(character)
+    return "-" if category == "Pd" else " " if category.startswith("P") else character
 
 
 def search(issuer: Issuer, words: str, page: int, *, capped: bool = False) -> Page[CredentialRow]:

@@ -51,7 +51,7 @@ def ticking(issuer: Issuer) -> Iterator[None]:
             yield
 
 
-def _is_ticking(issuer: Issuer) -> bool:
+def is_ticking(issuer: Issuer) -> bool:
     with issuer.database.lock("ticking", 0) as held:
         return not held
 
@@ -75,7 +75,7 @@ def wait_until_public(issuer: Issuer, stamp: int) -> None:
     deadline = time.monotonic() + issuer.settings.tick_seconds + _PATIENCE_SECONDS
     try:
         while issuer.ledger.public_sequence() < stamp:
-            if not _is_ticking(issuer):
+            if not is_ticking(issuer):
                 publish(issuer)
             elif time.monotonic() > deadline:
                 raise unpublished

@@ -77,7 +77,7 @@ class FolderStore(TableStore):
             return None
 
     def write(self, path: str, data: bytes) -> None:
-        make_folder((self._folder / path).parent)
+        make_folder((self._folder / path).parent, public=True)
         write_atomically(self._folder / path, data, PUBLIC)
 
     def names(self, folder: str) -> list[str]:

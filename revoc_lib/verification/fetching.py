@@ -5,9 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import cached_property
 from typing import Protocol
+from zoneinfo import ZoneInfo
 
-from revoc_lib.days import days_between, runs
+from revoc_lib.days import day_at, days_between, runs
 from revoc_lib.errors import ADD_IF_KNOWN, DaykeyError, RefusedError, UnavailableError
 from revoc_lib.status import merkle, parts
 from revoc_lib.status.heads import CLOCK_SKEW, HEAD_LIFETIME, MAX_HEAD_BYTES, Head, head_path
@@ -102,12 +104,16 @@ class Fetcher:
     trust: IssuerTrust
     source: TableSource
     memory: VerifierMemory
-    today: date
+    zone: ZoneInfo
     now: datetime
     cache: TableCache = field(default_factory=TableCache)
     files: dict[str, bytes] = field(default_factory=dict)
     _outage: UnavailableError | None = None
     _spent: int = 0
+
+    @cached_property
+    def today(self) -> date:
+        return day_at(self.now, self.zone)
 
     def fetch_all(self, credential_id: bytes, days: Iterable[date]) -> FetchedDays:
         witness = Witness(self.trust, self.memory, self.cache)
@@ -136,16 +142,23 @@ class Fetcher:
 
     def _head(self, witness: Witness, day: date) -> SignedHead:
         signed = witness.kept(day)
-        # Were a final head for today believed, no restriction would be seen until tomorrow.
-        if signed is None or not signed.head.final or day >= self.today:
+        if signed is None or not signed.head.final or self._is_closed_early(signed.head):
             signed = witness.examine(self._download(head_path(day), MAX_HEAD_BYTES), day)
         self._require_timely(signed.head)
         witness.keep(signed)
         self._spend(head_weight(signed))
         return signed
 
+    def _is_closed_early(self, head: Head) -> bool:
+        """Such a head would never expire, and hide the rest of its day's restrictions."""
+        return head.final and day_at(head.signed_at, self.zone) <= head.day
+
     def _require_timely(self, head: Head) -> None:
         require_begun(head, self.now)
+        if self._is_closed_early(head):
+            raise UnavailableError(
+                "stale_tables", "The issuer closed this day before it had ended. Ask it to explain."
+            )
         if not head.final and head.day < self.today:
             raise UnavailableError(
                 "stale_tables", "The issuer has not closed this day's tables yet. Try again later."

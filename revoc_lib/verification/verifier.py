@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date, datetime
+from zoneinfo import ZoneInfo
 
 from revoc_lib.addresses import normal_address
 from revoc_lib.certificates import TrustAnchor
@@ -93,7 +94,7 @@ class Verifier:
 
         if isinstance(entry := terms.status, TableEntry):
             # 6. Fetch everything, before looking at any of it.
-            fetcher = self._fetcher(trust, today, now)
+            fetcher = self._fetcher(trust, terms.zone, now)
             tables = fetcher.fetch_all(entry.credential_id, _days_to_read(reported, grant, today))
             # 7. Each day: its head, the tag, the revocation table.
             reader = DayReader(terms, entry, grant, tables, today)
@@ -125,8 +126,8 @@ class Verifier:
             days=results,
         )
 
-    def _fetcher(self, trust: IssuerTrust, today: date, now: datetime) -> Fetcher:
-        return Fetcher(trust, self._tables, self._memory, today, now, self._cache)
+    def _fetcher(self, trust: IssuerTrust, zone: ZoneInfo, now: datetime) -> Fetcher:
+        return Fetcher(trust, self._tables, self._memory, zone, now, self._cache)
 
     def _verified_credential(
         self, unverified: UnverifiedCredential, now: datetime

@@ -42,10 +42,13 @@ def clear_abandoned(drafts: Iterable[Path]) -> None:
                 draft.unlink()
 
 
-def make_folder(path: Path) -> None:
+def make_folder(path: Path, *, public: bool = False) -> None:
+    """A public one is open to a web server's user, whatever the umask."""
     if not path.is_dir():
-        make_folder(path.parent)
+        make_folder(path.parent, public=public)
         path.mkdir(exist_ok=True)
+        if public:
+            path.chmod(0o755)
         _sync_folder(path.parent)
 
 

@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from threading import Lock, Thread
 from typing import TypeAlias
 
 from flask import Flask
@@ -11,6 +13,29 @@ from revoc_lib.web.logs import describe
 from revoc_lib.web.shell import public
 
 Checks: TypeAlias = Mapping[str, Callable[[], bool]]
+
+DEADLINE_SECONDS = 3
+
+
+def with_deadline(check: Callable[[], bool]) -> Callable[[], bool]:
+    """A frozen database never answers. Callers share one attempt, so threads do not pile up."""
+    lock, attempts = Lock(), list[Future[bool]]()
+
+    def attempt(answer: Future[bool]) -> None:
+        try:
+            answer.set_result(check())
+        except Exception as error:
+            answer.set_exception(error)
+
+    def bounded() -> bool:
+        with lock:
+            if not attempts or attempts[0].done():
+                attempts[:] = [Future()]
+                Thread(target=attempt, args=(attempts[0],), daemon=True).start()
+            answer = attempts[0]
+        return answer.result(DEADLINE_SECONDS)
+
+    return bounded
 
 
 def results(checks: Checks) -> dict[str, bool]:

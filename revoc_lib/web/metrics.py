@@ -50,6 +50,8 @@ class _State(Collector):
         for name, passes in found.items():
             checks.add_metric([name], passes)
         yield checks
+        if not found.get("database", True):
+            return  # A gauge could wait on it for ever.
         for name, (meaning, read) in self._gauges.items():
             with suppress(DaykeyError, DBAPIError, OSError):  # The checks have told of it.
                 if (value := read()) is not None:

@@ -1,6 +1,7 @@
 """What PostgreSQL needs that SQLite does not."""
 
 import hashlib
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,12 +15,21 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 from revoc_lib.errors import InputError
 
 DRIVER = "postgresql+psycopg"
+_log = logging.getLogger("daykey")
 _POLL_SECONDS = 0.05
 _WATCH_SECONDS = 1
 # The server drops a silent host's connections, and so its locks, in about a minute.
 _KEEPALIVES = (
     "SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3"
 )
+# And we give up on a silent server as soon.
+_PATIENCE = {
+    "connect_timeout": 10,
+    "keepalives_idle": 30,
+    "keepalives_interval": 10,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 60_000,
+}
 
 
 def parse_url(address: str | URL) -> URL:
@@ -47,7 +57,7 @@ def connect(url: URL) -> Engine:
         engine = create_engine(
             url,
             connect_args={"client_encoding": "utf8"}
-            | ({} if "connect_timeout" in url.query else {"connect_timeout": 10}),
+            | {name: value for name, value in _PATIENCE.items() if name not in url.query},
             hide_parameters=True,
             pool_size=10,  # Each thread of a web worker keeps its connection.
             max_overflow=20,
@@ -121,6 +131,7 @@ class _Lock:
 
     def __init__(self, engine: Engine, name: str) -> None:
         self._engine = engine.execution_options(isolation_level="AUTOCOMMIT")
+        self._name = name
         self._key = _key(name)
         self._holder: Connection | None = None
 
@@ -139,12 +150,18 @@ class _Lock:
 
     def keep(self, until: Event) -> None:
         """A restart of the server drops every lock, so take it again as soon as can be."""
+        has_warned = False
         while not until.wait(_WATCH_SECONDS):
             try:
-                if self._holder is None:
-                    self.take()
-                else:
+                if self._holder is not None:
                     self._holder.execute(text("SELECT 1"))
+                elif not self.take() and not has_warned:
+                    has_warned = True
+                    _log.warning(
+                        "Another process has taken over the lock '%s'. If two hosts now run "
+                        "without --web-only, stop one.",
+                        self._name,
+                    )
             except DBAPIError:
                 self.release()
 

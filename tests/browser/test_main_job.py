@@ -108,10 +108,8 @@ def test_issue_share_check_suspend_and_move_on(page, demo):
     press(verifier, "Check this one again")
     expect_days("valid", "suspended", "not_granted", "suspended")
     proof = read_presentation(*(data for _, data in pictures)).rpartition("~")[2].split(".")[1]
-    held = [
-        block
-        for block, *_ in _split(Fields.from_json(from_base64(proof, ""), "").base64("day_grant"))
-    ]
+    grant = Fields.from_json(from_base64(proof, ""), "").base64("day_grant")
+    held = [block for block, *_ in _split(grant, offset=1)]
     assert [any(b.contains(Block.of_day(d)) for b in held) for d in (hidden, future)] == [
         False,
         True,

@@ -10,6 +10,7 @@ from tests.support.pki import INTERMEDIATE, ROOT
 from tests.support.scene import failing
 from tests.support.stack import PERSON, Visitor, words
 from verifier_portal.actions import checking, requesting, trusting
+from verifier_portal.storage.trust_list import TrustList
 from wallet_app.actions import accepting, answering, cards, sharing
 from wallet_app.actions.links import link_parameters
 
@@ -188,7 +189,7 @@ class TestStatusLists:
         page = stack.visitor("verifier").post("/", code=stack.present(card, None, ["age_over_18"]))
         assert "Age over 18 Yes" in words(page)
         assert 'data-verdict="valid"' in page.text
-        stack.verifier = replace(stack.verifier, private_networks=[])
+        stack.verifier = replace(stack.verifier, trust_list=TrustList(stack.verifier.database, []))
         assert "private address" in today(stack, card).message
 
     def test_ours(self, stack, peer):

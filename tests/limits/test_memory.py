@@ -220,6 +220,27 @@ def test_evidence_of_countless_values_is_refused(command):
     assert command("verify", "--evidence", file=file)["error"] == "too_large"
 
 
+def long_value(kind, megabytes, start=b""):
+    return kind + (megabytes * MEGABYTE).to_bytes(4) + start.ljust(megabytes * MEGABYTE, b"a")
+
+
+BYTES, TEXT, WIDE = b"\x5a", b"\x7a", "😀".encode()
+LARGEST_EVIDENCE = {
+    "one value": (lambda: [long_value(BYTES, 199)], "too_large"),
+    "wide text": (lambda: [long_value(TEXT, 1, WIDE)] * 199, "too_large"),
+    "many tables": (lambda: [long_value(BYTES, 1)] * 199, "malformed"),
+    "both": (lambda: [long_value(BYTES, 32)] * 5 + [long_value(TEXT, 32, WIDE)], "malformed"),
+}
+
+
+@pytest.mark.parametrize("name", LARGEST_EVIDENCE)
+def test_the_largest_evidence_files(command, name):
+    make, code = LARGEST_EVIDENCE[name]
+    values = make()
+    file = b"".join([EVIDENCE_MAGIC, b"\x98", bytes([len(values)]), *values])
+    assert command("verify", "--evidence", file=file)["error"] == code
+
+
 def test_a_grant_of_too_many_blocks_is_refused(stack, command):
     held = stack.issue().held
     blocks = b"".join((2 * n).to_bytes(2) + bytes(1 + 32 + 192) for n in range(257))

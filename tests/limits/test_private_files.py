@@ -32,6 +32,13 @@ def test_keys_and_databases_are_private_whatever_the_umask(no_umask, stack):
         assert [path for path in (private, *kept) if path.stat().st_mode & 0o077] == []
 
 
+def test_tables_are_public_whatever_the_umask(no_umask, stack):
+    os.umask(0o077)
+    stack.wait(days=1)
+    published = list((stack.path / "issuer/tables").rglob("*"))
+    assert {path.stat().st_mode & 0o777 for path in published} == {0o644, 0o755}
+
+
 @pytest.mark.parametrize("role", ROLES)
 def test_no_service_starts_with_keys_that_others_can_read(stack, role):
     stack.stop(role)

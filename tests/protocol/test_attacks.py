@@ -2,7 +2,7 @@
 
 import random
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, timedelta
 from itertools import product
 from types import SimpleNamespace
 
@@ -31,7 +31,7 @@ def public_tables(scene, held, on):
         IssuerTrust(scene.issuer.trust_entry),
         scene.issuer,
         ProcessMemory(),
-        scene.now.date(),
+        UTC,
         scene.now,
     )
     return fetcher.fetch_all(bytes.fromhex(held.id), [on])[on]

@@ -171,10 +171,10 @@ def test_a_day_already_read_in_this_check_is_withdrawn(scene, held):
 
 def test_a_day_closed_early_does_not_hide_later_heads(scene, held):
     serve(scene, {3: resigned(scene, head_of(scene, 3), final=True, expires_at=None)})
-    assert errors(scene, held, "today") == ["valid"]
-    serve(scene, {})
     scene.restrict(held)
-    assert errors(scene, held, "today") == ["conflicting_tables"]
+    assert errors(scene, held, "today") == ["stale_tables"]
+    scene.now += timedelta(days=1)
+    assert errors(scene, held, "-1") == ["stale_tables"]
 
 
 def test_a_second_signature_or_a_stranger_causes_no_conflict(scene, held):

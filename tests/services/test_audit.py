@@ -169,7 +169,8 @@ def test_gaps_and_damage_are_unknown_and_prove_nothing(stack, audit):
     part.write_bytes(part.read_bytes()[:-1])
     stack.now += timedelta(minutes=11)
     assert found(audit(status=4)) == [
-        *(("gap", f"{day(2)}"), ("unavailable", f"{day(4)}"), ("stale", f"{day(5)}"))
+        *(("gap", f"{day(2)}"), ("unavailable", f"{day(4)}"), ("stale", f"{day(5)}")),
+        ("not_served", f"{day(0)}"),
     ]
     assert found(audit("--days", "-5..-4")) == [("not_served", f"{day(0)}")]
     stack.stop("issuer")
@@ -243,6 +244,36 @@ def test_tables_that_break_the_rules(stack, audit):
         assert [kind for kind, _ in found(audit("--days", "today", status=status))] == kinds
     head_file(stack, day(0)).write_bytes(resigned(stack, day(0), final=True, expires_at=None))
     assert found(audit("--days", "today", status=1))[0][0] == "closed_early"
+
+
+def test_a_bad_head_counts_though_it_is_no_longer_served(stack, audit, tmp_path):
+    stack.wait()
+    publish_parts(stack, Shape(0, 3, 64, 64), b"")
+    audit("--heads-only", "--save-heads", tmp_path / "heads", status=1)
+    fault = ("split_too_fine", f"{day(0)}")
+    assert fault in found(audit(subject=tmp_path / "heads", status=1))
+    stack.wait(seconds=1)
+    assert fault not in found(audit())
+    assert fault in found(audit("--compare", tmp_path / "heads", status=1))
+
+
+def test_an_issuer_that_drops_its_key_is_noticed(stack, audit, daykey, tmp_path, monkeypatch):
+    url, first_key, saved = stack.urls["issuer"], fingerprint(stack), tmp_path / "heads"
+    stack.wait()
+    stack.wait(days=1)
+    audit("--save-heads", saved)
+    keyring = stack.issuer.keyring
+    keyring.change_key(stack.sites["issuer"], stack.now)
+    rewrite(stack, day(0))
+    stack.wait(seconds=1)
+    history = type(keyring).history
+    monkeypatch.setattr(type(keyring), "history", lambda ring: history(ring)[:1])
+
+    assert ("conflict", f"{day(0)}") in found(audit(first_key, "--compare", saved, status=1))
+    assert "dropped a key" in words(stack.visitor("verifier").post("/trust", address=url))
+    known = [f"--fingerprint={value}" for value in trusting.look_up(url).fingerprints]
+    assert daykey("verifier", "trust", url, *known)["dropped"] == [first_key.partition("=")[2]]
+    assert daykey("verifier", "trust", url, *known)["dropped"] == []
 
 
 def test_an_audit_stops_at_its_limits(stack, audit):

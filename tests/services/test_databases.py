@@ -8,16 +8,20 @@ import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from threading import Event
 
 import pytest
 from sqlalchemy import func, insert, select, text
 from sqlalchemy.exc import IntegrityError, OperationalError
 
+from issuer_portal.service import initialise
 from issuer_portal.storage.models import MIGRATIONS, AuditRow, Base
+from revoc_lib import InputError
 from revoc_lib.web.database import Database, connect
 from revoc_lib.web.tokens import TokenRow, Tokens
 from tests.support.scene import START, failing
+from tests.support.stack import PASSWORD
 
 HOLDER = """
 import pathlib, sys
@@ -92,6 +96,35 @@ def test_a_restart_of_postgres_costs_no_request_and_no_lock(tmp_path, postgres):
                 assert time.monotonic() < deadline
                 time.sleep(0.2)
         assert is_free(database)
+
+
+def test_a_lock_that_was_lost_to_another_process_is_logged(tmp_path, postgres, caplog):
+    ending = text(
+        "SELECT pg_terminate_backend(pid, 5000) FROM pg_locks WHERE locktype = 'advisory'"
+    )
+    with Database.creating(tmp_path, MIGRATIONS, postgres.new_url()) as database:
+        with database.lock("work"):
+            with database.engine.connect() as connection:
+                connection.execute(ending)
+            with database.lock("work", 60):
+                deadline = time.monotonic() + 60
+                while "taken over the lock 'work'" not in caplog.text:
+                    assert time.monotonic() < deadline
+                    time.sleep(0.2)
+        assert is_free(database)
+
+
+def test_an_issuer_that_fails_to_be_made_frees_its_database(stack, tmp_path, postgres):
+    made = partial(
+        initialise,
+        *(tmp_path / "issuer", stack.sites["issuer"], stack.issuer.authority),
+        first_key=lambda keyring: keyring.change_key(stack.sites["issuer"], START),
+        database_url=postgres.new_url(),
+    )
+    with pytest.raises(InputError, match="password"):
+        made(operator=("clerk", "short"))
+    made(operator=("clerk", PASSWORD))
+    assert (tmp_path / "issuer/private/database.url").exists()
 
 
 def test_a_database_in_use_is_refused_and_a_failed_start_frees_it(tmp_path, postgres):

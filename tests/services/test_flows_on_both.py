@@ -140,3 +140,9 @@ def test_long_lists_are_counted_in_steps_and_paged_to_their_end(either_stack):
         assert "N1x" in words(clerk.http.get(f"{address}&page={10**30}"))
     pages = [lookup.search(issuer, "muller", n, capped=True) for n in range(1, 43)]
     assert [row.id for page in pages for row in page.items] == [row["id"] for row in rows[::-1]]
+
+
+def test_search_passes_over_typographic_marks(either_stack):
+    row, _ = either_stack.offer(family_name="O\u2019Brien\u2013Nagy «Ромашка» №7")
+    for text in ("o'brien-nagy", "O\u2019Brien", "nagy", "ромашка", "«Ромашка»", "№7"):
+        assert [found.id for found in lookup.search(either_stack.issuer, text, 1).items] == [row.id]

@@ -193,6 +193,26 @@ def test_a_long_outage_is_caught_up_and_a_short_round_is_resumed(stack, monkeypa
     assert stack.statuses(stack.present(card, "-14..today")) == ["valid"] * 15
 
 
+def test_a_full_sync_mends_a_damaged_part(stack):
+    card = stack.issue()
+    make_mirror(stack)
+    sync(stack)
+    memory, issuer = stack.verifier.memory, stack.urls["issuer"]
+    for path in memory.paths(issuer, day(0)):
+        memory.keep_part(issuer, path, memory.part(issuer, path)[:-1])
+    assert today(stack, card).status == "unavailable"
+    assert mirroring.sync_everything(stack.verifier)[0].problem is None
+    assert today(stack, card).status == "valid"
+
+
+def test_a_day_that_the_issuer_withholds_is_reported(stack):
+    stack.wait()
+    stack.wait(days=2)
+    head_file(stack, day(1)).unlink()
+    make_mirror(stack)
+    assert "serves no tables, though it does for days around it" in sync(stack)
+
+
 def test_the_schedule_comes_round_to_a_changed_final_head(stack):
     card = stack.issue()
     stack.wait(days=12)

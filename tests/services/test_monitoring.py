@@ -2,10 +2,12 @@
 
 import json
 import logging
+import shutil
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from datetime import timedelta
+from threading import Event
 
 import pytest
 from werkzeug.test import Client
@@ -13,8 +15,13 @@ from werkzeug.test import Client
 from daykey import running
 from daykey.data import ROLES, Data
 from issuer_portal.actions import lookup, publishing
+from issuer_portal.actions.health import require_shared_tables
+from issuer_portal.service import open_issuer
+from issuer_portal.storage.tables import FolderStore
 from revoc_lib.web import logs, metrics
+from revoc_lib.web.health import results, with_deadline
 from tests.support.demo import run
+from tests.support.scene import failing
 
 EXTRAS = ["dask", "distributed", "fsspec", "gunicorn", "prometheus_client", "psycopg", "s3fs"]
 EVERY_ROLE = """
@@ -70,17 +77,34 @@ def test_heads_that_cannot_be_written_are_late_too(stack, roles):
     assert health(roles["issuer"])[0] == 503
 
 
-def test_a_second_issuer_host_needs_the_real_tables(stack, roles):
+def test_a_second_issuer_host_needs_the_real_tables(stack, roles, tmp_path):
     stack.wait(seconds=1)
-    (head,) = stack.path.glob("issuer/tables/*/head")
-    copied = head.read_bytes()
-    stack.wait(minutes=1)
-    roles["issuer"].check_web_only()
-    head.write_bytes(copied)
-    assert health(roles["issuer"])[0] == 503
+    second = shutil.copytree(stack.path / "issuer/tables", tmp_path / "copy")
+    with publishing.ticking(stack.issuer):
+        roles["issuer"].check_web_only()
+        with closing(open_issuer(stack.path / "issuer", stack.clock)) as other:
+            other.ledger.store = FolderStore(second)
+            with failing("tables_not_shared"):
+                require_shared_tables(other)
     stack.stop("issuer")
     done = run("serve", "issuer", "--web-only", "--data", stack.path, "--json")
     assert json.loads(done.stdout)["error"] == "tables_not_shared"
+
+
+def test_a_head_from_the_future_is_not_healthy(stack, roles):
+    stack.wait(seconds=1)
+    stack.now -= timedelta(minutes=2)
+    assert health(roles["issuer"]) == (503, {"database": True, "publishing": False})
+
+
+def test_a_check_that_hangs_fails_and_is_asked_once(monkeypatch):
+    monkeypatch.setattr("revoc_lib.web.health.DEADLINE_SECONDS", 0.1)
+    thawed, calls = Event(), []
+    checks = {"database": with_deadline(lambda: calls.append(1) or thawed.wait())}
+    assert ([results(checks) for _ in range(3)], calls) == ([{"database": False}] * 3, [1])
+    monkeypatch.setattr("revoc_lib.web.health.DEADLINE_SECONDS", 60)
+    thawed.set()
+    assert results(checks) == {"database": True}
 
 
 def test_a_fault_is_logged_with_its_place_but_no_value(stack, monkeypatch, capsys):

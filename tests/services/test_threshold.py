@@ -141,8 +141,10 @@ def test_two_of_three_as_real_processes(daykey, dealt, tmp_path):
         assert f"{two} lied" in refusal["message"]
         assert f"{three} was down" in refusal["message"]
         assert one not in refusal["message"]
-        start(hosts[2])
+        third = start(hosts[2])
         assert accepted(accept) == [(two, "lied")]
+        third.stop()
+        assert daykey(data, *accept, status=3)["error"] == "already_accepted"
 
 
 def test_the_page_names_servers_that_lied_or_were_down(dealt, stack):

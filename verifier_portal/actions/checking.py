@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from zoneinfo import ZoneInfo
 
 from revoc_lib import TableSource, Verdict, Verifier, VerifierMemory
 from revoc_lib.credentials.credential import Credential, UnverifiedCredential
@@ -71,11 +72,11 @@ class _OneCheck(Verifier):
         self.record.trust = self._listed.trust.behind(credential.terms, is_certified=is_certified)
         return trust, credential
 
-    def _fetcher(self, trust: IssuerTrust, today: date, now: datetime) -> Fetcher:
+    def _fetcher(self, trust: IssuerTrust, zone: ZoneInfo, now: datetime) -> Fetcher:
         service, issuer, source = self._service, trust.issuer.identifier, self._tables
         if service.mirror is not None:
             source = MirrorSource(service, issuer, issuer in self._listed.names, now)
-        return Fetcher(trust, source, self._memory, today, now, service.cache, self.record.files)
+        return Fetcher(trust, source, self._memory, zone, now, service.cache, self.record.files)
 
 
 @dataclass(frozen=True)

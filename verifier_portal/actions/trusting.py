@@ -25,6 +25,12 @@ from verifier_portal.storage.evidence import Trust
 from verifier_portal.storage.models import AnchorRow, AuthorityRow, IssuerRow, MirrorRow, PartRow
 from verifier_portal.storage.trust_list import mark_changed
 
+DROPPED_KEYS = (
+    "This issuer has dropped a key that you trusted. With the new list, nothing that this key "
+    "signed counts here: no credential, no kept head, and no proof that the issuer contradicted "
+    "itself. Ask the issuer why."
+)
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -99,6 +105,14 @@ def distrust_anchor(service: VerifierService, fingerprint: str) -> TrustAnchor:
 def trusted(service: VerifierService) -> list[IssuerRow]:
     with service.database.session() as session:
         return list(session.scalars(select(IssuerRow).order_by(IssuerRow.name)))
+
+
+def dropped_keys(service: VerifierService, candidate: Candidate) -> list[str]:
+    """The fingerprints that are trusted for this issuer, and would no longer be."""
+    with service.database.session() as session:
+        row = session.get(IssuerRow, candidate.issuer.entry.identifier)
+    trusted_now = [key.thumbprint for key in row.entry.keys] if row else []
+    return [name for name in trusted_now if name not in candidate.fingerprints]
 
 
 def trust(service: VerifierService, actor: str, candidate: Candidate) -> None:

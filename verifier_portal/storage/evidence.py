@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
-from io import BytesIO
-from typing import Any
+from io import SEEK_END, BytesIO
+from typing import Any, BinaryIO
 
 import cbor2
 
@@ -20,7 +20,7 @@ from revoc_lib.credentials.credential import TableEntry, Terms, UnverifiedCreden
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.day_lists import format_days, parse_days
 from revoc_lib.days import FIRST_DAY
-from revoc_lib.encoding import Fields, to_cbor, to_timestamp
+from revoc_lib.encoding import Fields, read_cbor, to_cbor, to_timestamp
 from revoc_lib.errors import malformed
 from revoc_lib.qr.files import EVIDENCE_MAGIC
 from revoc_lib.verification.head_files import HeadsFile
@@ -145,12 +145,18 @@ class Evidence:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Evidence":
-        check_size(len(data))
-        if not data.startswith(EVIDENCE_MAGIC):
+        return cls.read(BytesIO(data))
+
+    @classmethod
+    def read(cls, stream: BinaryIO) -> "Evidence":
+        """Straight from a file, so that its tables are in memory only once."""
+        check_size(stream.seek(0, SEEK_END))
+        stream.seek(0)
+        if stream.read(len(EVIDENCE_MAGIC)) != EVIDENCE_MAGIC:
             raise RefusedError(
                 "foreign_file", "This is not an evidence file. Choose one that a verifier saved."
             )
-        stored = Fields.from_cbor(data.removeprefix(EVIDENCE_MAGIC), _WHAT)
+        stored = Fields(read_cbor(stream, _WHAT), _WHAT)
         stored.require_version(FORMAT_VERSION)
         files = stored.get("files", dict)
         if not all(isinstance(content, bytes) for content in files.values()):

@@ -1,10 +1,10 @@
 """A copy of one issuer's tables, taken whole, so that the requests say nothing of any check."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 
-from revoc_lib import DaykeyError, TableSource, UnavailableError
+from revoc_lib import DaykeyError, RefusedError, TableSource, UnavailableError
 from revoc_lib.days import FIRST_DAY, ONE_DAY, days_between
 from revoc_lib.status import parts
 from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, head_path
@@ -38,6 +38,12 @@ def _weight(builds: Iterable[Held]) -> int:
     return sum(held.size + held.parts * _ROW_BYTES for held in builds)
 
 
+def _parts_of(head: Head) -> Iterator[tuple[str, PartKind, int]]:
+    for kind in PartKind:
+        for index in range(1 << head.build.shape.bits(kind)):
+            yield parts.part_path(head.day, head.build.root, kind, index), kind, index
+
+
 @dataclass
 class Round:
     """One sync. A day's head is kept after all its parts, so a check sees all of it or none."""
@@ -48,9 +54,13 @@ class Round:
     settings: MirrorSettings
     state: MirrorRow
     _builds: dict[date, dict[str, Held]] = field(default_factory=dict)
+    _withheld: set[date] = field(default_factory=set)
 
-    def run(self, also: Iterable[date] = ()) -> list[date]:
-        """Bring the tables and `state` up to date. Returns the days for which time ran out."""
+    def run(self, also: Collection[date] = ()) -> list[date]:
+        """Bring the tables and `state` up to date. Returns the days for which time ran out.
+
+        The stored parts of the days in `also` are verified again, and replaced if damaged.
+        """
         began = self.memory.clock()
         window = self.settings.window(began)
         self._builds = self.memory.builds(self._issuer)
@@ -61,7 +71,7 @@ class Round:
         has_today = False
         while due:
             try:
-                head = self._sync(due[-1])
+                head = self._sync(due[-1], verify_parts=due[-1] in also)
             except DaykeyError as error:
                 # A new error, since this one's traceback holds on to what was downloaded.
                 problems.append((due[-1], DaykeyError(error.code, error.message)))
@@ -70,8 +80,14 @@ class Round:
             else:
                 has_today |= head is not None and not head.final and not has_expired(head, began)
             due.pop()
-        self._note(began, problems, has_today=has_today, has_ended=not due)
+        self._note(began, [*problems, *self._gaps()], has_today=has_today, has_ended=not due)
         return due if due and problems[-1][1].code == USED_UP else []
+
+    def _gaps(self) -> list[tuple[date, DaykeyError]]:
+        gap = DaykeyError("gap", "The issuer serves no tables, though it does for days around it.")
+        held = self._builds.keys()
+        lacking = sorted(self._withheld - held, reverse=True)
+        return [(day, gap) for day in lacking if held and min(held) < day < max(held)]
 
     def _note(
         self,
@@ -117,19 +133,22 @@ class Round:
         witness.recall([day])
         return witness
 
-    def _sync(self, day: date) -> Head | None:
+    def _sync(self, day: date, *, verify_parts: bool) -> Head | None:
         witness = self._witness(day)
         kept = witness.kept(day)
         try:
             data = self._download(head_path(day), MAX_HEAD_BYTES)
         except UnavailableError as error:
-            if error.code == "not_found":
-                return None
-            raise
+            if error.code != "not_found":
+                raise
+            self._withheld.add(day)
+            return None
         signed = witness.examine(data, day)
         require_begun(signed.head, self.memory.clock())
         # The kept head's build outlives it by a round, for checks that are reading it.
         self._drop(day, but={s.head.build.root.hex() for s in (kept, signed) if s})
+        if verify_parts:
+            self._mend_parts(signed.head)
         if not self._has_all(signed.head):
             self._copy_parts(signed.head)
         witness.keep(signed)
@@ -141,17 +160,28 @@ class Round:
 
     def _copy_parts(self, head: Head) -> None:
         build, have = head.build, self.memory.paths(self._issuer, head.day)
-        for kind in PartKind:
-            for index in range(1 << build.shape.bits(kind)):
-                if (path := parts.part_path(head.day, build.root, kind, index)) in have:
-                    continue
-                data = self._download(path, parts.MAX_PART_BYTES)
-                parts.verified_content(data, build, kind, index)
+        for path, kind, index in _parts_of(head):
+            if path not in have:
+                data = self._download_part(path, build, kind, index)
                 self._make_room(head.day, len(data) + _ROW_BYTES)
                 self.memory.keep_part(self._issuer, path, data)
                 builds = self._builds.setdefault(head.day, {})
                 held = builds.get(build.root.hex(), Held(0, 0))
                 builds[build.root.hex()] = Held(held.parts + 1, held.size + len(data))
+
+    def _mend_parts(self, head: Head) -> None:
+        for path, kind, index in _parts_of(head):
+            try:
+                if (stored := self.memory.part(self._issuer, path)) is not None:
+                    parts.verified_content(stored, head.build, kind, index)
+            except RefusedError:
+                data = self._download_part(path, head.build, kind, index)
+                self.memory.keep_part(self._issuer, path, data)
+
+    def _download_part(self, path: str, build: parts.Build, kind: PartKind, index: int) -> bytes:
+        data = self._download(path, parts.MAX_PART_BYTES)
+        parts.verified_content(data, build, kind, index)
+        return data
 
     def _make_room(self, day: date, size: int) -> None:
         """Older days give way to newer ones."""

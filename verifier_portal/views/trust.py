@@ -48,11 +48,12 @@ def add() -> ResponseReturnValue:
             candidate.confirm(request.form.getlist("fingerprint"))
     except DaykeyError as error:
         return overview(type(error)(error.code, error.message, field="address"))
+    warning = trusting.DROPPED_KEYS if trusting.dropped_keys(service(), candidate) else None
     if typed("step") != "confirm":
-        return form_page("trust_review.html", None, candidate=candidate)
+        return form_page("trust_review.html", None, candidate=candidate, warning=warning)
     if not typed("compared"):
         unsure = InputError("not_compared", "Compare the fingerprints first.", field="compared")
-        return form_page("trust_review.html", unsure, candidate=candidate)
+        return form_page("trust_review.html", unsure, candidate=candidate, warning=warning)
     trusting.trust(service(), visitor().name, candidate)
     flash(f"{candidate.issuer.name} is now trusted.")
     return redirect(url_for(".overview"), 303)

@@ -116,7 +116,11 @@ class _Attempt:
         if not self.waiting:
             typed_tx_code(self.details.offer, self.tx_code)
             secret = secrets.token_urlsafe(RETRY_SECRET_BYTES)
-            self.waiting = {kind.id: self._with_keys(kind, secret) for kind in kinds}
+            try:
+                self.waiting = {kind.id: self._with_keys(kind, secret) for kind in kinds}
+            except UnavailableError:
+                self._check_not_yet_added()
+                raise
             self.is_first = True
 
     def finish(self) -> list[Card]:
@@ -159,7 +163,7 @@ class _Attempt:
         self.vault.save(*self.waiting.values())
 
     def _check_not_yet_added(self) -> None:
-        ids = [item.id for item in self.waiting.values()]
+        ids = [self._id_of(kind) for kind in self.details.kinds]
         for card in (card for card in self.vault.all(Card) if card.collection_id in ids):
             raise RefusedError(
                 "already_accepted",

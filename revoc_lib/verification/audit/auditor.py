@@ -23,6 +23,7 @@ LONGEST_GAP = 62  # After this many days without a head, the archive is taken to
 # The issuer's zone is not in its heads, so these allow for every zone.
 _FIRST_ZONE = timezone(timedelta(hours=14))
 _LAST_ZONE = timezone(timedelta(hours=-12))
+_NOT_SERVED = "The issuer's archive does not reach back this far."
 
 
 class _StoppedError(Exception):
@@ -60,7 +61,7 @@ class Auditor:
                 self._findings.add("stopped", "There are too many heads to compare at once.")
                 return
             try:
-                self._comparison.add(without_changes(SignedHead.verify(data, self.trust)))
+                self._take(without_changes(SignedHead.verify(data, self.trust)))
                 self.compared += 1
             except RefusedError as error:
                 said = f"A head in {origin} was left out. {_cause(error)}"
@@ -96,8 +97,8 @@ class Auditor:
             if (room := room - len(data)) < 0:
                 raise _StoppedError(f"The heads take over {MAX_HEADS_BYTES >> 20} MB.")
             self.served[day] = signed
-            self._comparison.add(signed)
-            self._judge_head(signed.head, now)
+            self._take(signed)
+            self._judge_served(signed.head, now)
 
     def _archive_days(self, now: datetime, known: set[date]) -> Iterator[date]:
         """Back from the latest day that has begun anywhere, and then the days that others hold."""
@@ -112,7 +113,20 @@ class Auditor:
             said = f"An audit looks back {MAX_DAYS} days. Name older ones to examine them."
             self._findings.add("stopped", said)
 
-    def _judge_head(self, head: Head, now: datetime) -> None:
+    def _take(self, signed: SignedHead) -> None:
+        """What the issuer signed counts, whoever was shown it."""
+        self._comparison.add(signed)
+        add, head, day = self._findings.add, signed.head, signed.head.day
+        if head.final and head.signed_at - ONE_DAY < datetime.combine(day, time(), _FIRST_ZONE):
+            add("closed_early", "The day was closed before it had ended in any time zone.", day)
+        if head.late:
+            add("late", "The tables were first published after their day had ended.", day)
+        if head.lost:
+            add("records_lost", "The issuer says that it lost some records in a restore.", day)
+        for kind, message in shape_findings(head.build.shape):
+            add(kind, message, day)
+
+    def _judge_served(self, head: Head, now: datetime) -> None:
         add, day = self._findings.add, head.day
         if head.sequence < self._comparison.newest[day].head.sequence:
             add("stale", "The issuer serves an older head than another party holds.", day)
@@ -122,14 +136,6 @@ class Auditor:
             add("stale", "The head has expired.", day)
         elif head.signed_at > now + HEAD_LIFETIME:
             add("stale", "The head is dated in the future. Check this machine's clock.", day)
-        if head.final and head.signed_at - ONE_DAY < datetime.combine(day, time(), _FIRST_ZONE):
-            add("closed_early", "The day was closed before it had ended in any time zone.", day)
-        if head.late:
-            add("late", "The tables were first published after their day had ended.", day)
-        if head.lost:
-            add("records_lost", "The issuer says that it lost some records in a restore.", day)
-        for kind, message in shape_findings(head.build.shape):
-            add(kind, message, day)
 
     def _judge_archive(self, now: datetime, known: set[date], *, is_whole: bool) -> None:
         add, served = self._findings.add, self.served
@@ -143,7 +149,9 @@ class Auditor:
             elif day > last and day in known:
                 add("stale", "The issuer serves no head, though another party holds one.", day)
             elif day < first and (day in known or not is_whole):
-                add("not_served", "The issuer's archive does not reach back this far.", day)
+                add("not_served", _NOT_SERVED, day)
+        if is_whole and served[first].head.previous and first - ONE_DAY in self._missing:
+            add("not_served", _NOT_SERVED, first - ONE_DAY)
         if is_whole and served[last].head.final and last + ONE_DAY in self._missing:
             add("stale", "The issuer has closed its latest day, and not opened the next.", last)
         for day, signed in served.items():
