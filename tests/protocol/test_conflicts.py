@@ -1,6 +1,7 @@
 """An issuer that contradicts itself is caught, and an honest one cannot be framed."""
 
 from dataclasses import replace
+from datetime import timedelta
 from itertools import combinations
 
 import pytest

@@ -267,7 +267,7 @@ def test_an_issuer_that_drops_its_key_is_noticed(stack, audit, daykey, tmp_path,
     rewrite(stack, day(0))
     stack.wait(seconds=1)
     history = type(keyring).history
-    monkeypatch.setattr(type(keyring), "history", lambda ring: history(ring)[:1])
+    monkeypatch.setattr(type(keyring), "history", lambda ring: history(ring)[-1:])
 
     assert ("conflict", f"{day(0)}") in found(audit(first_key, "--compare", saved, status=1))
     assert "dropped a key" in words(stack.visitor("verifier").post("/trust", address=url))

@@ -99,19 +99,21 @@ def test_a_restart_of_postgres_costs_no_request_and_no_lock(tmp_path, postgres):
 
 
 def test_a_lock_that_was_lost_to_another_process_is_logged(tmp_path, postgres, caplog):
-    ending = text(
-        "SELECT pg_terminate_backend(pid, 5000) FROM pg_locks WHERE locktype = 'advisory'"
+    takeover = text(
+        "SELECT pg_terminate_backend(pid), pg_advisory_lock(classid::int8 << 32 | objid::int8) "
+        "FROM pg_locks WHERE locktype = 'advisory' "
+        "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
     )
-    with Database.creating(tmp_path, MIGRATIONS, postgres.new_url()) as database:
-        with database.lock("work"):
-            with database.engine.connect() as connection:
-                connection.execute(ending)
-            with database.lock("work", 60):
-                deadline = time.monotonic() + 60
-                while "taken over the lock 'work'" not in caplog.text:
-                    assert time.monotonic() < deadline
-                    time.sleep(0.2)
-        assert is_free(database)
+    with (
+        Database.creating(tmp_path, MIGRATIONS, postgres.new_url()) as database,
+        database.lock("work"),
+        database.engine.connect() as other,
+    ):
+        other.execute(takeover)
+        deadline = time.monotonic() + 60
+        while "taken over the lock 'work'" not in caplog.text:
+            assert time.monotonic() < deadline
+            time.sleep(0.2)
 
 
 def test_an_issuer_that_fails_to_be_made_frees_its_database(stack, tmp_path, postgres):

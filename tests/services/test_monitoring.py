@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from datetime import timedelta
 from threading import Event
 
@@ -82,10 +83,9 @@ def test_a_second_issuer_host_needs_the_real_tables(stack, roles, tmp_path):
     second = shutil.copytree(stack.path / "issuer/tables", tmp_path / "copy")
     with publishing.ticking(stack.issuer):
         roles["issuer"].check_web_only()
-        with closing(open_issuer(stack.path / "issuer", stack.clock)) as other:
-            other.ledger.store = FolderStore(second)
-            with failing("tables_not_shared"):
-                require_shared_tables(other)
+        ledger = replace(stack.issuer.ledger, store=FolderStore(second))
+        with failing("tables_not_shared"):
+            require_shared_tables(replace(stack.issuer, ledger=ledger))
     stack.stop("issuer")
     done = run("serve", "issuer", "--web-only", "--data", stack.path, "--json")
     assert json.loads(done.stdout)["error"] == "tables_not_shared"
