@@ -123,8 +123,8 @@ def test_an_issuer_that_fails_to_be_made_frees_its_database(stack, tmp_path, pos
         first_key=lambda keyring: keyring.change_key(stack.sites["issuer"], START),
         database_url=postgres.new_url(),
     )
-    with pytest.raises(InputError, match="password"):
-        made(operator=("clerk", "short"))
+    with pytest.raises(InputError, match="name"):
+        made(operator=("", PASSWORD))
     made(operator=("clerk", PASSWORD))
     assert (tmp_path / "issuer/private/database.url").exists()
 

@@ -5,7 +5,7 @@ import logging
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import timedelta
 from threading import Event
@@ -17,7 +17,6 @@ from daykey import running
 from daykey.data import ROLES, Data
 from issuer_portal.actions import lookup, publishing
 from issuer_portal.actions.health import require_shared_tables
-from issuer_portal.service import open_issuer
 from issuer_portal.storage.tables import FolderStore
 from revoc_lib.web import logs, metrics
 from revoc_lib.web.health import results, with_deadline
