@@ -22,12 +22,25 @@ def publish(issuer: Issuer) -> Head:
         return issuer.publisher.publish()
 
 
-def prepare_ahead(issuer: Issuer, count: int, *, refresh: bool = True) -> list[date]:
-    days = [issuer.today() + timedelta(days=offset) for offset in range(1, count + 1)]
-    ready = [] if refresh else issuer.builder.prepared_days()
-    if wanted := [day for day in days if day not in ready and day <= LAST_DAY]:
-        issuer.builder.prepare(wanted, issuer.ledger.last_signing().sequence)
+def _coming_days(issuer: Issuer, count: int) -> list[date]:
+    days = (issuer.today() + timedelta(days=offset) for offset in range(1, count + 1))
+    return [day for day in days if day <= LAST_DAY]
+
+
+def prepare_ahead(issuer: Issuer, count: int) -> list[date]:
+    if days := _coming_days(issuer, count):
+        issuer.builder.prepare(days, issuer.ledger.last_signing().sequence)
     return days
+
+
+def top_up(issuer: Issuer, count: int) -> None:
+    """Prepare the missing days once they are half of `count`, since a batch costs less a day."""
+    if issuer.ledger.latest_public_day() < issuer.today():
+        return  # Today's build must have the workers first.
+    days, ready = _coming_days(issuer, count), issuer.builder.prepared_days()
+    missing = [day for day in days if day not in ready]
+    if missing and (missing[0] == days[0] or 2 * len(missing) >= count):
+        issuer.builder.prepare(missing, issuer.ledger.last_signing().sequence)
 
 
 @contextmanager
@@ -36,7 +49,7 @@ def ticking(issuer: Issuer) -> Iterator[None]:
     settings = issuer.settings
 
     def prepare() -> None:
-        prepare_ahead(issuer, settings.days_ahead, refresh=False)
+        top_up(issuer, settings.days_ahead)
 
     with issuer.database.lock("ticking", 2) as held:
         if not held:

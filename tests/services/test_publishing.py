@@ -65,6 +65,21 @@ def test_prepared_days_stay_private_and_follow_later_changes(stack):
     assert read == [["valid"] * 2, ["suspended"] * 2, ["valid"] * 2]
 
 
+def test_days_are_prepared_in_batches_and_only_once_today_is_public(stack):
+    def prepared():
+        publishing.top_up(stack.issuer, 6)
+        return stack.issuer.builder.prepared_days()[-1]
+
+    stack.issue()
+    assert prepared() == day(6)
+    stack.wait(days=2)
+    assert prepared() == day(6)
+    stack.now += timedelta(days=1)
+    assert prepared() == day(6)
+    publishing.publish(stack.issuer)
+    assert prepared() == day(9)
+
+
 def test_a_clock_that_steps_back_rewrites_no_day(stack):
     card = stack.issue()
     stack.wait(days=2)
