@@ -26,7 +26,7 @@ from revoc_lib.web.settings import Site, parse_listen
 from revoc_lib.web.text import clean_text
 from tests.fuzz.harness import harness, must_pass, text_of
 from tests.fuzz.world import CLAIMS, ISSUER, NOW, TODAY, repeatable, scratch, world
-from wallet_app.actions.links import link_parameters
+from wallet_app.actions.links import MAX_LINK_CHARS, link_parameters
 
 SITE = Site("Sample", ISSUER, "127.0.0.1", 8400)
 
@@ -90,8 +90,10 @@ def networks(data):
 @harness(lambda: [Offer(ISSUER, ["licence"], "code").to_link().encode(), b"> <a://?b=c\n> d&e=f>"])
 def link(data):
     parameters = link_parameters(text_of(data))
-    with must_pass():
-        assert link_parameters(f"openid4vp://?{urlencode(parameters)}") == parameters
+    written = f"openid4vp://?{urlencode(parameters)}"
+    if len(written) <= MAX_LINK_CHARS:  # Escaping can take a link past the limit.
+        with must_pass():
+            assert link_parameters(written) == parameters
 
 
 @harness(lambda: ["Zoe\u0308 Müller\r\n".encode()])
