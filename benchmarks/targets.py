@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from benchmarks.results import OWN, Results, case_text
 from daykey.bench.figures import Figures, bytes_text, number_text, seconds_text
+from daykey.bench.run import FEW_DAYS
 
 MOST_FIRST_CHECK_BYTES = 700_000
 MOST_MEMORY_BYTES = 500_000_000
@@ -101,13 +102,18 @@ def _of_the_publisher(results: Results, size: int, share: float) -> Iterator[lis
                     "",
                     str(_slower(own["few_days_cpu_seconds"], small.day_cpu_seconds, NO_GROWTH)),
                 ]
-    yield _for_both(
-        "Publish a day on two workers",
-        "1.7 times as fast as on one",
-        lambda own: _faster(
-            case[own].details["two_workers_seconds"], case[own].details["one_worker_seconds"], 1.7
-        ),
-    )
+    yield _race(case, "days", "")
+    yield _race(case, "few_days", "few_days_")
+
+
+def _race(case: dict[str, Figures], days: str, prefix: str) -> list[str]:
+    def judge(own: str) -> Outcome:
+        details = case[own].details
+        two, one = details[f"{prefix}two_workers_seconds"], details[f"{prefix}one_worker_seconds"]
+        return _faster(two, one, 1.7)
+
+    work = f"Publish a day on two workers, mean of {case[OWN[0]].details.get(days, FEW_DAYS)}"
+    return _for_both(work, "1.7 times as fast as on one", judge)
 
 
 def _against_the_smallest(results: Results, size: int, share: float) -> Iterator[list[str]]:

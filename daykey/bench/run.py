@@ -77,12 +77,16 @@ class Bench:
         }
         if plan.compare_workers:
             few = min(plan.days, FEW_DAYS)
+            say(f"publishing {plan.days} days on one worker")
+            alone = publishing.publish_days(rig, plan.days, 1)
             say(f"publishing {few} days on one worker, then on two")
             one, two = (publishing.publish_days(rig, few, workers) for workers in (1, 2))
             details |= {
+                "one_worker_seconds": alone.wall_seconds,
+                "two_workers_seconds": day.wall_seconds,
                 "few_days": few,
-                "one_worker_seconds": one.wall_seconds,
-                "two_workers_seconds": two.wall_seconds,
+                "few_days_one_worker_seconds": one.wall_seconds,
+                "few_days_two_workers_seconds": two.wall_seconds,
                 "few_days_cpu_seconds": two.cpu_seconds,
             }
         if plan.long_check_days:
