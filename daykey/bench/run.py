@@ -63,6 +63,7 @@ class Bench:
         crowd = filling.count_sharing_prefix(rig.issuer, samples.valid.id, bits)
 
         say("presenting, checking and restricting")
+        os.sync()  # Or the disk's backlog from the steps above is charged to the ticks.
         check = check_cost(rig, samples, 1, REPEATS)
         idle = publishing.idle_tick_cpu(rig)
         tick = publishing.tick_seconds(rig, samples.changing)

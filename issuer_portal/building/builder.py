@@ -46,8 +46,9 @@ class Builder:
     def build(self, day: date, sequence: int) -> tuple[Build, int]:
         """Make a day's parts public. Returns them with their size. One build runs at a time."""
         bits, is_prepared = self._splits([day])[day]
+        small_bits = _FEW_SEGMENTS_BITS if is_prepared and not self._processes.are_waiting() else 0
         try:
-            with self._running(is_small=bits <= (_FEW_SEGMENTS_BITS if is_prepared else 0)) as run:
+            with self._running(is_small=bits <= small_bits) as run:
                 run(jobs.prepare, [(segment, [day], sequence) for segment in EVERY_ID.split(bits)])
                 return self._make_parts(run, day, bits)
         finally:

@@ -102,6 +102,10 @@ class Processes:
             timer.daemon = True
             timer.start()
 
+    def are_waiting(self) -> bool:
+        """Whether all have started and have no job, so that even a short one gains from them."""
+        return self._free.qsize() >= self._count
+
     def close(self) -> None:
         self._cancel_timer()
         self._end_free_processes()

@@ -11,13 +11,16 @@ from py_arkworks_bls12381 import GT, G1Point, G2Point, Scalar
 from revoc_lib.curve.interface import G1_BYTES, G2_BYTES, ORDER, Curve, Group, Point
 
 
-def _by_table(base: Any, identity: Any, join: Callable[[Any, Any], Any]) -> Callable[[int], Any]:
-    """Row i holds the 256 multiples of 256^i times the base, so a scalar takes 31 joins."""
-    rows = []
-    for _ in range(32):
-        *row, base = accumulate(repeat(base, 256), join, initial=identity)
-        rows.append(row)
-    return lambda scalar: reduce(join, map(operator.getitem, rows, scalar.to_bytes(32, "little")))
+def _by_table(
+    base: Any, identity: Any, join: Callable[[Any, Any], Any], window: int
+) -> Callable[[int], Any]:
+    """A row holds the multiples for one `window` bits of a scalar, which takes one join a row."""
+    rows, radix = [], 1 << window
+    for shift in range(0, ORDER.bit_length(), window):
+        *row, base = accumulate(repeat(base, radix), join, initial=identity)
+        rows.append((shift, row))
+    mask = radix - 1
+    return lambda scalar: reduce(join, [row[scalar >> shift & mask] for shift, row in rows])
 
 
 def _gt_bytes(element: GT) -> bytes:
@@ -43,8 +46,8 @@ class _Group(Group):
             total += point if scalar == 1 else point * Scalar(scalar % ORDER)
         return total
 
-    def multiples_of(self, point: Point) -> Callable[[int], Point]:
-        return _by_table(point, self._point_type.identity(), operator.add)
+    def multiples_of(self, point: Point, window: int) -> Callable[[int], Point]:
+        return _by_table(point, self._point_type.identity(), operator.add, window)
 
     def encode(self, point: Point) -> bytes:
         return bytes(point.to_compressed_bytes())
@@ -64,6 +67,6 @@ class ArkworksCurve(Curve):
     def pairing_product(self, pairs: Sequence[tuple[Point, Point]]) -> bytes:
         return _gt_bytes(GT.multi_pairing([g1 for g1, _ in pairs], [g2 for _, g2 in pairs]))
 
-    def powers_of(self, in_g1: Point, in_g2: Point) -> Callable[[int], bytes]:
-        power = _by_table(GT.pairing(in_g1, in_g2), GT.one(), operator.mul)
+    def powers_of(self, in_g1: Point, in_g2: Point, window: int) -> Callable[[int], bytes]:
+        power = _by_table(GT.pairing(in_g1, in_g2), GT.one(), operator.mul, window)
         return lambda scalar: _gt_bytes(power(scalar))

@@ -41,8 +41,8 @@ class Group(ABC):
     def multiply(self, point: Point, scalar: int) -> Point:
         return self.combine([point], [scalar])
 
-    def multiples_of(self, point: Point) -> Callable[[int], Point]:
-        """For very many scalars below ORDER. A back end may build a table first."""
+    def multiples_of(self, point: Point, window: int) -> Callable[[int], Point]:
+        """For very many scalars below ORDER. A back end may build a table of `window` bits."""
         return lambda scalar: self.multiply(point, scalar)
 
     def decode(self, data: bytes) -> Point:
@@ -68,6 +68,6 @@ class Curve(ABC):
     def pairing_product(self, pairs: Sequence[tuple[Point, Point]]) -> bytes:
         """The product of e(g1, g2) over the pairs, as 12 little-endian 48-byte numbers."""
 
-    def powers_of(self, in_g1: Point, in_g2: Point) -> Callable[[int], bytes]:
+    def powers_of(self, in_g1: Point, in_g2: Point, window: int) -> Callable[[int], bytes]:
         """Powers of their pairing, like `Group.multiples_of`."""
         return lambda scalar: self.pairing_product([(self.g1.multiply(in_g1, scalar), in_g2)])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
@@ -19,6 +19,8 @@ from revoc_lib.hibe.parameters import Scheme, decode_points
 HEADER_BYTES = 2 * G1_BYTES
 OVERHEAD = HEADER_BYTES + 16
 _WORTH_A_TABLE = 16
+_WORTH_WIDE_TABLES = 12_000  # They take 80 MB, and so many encryptions to repay their making.
+_NARROW_BITS, _WIDE_BITS = 8, 12
 _DAYS_WITH_TABLES = 32  # Each takes 1.4 MB.
 _NONCE = bytes(12)  # Each key seals one message.
 
@@ -40,6 +42,8 @@ class Encryptor:
     def __init__(self, scheme: Scheme) -> None:
         self._scheme = scheme
         self._times_day = lru_cache(maxsize=_DAYS_WITH_TABLES)(self._day_table)
+        self._tables = lru_cache(maxsize=1)(self._fixed_tables)
+        self._by_table = 0
         self._streak: tuple[date | None, int] = (None, 0)
         self._busy_days: set[date] = set()
 
@@ -49,7 +53,9 @@ class Encryptor:
         if not self._is_busy(day):
             return encrypt(self._scheme, holder, day, message, draw)
         g1, s = self._scheme.curve.g1, draw()
-        times_p, times_z0, target_to = self._tables
+        self._by_table += 1
+        window = _WIDE_BITS if self._by_table > _WORTH_WIDE_TABLES else _NARROW_BITS
+        times_p, times_z0, target_to = self._tables(window)
         c2 = g1.add(self._times_day(day)(s), times_z0(s * holder % ORDER))
         header = g1.encode(times_p(s)) + g1.encode(c2)
         return header + _cipher(target_to(s), header, holder, day).encrypt(_NONCE, message, None)
@@ -59,15 +65,15 @@ class Encryptor:
         self._streak = (day, count + 1 if day == last else 1)
         return self._streak[1] > _WORTH_A_TABLE or day in self._busy_days
 
-    @cached_property
-    def _tables(self) -> tuple[Callable[[int], Point], ...]:
+    def _fixed_tables(self, window: int) -> tuple[Callable[[int], Point], ...]:
         scheme, g1 = self._scheme, self._scheme.curve.g1
-        powers = scheme.curve.powers_of(scheme.a, scheme.curve.g2.generator)
-        return g1.multiples_of(g1.generator), g1.multiples_of(scheme.z0), powers
+        powers = scheme.curve.powers_of(scheme.a, scheme.curve.g2.generator, window)
+        return g1.multiples_of(g1.generator, window), g1.multiples_of(scheme.z0, window), powers
 
     def _day_table(self, day: date) -> Callable[[int], Point]:
         self._busy_days.add(day)
-        return self._scheme.curve.g1.multiples_of(self._scheme.identity_point(0, Block.of_day(day)))
+        point = self._scheme.identity_point(0, Block.of_day(day))
+        return self._scheme.curve.g1.multiples_of(point, _NARROW_BITS)
 
 
 def decrypt(key: Row, holder: int, day: date, ciphertext: bytes) -> bytes:

@@ -95,12 +95,14 @@ def test_the_environment_chooses_the_back_end(monkeypatch):
         select_curve()
 
 
-def test_encrypting_with_tables_gives_the_same_bytes():
+def test_encrypting_with_tables_gives_the_same_bytes(monkeypatch):
+    monkeypatch.setattr("revoc_lib.hibe.cipher._WORTH_WIDE_TABLES", 20)
     scheme, draw = scheme_of(AUTHORITY.parameters), random.Random(3)
     encryptor = Encryptor(scheme)
-    scalars = [*(draw.randrange(1, ORDER) for _ in range(20)), 1, 256, ORDER - 1]
+    scalars = [*(draw.randrange(1, ORDER) for _ in range(20)), 1, 256, 4096, ORDER - 1]
     for on, s in product([day(0), day(1), day(0)], scalars):
         holder = draw.randrange(ORDER)
         arguments = (holder, on, b"text", lambda s=s: s)
         assert encryptor.encrypt(*arguments) == encrypt(scheme, *arguments)
     assert encryptor._times_day.cache_info().hits > 20
+    assert encryptor._tables.cache_info().misses == 2  # The narrow ones, then the wide ones.

@@ -5,6 +5,7 @@ import os
 import signal
 from contextlib import closing, contextmanager
 from datetime import date
+from unittest.mock import patch
 
 import pytest
 from sqlalchemy import event, func, select
@@ -144,6 +145,28 @@ def test_workers_serve_the_next_build_and_end_when_left_idle(stack, monkeypatch)
         assert processes.run(process_id, [()]) == [first]
         eventually(lambda: first not in [child.pid for child in multiprocessing.active_children()])
         assert processes.run(process_id, [()]) != [first]
+
+
+def test_a_small_prepared_day_uses_waiting_workers_and_starts_none(stack):
+    def workers_alive():
+        return len(multiprocessing.active_children()) - before
+
+    before = len(multiprocessing.active_children())
+    configure(stack, workers=2, job_size=4000)
+    card = stack.issue()
+    add_crowd(stack.issuer, 4400, revoked=10)
+    stack.restrict(card, first_day="+1")
+    publishing.prepare_ahead(stack.issuer, 2)
+    processes, here = stack.issuer.builder._processes, stack.issuer.builder.shop.store
+    assert processes.are_waiting()
+    with patch.object(type(here), "write", autospec=True, side_effect=type(here).write) as write:
+        stack.wait(days=1)
+        assert {call.args[1].rpartition("/")[2] for call in write.call_args_list} == {"head"}
+        processes.close()
+        stack.wait(days=1)
+        assert any("check-0" in call.args[1] for call in write.call_args_list)
+    assert workers_alive() == 0
+    assert stack.statuses(stack.present(card, "-1..today")) == ["suspended"] * 2
 
 
 def test_a_slow_job_does_not_undo_a_later_one(stack):
