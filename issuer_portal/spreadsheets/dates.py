@@ -10,12 +10,15 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
+_LONGEST = 100  # No date is longer, and looking for a time after many spaces is quadratic.
 _TIME = re.compile(r"[ t]+[0-9]{1,2}:[0-9]{2}(:[0-9]{2}(\.[0-9]+)?)?( ?[ap]m)?(z|[+-]00:?00)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 
 
 def readings(text: str) -> dict[str, date]:
     """What the text may mean, by order. A spelling that shows its order has it under both."""
+    if len(text) > _LONGEST:
+        return {}
     plain = _WEEKDAY.sub("", _TIME.sub("", text.casefold()))
     plain = re.sub(r"^([0-9]{4})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", plain)
     words = re.split(r"[\s./,-]+", re.sub(r"(?<=[0-9])(st|nd|rd|th)\b", "", plain).strip("."))

@@ -1,9 +1,11 @@
 """Inputs that once broke a parser."""
 
 import json
+from datetime import date
 
 import pytest
 
+from issuer_portal.spreadsheets import dates
 from tests.fuzz.harness import TARGETS, harnesses, offline
 from tests.support.scene import failing
 
@@ -44,3 +46,8 @@ def test_it_is_refused(name, change, code):
     data = change(HARNESSES[name].seeds()[0])
     with offline(), failing(code):
         HARNESSES[name].check(data)
+
+
+def test_a_cell_too_long_for_a_date_is_not_searched():
+    assert dates.readings("1990-12-31" + " " * 50 + "10:00")["dmy"] == date(1990, 12, 31)
+    assert dates.readings("1990-12-31" + " " * 1_000_000 + "10:00") == {}

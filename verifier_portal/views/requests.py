@@ -53,7 +53,7 @@ def _typed_wish() -> Wanted:
     listed = ",".join(request.form.getlist("claims"))
     return Wanted(
         type=typed("type"),
-        claims=[name for name in re.split(r"\s*[,\n]\s*", listed.strip()) if name],
+        claims=[name for part in re.split(r"[,\n]", listed) if (name := part.strip())],
         days=_typed_days(),
         purpose=typed("purpose"),
     )
