@@ -80,7 +80,7 @@ def _require_sound(path: Path) -> None:
                 raise damaged
     except sqlite3.OperationalError:
         raise
-    except sqlite3.DatabaseError as error:
+    except (sqlite3.DatabaseError, UnicodeDecodeError) as error:  # Its message may quote damage.
         raise damaged from error
 
 

@@ -1,6 +1,8 @@
 """Inputs that once broke a parser."""
 
+import io
 import json
+import zipfile
 from datetime import date
 
 import pytest
@@ -28,7 +30,24 @@ def replacing(old, new):
     return change
 
 
+def in_the_database(change):
+    def repack(seed):
+        packed = io.BytesIO()
+        with zipfile.ZipFile(io.BytesIO(seed)) as old, zipfile.ZipFile(packed, "w") as new:
+            for name in old.namelist():
+                data = old.read(name)
+                new.writestr(name, change(data) if name == "database.sqlite3" else data)
+        return packed.getvalue()
+
+    return repack
+
+
 FINDINGS = [
+    (
+        "role_backup_with_database",
+        in_the_database(replacing(b"CREATE TABLE", b"CREATE TAB\xffE")),
+        "damaged_data",
+    ),
     ("signing_key_file", json_with(history=[]), "damaged_data"),
     ("signing_key_file", history_reversed, "damaged_data"),
     ("listening_place", lambda _: b"a:06537055370", "bad_address"),
