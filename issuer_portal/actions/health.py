@@ -10,8 +10,7 @@ _GRACE_SECONDS = 30
 
 def _public_head(issuer: Issuer) -> Head | None:
     """From the tables themselves, since those are what verifiers get."""
-    ledger = issuer.ledger
-    return ledger.store.head(ledger.latest_public_day()) if ledger.public_sequence() else None
+    return issuer.ledger.store.head(issuer.ledger.latest_public_day())
 
 
 def head_age_seconds(issuer: Issuer) -> float | None:
@@ -27,10 +26,11 @@ def is_on_time(issuer: Issuer) -> bool:
 
 def require_shared_tables(issuer: Issuer) -> None:
     """Handing over a credential publishes a head, which must not land in a private copy."""
+    signed_before = issuer.ledger.last_signing().sequence
     if has_publisher := is_ticking(issuer):
         publish_on_the_beat(issuer)  # A copy that was up to date until now lacks this head.
-    published, head = issuer.ledger.public_sequence(), _public_head(issuer)
-    if not has_publisher or head is None or head.sequence < published:
+    head = _public_head(issuer)
+    if not has_publisher or head is None or head.sequence <= signed_before:
         raise InputError(
             "tables_not_shared",
             f"No new head arrives in {issuer.ledger.store.location}. Start the publishing host "

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import delete, select, update
 from sqlalchemy.orm import undefer
 
 from issuer_portal.storage import population
@@ -65,14 +65,18 @@ class StoredLedger:
             raise _tables_ahead()
 
     def public_sequence(self) -> int:
-        """The sequence number of the newest head that verifiers can fetch."""
+        """A number that verifiers can see. It falls back while the day's next head is written."""
         newest = select(DayRow.sequence).where(DayRow.written).order_by(DayRow.day.desc())
         with self.database.session() as session:
             return session.scalar(newest.limit(1)) or 0
 
     def latest_public_day(self) -> date:
+        """The newest day that has a public head, or `date.min`."""
+        newest = select(DayRow.day, DayRow.written).order_by(DayRow.day.desc()).limit(2)
         with self.database.session() as session:
-            return session.scalars(select(func.max(DayRow.day)).where(DayRow.written)).one()
+            rows = session.execute(newest).all()
+        # While a day's next head is on its way, the one before is still public.
+        return next((day for day, written in rows if written or self.store.head(day)), date.min)
 
     def records(self, day: date, changed_after: int) -> Iterator[StatusRecord]:
         with self.database.session() as session:

@@ -137,8 +137,9 @@ def test_evidence_and_the_proof_of_a_conflict_check_offline(rig, files):
         "verify", "--evidence", files / "evidence.bin", *SAMPLE["fingerprints"], status=1
     )
     assert statuses(report) == LICENCE
-    (finding,) = rig.run("audit", files / "conflict.heads", status=1)["findings"]
-    assert (finding["kind"], finding["days"]) == ("conflict", str(day(2)))
+    findings = rig.run("audit", files / "conflict.heads", status=1)["findings"]
+    found = [(finding["kind"], finding["days"]) for finding in findings]
+    assert found == [("conflict", str(day(2))), ("late", str(day(1)))]  # By the verifier's heads.
 
 
 def test_the_wallet_and_its_own_backup_hold_the_same(rig, files):

@@ -3,7 +3,9 @@
 import time
 from datetime import timedelta
 
-from issuer_portal.actions import publishing, restricting
+import pytest
+
+from issuer_portal.actions import health, publishing, restricting
 from revoc_lib.status.heads import head_digest, read_own_head
 from tests.support.scene import day, failing
 from tests.support.stack import Visitor, words
@@ -46,6 +48,24 @@ def test_the_tick_publishes_changes_and_new_days_by_itself(stack):
                 break
             time.sleep(0.1)
         assert stack.statuses(stack.present(card, "-1..today")) == ["suspended"] * 2
+
+
+@pytest.mark.parametrize("days", [0, 1])
+def test_today_stays_public_while_its_next_head_is_on_the_way(stack, monkeypatch, days):
+    stack.issue()
+    stack.wait(days=days, seconds=60)
+    stack.wait(seconds=60)
+    stack.wait(seconds=5)
+    issuer, seen = stack.issuer, []
+    write = issuer.ledger.store.write
+
+    def write_after_a_look(path, data):
+        seen.append((issuer.ledger.latest_public_day(), health.is_on_time(issuer)))
+        write(path, data)
+
+    monkeypatch.setattr(issuer.ledger.store, "write", write_after_a_look)
+    publishing.publish(issuer)
+    assert seen == [(day(days), True)]
 
 
 def test_prepared_days_stay_private_and_follow_later_changes(stack):
