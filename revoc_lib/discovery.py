@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
-from revoc_lib.addresses import normal_address, well_known
+from revoc_lib.addresses import normal_address
 from revoc_lib.connections import Networks
 from revoc_lib.encoding import Fields, to_base64
 from revoc_lib.errors import RefusedError
@@ -14,6 +14,7 @@ from revoc_lib.hibe.roster import Roster, wrong_roster
 from revoc_lib.jose import PublicKey
 from revoc_lib.transport import HttpClient
 from revoc_lib.verification.trust import TrustedIssuer
+from revoc_lib.well_known import fetch_document
 
 FORMAT_VERSION = 1
 ISSUER_DOCUMENT = "jwt-vc-issuer"
@@ -69,17 +70,6 @@ class AuthorityProfile:
             if url not in (server.url for server in roster.servers):
                 raise wrong_roster(f"{url} is not on it")
         return cls(document.get("name", str)[:200], url, parameters, roster)
-
-
-def fetch_document(client: HttpClient, address: str, name: str, own_address_member: str) -> Fields:
-    """A well-known document, which must name the address that it was asked for."""
-    document = client.document(well_known(address, name))
-    if (claimed := document.get(own_address_member, str)).rstrip("/") != address.rstrip("/"):
-        raise RefusedError(
-            "wrong_address",
-            f"The {client.peer} at {address} calls itself {claimed[:200]}. Use that address.",
-        )
-    return document
 
 
 def _signing_keys(jwks: Fields) -> list[PublicKey]:

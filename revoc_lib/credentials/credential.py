@@ -161,9 +161,9 @@ class Credential:
 class UnverifiedCredential:
     def __init__(self, token: sd_jwt.SdJwt) -> None:
         self._disclosures = token.disclosures
-        self._signed = jose.Signed.parse(token.issuer_jwt, CREDENTIAL_FORMAT, _WHAT)
-        self._payload = Fields.from_json(self._signed.unverified_payload, _WHAT)
-        self.chain = Chain.read(self._signed.header)
+        self.signed = jose.Signed.parse(token.issuer_jwt, CREDENTIAL_FORMAT, _WHAT)
+        self._payload = Fields.from_json(self.signed.unverified_payload, _WHAT)
+        self.chain = Chain.read(self.signed.header)
         self.names_issuer = "iss" in self._payload
         if self.names_issuer or self.chain is None:
             self.claimed_issuer = self._payload.get("iss", str)
@@ -171,11 +171,11 @@ class UnverifiedCredential:
             self.claimed_issuer = self.chain.identifiers[0]
 
     def verify(self, trust: IssuerTrust, now: datetime) -> Credential:
-        trust.check(self._signed, min(self._payload.optional_moment("iat") or now, now), _WHAT)
+        trust.check(self.signed, min(self._payload.optional_moment("iat") or now, now), _WHAT)
         return self.without_checking()
 
     def verify_with(self, keys: Iterable[jose.PublicKey]) -> Credential:
-        if not self._signed.is_signed_by(keys):
+        if not self.signed.is_signed_by(keys):
             raise RefusedError("bad_signature", "The credential is not signed by its issuer.")
         return self.without_checking()
 
@@ -188,7 +188,7 @@ class UnverifiedCredential:
         terms = _read_terms(self.claimed_issuer, self._payload)
         if isinstance(terms.status, TableEntry):
             return Credential(terms.status.credential_id.hex(), terms, payload)
-        digest = hashlib.sha256(self._signed.unverified_payload).digest()
+        digest = hashlib.sha256(self.signed.unverified_payload).digest()
         return Credential(digest[:ID_BYTES].hex(), terms, payload)
 
 

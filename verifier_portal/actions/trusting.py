@@ -14,12 +14,12 @@ from revoc_lib.credentials.offers import ISSUER_METADATA
 from revoc_lib.discovery import (
     AuthorityProfile,
     IssuerProfile,
-    fetch_document,
     fetch_issuer,
 )
 from revoc_lib.errors import NotFoundError
 from revoc_lib.transport import HttpClient
 from revoc_lib.web.text import humanise
+from revoc_lib.well_known import fetch_document
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.evidence import Trust
 from verifier_portal.storage.models import AnchorRow, AuthorityRow, IssuerRow, MirrorRow, PartRow

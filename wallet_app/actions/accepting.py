@@ -23,13 +23,14 @@ from revoc_lib.credentials.credential import UnverifiedCredential
 from revoc_lib.credentials.offers import Offer
 from revoc_lib.credentials.retries import RETRY_SECRET_BYTES
 from revoc_lib.credentials.sd_jwt import SdJwt
-from revoc_lib.discovery import fetch_document, fetch_issuer
+from revoc_lib.discovery import fetch_issuer
 from revoc_lib.encoding import Fields
 from revoc_lib.errors import malformed
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.status.day_values import SEED_BYTES
 from revoc_lib.transport import HttpClient
 from revoc_lib.web.text import humanise
+from revoc_lib.well_known import fetch_document
 from wallet_app.actions.links import link_parameters
 from wallet_app.actions.redeeming import TokenEndpoint, typed_tx_code
 from wallet_app.actions.root_keys import fetch_root_key

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from revoc_lib import InputError, RefusedError
 from revoc_lib.credentials.offers import PRE_AUTHORIZED_GRANT, SERVER_METADATA, Offer
 from revoc_lib.credentials.retries import RETRY_METADATA, RETRY_PARAMETER, RETRY_VERSION
-from revoc_lib.discovery import fetch_document
 from revoc_lib.encoding import Fields
 from revoc_lib.errors import malformed
 from revoc_lib.transport import HttpClient
+from revoc_lib.well_known import fetch_document
 
 _ANSWER = "answer of the issuer"
 
