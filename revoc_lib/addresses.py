@@ -22,8 +22,8 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def secure_url(url: str, *, field: str | None = None) -> SplitResult:
-    """Split an HTTPS address. Plain HTTP passes for loopback only."""
+def web_url(url: str, *, field: str | None = None) -> SplitResult:
+    """Split an HTTP or HTTPS address."""
     try:
         parts = urlsplit(url)
         is_plain = len(url) <= MAX_LENGTH and _PLAIN_URL.fullmatch(url) and parts.port != 0
@@ -35,6 +35,12 @@ def secure_url(url: str, *, field: str | None = None) -> SplitResult:
             "That is not a web address. Give one such as https://service.example.",
             field=field,
         )
+    return parts
+
+
+def secure_url(url: str, *, field: str | None = None) -> SplitResult:
+    """Split an HTTPS address. Plain HTTP passes for loopback only."""
+    parts = web_url(url, field=field)
     if parts.scheme == "http" and not is_loopback(parts.hostname or ""):
         raise InputError(
             "insecure_address",

@@ -10,7 +10,7 @@ from urllib.parse import urljoin, urlsplit
 import requests
 import urllib3
 
-from revoc_lib.addresses import is_loopback, secure_url
+from revoc_lib.addresses import is_loopback, secure_url, web_url
 from revoc_lib.connections import Deadline, Networks, guarded_adapter, parse_networks
 from revoc_lib.credentials import status_lists
 from revoc_lib.encoding import Fields
@@ -40,13 +40,19 @@ class HttpClient:
     """Keeps no cookie. `peer` names the other side in messages.
 
     With `private_networks`, it reaches only those, public addresses and the hosts of the `trusted`
-    addresses, and uses no proxy.
+    addresses, and uses no proxy. `allow_plain_http` lets a GET go unencrypted, for what is
+    public and signed, such as a certificate revocation list.
     """
 
     def __init__(
-        self, peer: str, private_networks: Networks | None = None, trusted: Iterable[str] = ()
+        self,
+        peer: str,
+        private_networks: Networks | None = None,
+        trusted: Iterable[str] = (),
+        allow_plain_http: bool = False,
     ) -> None:
         self.peer = peer
+        self._allows_plain_http = allow_plain_http
         self._session = session = _Session()
         session.cookies.set_policy(DefaultCookiePolicy(allowed_domains=[]))
         session.trust_env = private_networks is None
@@ -63,7 +69,7 @@ class HttpClient:
 
     def request(self, method: str, url: str, max_bytes: int, **options: Any) -> Answer:
         """Follows no redirect."""
-        parts = secure_url(url)
+        parts = web_url(url) if self._allows_plain_http and method == "GET" else secure_url(url)
         who = f"The {self.peer} at {parts.netloc}"
         host = parts.hostname or ""
         slow = UnavailableError(UNREACHABLE, f"{who} answers too slowly. Try again later.")
@@ -131,7 +137,7 @@ class HttpClient:
             raise kind(code[:60], f"The {self.peer} answered: {said[:300]}")
         raise UnavailableError(
             "unexpected_answer",
-            f"{secure_url(url).netloc} did not give the answer expected of the {self.peer} "
+            f"{web_url(url).netloc} did not give the answer expected of the {self.peer} "
             f"(HTTP {answer.status}). Check the address, or try again later.",
         )
 

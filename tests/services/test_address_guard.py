@@ -84,6 +84,29 @@ def test_the_rule_is_applied_to_what_dns_answers(monkeypatch):
     assert seen == []
 
 
+def test_plain_http_is_for_gets_of_a_client_that_allows_it_and_keeps_the_other_guards(monkeypatch):
+    real = socket.getaddrinfo
+    monkeypatch.setattr(
+        socket, "getaddrinfo", lambda _, *rest, **more: real("127.0.0.1", *rest, **more)
+    )
+    with (
+        mock(ok) as (url, seen),
+        closing(HttpClient("CA", ONE_HOST, allow_plain_http=True)) as client,
+        closing(HttpClient("CA", [], allow_plain_http=True)) as strict,
+    ):
+        plain = url.replace("127.0.0.1", "ca.example")
+        with failing("insecure_address"):
+            get(plain)
+        with failing("insecure_address"):
+            client.request("POST", plain, 100)
+        with failing("private_address"):
+            strict.request("GET", plain, 100)
+        assert seen == []
+        assert client.follow(plain, 100, "*/*").body == b"{}"
+        with failing("too_large"):
+            client.follow(plain, 1, "*/*")
+
+
 @pytest.mark.skipif("sys.platform != 'linux'", reason="Only Linux has 127.0.0.2 from the start.")
 def test_and_to_each_redirect():
     with mock(ok, "127.0.0.2") as (inner, seen), mock(redirect_to(inner)) as (outer, _):
