@@ -1,65 +1,36 @@
 """X.509 chains in `x5c` headers, checked against trust anchors."""
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TypeVar
-from urllib.parse import urlsplit
+from itertools import pairwise
+from typing import TYPE_CHECKING
 
 from cryptography import x509
-from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding
-from cryptography.x509 import verification
 
-from revoc_lib.encoding import Fields, encoding_by_mark, one_line, to_base64
+from revoc_lib.encoding import Fields, to_base64
 from revoc_lib.errors import ADD_IF_KNOWN, RefusedError, malformed
 from revoc_lib.jose import PublicKey
-
-Extension = TypeVar("Extension", bound=x509.ExtensionType)
-
-MAX_CHAIN = 6
-_UNREADABLE = (
-    *(ValueError, TypeError, UnsupportedAlgorithm),
-    *(x509.InvalidVersion, x509.DuplicateExtension, x509.UnsupportedGeneralNameType),
+from revoc_lib.pkix import paths, revocation, scope
+from revoc_lib.pkix.reading import (
+    certificates_in,
+    comparable,
+    extension_of,
+    load_certificate,
+    short_name,
 )
 
+if TYPE_CHECKING:
+    from revoc_lib.revocation_lists import RevocationList
 
-def _load(der: bytes) -> x509.Certificate:
-    try:
-        certificate = x509.load_der_x509_certificate(der)
-        # These are parsed on first use, which must not be later.
-        _ = certificate.extensions, certificate.subject, certificate.issuer
-        certificate.public_key()
-    except _UNREADABLE as error:
-        raise malformed("certificate", "it is not well-formed X.509") from error
-    return certificate
+__all__ = ["Certified", "Chain", "TrustAnchor", "certificates_in", "extension_of"]
 
-
-def certificates_in(data: bytes) -> list[x509.Certificate]:
-    """Those of a PEM file, or the one of a DER file."""
-    text = data.decode(encoding_by_mark(data) or "ascii", errors="ignore")
-    if "-----BEGIN" not in text:
-        return [_load(data)]
-    try:
-        found = x509.load_pem_x509_certificates(text.encode())
-    except _UNREADABLE as error:
-        raise malformed("certificate file", "it holds no PEM certificate") from error
-    return [_load(certificate.public_bytes(Encoding.DER)) for certificate in found]
-
-
-def extension_of(certificate: x509.Certificate, kind: type[Extension]) -> Extension | None:
-    with suppress(x509.ExtensionNotFound):
-        return certificate.extensions.get_extension_for_class(kind).value
-    return None
-
-
-def _name(name: x509.Name) -> str:
-    common = name.get_attributes_for_oid(x509.NameOID.COMMON_NAME)
-    return one_line(str(common[0].value) if common else name.rfc4514_string(), 200)
+MAX_CHAIN = 6
 
 
 class TrustAnchor:
@@ -73,16 +44,46 @@ class TrustAnchor:
             )
         (self._certificate,) = found
         constraints = extension_of(self._certificate, x509.BasicConstraints)
-        self.name: str = _name(self._certificate.subject)
+        self.name: str = short_name(self._certificate.subject)
         if constraints is None or not constraints.ca:
             raise RefusedError(
                 "not_an_anchor", f"'{self.name}' is no certificate authority. Give the root."
             )
         self.fingerprint: str = to_base64(self._certificate.fingerprint(SHA256()))
         self.valid_until: datetime = self._certificate.not_valid_after_utc
+        self._subject = comparable(self._certificate.subject)
 
     def to_bytes(self) -> bytes:
         return self._certificate.public_bytes(Encoding.DER)
+
+
+@dataclass(frozen=True)
+class Certified:
+    """A signer whose chain is valid up to `anchor`, and what it may do."""
+
+    anchor: TrustAnchor
+    path: paths.Path  # From the signer's certificate to the anchor's.
+
+    @property
+    def subject(self) -> str:
+        """As in RFC 4514. It may be empty."""
+        return self.path[0].subject.rfc4514_string()
+
+    @property
+    def may_issue(self) -> bool:
+        """Neither the signer nor an authority above it is kept to other uses, such as TLS."""
+        return all(map(scope.is_for_issuing, self.path))
+
+    def speaks_for(self, address: str) -> bool:
+        """Without this, anyone under the same authority could sign for another issuer."""
+        return scope.names(self.path[0], address) and all(
+            scope.permits_address(certificate, address) for certificate in self.path
+        )
+
+    def check_revocation(self, lists: "Iterable[RevocationList]", now: datetime) -> None:
+        if contents := [given._contents for given in lists]:
+            # A root is its own authority.
+            revocation.check([*pairwise(self.path), (self.path[-1], self.path[-1])], contents, now)
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class Chain:
         if not 0 < len(texts) <= MAX_CHAIN:
             raise malformed("certificate chain", f"it does not have 1 to {MAX_CHAIN} certificates")
         try:
-            return cls([_load(base64.b64decode(text, validate=True)) for text in texts])
+            return cls([load_certificate(base64.b64decode(text, validate=True)) for text in texts])
         except ValueError as error:
             raise malformed("certificate chain", "it is not base64 text") from error
 
@@ -117,95 +118,66 @@ class Chain:
 
     @property
     def subject(self) -> str:
-        return _name(self.certificates[0].subject)
+        return short_name(self.certificates[0].subject)
 
     @property
     def leaf_hash(self) -> str:
         return to_base64(self.certificates[0].fingerprint(SHA256()))
 
     @property
+    def valid_from(self) -> datetime:
+        return max(certificate.not_valid_before_utc for certificate in self.certificates)
+
+    @property
     def valid_until(self) -> datetime:
         return min(certificate.not_valid_after_utc for certificate in self.certificates)
 
-    def _alternative_names(self, kind: type[x509.GeneralName]) -> list[str]:
-        names = extension_of(self.certificates[0], x509.SubjectAlternativeName) or ()
-        return [name.value for name in names if isinstance(name, kind)]
-
     @property
     def dns_names(self) -> list[str]:
-        return [name.lower() for name in self._alternative_names(x509.DNSName)]
+        return scope.dns_names(self.certificates[0])
 
     @property
     def identifiers(self) -> list[str]:
-        """The addresses that the signer is certified for, and last its distinguished name."""
-        return [
-            *self._alternative_names(x509.UniformResourceIdentifier),
-            *(f"https://{name}" for name in self.dns_names),
-            self.certificates[0].subject.rfc4514_string(),
-        ]
+        """The addresses that the signer's certificate names, and last its distinguished name."""
+        leaf = self.certificates[0]
+        return [*scope.addresses(leaf), leaf.subject.rfc4514_string()]
 
-    def names(self, identifier: str) -> bool:
-        """Without this, anyone under the same authority could sign for another issuer."""
-        with suppress(ValueError):
-            return identifier in self.identifiers or urlsplit(identifier).hostname in self.dns_names
-        return False
+    def names(self, address: str) -> bool:
+        return scope.names(self.certificates[0], address)
 
     def check_dates(self, at: datetime) -> None:
-        for certificate in self.certificates:
-            first, last = certificate.not_valid_before_utc, certificate.not_valid_after_utc
-            if not first <= at <= last:
-                raise RefusedError(
-                    "certificate_expired",
-                    f"The certificate '{_name(certificate.subject)}' runs from {first:%Y-%m-%d} to "
-                    f"{last:%Y-%m-%d}, so it cannot sign on {at:%Y-%m-%d}. It must be renewed.",
-                )
+        paths.check_dates(self.certificates, at)
 
-    def verify(self, anchors: Iterable[TrustAnchor], at: datetime) -> None:
-        roots = [a._certificate for a in anchors if self._hangs_from(a._certificate)]
-        if not roots:
-            raise RefusedError(
-                "untrusted_root",
-                f"The certificate of '{self.subject}' comes from "
-                f"'{_name(self.certificates[-1].issuer)}', which is not a trusted root here."
-                + ADD_IF_KNOWN,
-            )
-        self.check_dates(at)
-        leaf, *intermediates = self.certificates
-        policy = verification.PolicyBuilder().store(verification.Store(roots)).time(at)
-        policy = policy.extension_policies(ca_policy=_AUTHORITY_RULES, ee_policy=_SIGNER_RULES)
-        try:
-            policy.build_client_verifier().verify(leaf, intermediates)
-        except (verification.VerificationError, *_UNREADABLE) as error:
-            raise RefusedError(
-                "bad_certificate",
-                f"The certificate chain of '{self.subject}' is not valid ({str(error)[:200]}).",
-            ) from error
-
-    def _hangs_from(self, root: x509.Certificate) -> bool:
-        for certificate in self.certificates:
-            with suppress(InvalidSignature, *_UNREADABLE):
-                certificate.verify_directly_issued_by(root)
-                return True
-        return False
+    def verify(self, anchors: Iterable[TrustAnchor], at: datetime) -> list[Certified]:
+        """One for each anchor that the chain is valid up to. With none, it is refused."""
+        routes = list(paths.routes(self.certificates))
+        refusals: list[RefusedError] = []
+        found = [c for anchor in anchors if (c := _certified(routes, anchor, at, refusals))]
+        if found:
+            return found
+        if refusals:
+            raise refusals[0]
+        raise RefusedError(
+            "untrusted_root",
+            f"The certificate of '{self.subject}' comes from "
+            f"'{short_name(self.certificates[-1].issuer)}', which is not a trusted root here."
+            + ADD_IF_KNOWN,
+        )
 
 
-def _may_certify(_policy: object, _certificate: object, usage: x509.KeyUsage | None) -> None:
-    if usage is not None and not usage.key_cert_sign:
-        raise ValueError("an authority's key may not sign certificates")
-
-
-def _may_sign(_policy: object, _certificate: object, usage: x509.KeyUsage | None) -> None:
-    if usage is not None and not usage.digital_signature:
-        raise ValueError("the key may not make signatures")
-
-
-# RFC 5280 without the web's extra rules, since these are no TLS certificates.
-_EITHER = verification.Criticality.AGNOSTIC
-_AUTHORITY_RULES = (
-    verification.ExtensionPolicy.permit_all()
-    .require_present(x509.BasicConstraints, _EITHER, None)
-    .may_be_present(x509.KeyUsage, _EITHER, _may_certify)
-)
-_SIGNER_RULES = verification.ExtensionPolicy.permit_all().may_be_present(
-    x509.KeyUsage, _EITHER, _may_sign
-)
+def _certified(
+    routes: Iterable[tuple[paths.Path, Hashable]],
+    anchor: TrustAnchor,
+    at: datetime,
+    refusals: list[RefusedError],
+) -> Certified | None:
+    for route, ends_in in routes:
+        if ends_in == anchor._subject:
+            path = (*route, anchor._certificate)
+            try:
+                with suppress(paths.OtherAuthorityError):
+                    paths.check_path(path, at)
+                    return Certified(anchor, path)
+            except RefusedError as refusal:
+                refusals.append(refusal)
+    return None
