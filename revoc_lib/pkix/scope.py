@@ -1,7 +1,6 @@
 """Which addresses a certificate names, and what its authorities let it do."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from ipaddress import ip_address
 
