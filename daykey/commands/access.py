@@ -47,6 +47,18 @@ def add_operator(run: Run, role: str, name: str) -> None:
     run.report({"name": name}, f"{name} can now sign in.")
 
 
+@operator.command("password")
+@STAFFED_ROLE
+@_NAME
+@with_run
+def set_password(run: Run, role: str, name: str) -> None:
+    """Set a new password, from a prompt or DAYKEY_PASSWORD, and end their sessions."""
+    with staffed(run, role) as service:
+        name = service.operators.set_password(name, new_password())
+        note(service, "changed the password of", name)
+    run.report({"name": name}, f"{name} has a new password, and was signed out.")
+
+
 @operator.command("remove")
 @STAFFED_ROLE
 @_NAME

@@ -2,18 +2,22 @@
 
 import hmac
 import secrets
+from functools import partial
 
-from sqlalchemy import String, delete, func, select
+from sqlalchemy import ColumnElement, String, delete, func, select, update
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 from revoc_lib.encoding import Fields, to_cbor
 from revoc_lib.errors import InputError, NotFoundError, RefusedError
 from revoc_lib.web.database import Database
+from revoc_lib.web.operator_sessions import OperatorSession, OperatorSessions
 from revoc_lib.web.passwords import Stretching
 from revoc_lib.web.text import clean_text
 
 FORMAT_VERSION = 1
+WRONG_PASSWORDS_A_MINUTE = 10
+_ATTEMPTS = "password attempts"
 
 
 class OperatorBase(DeclarativeBase):
@@ -25,17 +29,28 @@ class Operator(OperatorBase):
 
     name: Mapped[str] = mapped_column(String(64), primary_key=True)
     password: Mapped[bytes]
-    # Cookies hold this, so a removed operator's cookie never fits a later one of the same name.
-    session_id: Mapped[str] = mapped_column(String(64), unique=True)
+    # New with each password. A session that began under another stamp is over.
+    stamp: Mapped[str] = mapped_column("session_id", String(64), unique=True)
 
 
 def account_name(name: str) -> str:
     return clean_text(name.casefold(), field="name", label="The name", longest=64)
 
 
+def _password_columns(password: str) -> dict[str, str | bytes]:
+    stretching = Stretching()
+    stored = {"v": FORMAT_VERSION, **stretching.to_fields(), "hash": stretching.key(password)}
+    return {"password": to_cbor(stored), "stamp": secrets.token_hex(16)}
+
+
+def _unknown(name: str) -> NotFoundError:
+    return NotFoundError("unknown_operator", f"There is no operator '{name}'.")
+
+
 class Operators:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._sessions = OperatorSessions(database.shared)
 
     def names(self) -> list[str]:
         with self._database.session() as session:
@@ -44,9 +59,7 @@ class Operators:
     def add(self, name: str, password: str) -> str:
         """Add an operator. The caller has judged the password's strength."""
         name = account_name(name)
-        stretching = Stretching()
-        stored = {"v": FORMAT_VERSION, **stretching.to_fields(), "hash": stretching.key(password)}
-        operator = Operator(name=name, password=to_cbor(stored), session_id=secrets.token_hex(16))
+        operator = Operator(name=name, **_password_columns(password))
         try:
             with self._database.session() as session:
                 session.add(operator)
@@ -66,27 +79,73 @@ class Operators:
                 delete(Operator).where(Operator.name == name).returning(Operator.name)
             )
             if removed is None:
-                raise NotFoundError("unknown_operator", f"There is no operator '{name}'.")
+                raise _unknown(name)
             if not session.scalar(select(func.count()).select_from(Operator)):
                 raise InputError(
                     "last_operator", "The last operator cannot be removed. Add another first."
                 )
         return name
 
-    def authenticate(self, name: str, password: str) -> Operator:
-        with self._database.session() as session:
-            operator = session.get(Operator, account_name(name))
-        if operator is None:
-            Stretching().key(password)  # So that an unknown name takes as long as a known one.
-        else:
-            stored = Fields.from_cbor(operator.password, "stored password")
-            stored.require_version(FORMAT_VERSION)
-            if hmac.compare_digest(Stretching.read(stored).key(password), stored.sized("hash", 32)):
-                return operator
-        raise RefusedError(
-            "wrong_password", "The name or the password is wrong. Try again.", field="password"
-        )
+    def set_password(self, name: str, password: str) -> str:
+        """This ends all of their sessions. The caller has judged the password's strength."""
+        name = account_name(name)
+        self._replace_password(name, password)
+        return name
 
-    def by_session(self, session_id: str) -> Operator | None:
+    def change_password(self, session: OperatorSession, current: str, new: str) -> OperatorSession:
+        """Returns a session in place of all that have now ended."""
+        self.confirm(session, current, field="current")
+        # By stamp, so that it cannot undo a reset that was made in the meantime.
+        stamp = self._replace_password(session.name, new, Operator.stamp == session.stamp)
+        return self._sessions.start(session.name, stamp)
+
+    def _replace_password(self, name: str, password: str, *only_if: ColumnElement[bool]) -> str:
+        change = update(Operator).where(Operator.name == name, *only_if)
+        change = change.values(**_password_columns(password))
         with self._database.session() as session:
-            return session.scalar(select(Operator).where(Operator.session_id == session_id))
+            if (stamp := session.scalar(change.returning(Operator.stamp))) is None:
+                raise _unknown(name)
+        return stamp
+
+    def authenticate(self, name: str, password: str) -> OperatorSession:
+        """Start a session."""
+        if (operator := self._with_password(account_name(name), password)) is None:
+            raise RefusedError(
+                "wrong_password", "The name or the password is wrong. Try again.", field="password"
+            )
+        return self._sessions.start(operator.name, operator.stamp)
+
+    def confirm(self, session: OperatorSession, password: str, *, field: str) -> None:
+        """Guesses count by session, since a copied cookie can come from any address."""
+        attempts = partial(self._database.shared.hit, _ATTEMPTS, session.key, 60)
+        if attempts() > WRONG_PASSWORDS_A_MINUTE:
+            raise RefusedError(
+                "too_many_attempts",
+                "Too many attempts. Wait a minute, then try again.",
+                field=field,
+            )
+        if self._with_password(session.name, password) is None:
+            raise RefusedError("wrong_password", "Your password is wrong. Try again.", field=field)
+        attempts(amount=-1)
+
+    def _with_password(self, name: str, password: str) -> Operator | None:
+        if (operator := self._find(name)) is None:
+            Stretching().key(password)  # So that an unknown name takes as long as a known one.
+            return None
+        stored = Fields.from_cbor(operator.password, "stored password")
+        stored.require_version(FORMAT_VERSION)
+        typed = Stretching.read(stored).key(password)
+        return operator if hmac.compare_digest(typed, stored.sized("hash", 32)) else None
+
+    def _find(self, name: str) -> Operator | None:
+        with self._database.session() as session:
+            return session.get(Operator, name)
+
+    def resume(self, session_id: str) -> OperatorSession | None:
+        if (found := self._sessions.find(session_id)) is None:
+            return None
+        operator = self._find(found.name)
+        return found if operator and operator.stamp == found.stamp else None
+
+    def sign_out(self, session: OperatorSession) -> None:
+        self._sessions.end(session.session_id)

@@ -4,17 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from urllib.parse import quote, urlencode
 
-from flask import Blueprint, Flask, current_app, flash, redirect, request, session, url_for
+from flask import Blueprint, Flask, current_app, flash, g, redirect, request, session, url_for
 from flask.typing import ResponseReturnValue
 from flask_login import LoginManager, UserMixin, current_user, login_user
 
-from revoc_lib.errors import DaykeyError
+from revoc_lib.errors import DaykeyError, RefusedError
 from revoc_lib.web.failures import form_page
-from revoc_lib.web.operators import Operators
+from revoc_lib.web.operator_sessions import OperatorSession
+from revoc_lib.web.operators import WRONG_PASSWORDS_A_MINUTE, Operators
 from revoc_lib.web.passwords import check_repeated, check_strength
 from revoc_lib.web.shell import is_public_request, limit_posts, public, to_start, typed
 
-FAILED_ATTEMPTS = "10 per minute"
+FAILED_ATTEMPTS = f"{WRONG_PASSWORDS_A_MINUTE} per minute"
 _LONGEST_REMEMBERED = 2000  # It is kept in the cookie.
 
 
@@ -83,15 +84,16 @@ _pages = Blueprint("operators", __name__)
 def install_operator_sign_in(
     app: Flask, operators: Operators, record: Callable[[str, str, str], None] | None = None
 ) -> None:
-    """`record` is told who added or removed whom."""
+    """`record` is told who did what to which operator."""
 
     def find(session_id: str) -> str | None:
-        operator = operators.by_session(session_id)
-        return operator.name if operator else None
+        found = g.operator_session = operators.resume(session_id)
+        return found.name if found else None
 
     app.extensions["daykey_accounts"] = _Accounts(operators, record or (lambda *_: None))
     app.register_blueprint(_pages)
     app.jinja_env.globals["sign_out"] = ("operators.sign_out", "Sign out")
+    app.jinja_env.globals["signed_in_recently"] = lambda: _session().is_recent
     require_sign_in(app, "operators.sign_in", find)
 
 
@@ -100,21 +102,45 @@ def _accounts() -> _Accounts:
     return accounts
 
 
+def _session() -> OperatorSession:
+    found: OperatorSession = g.operator_session
+    return found
+
+
+def require_recent_sign_in() -> None:
+    """Call it before an act that gives or takes lasting power, which a cookie alone must not do.
+
+    The act's form includes shell/own_password.html.
+    """
+    if _session().is_recent:
+        return
+    if not (password := typed("own_password")):
+        raise RefusedError(
+            "password_needed",
+            "You signed in a while ago, so nothing was changed yet. Type your own password too.",
+            field="own_password",
+        )
+    _accounts().operators.confirm(_session(), password, field="own_password")
+
+
 @_pages.route("/sign-in", methods=["GET", "POST"])
 @public
 def sign_in() -> ResponseReturnValue:
     if request.method != "POST":
         return form_page("shell/sign_in.html", None)
     try:
-        operator = _accounts().operators.authenticate(typed("name"), typed("password"))
+        started = _accounts().operators.authenticate(typed("name"), typed("password"))
     except DaykeyError as error:
         return form_page("shell/sign_in.html", error)
-    start_session(operator.session_id, operator.name)
+    if current_user.is_authenticated:  # Sign out could no longer reach this one.
+        _accounts().operators.sign_out(_session())
+    start_session(started.session_id, started.name)
     return to_wanted_page()
 
 
 @_pages.post("/sign-out")
 def sign_out() -> ResponseReturnValue:
+    _accounts().operators.sign_out(_session())
     end_session()
     return redirect(url_for(".sign_in"), 303)
 
@@ -129,6 +155,7 @@ def add() -> ResponseReturnValue:
     try:
         check_strength(typed("password"), what="password", field="password")
         check_repeated(typed("password"), typed("again"), what="password")
+        require_recent_sign_in()
         name = _accounts().operators.add(typed("name"), typed("password"))
     except DaykeyError as error:
         return overview(error)
@@ -137,13 +164,36 @@ def add() -> ResponseReturnValue:
     return redirect(url_for(".overview"), 303)
 
 
-@_pages.post("/operators/remove")
+@_pages.route("/operators/remove", methods=["GET", "POST"])
 def remove() -> ResponseReturnValue:
-    actor = visitor().name
-    try:
-        name = _accounts().operators.remove(typed("operator"))
-    except DaykeyError as error:
+    error = None
+    if request.method == "POST":
+        try:
+            require_recent_sign_in()
+            name = _accounts().operators.remove(typed("operator"))
+        except DaykeyError as failure:
+            error = failure
+        else:
+            _accounts().record(visitor().name, "removed operator", name)
+            flash(f"{name} was removed and signed out.")
+            return redirect(url_for(".overview"), 303)
+    name = request.values.get("operator", "")
+    if name not in _accounts().operators.names():
         return overview(error)
-    _accounts().record(actor, "removed operator", name)
-    flash(f"{name} was removed and signed out.")
+    return form_page("shell/remove_operator.html", error, name=name)
+
+
+@_pages.route("/password", methods=["GET", "POST"])
+def change_password() -> ResponseReturnValue:
+    if request.method != "POST":
+        return form_page("shell/password.html", None)
+    try:
+        check_strength(typed("new"), what="password", field="new")
+        check_repeated(typed("new"), typed("again"), what="password")
+        started = _accounts().operators.change_password(_session(), typed("current"), typed("new"))
+    except DaykeyError as error:
+        return form_page("shell/password.html", error)
+    start_session(started.session_id, started.name)
+    _accounts().record(started.name, "changed the password of", started.name)
+    flash("Your password is changed, and you are signed out everywhere else.")
     return redirect(url_for(".overview"), 303)

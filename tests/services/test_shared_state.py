@@ -13,7 +13,7 @@ from issuer_portal.actions import bulk_jobs, lookup
 from issuer_portal.actions.bulk_issue import BulkIssue
 from issuer_portal.storage.models import MIGRATIONS
 from revoc_lib import RefusedError
-from revoc_lib.web import shared
+from revoc_lib.web import operator_sessions, shared
 from revoc_lib.web.database import Database
 from revoc_lib.web.nonces import Nonces
 from revoc_lib.web.recent import Recent
@@ -36,9 +36,12 @@ def stores(tmp_path, new_url):
         yield one.shared, other.shared
 
 
+NOT_A_SESSION = shared.TABLE.c.kind != operator_sessions.KIND
+
+
 def stored(database):
     with database.shared._engine.connect() as connection:
-        return connection.execute(select(shared.TABLE)).all()
+        return connection.execute(select(shared.TABLE).where(NOT_A_SESSION)).all()
 
 
 def test_a_nonce_is_spent_once_among_all(stores):
@@ -115,7 +118,9 @@ def test_results_are_sealed_expire_and_go_with_any_case(either_stack):
 
     name = recent.add("clerk", check)
     with database.shared._engine.connect() as connection:
-        connection.execute(update(shared.TABLE).values(expires=time.time() - 1))
+        connection.execute(
+            update(shared.TABLE).where(NOT_A_SESSION).values(expires=time.time() - 1)
+        )
     assert clerk.get(f"/results/{name}/evidence").status_code == 404
     database.shared.erase_expired()
     assert stored(database) == []

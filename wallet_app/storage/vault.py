@@ -46,6 +46,7 @@ class Vault:
     wallet_id: int
     name: str
     _key: bytes = field(repr=False)
+    _locked_key: bytes = field(repr=False)  # As it was stored when the wallet was unlocked.
     # Cards by row, as sealed and as read. Their keys are slow to decode.
     _cards: dict[str, tuple[bytes, Card]] = field(default_factory=dict, repr=False, compare=False)
 
@@ -97,6 +98,12 @@ class Vault:
             )
         self.database.scrub()
 
+    def has_same_passphrase(self) -> bool:
+        """Whether it still has the one that unlocked it."""
+        query = select(WalletRow.locked_key).where(WalletRow.id == self.wallet_id)
+        with self.database.session() as session:
+            return session.scalar(query) == self._locked_key
+
     def _derive(self, use: str, data: bytes = b"") -> bytes:
         return hmac.digest(self._key, label(use) + data, "sha256")
 
@@ -142,7 +149,7 @@ class Vaults:
                 "There is already a wallet of that name. Choose another.",
                 field="name",
             ) from error
-        return Vault(self.database, row.id, row.name, key)
+        return Vault(self.database, row.id, row.name, key, row.locked_key)
 
     def unlock(self, name: str, passphrase: str) -> Vault:
         with self.database.session() as session:
@@ -150,7 +157,7 @@ class Vaults:
         if row is None:
             Stretching().key(passphrase)  # So that an unknown name takes as long as a known one.
         elif key := sealing.unlock(passphrase, row.locked_key, _KEY_USE):
-            return Vault(self.database, row.id, row.name, key)
+            return Vault(self.database, row.id, row.name, key, row.locked_key)
         raise RefusedError(
             "wrong_passphrase",
             "The passphrase is wrong, or there is no wallet of that name. Try again.",

@@ -8,11 +8,18 @@ from revoc_lib.web.display import count_text
 from revoc_lib.web.failures import form_page
 from revoc_lib.web.passwords import check_repeated
 from revoc_lib.web.shell import download, public, to_start, typed, uploads
-from revoc_lib.web.sign_in import end_session, to_wanted_page
+from revoc_lib.web.sign_in import end_session, to_wanted_page, visitor
 from wallet_app.actions import keeping
+from wallet_app.storage.vault import Vault
 from wallet_app.views import current_vault, open_session, service, sessions
 
 pages = Blueprint("account", __name__)
+
+
+def _switch_to(vault: Vault) -> None:
+    if visitor().is_authenticated:  # Lock could no longer reach this session.
+        sessions().end(visitor().id)
+    open_session(vault)
 
 
 @pages.route("/unlock", methods=["GET", "POST"])
@@ -21,7 +28,7 @@ def unlock() -> ResponseReturnValue:
     if request.method != "POST":
         return form_page("unlock.html", None)
     try:
-        open_session(service().vaults.unlock(typed("name"), typed("passphrase")))
+        _switch_to(service().vaults.unlock(typed("name"), typed("passphrase")))
     except DaykeyError as error:
         return form_page("unlock.html", error)
     return to_wanted_page()
@@ -36,7 +43,7 @@ def create() -> ResponseReturnValue:
         return form_page("create.html", None)
     try:
         check_repeated(typed("passphrase"), typed("again"), what="passphrase")
-        open_session(keeping.create_wallet(service().vaults, typed("name"), typed("passphrase")))
+        _switch_to(keeping.create_wallet(service().vaults, typed("name"), typed("passphrase")))
     except DaykeyError as error:
         return form_page("create.html", error)
     return to_wanted_page()
@@ -86,6 +93,6 @@ def _change_passphrase() -> ResponseReturnValue:
     check_repeated(typed("new"), typed("again"), what="passphrase")
     keeping.change_passphrase(current_vault(), typed("new"))
     sessions().lock_wallet(current_vault())
-    open_session(current_vault())
+    open_session(service().vaults.unlock(current_vault().name, typed("new")))
     flash("Your passphrase is changed. Backups made earlier still open with the old one.")
     return redirect(url_for(".settings"), 303)
