@@ -13,6 +13,8 @@ DEPTH = 16
 ONE_DAY = timedelta(days=1)
 FIRST_DAY = date(2020, 1, 1)
 LAST_DAY = FIRST_DAY + timedelta(days=2**DEPTH - 1)
+_LARGEST_CLOCK_CHANGE = timedelta(hours=4)
+_OFFSET_STEP = timedelta(minutes=15)
 
 
 def day_number(day: date) -> int:
@@ -62,6 +64,24 @@ def day_at(moment: datetime, zone: ZoneInfo) -> date:
 
 def start_of(day: date, zone: ZoneInfo) -> datetime:
     return datetime.combine(day, time(), zone).astimezone(UTC)
+
+
+def days_meant(begins: datetime, expires: datetime, zone: ZoneInfo) -> tuple[date, date]:
+    """The first and last day between two midnights, whichever rules of the zone gave them.
+
+    A zone's rules for the years ahead keep changing, so only its offset at the start is used.
+    """
+    offset = begins.astimezone(zone).utcoffset() or timedelta()
+    first, after = _day_begun(begins + offset), _day_begun(expires + offset)
+    last = after - ONE_DAY if after else day_at(expires - timedelta(seconds=1), zone)
+    return first or day_at(begins, zone), last
+
+
+def _day_begun(local: datetime) -> date | None:
+    """The day whose midnight this could be, on a clock that was set differently."""
+    day = (local + _LARGEST_CLOCK_CHANGE).date()
+    gap = abs(local - datetime.combine(day, time(), UTC))
+    return day if gap <= _LARGEST_CLOCK_CHANGE and not gap % _OFFSET_STEP else None
 
 
 @dataclass(frozen=True, order=True)

@@ -4,14 +4,15 @@ import base64
 import codecs
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from io import SEEK_CUR, SEEK_END, BytesIO
-from typing import Any, BinaryIO, NoReturn, TypeVar
+from typing import Any, BinaryIO, NoReturn, Self, TypeVar
 
 import cbor2
 
-from revoc_lib.errors import RefusedError, malformed
+from revoc_lib.errors import RefusedError, damaged, malformed
 
 T = TypeVar("T")
 
@@ -19,6 +20,17 @@ MAX_NESTING = 16
 MAX_CBOR_ITEMS = 1_000_000
 MAX_CBOR_STRING_BYTES = 32 * 1024 * 1024
 LAST_TIMESTAMP = 253_402_000_000  # Late in the year 9999, which some use for "never".
+YEAR_10000 = 253_402_300_800  # Any time since 1978 is past this, if written in milliseconds.
+_KINDS: dict[type, str] = {
+    str: "text",
+    int: "a whole number",
+    float: "a decimal number",
+    bool: "true or false",
+    list: "a list",
+    dict: "a map of named values",
+    bytes: "bytes",
+    type(None): "null",
+}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,13 +51,21 @@ def to_base64(data: bytes) -> str:
     return base64.urlsafe_b64encode(data).rstrip(b"=").decode("ascii")
 
 
-def from_base64(text: str, what: str) -> bytes:
-    """Decode unpadded base64url, allowing one spelling for each value."""
+def _decoded(text: str) -> bytes | None:
     if _BASE64URL.fullmatch(text) and len(text) % 4 != 1:
         data = base64.urlsafe_b64decode(text + "==")
         if to_base64(data) == text:
             return data
-    raise malformed(what, "it is not base64url text")
+    return None
+
+
+def from_base64(text: str, what: str) -> bytes:
+    """Decode unpadded base64url, allowing one spelling for each value."""
+    if (data := _decoded(text)) is not None:
+        return data
+    if text.endswith("="):
+        raise malformed(what, "it has '=' padding, where base64url without padding is expected")
+    raise damaged(what, "it is not base64url text")
 
 
 def to_json(value: object) -> bytes:
@@ -54,25 +74,32 @@ def to_json(value: object) -> bytes:
 
 def from_json(data: bytes, what: str) -> Any:
     try:
-        value = json.loads(data.decode(), object_pairs_hook=_without_duplicates)
+        value = json.loads(data.decode("utf-8-sig"), object_pairs_hook=_without_duplicates)
         _check_nesting(value, MAX_NESTING)
         to_json(value)  # Lone surrogates and NaN parse, but cannot be shown or stored.
+    except _UnsafeJsonError as error:
+        raise malformed(what, str(error)) from error
     except (ValueError, RecursionError) as error:
         raise malformed(what, "it is not well-formed JSON") from error
     return value
 
 
+class _UnsafeJsonError(Exception):
+    """Well-formed, but refused for the reason that it carries."""
+
+
 def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members = dict(pairs)
     if len(members) != len(pairs):
-        raise ValueError("a member appears twice")
+        ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
+        raise _UnsafeJsonError(f"the member {quoted(name)} appears twice")
     return members
 
 
 def _check_nesting(value: object, levels_left: int) -> None:
     if isinstance(value, dict | list):
         if levels_left == 0:
-            raise ValueError("nested too deeply")
+            raise _UnsafeJsonError(f"it is nested more than {MAX_NESTING} levels deep")
         for member in value.values() if isinstance(value, dict) else value:
             _check_nesting(member, levels_left - 1)
 
@@ -109,7 +136,7 @@ def _require_bounded(stream: BinaryIO, end: int, what: str) -> None:
             argument = int.from_bytes(stream.read(1 << argument - 24))
         if major_type in (_CBOR_BYTES, _CBOR_TEXT):
             if stream.tell() + argument > end:
-                raise malformed(what, "it is cut short")
+                raise damaged(what, "it is cut short")
             text_bytes += argument if major_type == _CBOR_TEXT else 0
             if max(argument, text_bytes) > MAX_CBOR_STRING_BYTES:
                 limit = f"{MAX_CBOR_STRING_BYTES >> 20} MB in one value, or of text"
@@ -138,9 +165,9 @@ def read_cbor(stream: BinaryIO, what: str) -> Any:
             allow_duplicate_keys=False,
         )
     except (cbor2.CBORError, ValueError) as error:
-        raise malformed(what, "it is not well-formed CBOR") from error
+        raise damaged(what, "it is not well-formed CBOR") from error
     if stream.read(1):
-        raise malformed(what, "bytes follow its end")
+        raise damaged(what, "bytes follow its end")
     return value
 
 
@@ -152,6 +179,17 @@ def encoding_by_mark(data: bytes) -> str | None:
 def one_line(text: str, longest: int) -> str:
     """A stranger's name or remark, without what could pass for our own lines or reorder them."""
     return " ".join("".join(c if c.isprintable() else " " for c in text[:longest]).split())
+
+
+def quoted(value: object) -> str:
+    """For a message: what a stranger wrote where a short name belongs. Never pass a secret."""
+    if isinstance(value, str):
+        return f"'{one_line(value, 60)}'"
+    return "missing" if value is None else _kind_of(value)
+
+
+def _kind_of(value: object) -> str:
+    return _KINDS.get(type(value), "of another kind")
 
 
 def chunks(data: bytes, size: int) -> list[bytes]:
@@ -187,11 +225,11 @@ class Fields:
         self._what = what
 
     @classmethod
-    def from_json(cls, data: bytes, what: str) -> "Fields":
+    def from_json(cls, data: bytes, what: str) -> Self:
         return cls(from_json(data, what), what)
 
     @classmethod
-    def from_cbor(cls, data: bytes, what: str) -> "Fields":
+    def from_cbor(cls, data: bytes, what: str) -> Self:
         return cls(from_cbor(data, what), what)
 
     def __contains__(self, name: str) -> bool:
@@ -203,25 +241,27 @@ class Fields:
     def optional(self, name: str, kind: type[T]) -> T | None:
         return self.get(name, kind) if name in self else None
 
-    def nested(self, name: str) -> "Fields":
-        return Fields(self.get(name, dict), self._what)
+    def nested(self, name: str) -> Self:
+        return type(self)(self.get(name, dict), self._what)
 
     def list_of(self, name: str, kind: type[T]) -> list[T]:
-        return [self._typed(item, name, kind) for item in self.get(name, list)]
+        return [self._typed(item, f"{name}[]", kind) for item in self.get(name, list)]
 
     def integer(self, name: str, low: int, high: int) -> int:
         value = self.get(name, int)
         if not low <= value <= high:
-            raise self._bad(name)
+            raise self._bad(name, "out of range", f"a number from {low} to {high}")
         return value
 
     def moment(self, name: str) -> datetime:
-        seconds = self.raw.get(name)
-        # A JWT's times may have a fraction.
-        if not isinstance(seconds, float):
-            seconds = self.get(name, int)
+        seconds, expected = self._number(name), "a number of seconds since 1970"
+        if type(seconds) not in (int, float):  # A JWT's times may have a fraction.
+            raise self._bad(name, self._found(name, seconds), expected)
+        if seconds >= YEAR_10000:
+            raise self._bad(name, "past the year 9999 (in milliseconds, perhaps)", expected)
         if not seconds >= 0:
-            raise self._bad(name)
+            raise self._bad(name, "out of range", expected)
+        # The last days of 9999 leave no room to add a time zone or a margin.
         return from_timestamp(min(seconds, LAST_TIMESTAMP))
 
     def optional_moment(self, name: str) -> datetime | None:
@@ -235,21 +275,33 @@ class Fields:
         return [self._of_size(item, name, size) for item in chunks(self.get(name, bytes), size)]
 
     def base64(self, name: str, size: int | None = None) -> bytes:
-        data = from_base64(self.get(name, str), self._what)
+        if (data := _decoded(self._base64_text(name))) is None:
+            raise self._bad(name, "other text", "base64url without padding")
         return data if size is None else self._of_size(data, name, size)
 
     def require_version(self, known: int) -> None:
         require_version(self.get("v", int), known, self._what)
 
+    def _number(self, name: str) -> Any:
+        return self.raw.get(name)
+
+    def _base64_text(self, name: str) -> str:
+        return self.get(name, str)
+
     def _of_size(self, data: bytes, name: str, size: int) -> bytes:
         if len(data) != size:
-            raise self._bad(name)
+            raise self._bad(name, f"{len(data)} bytes long", f"a length of {size}")
         return data
 
     def _typed(self, value: object, name: str, kind: type[T]) -> T:
         if not isinstance(value, kind) or (kind is int and isinstance(value, bool)):
-            raise self._bad(name)
+            raise self._bad(name, self._found(name, value), _KINDS.get(kind, kind.__name__))
         return value
 
-    def _bad(self, name: str) -> RefusedError:
-        return malformed(self._what, f"'{name}' is missing or has a wrong value")
+    def _found(self, name: str, value: object) -> str:
+        """Never the value itself, which may be secret."""
+        is_missing = value is None and name.removesuffix("[]") not in self.raw
+        return "missing" if is_missing else _kind_of(value)
+
+    def _bad(self, name: str, found: str, expected: str) -> RefusedError:
+        return malformed(self._what, f"'{name}' is {found}, where {expected} is expected")

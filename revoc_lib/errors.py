@@ -41,4 +41,10 @@ class UnavailableError(DaykeyError):
 
 
 def malformed(what: str, why: str) -> RefusedError:
+    """For what was written wrongly, so that another copy would be no better."""
+    return RefusedError("malformed", f"The {what} cannot be read: {why}.")
+
+
+def damaged(what: str, why: str) -> RefusedError:
+    """For what looks cut or changed on its way."""
     return RefusedError("malformed", f"The {what} is damaged: {why}. Ask for a new copy.")

@@ -44,7 +44,8 @@ class HeldCredential:
         self._token = SdJwt.parse(stored.get("sd_jwt", str))
         self._holder_key = SigningKey(stored.get("holder_key", dict))
         self._issuer_keys = [PublicKey(jwk) for jwk in stored.list_of("issuer_keys", dict)]
-        self._credential = UnverifiedCredential(self._token).verify_with(self._issuer_keys)
+        unverified = UnverifiedCredential(self._token)
+        self._credential = unverified.verify_with(self._issuer_keys, stored=True)
         terms = self._credential.terms
         if isinstance(terms.status, TableEntry):
             self._seed = stored.sized("seed", SEED_BYTES)
@@ -62,6 +63,7 @@ class HeldCredential:
         self.valid_from: date = terms.valid_from
         self.valid_until: date = terms.valid_until
         self.time_zone: str = terms.zone.key
+        self.flaw: str | None = self._credential.flaw
 
     @classmethod
     def accept(
@@ -106,16 +108,19 @@ class HeldCredential:
         secrets: Mapping[str, bytes],
         backend: str | None,
     ) -> "HeldCredential":
+        token = SdJwt.parse_issued(sd_jwt)
+        if token.key_binding_jwt:
+            raise malformed("credential", "it already carries a holder's proof")
         stored = {
             "v": FORMAT_VERSION,
-            "sd_jwt": sd_jwt,
+            "sd_jwt": token.without_key_binding(),
             "holder_key": holder_key.to_jwk(),
             "issuer_keys": [key.to_jwk() for key in issuer_keys],
             **secrets,
         }
         held = cls(to_cbor(stored), backend=backend)
-        if held._token.key_binding_jwt:
-            raise malformed("credential", "it already carries a holder's proof")
+        if flaw := held._credential.flaw:
+            raise RefusedError("malformed", flaw)
         if held._credential.terms.holder.thumbprint != holder_key.public.thumbprint:
             raise RefusedError(
                 "wrong_holder", "The credential is bound to another key. Ask for a new offer."
@@ -207,7 +212,7 @@ def places_of(
 
 
 def claims_revealed_by(held: HeldCredential, places: Iterable[claim_paths.Place]) -> dict[str, Any]:
-    return UnverifiedCredential(held._token.disclosing(places)).without_checking().claims
+    return UnverifiedCredential(held._token.disclosing(places)).as_stored().claims
 
 
 def present_again(held: HeldCredential, presentation: str, now: datetime) -> str:

@@ -10,6 +10,7 @@ from revoc_lib.credentials.sd_jwt import SdJwt, digest
 from revoc_lib.encoding import Fields, to_base64, to_timestamp
 from revoc_lib.errors import RefusedError
 from revoc_lib.status.heads import CLOCK_SKEW
+from revoc_lib.tolerance import as_base64url
 
 KEY_BINDING_TYPE = "kb+jwt"
 GRANT_CLAIM = "day_grant"
@@ -44,6 +45,8 @@ class KeyBinding:
     nonce: str
     made_at: datetime
     unverified_grant: bytes | None = field(repr=False)
+    begins: datetime | None = None
+    expires: datetime | None = None
 
     @property
     def fresh_until(self) -> datetime:
@@ -63,10 +66,19 @@ class KeyBinding:
                 "wrong_nonce",
                 "This code does not answer your request. Ask the holder to make a new one for it.",
             )
-        if self.made_at > now + CLOCK_SKEW:
+        if max(self.made_at, self.begins or self.made_at) > now + CLOCK_SKEW:
             raise RefusedError(
                 "from_the_future",
                 "This code is dated in the future. Check the clocks here and in the wallet.",
+            )
+        # The holder's own limit binds a deposit too. But an answer to a request, which names a
+        # client id and not the address, met it on arrival, and is later read again as a record.
+        is_kept_answer = deposit and nonce is None and self.audience != audiences[0]
+        if self.expires and (self.made_at if is_kept_answer else now) >= self.expires + CLOCK_SKEW:
+            raise RefusedError(
+                "stale",
+                f"The holder's wallet let this code end at {self.expires:%Y-%m-%d %H:%M:%S} UTC. "
+                "Ask the holder for a new one.",
             )
         if not deposit and now > self.fresh_until:
             raise RefusedError(
@@ -89,22 +101,27 @@ def verify_key_binding(token: SdJwt, holder: jose.PublicKey) -> KeyBinding:
             "bad_key_binding",
             "The code is not signed by the credential's holder. Do not rely on it.",
         )
-    claims = Fields.from_json(signed.unverified_payload, _WHAT)
-    if claims.get("sd_hash", str) != digest(token.without_key_binding()):
+    claims = signed.unverified_claims(_WHAT)
+    # An earlier draft began the name with an underscore.
+    hash_name = "_sd_hash" if "_sd_hash" in claims and "sd_hash" not in claims else "sd_hash"
+    if as_base64url(claims.get(hash_name, str)) != digest(token.without_key_binding()):
         raise RefusedError(
             "bad_key_binding",
             "The code was changed after the holder signed it. Ask for a new one.",
         )
+    own = Fields(claims.raw, _WHAT)
     return KeyBinding(
         id=digest(token.key_binding_jwt.rpartition(".")[0]),
         audience=claims.get("aud", str),
         nonce=claims.get("nonce", str),
         made_at=claims.moment("iat"),
-        unverified_grant=claims.base64(GRANT_CLAIM) if GRANT_CLAIM in claims else None,
+        unverified_grant=own.base64(GRANT_CLAIM) if GRANT_CLAIM in own else None,
+        begins=claims.optional_moment("nbf"),
+        expires=claims.optional_moment("exp"),
     )
 
 
 def claimed_audience(token: SdJwt) -> str:
     """Of a presentation that has been checked."""
     signed = jose.Signed.parse(token.key_binding_jwt, KEY_BINDING_TYPE, _WHAT)
-    return Fields.from_json(signed.unverified_payload, _WHAT).get("aud", str)
+    return signed.unverified_claims(_WHAT).get("aud", str)

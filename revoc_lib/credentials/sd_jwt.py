@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from revoc_lib.credentials.claim_paths import Place
-from revoc_lib.encoding import MAX_NESTING, from_base64, from_json, to_base64, to_json
+from revoc_lib.encoding import MAX_NESTING, from_json, quoted, to_base64, to_json
 from revoc_lib.errors import RefusedError, malformed
+from revoc_lib.tolerance import as_base64url, from_any_base64
 
 HASH_NAME = "sha-256"
 
@@ -44,12 +45,20 @@ class SdJwt:
         issuer_jwt, *disclosures, key_binding_jwt = text.split("~")
         return cls(issuer_jwt, tuple(disclosures), key_binding_jwt)
 
+    @classmethod
+    def parse_issued(cls, text: str) -> "SdJwt":
+        """As it comes from an issuer. Early drafts had no last tilde."""
+        text = text.strip()
+        _, tilde, last = text.rpartition("~")
+        lacks_end = bool(last) and not (tilde and "." in last)
+        return cls.parse(f"{text}~" if lacks_end else text)
+
     def without_key_binding(self) -> str:
         return "~".join([self.issuer_jwt, *self.disclosures, ""])
 
     def disclosing(self, places: Iterable[Place]) -> "SdJwt":
         """Keep the disclosures on the way to these places, and those inside them."""
-        payload = from_json(from_base64(self.issuer_jwt.split(".")[1], "claim"), "claim")
+        payload = from_json(from_any_base64(self.issuer_jwt.split(".")[1], "claim"), "claim")
         _, place_of = reveal(payload, self.disclosures)
         wanted = set(places)
         on_the_way = {place[:length] for place in wanted for length in range(len(place))}
@@ -62,7 +71,7 @@ class SdJwt:
 
 
 def _decode(disclosure: str) -> list[Any]:
-    content = from_json(from_base64(disclosure, "claim"), "claim")
+    content = from_json(from_any_base64(disclosure, "claim"), "claim")
     if not (isinstance(content, list) and len(content) in (2, 3) and isinstance(content[0], str)):
         raise malformed("claim", "it is not a salt with a value")
     return content
@@ -75,8 +84,10 @@ def reveal(
 
     Also returns where each disclosure went, by its digest.
     """
-    if payload.get("_sd_alg", HASH_NAME) != HASH_NAME:
-        raise malformed("credential", f"its hash is not {HASH_NAME}")
+    named = payload.get("_sd_alg")
+    if named is not None and str(named).lower() not in (HASH_NAME, "sha256"):
+        why = f"'_sd_alg' is {quoted(named)}, where {HASH_NAME} is expected"
+        raise malformed("credential", why)
     walk = _Walk(disclosures)
     claims = walk.members({name: v for name, v in payload.items() if name != "_sd_alg"}, ())
     if walk.unused:
@@ -88,6 +99,12 @@ def _bad_disclosure(why: str) -> RefusedError:
     return RefusedError(
         "bad_disclosure", f"A claim {why}. Do not rely on this code; ask for a new one."
     )
+
+
+def _digest_in(embedded: object) -> str:
+    if not isinstance(embedded, str):
+        raise malformed("credential", "a digest is not text")
+    return as_base64url(embedded)
 
 
 class _Walk:
@@ -103,11 +120,12 @@ class _Walk:
 
     def members(self, source: Mapping[str, Any], place: Place) -> dict[str, Any]:
         result = {n: self._value(v, (*place, n)) for n, v in source.items() if n != "_sd"}
-        digests = source.get("_sd", [])
-        if not isinstance(digests, list):
+        listed = source.get("_sd")
+        if not isinstance(listed, list | None):
             raise malformed("credential", "'_sd' is not a list")
+        digests = map(_digest_in, listed or [])
         # In the order of the disclosures, which is the issuer's; the digests are sorted.
-        for embedded in sorted(digests, key=lambda item: self._order.get(str(item), -1)):
+        for embedded in sorted(digests, key=lambda item: self._order.get(item, -1)):
             if found := self._take(embedded, length=3):
                 _, name, value = found
                 if not isinstance(name, str) or name in ("_sd", "...") or name in result:
@@ -128,14 +146,14 @@ class _Walk:
             below = (*place, len(items))
             if not (isinstance(item, dict) and item.keys() == {"..."}):
                 items.append(self._value(item, below))
-            elif found := self._take(item["..."], length=2):
-                self.places[item["..."]] = below
+            elif found := self._take(embedded := _digest_in(item["..."]), length=2):
+                self.places[embedded] = below
                 items.append(self._value(found[1], below))
         return items
 
-    def _take(self, embedded: object, length: int) -> list[Any] | None:
-        if not isinstance(embedded, str) or embedded in self._seen:
-            raise malformed("credential", "a digest is repeated or is not text")
+    def _take(self, embedded: str, length: int) -> list[Any] | None:
+        if embedded in self._seen:
+            raise malformed("credential", "a digest is repeated")
         self._seen.add(embedded)
         found = self.unused.pop(embedded, None)
         if found is not None and len(found) != length:
