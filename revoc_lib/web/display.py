@@ -11,6 +11,7 @@ from revoc_lib.days import FIRST_DAY, LAST_DAY, runs
 from revoc_lib.qr.drawing import draw_code, to_png
 from revoc_lib.status.documents import Attachment, DayRestriction
 from revoc_lib.web import day_view
+from revoc_lib.web.binary_claims import binary_text
 from revoc_lib.web.text import capital, humanise
 
 STATUS_LABELS = {
@@ -59,6 +60,8 @@ def count_text(number: int, noun: str) -> str:
 
 
 def claim_text(value: object) -> str:
+    if description := binary_text(value):
+        return description
     if isinstance(value, dict):
         return "; ".join(f"{humanise(name)}: {_inner(item)}" for name, item in value.items())
     if isinstance(value, list):
