@@ -25,6 +25,7 @@ _COMMANDS = {
     "backup": "backups",
     "bench": "bench",
     "change-key": "keys",
+    "confirm-clock": "clock",
     "demo": "demo",
     "init": "services",
     "issuer": "issuer",

@@ -1,7 +1,7 @@
 """An issuer's folder, made and opened."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -17,7 +17,7 @@ from issuer_portal.storage.changes import Change, changing
 from issuer_portal.storage.ledger import StoredLedger
 from issuer_portal.storage.models import MIGRATIONS, State
 from issuer_portal.storage.tables import open_store
-from revoc_lib import InputError, TrustedIssuer
+from revoc_lib import InputError, TrustedIssuer, UnavailableError
 from revoc_lib.days import day_at
 from revoc_lib.discovery import AuthorityProfile, IssuerProfile
 from revoc_lib.encoding import Fields, from_timestamp, to_json
@@ -30,6 +30,7 @@ from revoc_lib.web.keyring import Keyring
 from revoc_lib.web.nonces import Nonces
 from revoc_lib.web.operators import Operators
 from revoc_lib.web.settings import Site
+from revoc_lib.web.steady_clock import SteadyClock
 from revoc_lib.web.tokens import Tokens
 
 _AUTHORITY_FILE = "authority.json"
@@ -45,7 +46,7 @@ class Issuer:
     ledger: StoredLedger
     builder: Builder
     publisher: Publisher
-    clock: Clock
+    steady: SteadyClock
     nonces: Nonces = field(default_factory=Nonces)
     signed_lists: dict[int, tuple[object, str]] = field(default_factory=dict)
 
@@ -70,14 +71,32 @@ class Issuer:
         )
         return IssuerProfile(self.settings.site.name, entry, self.authority)
 
+    def clock(self) -> datetime:
+        """All that an issuer signs is for good, so it never goes by a jump that has not held."""
+        return self.steady.now()
+
     def day_of(self, moment: datetime) -> date:
         return day_at(moment, self.settings.zone)
 
     def today(self) -> date:
         return self.day_of(self.clock())
 
-    def changing(self) -> AbstractContextManager[Change]:
-        return changing(self.database, self.clock)
+    def require_certain_day(self) -> None:
+        """By the wrong one of two days, an act would be dated back, or would start too late."""
+        jump = self.steady.jump()
+        if jump and self.day_of(jump.clock) != self.day_of(jump.steady):
+            raise UnavailableError(
+                "clock_jumped",
+                "Nothing was changed, since the issuer is not sure what day it is. "
+                + jump.warning("issuer"),
+            )
+
+    @contextmanager
+    def changing(self, *, on_any_day: bool = False) -> Iterator[Change]:
+        with changing(self.database, self.clock) as change:
+            if not on_any_day:
+                self.require_certain_day()
+            yield change
 
     def close(self) -> None:
         self.builder.close()
@@ -130,6 +149,9 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
     url = database.engine.url.render_as_string(hide_password=False)
     directions = Directions(store.location, authority.parameters.to_bytes(), first_zone, url)
     builder = Builder(Workshop(database.session, store, locker), directions, settings.building)
-    ledger = StoredLedger(database, store, builder.build, settings.keep_days, clock)
+    steady = SteadyClock(folder.private, clock)
+    ledger = StoredLedger(database, store, builder.build, settings.keep_days, steady.now)
     publisher = Publisher(settings.site.url, keyring.signer, locker, ledger)
-    return Issuer(folder, settings, keyring, authority, database, ledger, builder, publisher, clock)
+    return Issuer(
+        folder, settings, keyring, authority, database, ledger, builder, publisher, steady
+    )

@@ -22,6 +22,7 @@ from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.jose import PublicKey, SigningKey
 from revoc_lib.signer import Signer
 from revoc_lib.status.building import build_parts
+from revoc_lib.status.closed_days import require_open
 from revoc_lib.status.commitments import commit
 from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
 from revoc_lib.status.documents import Restriction
@@ -177,11 +178,13 @@ class MemoryIssuer:
     ) -> None:
         """Record a restriction, from now unless `first_day` is later. `publish` shows it."""
         row = self._row(credential_id)
-        now = self._ledger.advance_to(now)
+        now, today = self._ledger.advance_to(now), day_at(now, self._zone)
+        if first_day is None:
+            require_open(today, today, day_at(now, self._zone))
         order = Order(
             restriction=restriction,
             recorded_at=now,
-            first_day=first_day or day_at(now, self._zone),
+            first_day=first_day or today,
             last_day=last_day,
             show_period=show_period,
         )

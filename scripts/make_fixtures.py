@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -55,7 +55,7 @@ def live_three_days(rig: Rig, out: Path) -> dict[str, Any]:
     rig.run(*restrict, "revoked", diploma["id"], "--from", "+3")
     rig.run(*restrict, "suspended", health_card["id"])
 
-    rig.now += timedelta(days=2)
+    rig.skip(days=2)
     rig.run("issuer", "publish")
     rig.run("issuer", "lift", licence["id"])
     attachment = rig.data.path.with_name("map.txt")

@@ -33,6 +33,7 @@ def main(folder: Path, now: datetime, days: int) -> None:
         prepare_ahead(issuer, days)
         for _ in range(days):
             now += timedelta(days=1)
+            issuer.steady.confirm()
             publish(issuer)
     wall, cpu = time.perf_counter() - started, cpu_seconds() - cpu_before
 

@@ -58,7 +58,7 @@ def publish_days(rig: Rig, days: int, workers: int) -> DayCost:
     closed = rig.issuer.ledger.store.head(before.day)
     # Building that day again would be charged to the days that were asked for.
     expect("the parts of the day before", [closed and closed.build], before.build)
-    rig.now += timedelta(days=days)
+    rig.skip(days)
     return DayCost(**json.loads(output))
 
 

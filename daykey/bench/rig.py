@@ -26,6 +26,7 @@ from revoc_lib.discovery import AuthorityProfile
 from revoc_lib.web.keyring import Keyring
 from revoc_lib.web.server import serving
 from revoc_lib.web.settings import Site
+from revoc_lib.web.steady_clock import SteadyClock
 from verifier_portal.actions import trusting
 
 OPTIONS = (Method.CHECK_TABLE, Method.COMMITMENT)
@@ -77,11 +78,16 @@ class Rig:
         trusting.trust(self.verifier, ACTOR, trusting.look_up(site.url))
         self.samples = {option: self._samples(option) for option in OPTIONS}
         # Parts built after the samples' stamps, so that copies of them never count as changes.
-        self.now += timedelta(days=1)
+        self.skip(days=1)
         publishing.publish(self.issuer)
 
     def clock(self) -> datetime:
         return self.now
+
+    def skip(self, days: int) -> None:
+        self.now += timedelta(days=days)
+        for service in (self.issuer, self.verifier):
+            SteadyClock(service.folder.private, self.clock).confirm()
 
     def change_settings(self, **values: Any) -> None:
         """For the next process that opens the issuer."""

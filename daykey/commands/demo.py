@@ -54,5 +54,5 @@ def advance(run: Run, days: int) -> None:
             "not_initialised", f"{run.data.path} has no demo. Run 'daykey demo' first."
         )
     with run.data.issuer() as issuer:
-        today = advance_clock(run.data.demo, issuer, days)
+        today = advance_clock(run.data, issuer, days)
     run.report({"today": today}, f"In the demo, today is {today}.")

@@ -154,6 +154,7 @@ def lift(run: Run, credential_id: str, restriction: int | None) -> None:
 def publish(run: Run, ahead: int) -> None:
     """Close the days that have ended, and sign today's tables."""
     with run.data.issuer() as service:
+        service.require_certain_day()
         day = publishing.publish_on_the_beat(service)
         prepared = publishing.prepare_ahead(service, ahead)
     run.report(

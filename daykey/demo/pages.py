@@ -102,7 +102,7 @@ def _competition() -> str:
 
 def _advance(days: int) -> None:
     stage = _stage()
-    today = advance_clock(stage.data.demo, stage.issuer, days)
+    today = advance_clock(stage.data, stage.issuer, days)
     deposits.check_deposits(stage.verifier)
     flash(f"In the demo, today is now {day_text(today)}.", "info")
 

@@ -115,8 +115,8 @@ def live_through_history(
         (card,) = accept_offer(wallets, vault, offering.offer_link(issuer, row), row.tx_code)
         samples[name] = card.id
     for offset, name, request in _EVENTS:
-        advance_clock(data.demo, issuer, offset - data.demo.load().offset_days)
+        advance_clock(data, issuer, offset - data.demo.load().offset_days)
         restricting.restrict(issuer, OPERATOR, samples[name], request)
-    today = advance_clock(data.demo, issuer, -data.demo.load().offset_days)
+    today = advance_clock(data, issuer, -data.demo.load().offset_days)
     samples["accident_day"] = str(today + timedelta(days=_ACCIDENT_DAY))
     data.demo.update(ready=True, samples=samples)

@@ -15,7 +15,7 @@ def _public_head(issuer: Issuer) -> Head | None:
 
 def head_age_seconds(issuer: Issuer) -> float | None:
     head = _public_head(issuer)
-    return None if head is None else (issuer.clock() - head.signed_at).total_seconds()
+    return None if head is None else (issuer.steady.clock() - head.signed_at).total_seconds()
 
 
 def is_on_time(issuer: Issuer) -> bool:

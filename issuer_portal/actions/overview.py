@@ -1,24 +1,28 @@
 """The state of publishing, for the dashboard."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 from sqlalchemy import func, select
 
 from issuer_portal.actions.restoring import open_holds
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import CredentialRow, DayRow
+from revoc_lib import InputError
 from revoc_lib.status.heads import CLOCK_SKEW
 from revoc_lib.web.display import moment_text
+from revoc_lib.web.steady_clock import Jump
 
 DAYS_SHOWN = 90
 _GRACE = timedelta(seconds=30)
+_TIME_TO_READ = timedelta(minutes=10)
 
 
 @dataclass(frozen=True)
 class Overview:
     days: list[DayRow]  # Oldest first.
     is_late: bool
+    jump: Jump | None
     warnings: list[str]
     prepared: list[date]
     holds: list[str]
@@ -30,7 +34,7 @@ def warnings(issuer: Issuer) -> list[str]:
     now, signed_at = issuer.clock(), issuer.ledger.last_signing().time
     stepped_back = signed_at > now + CLOCK_SKEW and (
         f"This issuer has already signed for {moment_text(signed_at)}, and its clock is now behind "
-        "that. Until it catches up, verifiers cannot check today, and restrictions start only then."
+        "that. Until it catches up, verifiers cannot check today, and closed days stay closed."
     )
     return [text for text in (stepped_back, issuer.keyring.warning(now)) if text]
 
@@ -42,11 +46,12 @@ def overview(issuer: Issuer) -> Overview:
         total, collected = session.execute(
             select(func.count(), func.count(CredentialRow.method))
         ).one()
-    due = issuer.clock() - timedelta(seconds=2 * issuer.settings.tick_seconds) - _GRACE
+    due = issuer.steady.clock() - timedelta(seconds=2 * issuer.settings.tick_seconds) - _GRACE
     today = issuer.today()
     return Overview(
         days=days[::-1],
         is_late=not days or days[0].signed_at < due,
+        jump=issuer.steady.jump(),
         warnings=warnings(issuer),
         prepared=[day for day in issuer.builder.prepared_days() if day > today],
         holds=open_holds(issuer),
@@ -56,5 +61,17 @@ def overview(issuer: Issuer) -> Overview:
 
 
 def note_in_audit(issuer: Issuer, actor: str, action: str, detail: str) -> None:
-    with issuer.changing() as change:
+    with issuer.changing(on_any_day=True) as change:
         change.audit(actor, action, detail=detail)
+
+
+def confirm_clock(issuer: Issuer, actor: str, shown: datetime | None = None) -> datetime:
+    """`shown` is the time that the operator saw, and so the one that is confirmed."""
+    if shown and abs(issuer.steady.clock() - shown) > _TIME_TO_READ:
+        raise InputError(
+            "clock_moved",
+            f"The clock no longer says {moment_text(shown)}. Look at the dashboard again.",
+        )
+    now = issuer.steady.confirm()
+    note_in_audit(issuer, actor, "confirmed the clock", moment_text(now))
+    return now

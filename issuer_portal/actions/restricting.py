@@ -13,6 +13,7 @@ from issuer_portal.storage.models import CredentialRow, RestrictionRow
 from revoc_lib import Attachment, InputError, Kind, Restriction
 from revoc_lib.day_lists import parse_day
 from revoc_lib.errors import NotFoundError
+from revoc_lib.status.closed_days import require_open
 from revoc_lib.status.documents import MAX_DOCUMENT_BYTES
 from revoc_lib.status.records import Order, check_new_order, liftable
 from revoc_lib.web.display import day_text
@@ -66,8 +67,8 @@ def _attachment(name: str, content: bytes) -> Attachment:
 
 
 def plan(issuer: Issuer, row: CredentialRow, request: Request, now: datetime) -> Order:
-    """The order that the request would record. Raises if it cannot be recorded."""
-    today = issuer.day_of(now)
+    """The order that the request would record at `now`. Raises if it cannot be recorded."""
+    today = issuer.day_of(min(now, issuer.clock()))
     last_day = request.last_day.strip()
     order = Order(
         restriction=_restriction(request),
@@ -76,6 +77,7 @@ def plan(issuer: Issuer, row: CredentialRow, request: Request, now: datetime) ->
         last_day=parse_day(last_day, today, field="last_day") if last_day else None,
         show_period=request.show_period,
     )
+    require_open(order.first_day, today, issuer.day_of(now))
     check_new_order(order, row.orders, row.valid_until, issuer.settings.zone)
     if order.restriction.kind is Kind.CONDITIONED and _is_in_a_list(issuer, row):
         raise InputError(
@@ -91,6 +93,11 @@ def plan(issuer: Issuer, row: CredentialRow, request: Request, now: datetime) ->
                 "already_restricted", "The same restriction is already recorded.", field="kind"
             )
     return order
+
+
+def preview(issuer: Issuer, row: CredentialRow, request: Request) -> Order:
+    issuer.require_certain_day()
+    return plan(issuer, row, request, max(issuer.clock(), issuer.ledger.last_signing().time))
 
 
 def _is_in_a_list(issuer: Issuer, row: CredentialRow) -> bool:

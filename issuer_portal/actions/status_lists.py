@@ -1,17 +1,19 @@
 """Token Status Lists, for the types that opt out of day tables."""
 
 import secrets
+from datetime import date
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from issuer_portal.actions.lookup import restriction_status
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import CredentialRow
 from revoc_lib import Status
 from revoc_lib.credentials import status_lists
 from revoc_lib.credentials.status_lists import ListEntry
 from revoc_lib.errors import NotFoundError
+from revoc_lib.status.records import restrictions_on
+from revoc_lib.verification.verdict import gravest
 
 LIST_SIZE = 2**17
 _VALUES = {Status.VALID: status_lists.VALID, Status.REVOKED: status_lists.INVALID}
@@ -36,6 +38,15 @@ def entry_at(issuer: Issuer, place: int) -> ListEntry:
     return ListEntry(f"{issuer.url}/status-lists/{number}", index)
 
 
+def _value(issuer: Issuer, row: CredentialRow, today: date) -> int:
+    zone = issuer.settings.zone
+    shown = restrictions_on(row.orders, today, zone)
+    # These began at once, while the clock was ahead. Setting it right must not put them off.
+    early = (o for o in row.orders if today < o.first_day <= issuer.day_of(o.recorded_at))
+    shown += [order.shown_on(order.first_day, zone) for order in early if not order.lifted_at]
+    return _VALUES.get(gravest(shown, is_today=True), status_lists.SUSPENDED)
+
+
 def signed_list(issuer: Issuer, number: int) -> str:
     """Made at most once for each tick and minute, however many ask."""
     now = issuer.clock()
@@ -50,12 +61,7 @@ def signed_list(issuer: Issuer, number: int) -> str:
         rows = session.scalars(
             select(CredentialRow).where(in_list, CredentialRow.restrictions.any())
         )
-        values = {
-            (row.list_place or 0) - first: _VALUES.get(
-                restriction_status(issuer, row, today), status_lists.SUSPENDED
-            )
-            for row in rows
-        }
+        values = {(row.list_place or 0) - first: _value(issuer, row, today) for row in rows}
     uri = entry_at(issuer, first).uri
     token = status_lists.sign_list(issuer.keyring.signer(), uri, LIST_SIZE, values, now)
     issuer.signed_lists[number] = (version, token)

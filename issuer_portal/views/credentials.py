@@ -101,7 +101,7 @@ def restrict(credential_id: str) -> ResponseReturnValue:
     )
     try:
         if typed("step") == "review":
-            order = restricting.plan(issuer, row, wanted, issuer.clock())
+            order = restricting.preview(issuer, row, wanted)
             return render_template("restrict_review.html", row=row, order=order, kept=kept)
         added = restricting.restrict(issuer, visitor().name, row.id, wanted)
     except InputError as error:

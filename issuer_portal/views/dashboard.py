@@ -1,11 +1,13 @@
 """The dashboard and the audit log."""
 
-from flask import Blueprint, render_template, request
+from flask import Blueprint, abort, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from issuer_portal.actions import lookup
-from issuer_portal.actions.overview import overview
+from issuer_portal.actions.overview import confirm_clock, overview
 from issuer_portal.views import current_issuer
+from revoc_lib.encoding import LAST_TIMESTAMP, from_timestamp
+from revoc_lib.web.sign_in import visitor
 
 pages = Blueprint("dashboard", __name__)
 
@@ -13,6 +15,16 @@ pages = Blueprint("dashboard", __name__)
 @pages.get("/")
 def home() -> ResponseReturnValue:
     return render_template("dashboard.html", overview=overview(current_issuer()))
+
+
+@pages.post("/confirm-clock")
+def confirm() -> ResponseReturnValue:
+    shown = request.form.get("shown", -1, type=int)
+    if not 0 <= shown <= LAST_TIMESTAMP:
+        abort(400)
+    confirm_clock(current_issuer(), visitor().name, from_timestamp(shown))
+    flash("The issuer now goes by this clock.")
+    return redirect(url_for(".home"), 303)
 
 
 @pages.get("/audit")

@@ -165,8 +165,12 @@ def _credential_request() -> tuple[str, str]:
 @protocol.get("/status-lists/<int(max=1000000):number>")
 @public
 def status_list(number: int) -> ResponseReturnValue:
-    headers = {"Content-Type": MEDIA_TYPE, "Access-Control-Allow-Origin": "*"}
-    return status_lists.signed_list(current_issuer(), number), headers
+    headers = {"Access-Control-Allow-Origin": "*"}
+    if "time" in request.args:  # As the draft's "Historical resolution" asks.
+        said = "This issuer keeps no past status lists. Leave 'time' out to get the current one."
+        return {"error": "not_implemented", "error_description": said}, 501, headers
+    token = status_lists.signed_list(current_issuer(), number)
+    return token, headers | {"Content-Type": MEDIA_TYPE}
 
 
 @protocol.get("/tables/<path:path>")

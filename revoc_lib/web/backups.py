@@ -17,6 +17,7 @@ from revoc_lib.errors import InputError, RefusedError
 from revoc_lib.web.database import SQLITE_FILE, URL_FILE, Database
 from revoc_lib.web.files import PRIVATE, PUBLIC, make_folder, write_atomically
 from revoc_lib.web.folder import ServiceFolder
+from revoc_lib.web.steady_clock import CLOCK_FILE
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 64 * 1024 * 1024  # For each but the database.
@@ -43,7 +44,8 @@ class Manifest:
 
 def _is_kept(name: str) -> bool:
     is_database = name.startswith(SQLITE_FILE) or name == URL_FILE
-    return bool(_PLAIN_NAME.fullmatch(name)) and not is_database and not name.endswith(".lock")
+    is_this_machines = name == CLOCK_FILE or name.endswith(".lock")
+    return bool(_PLAIN_NAME.fullmatch(name)) and not is_database and not is_this_machines
 
 
 def _files_in(folder: Path) -> Iterator[Path]:

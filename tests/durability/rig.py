@@ -6,7 +6,7 @@ import os
 import socket
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from unittest import mock
 
 from daykey.cli import execute
@@ -14,6 +14,7 @@ from daykey.data import ROLES, Data
 from daykey.running import opened
 from revoc_lib.web.server import serving
 from tests.support.ports import free_ports
+from tests.support.stack import expect
 
 PASSWORD = "public sample password"
 URLS = {role: f"http://127.0.0.1:{port}" for port, role in enumerate(ROLES, start=8400)}
@@ -23,6 +24,10 @@ class Rig:
     def __init__(self, path, now):
         self.data, self.now = Data(path), now
         self.ports = {}  # From each signed port to the one that listens.
+
+    def skip(self, **span):
+        expect(self.data.path, lambda: self.now, timedelta(**span))
+        self.now += timedelta(**span)
 
     def run(self, *arguments, status=0, data=None):
         with redirect_stdout(io.StringIO()) as out:

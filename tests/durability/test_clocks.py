@@ -10,11 +10,15 @@ import issuer_portal.service
 from issuer_portal.actions import publishing, restricting
 from tests.durability import cards
 from tests.durability.archive import Archive
-from tests.support.scene import START, day
+from tests.support.scene import START, day, failing
 from tests.support.stack import Stack
 
 SECOND = timedelta(seconds=1)
 MIDNIGHT = datetime(2027, 1, 6, tzinfo=UTC)
+
+
+def wait_until(stack, moment):
+    stack.wait(seconds=(moment - stack.now).total_seconds())
 
 
 @pytest.mark.parametrize(
@@ -44,8 +48,8 @@ def test_a_day_begins_and_ends_on_the_second(tmp_path, monkeypatch, zone, odd_da
         one_day = cards.issue(stack, "check_table", valid_until=odd_day)
         shown = [stack.present(card, "today..+1"), stack.present(one_day)]
         hour = timedelta(hours=1)
-        for stack.now in (begins, begins + hour, ends - hour, ends - SECOND):
-            stack.wait()
+        for moment in (begins, begins + hour, ends - hour, ends - SECOND):
+            wait_until(stack, moment)
             assert archive.look().day == odd_day
             assert [stack.statuses(item, "today") for item in shown] == [["suspended"], ["valid"]]
 
@@ -64,8 +68,7 @@ def test_a_day_begins_and_ends_on_the_second(tmp_path, monkeypatch, zone, odd_da
 def test_a_clock_that_steps_back_over_midnight_rewrites_no_day(stack, step, restart):
     archive, card, lifted = Archive(stack), cards.issue(stack), cards.issue(stack, "commitment")
     stack.restrict(lifted)
-    stack.now = MIDNIGHT + SECOND
-    stack.wait()
+    wait_until(stack, MIDNIGHT + SECOND)
     archive.look()
 
     stack.now -= step
@@ -73,12 +76,13 @@ def test_a_clock_that_steps_back_over_midnight_rewrites_no_day(stack, step, rest
         stack.restart("issuer")
     publishing.prepare_ahead(stack.issuer, 3)
     stack.wait()
-    stack.restrict(card, "revoked")
+    with failing("days_closed"):
+        stack.restrict(card, "revoked")
+    stack.restrict(card, "revoked", first_day=str(day(1)))
     restricting.lift(stack.issuer, "test", lifted.id)
     assert archive.look().day == day(1)
 
-    stack.now = START + timedelta(days=2)
-    stack.wait()
+    wait_until(stack, START + timedelta(days=2))
     assert archive.look().day == day(2)
     assert [stack.statuses(stack.present(item, "-2..today")) for item in (card, lifted)] == [
         ["valid", "revoked", "revoked"],
@@ -89,8 +93,7 @@ def test_a_clock_that_steps_back_over_midnight_rewrites_no_day(stack, step, rest
 def test_a_credential_collected_while_the_clock_is_behind_starts_on_the_open_day(stack):
     archive = Archive(stack)
     cards.issue(stack)
-    stack.now = MIDNIGHT + SECOND
-    stack.wait()
+    wait_until(stack, MIDNIGHT + SECOND)
     archive.look()
     stack.now -= 3 * SECOND
     held = [cards.issue(stack, option) for option in cards.OPTIONS]

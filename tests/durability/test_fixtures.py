@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -50,7 +50,7 @@ def present_and_verify(rig, card_id, status, *days):
 
 
 def goes_on_working(rig, files):
-    rig.now += timedelta(days=2)
+    rig.skip(days=2)
     rig.run("issuer", "publish")
     assert Archive(rig.data).look().day == day(4)
     with rig.serving("issuer"):

@@ -3,7 +3,6 @@
 import shutil
 import time
 from contextlib import ExitStack
-from datetime import timedelta
 
 import pytest
 
@@ -90,7 +89,7 @@ def test_publishing(stack, disk):
     shown = stack.present(card, "today..+30")
 
     def command():
-        stack.now += timedelta(days=1)
+        stack.skip(days=1)
         return ["issuer", "publish", "--ahead", "1"]
 
     for days, _ in enumerate(attempts(stack, disk, "issuer", command), start=1):
@@ -133,7 +132,7 @@ def test_a_running_issuer_keeps_serving_and_recovers_by_itself(stack, disk):
 
     with archive.watched():
         with disk.full_under(server.process.pid):
-            stack.now += timedelta(days=1)
+            stack.skip(days=1)
             while (answer := api.send("", body)).ok:
                 offered.append(answer.json()["id"])
                 assert len(offered) < 1000

@@ -157,7 +157,7 @@ class Histories(RuleBasedStateMachine):
     @rule(pick=picks, span=spans)
     def advance_with_the_issuer_down(self, pick, span):
         self.stack.stop("issuer")
-        self.stack.now += span
+        self.stack.skip(seconds=span.total_seconds())
         self.compare_one(pick, may_be_unknown=True)
         self.stack.start("issuer")
         publishing.publish(self.stack.issuer)

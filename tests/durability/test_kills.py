@@ -73,7 +73,7 @@ class Trial:
         during, steps, favourite = PLACES[place]
         step = self.random.randint(1, steps or 1)
         if place == "catching up":
-            self.stack.now += self.random.randint(2, 3) * DAY
+            self.stack.skip(days=self.random.randint(2, 3))
             server = self.stack.spawn("serve", "issuer", kill_at=step, during=during)
             server.report()
             server.kill()
@@ -99,11 +99,11 @@ class Trial:
                 if during:
                     server.fuse.arm(step, during)
                 if not favourite:
-                    self.stack.now += DAY
+                    self.stack.skip(days=1)
                 server.process.join(4 if during else self.random.uniform(0, 1.5))
                 if during and server.process.is_alive():
                     if not favourite:  # That day took fewer steps than were drawn.
-                        self.stack.now += DAY
+                        self.stack.skip(days=1)
                     server.process.join(20)
             finally:
                 server.kill()

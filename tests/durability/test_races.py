@@ -1,7 +1,5 @@
 """Real processes that start at the same moment."""
 
-from datetime import timedelta
-
 import pytest
 
 from tests.durability import cards
@@ -24,7 +22,7 @@ def race(stack, commands):
 
 def test_one_process_publishes_at_a_time(stack):
     held = [cards.issue(stack, option) for option in cards.OPTIONS]
-    stack.now += timedelta(days=20)
+    stack.skip(days=20)
     commands = [("issuer", "restrict", card.id, "--kind", "revoked") for card in held]
     with Archive(stack).watched() as archive:
         results = race(stack, [*commands, *[("issuer", "publish", "--ahead", 2)] * 3])

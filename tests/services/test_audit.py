@@ -4,7 +4,6 @@ import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from datetime import timedelta
 
 import pytest
 
@@ -147,7 +146,7 @@ def test_an_honest_archive_with_late_days_and_a_new_key(stack, audit, daykey):
     stack.wait(days=1)
     first_key = fingerprint(stack)
     stack.issuer.keyring.change_key(stack.sites["issuer"], stack.now)
-    stack.now += timedelta(days=3)
+    stack.skip(days=3)
     stack.wait()
     report = audit(first_key)
     assert (report["outcome"], report["days"], report["parts"]) == (
@@ -167,7 +166,7 @@ def test_gaps_and_damage_are_unknown_and_prove_nothing(stack, audit):
         shutil.rmtree(head_file(stack, day(offset)).parent)
     (part,) = head_file(stack, day(4)).parent.glob("*/revocation-0")
     part.write_bytes(part.read_bytes()[:-1])
-    stack.now += timedelta(minutes=11)
+    stack.skip(minutes=11)
     assert found(audit(status=4)) == [
         *(("gap", f"{day(2)}"), ("unavailable", f"{day(4)}"), ("stale", f"{day(5)}")),
         ("not_served", f"{day(0)}"),

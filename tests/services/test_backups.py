@@ -116,7 +116,7 @@ def test_a_restored_issuer_drops_no_published_restriction_and_reuses_no_number(d
     stack.wait(days=2)
     stack.restrict(committed, "conditioned", note="long " * 200)
     before = {d: stack.issuer.ledger.store.head(d) for d in map(day, range(4))}
-    stack.now += timedelta(days=2)
+    stack.skip(days=2)
 
     result = desk.restore(file)
     assert sorted(result["suspended"]) == sorted([revoked.id, swapped.id, committed.id])

@@ -3,7 +3,6 @@
 import json
 import secrets
 from concurrent.futures import ThreadPoolExecutor
-from datetime import timedelta
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -132,9 +131,9 @@ def test_asking_again_ends(stack):
         redeem(stack, guessed, tx_code="000000", **mine)
     assert [redeem(stack, row, **mine).ok for row in rows] == [True, True, False, False, False]
     assert not collected_by_a_new_key()
-    stack.now += timedelta(days=7)
+    stack.skip(days=7)
     assert [redeem(stack, row, **mine).ok for row in (late, collected)] == [True, False]
-    stack.now += timedelta(days=1)
+    stack.skip(days=1)
     assert refusal(redeem(stack, late, **mine)) == (400, "invalid_grant")
 
 

@@ -47,7 +47,7 @@ def test_a_certificate_warns_then_stops_the_signing_and_a_new_one_needs_no_verif
     card, clerk = stack.issue(), stack.visitor("issuer")
     assert "runs out on 6 Jan 2027" in words(clerk.get("/"))
     stack.wait(days=1)
-    stack.now += timedelta(days=1)
+    stack.skip(days=1)
     for signing in (lambda: publishing.publish(stack.issuer), stack.issue):
         with failing("certificate_expired"):
             signing()

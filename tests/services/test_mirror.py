@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from datetime import timedelta
 
 import pytest
 
@@ -85,7 +84,7 @@ def test_no_check_sends_the_issuer_anything(either_stack, requests):
     assert "mirror, last synced on 13 Jan 2027" in page
     assert "It keeps 5 days" in page
     assert "Last synced on 13 Jan 2027" in words(clerk.get("/trust"))
-    stack.now += timedelta(minutes=11)
+    stack.skip(minutes=11)
     assert every_kind_of_check()[0][-2:] == ["suspended", "unavailable"]
 
 
@@ -227,7 +226,7 @@ def test_the_schedule_comes_round_to_a_changed_final_head(stack):
 
 @pytest.mark.parametrize(("zone", "offset"), [("Pacific/Kiritimati", 1), ("Etc/GMT+12", -1)])
 def test_it_follows_an_issuer_whose_date_is_not_that_of_utc(stack, zone, offset):
-    stack.now += timedelta(hours=2)
+    stack.skip(hours=2)
     scene, state = Scene(zone, stack.now), MirrorRow(rounds=0)
     scene.issue()
     trust, memory = IssuerTrust(scene.issuer.trust_entry), stack.verifier.memory

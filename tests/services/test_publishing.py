@@ -20,7 +20,7 @@ def test_after_downtime_the_chain_of_days_is_whole(stack):
     stack.restrict(card, first_day="+2", last_day="+2")
     shown = stack.present(card, "today..+4")
     stack.stop("issuer")
-    stack.now += timedelta(days=4)
+    stack.skip(days=4)
     assert stack.statuses(shown) == ["unavailable"] * 5
     stack.start("issuer")
     assert "Publishing is late" in words(stack.visitor("issuer").get("/"))
@@ -42,7 +42,7 @@ def test_the_tick_publishes_changes_and_new_days_by_itself(stack):
             pass
         stack.restrict(card)
         assert stack.statuses(stack.present(card)) == ["suspended"]
-        stack.now += timedelta(days=1)
+        stack.skip(days=1)
         for _ in range(300):
             if stack.issuer.ledger.latest_public_day() == day(1):
                 break
@@ -94,7 +94,7 @@ def test_days_are_prepared_in_batches_and_only_once_today_is_public(stack):
     assert prepared() == day(6)
     stack.wait(days=2)
     assert prepared() == day(6)
-    stack.now += timedelta(days=1)
+    stack.skip(days=1)
     assert prepared() == day(6)
     publishing.publish(stack.issuer)
     assert prepared() == day(9)
@@ -105,7 +105,9 @@ def test_a_clock_that_steps_back_rewrites_no_day(stack):
     stack.wait(days=2)
     closed = [head_bytes(stack, 0), head_bytes(stack, 1)]
     stack.now -= timedelta(days=2)
-    assert stack.restrict(card).first_day == day(2)
+    with failing("days_closed"):
+        stack.restrict(card)
+    assert stack.restrict(card, first_day="+2").first_day == day(2)
     assert "its clock is now behind" in words(stack.visitor("issuer").get("/"))
     assert [head_bytes(stack, 0), head_bytes(stack, 1)] == closed
 

@@ -19,6 +19,7 @@ import wallet_app.service
 from issuer_portal.actions import offering, publishing, restricting
 from revoc_lib.web.server import serving
 from revoc_lib.web.settings import Site
+from revoc_lib.web.steady_clock import SteadyClock
 from tests.support.ports import free_ports
 from tests.support.scene import START
 from verifier_portal.actions import checking, trusting
@@ -63,6 +64,13 @@ def words(response):
 def error_code(response):
     found = re.search(r'data-error="([^"]+)"', response.text)
     return found and found[1]
+
+
+def expect(path, clock, step):
+    """Tell the services in a data folder that so much time is about to pass."""
+    for private in (path / "issuer/private", path / "verifier/private"):
+        if private.exists():
+            SteadyClock(private, clock).expect(step)
 
 
 class Stack:
@@ -138,9 +146,14 @@ class Stack:
         self.edit_settings("issuer", "valid_days", 'status = "status_list"\nvalid_days')
         self.restart("issuer")
 
+    def skip(self, **span):
+        """Time passes with no tick. Setting `now` instead is a jump of the clock."""
+        expect(self.path, self.clock, timedelta(**span))
+        self.now += timedelta(**span)
+
     def wait(self, days=0, **span):
-        for step in [timedelta(days=1)] * days + [timedelta(**span)]:
-            self.now += step
+        for step in [{"days": 1}] * days + [span]:
+            self.skip(**step)
             publishing.publish(self.issuer)
 
     @cached_property

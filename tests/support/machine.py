@@ -1,0 +1,18 @@
+"""A machine whose uptime the test moves, so that a jump of its clock can hold without a wait."""
+
+from revoc_lib.web import steady_clock
+from tests.support.scene import START
+
+
+class Machine:
+    def __init__(self, monkeypatch):
+        self.now, self.uptime = START, steady_clock.uptime()
+        monkeypatch.setattr(steady_clock, "uptime", lambda: self.uptime)
+
+    def run(self, span):
+        self.now += span
+        self.uptime += span.total_seconds()
+
+    def reboot(self, off):
+        self.now += off
+        self.uptime = 0
