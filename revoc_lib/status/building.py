@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date
 
 from revoc_lib.errors import UnavailableError
@@ -10,10 +11,11 @@ from revoc_lib.status.cells import CELL_BYTES, LockedDocument, padding_cell
 from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.heads import Changes
 from revoc_lib.status.preparing import Prepared
-from revoc_lib.status.shape import EVERY_ID, PartKind, Shape, Span
+from revoc_lib.status.shape import EVERY_ID, SPARE_CELLS, PartKind, Shape, Span
 
 CHANGES_STEP = 16
-MAX_CHANGES_BYTES = 64 * 1024
+MAX_CHANGES_BYTES = 72 * 1024
+COUNTED_CELLS = 4  # The most that one document adds to a head's size. The rest is in the spare.
 
 
 def new_salt() -> bytes:
@@ -62,17 +64,42 @@ def build_parts(
     return parts.Build(shape, salt, root), files
 
 
-def fits_a_head(tags: int, cells: int) -> bool:
-    return tags * TAG_BYTES + _padded(cells) * CELL_BYTES <= MAX_CHANGES_BYTES
+@dataclass
+class HeadLoad:
+    """What a head must carry. Its size, and when it is outgrown, do not show a long document."""
 
+    tags: int = 0
+    counted: int = 0
+    uncounted: int = 0
 
-def _padded(cells: int) -> int:
-    return max(CHANGES_STEP, cells + -cells % CHANGES_STEP)
+    def add(self, document: LockedDocument) -> None:
+        self.counted += min(document.cell_count, COUNTED_CELLS)
+        self.uncounted += max(document.cell_count - COUNTED_CELLS, 0)
+
+    @property
+    def fits(self) -> bool:
+        return max(self._usual_cells, self.counted + self.uncounted) <= self._most_cells
+
+    @property
+    def cells(self) -> int:
+        """Past the spare it is the most at once, since further steps would measure documents."""
+        return self._usual_cells if self.uncounted <= SPARE_CELLS else self._most_cells
+
+    @property
+    def _usual_cells(self) -> int:
+        return SPARE_CELLS + max(CHANGES_STEP, self.counted + -self.counted % CHANGES_STEP)
+
+    @property
+    def _most_cells(self) -> int:
+        return (MAX_CHANGES_BYTES - self.tags * TAG_BYTES) // CELL_BYTES
 
 
 def seal_changes(tags: Sequence[bytes], documents: Sequence[LockedDocument]) -> Changes:
     """Freshly sealed and padded."""
+    load = HeadLoad(len(tags))
+    for document in documents:
+        load.add(document)
     cells = [cell for document in documents for cell in document.seal()]
-    cells += [padding_cell() for _ in range(_padded(len(cells)) - len(cells))]
+    cells += [padding_cell() for _ in range(load.cells - len(cells))]
     # Cells start with a fresh random nonce, so sorting them is a shuffle.
     return Changes(tuple(sorted(tags)), tuple(sorted(cells)))

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from revoc_lib.days import ONE_DAY, day_at
 from revoc_lib.signer import Signer
-from revoc_lib.status.building import fits_a_head, seal_changes
+from revoc_lib.status.building import HeadLoad, seal_changes
 from revoc_lib.status.cells import LockedDocument
 from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.documents import encode_document
@@ -107,7 +107,7 @@ class Publisher:
 
     def _changes_since(self, built: Signing, day: date) -> Changes | None:
         """None once they have outgrown a head."""
-        tags, changed, cells = [], {}, 0
+        tags, changed, load = [], {}, HeadLoad()
         for record in self._ledger.records(day, built.sequence):
             secret = DaySecret.from_seed(record.credential_id, record.seed, day)
             shown = restrictions_on(record.orders, day, self._locker.zone)
@@ -115,14 +115,15 @@ class Publisher:
             is_new = record.first_sequence > built.sequence
             if is_new and record.has_tag:
                 tags.append(secret.tag())
+                load.tags += 1
             # Repeating an unchanged document would hint at a change on some other day.
             if shown and (is_new or any(m >= built.time for m in moments_of_change(shown))):
                 key = (secret, encode_document(shown))
                 changed[key] = self._changed.get(key) or self._locker.lock(
                     record, secret, day, shown
                 )
-                cells += changed[key].cell_count
-            if not fits_a_head(len(tags), cells):
+                load.add(changed[key])
+            if not load.fits:
                 return None
         self._changed = changed
         return seal_changes(tags, list(changed.values()))

@@ -7,6 +7,7 @@ from enum import IntEnum
 MIN_CREDENTIALS_IN_PART = 2048
 MIN_CELLS_IN_PART = 1024
 FIRST_RUNG = 64
+SPARE_CELLS = 48  # Room in which the longest document comes and goes unseen.
 MAX_PART_BITS = 16
 PREFIX_BYTES = MAX_PART_BITS // 8
 

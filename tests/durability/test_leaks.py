@@ -79,7 +79,7 @@ def test_sizes_move_only_in_the_steps_of_the_padding(stack):
         in_heads.append(len(archive.look().changes.cells))
         stack.wait(days=1)
         in_parts.append(archive.look().build.shape.cells)
-    assert (in_heads, in_parts) == ([32] * 4, [64, 64, 80, 100])
+    assert (in_heads, in_parts) == ([64] * 4, [64, 64, 80, 100])
 
 
 def test_no_cell_repeats_across_ticks_builds_or_days(stack):

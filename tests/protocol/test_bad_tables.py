@@ -93,7 +93,7 @@ def test_an_incomplete_newest_document_never_gives_way_to_an_older_one(scene, he
         serve_head(scene, replace(head, changes=Changes((), cells)).sign(Signer(scene.key)))
         scene.verifier = scene.new_verifier()  # The last one would see a conflict.
         seen.append(scene.today(held).status)
-    assert sorted(seen) == ["revoked"] * 13 + ["unavailable"] * 3
+    assert sorted(seen) == ["revoked"] * 61 + ["unavailable"] * 3
 
 
 def test_an_outage_leaves_cached_days_and_stops_asking(scene, held):

@@ -243,9 +243,9 @@ def test_the_cache_forgets_the_least_recently_used():
     assert cache.verified_head(heads[1], TRUST) is not second
 
 
-@pytest.mark.parametrize("junk", [b"", bytes(40_000)], ids=["true parts", "junk"])
+@pytest.mark.parametrize("junk", [b"", bytes(80_000)], ids=["true parts", "junk"])
 def test_one_check_reads_only_so_many_bytes(scene, held, monkeypatch, junk):
-    monkeypatch.setattr(fetching, "MAX_CHECK_BYTES", 90_000)
+    monkeypatch.setattr(fetching, "MAX_CHECK_BYTES", 180_000)
     scene.wait(days=3)
     scene.wire.tamper = lambda url, data: data + junk if "revocation" in url else data
     found = errors(scene, held, "-6..today")

@@ -182,7 +182,7 @@ def test_a_long_outage_is_caught_up_and_a_short_round_is_resumed(stack, monkeypa
 
     def with_little_left(*arguments):
         source = rationed(*arguments)
-        source.received = (source.megabytes << 20) - 200_000
+        source.received = (source.megabytes << 20) - 420_000
         return source
 
     monkeypatch.setattr(mirroring, "Rationed", with_little_left)
