@@ -12,6 +12,7 @@ from wsgiref.types import WSGIApplication
 from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
 
+from revoc_lib.web.bodies import MOST_SKIPPED_BYTES, linger
 from revoc_lib.web.logs import log_to_standard_error
 from revoc_lib.web.settings import Site
 from revoc_lib.web.workers import STOP_SECONDS
@@ -44,8 +45,6 @@ class _Application(BaseApplication):  # type: ignore[misc]
     def load_config(self) -> None:
         for name, value in self._settings.items():
             self.cfg.set(name, value)
-        if "control_socket_disable" in self.cfg.settings:  # Newer versions open one by default.
-            self.cfg.set("control_socket_disable", True)
 
 
 def run(listener: int, booted: int, count: int, site: Site, load: Callable[[], Any]) -> None:
@@ -71,11 +70,31 @@ def run(listener: int, booted: int, count: int, site: Site, load: Callable[[], A
         "certfile": site.tls_certificate and str(site.tls_certificate),
         "keyfile": site.tls_key and str(site.tls_key),
         "forwarded_allow_ips": "",  # Which headers count is for `proxies` to say.
+        "control_socket_disable": True,
         "logger_class": _Logger,
+        "pre_request": _close_after_long_body,
+        "post_request": _linger_after_long_body,
         "post_worker_init": announce,
         "when_ready": stop_with_parent,
     }
     _Application(settings, load).run()
+
+
+def _may_be_long(request: Any) -> bool:
+    headers = dict(request.headers)  # gunicorn has checked both of these.
+    length = int(headers.get("CONTENT-LENGTH", 0))
+    return "TRANSFER-ENCODING" in headers or length > MOST_SKIPPED_BYTES
+
+
+def _close_after_long_body(_worker: object, request: Any) -> None:
+    """gunicorn would promise to keep the connection, and then drop it if much is left unread."""
+    if _may_be_long(request):
+        request.force_close()
+
+
+def _linger_after_long_body(worker: Any, request: Any, environ: Any, response: Any) -> None:
+    if response and response.headers_sent and _may_be_long(request):
+        linger(environ["gunicorn.socket"], lambda: worker.alive)
 
 
 def _stop_at_end_of_input() -> None:

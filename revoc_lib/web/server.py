@@ -12,9 +12,11 @@ from typing import Any
 from wsgiref.types import WSGIApplication
 
 from cheroot import wsgi
+from cheroot.server import HTTPConnection, HTTPRequest
 from cheroot.ssl.builtin import BuiltinSSLAdapter
 
 from revoc_lib.errors import InputError
+from revoc_lib.web.bodies import MOST_SKIPPED_BYTES, Chunks, linger
 from revoc_lib.web.settings import Site
 
 _log = logging.getLogger("daykey")
@@ -27,7 +29,54 @@ class _LazyTls(BuiltinSSLAdapter):
         return wrapped, {"wsgi.url_scheme": "https", "HTTPS": "on"}
 
 
+class _Request(HTTPRequest):
+    """cheroot would read an unwanted body into memory, or take its chunks for the next request."""
+
+    _leaves_body = False
+
+    def read_request_headers(self) -> bool:
+        if not super().read_request_headers():
+            return False
+        length = self.inheaders.get(b"Content-Length")
+        if b"Transfer-Encoding" in self.inheaders:
+            is_clear = self.chunked_read and length is None
+        else:
+            is_clear = length is None or length.isdigit()  # cheroot reads -1 as "all there is".
+        if not is_clear:
+            self.simple_response("400 Bad Request", "Send either a Content-Length or chunks.")
+            self._linger()
+        return bool(is_clear)
+
+    def send_headers(self) -> None:
+        if self.chunked_read or self.rfile.remaining > MOST_SKIPPED_BYTES:
+            self.close_connection = True
+        self._leaves_body = self.close_connection and (self.chunked_read or self.rfile.remaining)
+        super().send_headers()
+
+    def respond(self) -> None:
+        super().respond()
+        if self._leaves_body:
+            self._linger()
+
+    def _linger(self) -> None:
+        linger(self.conn.socket, lambda: self.server.ready)
+
+
+class _Connection(HTTPConnection):
+    RequestHandlerClass = _Request
+
+
+class _Gateway(wsgi.Gateway_10):
+    def get_environ(self) -> dict[str, Any]:
+        environ: dict[str, Any] = super().get_environ()
+        if self.req.chunked_read:  # cheroot's reader holds a whole chunk, and any header of one.
+            environ["wsgi.input"] = Chunks(self.req.conn.rfile)
+        return environ
+
+
 class _Server(wsgi.Server):
+    ConnectionClass = _Connection
+
     def error_log(self, msg: str = "", level: int = 20, traceback: bool = False) -> None:
         # These are clients that hang up or fail a handshake. The apps log their own errors.
         _log.debug("%s", msg, exc_info=traceback)
@@ -77,6 +126,7 @@ def serving(app: WSGIApplication, site: Site) -> Iterator[None]:
         request_queue_size=128,
         shutdown_timeout=1,
     )
+    server.gateway = _Gateway
     server.max_request_header_size = 64 * 1024
     server.expiration_interval = 0.1  # Also how long stopping takes.
     server.ssl_adapter = tls_adapter(site)

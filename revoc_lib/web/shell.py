@@ -11,6 +11,7 @@ from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFProtect
 
 from revoc_lib.web import display
+from revoc_lib.web.bodies import WholeRequest
 from revoc_lib.web.failures import register_error_pages, register_oauth_errors
 from revoc_lib.web.folder import ServiceFolder
 from revoc_lib.web.proxy import behind_proxy
@@ -28,6 +29,8 @@ _POLICY = (
 
 
 class _App(Flask):
+    request_class = WholeRequest
+
     def log_exception(self, exc_info: Any) -> None:
         # Flask would log the address itself, which may name a credential or hold a handle.
         self.logger.error("%s %s failed", request.method, request.url_rule, exc_info=exc_info)
