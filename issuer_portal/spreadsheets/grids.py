@@ -9,9 +9,8 @@ from datetime import date, datetime
 from io import BytesIO
 from typing import Any, TypeAlias
 
-import openpyxl
-
 from issuer_portal.spreadsheets.markup import SheetMarkup
+from issuer_portal.spreadsheets.strings import open_workbook, unescaped
 from revoc_lib import DaykeyError, InputError
 
 Grid: TypeAlias = Iterator[tuple[int, list[str]]]
@@ -83,10 +82,9 @@ def xlsx_grids(data: bytes) -> dict[str, tuple[Grid, set[int]]]:
     try:
         _check_unzipped_size(data)
         with warnings.catch_warnings(action="ignore"):  # They are about styles.
-            book = openpyxl.load_workbook(
-                BytesIO(data), read_only=True, data_only=True, keep_links=False
-            )
-        return {s.title: _sheet(s) for s in book.worksheets if s.sheet_state == "visible"}
+            book = open_workbook(data)
+        visible = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
+        return {unescaped(sheet.title): _sheet(sheet) for sheet in visible}
     except DaykeyError:
         raise
     except Exception as error:  # openpyxl raises all kinds of error for damaged input.
@@ -141,4 +139,4 @@ def _cell_text(cell: Any) -> str:
         # A format such as 00000 is how a sheet shows leading zeros.
         shown_as = cell.number_format or ""
         return str(int(value)).zfill(len(shown_as) if set(shown_as) == {"0"} else 0)
-    return _tidy(str(value))
+    return _tidy(unescaped(str(value)))
