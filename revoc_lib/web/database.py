@@ -13,8 +13,9 @@ from sqlalchemy.orm import Session
 from revoc_lib.encoding import from_timestamp, to_timestamp
 from revoc_lib.errors import InputError
 from revoc_lib.web import postgres, snapshots
-from revoc_lib.web.engines import connect, is_postgres, migrate, scrub, sqlite_url
+from revoc_lib.web.engines import connect, is_postgres, migrate, sqlite_url
 from revoc_lib.web.files import PRIVATE, write_atomically
+from revoc_lib.web.scrubbing import Scrubber
 from revoc_lib.web.shared import SharedStore
 
 __all__ = ["SQLITE_FILE", "URL_FILE", "Database", "Moment", "connect"]
@@ -48,6 +49,7 @@ class Database:
         self.engine = connect(postgres.parse_url(url.strip()) if url else _kept_url(private))
         shared_file = private / f"{SQLITE_FILE}-shared"
         self.shared = SharedStore(self.engine, shared_file, lambda: self.lock("sharing"))
+        self._scrubber = Scrubber(self.engine, private / SQLITE_FILE)
         try:
             migrate(self.engine, migrations, create=create)
         except BaseException:
@@ -55,6 +57,8 @@ class Database:
             raise
         if create and url:
             write_atomically(private / URL_FILE, f"{url.strip()}\n".encode())
+        self._scrubber.start()
+        self.shared.scrubber.start()
 
     @classmethod
     @contextmanager
@@ -97,16 +101,23 @@ class Database:
         with Session(self.engine, expire_on_commit=False) as session, session.begin():
             yield session
 
-    def erase(self, deleting: Delete) -> None:
-        """Delete rows that hold secrets, and leave no copy of them."""
+    def erase(self, deleting: Delete) -> bool:
+        """Delete rows that hold secrets, and their copies. Returns whether they are off the disk.
+
+        If a reader such as a backup keeps them there, they leave as soon as it ends.
+        """
         with self.engine.begin() as connection:
             deleted = connection.execute(deleting).rowcount
-        if deleted:
-            self.scrub()
-            self.shared.erase_copies_from(deleting.table.description)
+        if not deleted:
+            return not self.is_erasing()
+        return all([self.scrub(), self.shared.erase_copies_from(deleting.table.description)])
 
-    def scrub(self) -> None:
-        scrub(self.engine)
+    def scrub(self) -> bool:
+        """As `erase`, for secrets that were deleted or replaced in another way."""
+        return self._scrubber.scrub()
+
+    def is_erasing(self) -> bool:
+        return self._scrubber.is_waiting() or self.shared.scrubber.is_waiting()
 
     def answers(self) -> bool:
         with self.engine.connect() as connection:
@@ -117,6 +128,7 @@ class Database:
         snapshots.write(self.engine, self._migrations, path)
 
     def close(self) -> None:
+        self._scrubber.close()
         self.shared.close()
         self.engine.dispose()
 

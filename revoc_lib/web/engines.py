@@ -42,15 +42,6 @@ def _set_pragmas(connection: Any, _record: object) -> None:
         connection.execute(f"PRAGMA {pragma}")
 
 
-def scrub(engine: Engine, table: str | None = None) -> None:
-    """Drop the copies of deleted rows. PostgreSQL frees their space, but does not wipe it."""
-    if is_postgres(engine):
-        postgres.vacuum(engine, table)
-        return
-    with engine.connect() as connection:
-        connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
-
-
 def migrate(engine: Engine, migrations: Path, *, create: bool) -> None:
     config = Config()
     config.set_main_option("path_separator", "newline")

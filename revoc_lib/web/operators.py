@@ -49,11 +49,11 @@ def _unknown(name: str) -> NotFoundError:
 
 class Operators:
     def __init__(self, database: Database) -> None:
-        self._database = database
+        self.database = database
         self._sessions = OperatorSessions(database.shared)
 
     def names(self) -> list[str]:
-        with self._database.session() as session:
+        with self.database.session() as session:
             return list(session.scalars(select(Operator.name).order_by(Operator.name)))
 
     def add(self, name: str, password: str) -> str:
@@ -61,7 +61,7 @@ class Operators:
         name = account_name(name)
         operator = Operator(name=name, **_password_columns(password))
         try:
-            with self._database.session() as session:
+            with self.database.session() as session:
                 session.add(operator)
         except IntegrityError as error:
             raise InputError(
@@ -74,7 +74,7 @@ class Operators:
     def remove(self, name: str) -> str:
         name = account_name(name)
         # Locked, or two operators could remove each other at the same moment.
-        with self._database.lock("operators"), self._database.session() as session:
+        with self.database.lock("operators"), self.database.session() as session:
             removed = session.scalar(
                 delete(Operator).where(Operator.name == name).returning(Operator.name)
             )
@@ -102,10 +102,10 @@ class Operators:
     def _replace_password(self, name: str, password: str, *only_if: ColumnElement[bool]) -> str:
         change = update(Operator).where(Operator.name == name, *only_if)
         change = change.values(**_password_columns(password))
-        with self._database.session() as session:
+        with self.database.session() as session:
             if (stamp := session.scalar(change.returning(Operator.stamp))) is None:
                 raise _unknown(name)
-        return stamp
+        return str(stamp)
 
     def authenticate(self, name: str, password: str) -> OperatorSession:
         """Start a session."""
@@ -117,7 +117,7 @@ class Operators:
 
     def confirm(self, session: OperatorSession, password: str, *, field: str) -> None:
         """Guesses count by session, since a copied cookie can come from any address."""
-        attempts = partial(self._database.shared.hit, _ATTEMPTS, session.key, 60)
+        attempts = partial(self.database.shared.hit, _ATTEMPTS, session.key, 60)
         if attempts() > WRONG_PASSWORDS_A_MINUTE:
             raise RefusedError(
                 "too_many_attempts",
@@ -138,7 +138,7 @@ class Operators:
         return operator if hmac.compare_digest(typed, stored.sized("hash", 32)) else None
 
     def _find(self, name: str) -> Operator | None:
-        with self._database.session() as session:
+        with self.database.session() as session:
             return session.get(Operator, name)
 
     def resume(self, session_id: str) -> OperatorSession | None:

@@ -30,6 +30,13 @@ _PATIENCE = {
     "keepalives_count": 3,
     "tcp_user_timeout": 60_000,
 }
+_NEXT_TRANSACTION = "SELECT txid_snapshot_xmax(txid_current_snapshot()) % 4294967296"
+# Autovacuum has no user, and holds no row back.
+_HAS_OLDER = """
+    SELECT count(*) > 0 FROM pg_stat_activity
+    WHERE datname = current_database() AND pid <> pg_backend_pid() AND usesysid IS NOT NULL
+    AND greatest(age(backend_xmin), age(backend_xid)) > age(CAST(CAST(:next AS text) AS xid))
+"""
 
 
 def parse_url(address: str | URL) -> URL:
@@ -197,10 +204,20 @@ def _tables(connection: Connection) -> str:
     return ", ".join(map(quote, inspect(connection).get_table_names()))
 
 
-def vacuum(engine: Engine, table: str | None) -> None:
+def vacuum(engine: Engine, table: str | None, seconds: float) -> bool:
+    """Free the space of deleted rows, which is not wiped. False if they are still in use.
+
+    VACUUM would pass over rows that an older transaction can see, without a word.
+    """
     with engine.execution_options(isolation_level="AUTOCOMMIT").connect() as connection:
+        now = {"next": connection.scalar(text(_NEXT_TRANSACTION))}
+        if connection.scalar(text(_HAS_OLDER), now):
+            time.sleep(seconds)
+            if connection.scalar(text(_HAS_OLDER), now):
+                return False
         tables = table or _tables(connection)
         connection.exec_driver_sql(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {tables}")
+    return True
 
 
 def drop_tables(engine: Engine) -> None:

@@ -35,7 +35,7 @@ class _Request(HTTPRequest):
     _leaves_body = False
 
     def read_request_headers(self) -> bool:
-        if not super().read_request_headers():
+        if not super().read_request_headers():  # type: ignore[no-untyped-call]
             return False
         length = self.inheaders.get(b"Content-Length")
         if b"Transfer-Encoding" in self.inheaders:
@@ -67,11 +67,10 @@ class _Connection(HTTPConnection):
 
 
 class _Gateway(wsgi.Gateway_10):
-    def get_environ(self) -> dict[str, Any]:
-        environ: dict[str, Any] = super().get_environ()
+    def respond(self) -> None:
         if self.req.chunked_read:  # cheroot's reader holds a whole chunk, and any header of one.
-            environ["wsgi.input"] = Chunks(self.req.conn.rfile)
-        return environ
+            self.env["wsgi.input"] = Chunks(self.req.conn.rfile)
+        super().respond()
 
 
 class _Server(wsgi.Server):

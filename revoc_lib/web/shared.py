@@ -10,8 +10,9 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from revoc_lib.web.engines import connect, is_postgres, scrub, sqlite_url
+from revoc_lib.web.engines import connect, is_postgres, sqlite_url
 from revoc_lib.web.files import PRIVATE
+from revoc_lib.web.scrubbing import Scrubber
 
 # Nothing in it is worth a migration: a new layout takes a new name.
 TABLE = sa.Table(
@@ -44,6 +45,7 @@ class SharedStore:
         self._file = file
         self._lock = lock
         self._unprepared = connect(database.url if is_postgres(database) else sqlite_url(file))
+        self.scrubber = Scrubber(self._unprepared, file, TABLE.name)
 
     @cached_property
     def _engine(self) -> sa.Engine:
@@ -94,17 +96,21 @@ class SharedStore:
         newest = sa.select(_C.name).where(_C.kind == kind).order_by(_C.expires.desc()).limit(most)
         self._erase((_C.kind == kind) & _C.name.not_in(newest))
 
-    def erase_copies_from(self, table: str) -> None:
+    def erase_copies_from(self, table: str) -> bool:
+        """Whether they have left the disk yet."""
         self._erase(_C.copied_from.contains(f" {table} ", autoescape=True))
+        return self.scrubber.scrub()  # Even for none, since one may have just been dropped.
 
     def erase_expired(self) -> None:
         self._erase(_C.expires <= time.time())
+        self.scrubber.catch_up()
 
     def _erase(self, which: sa.ColumnElement[bool]) -> None:
         with self._engine.connect() as connection:
             erased = connection.execute(sa.delete(TABLE).where(which)).rowcount
         if erased:
-            scrub(self._engine, TABLE.name)
+            self.scrubber.scrub_soon()
 
     def close(self) -> None:
+        self.scrubber.close()
         self._unprepared.dispose()

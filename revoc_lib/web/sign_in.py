@@ -94,6 +94,7 @@ def install_operator_sign_in(
     app.register_blueprint(_pages)
     app.jinja_env.globals["sign_out"] = ("operators.sign_out", "Sign out")
     app.jinja_env.globals["signed_in_recently"] = lambda: _session().is_recent
+    app.jinja_env.globals["is_erasing"] = operators.database.is_erasing
     require_sign_in(app, "operators.sign_in", find)
 
 

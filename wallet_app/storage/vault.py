@@ -3,7 +3,7 @@
 import hmac
 import secrets
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -77,8 +77,7 @@ class Vault:
         for key in removed:
             self._cards.pop(key, None)
         if removed:
-            with suppress(OperationalError):  # Saved anyway. The next scrub makes up for it.
-                self.database.scrub()
+            self.database.scrub()
 
     @contextmanager
     def accepting(self) -> Iterator[None]:

@@ -16,6 +16,11 @@ from wallet_app.views import current_vault, open_session, service, sessions
 pages = Blueprint("account", __name__)
 
 
+@pages.app_template_global()
+def is_erasing() -> bool:
+    return service().vaults.database.is_erasing()
+
+
 def _switch_to(vault: Vault) -> None:
     if visitor().is_authenticated:  # Lock could no longer reach this session.
         sessions().end(visitor().id)
