@@ -4,7 +4,8 @@ import ipaddress
 import re
 from urllib.parse import SplitResult, urlsplit
 
-from revoc_lib.errors import InputError
+from revoc_lib.encoding import Fields, quoted
+from revoc_lib.errors import InputError, RefusedError
 
 MAX_LENGTH = 2000
 _DEFAULT_PORTS = {"http": 80, "https": 443}
@@ -24,6 +25,13 @@ def is_loopback(host: str) -> bool:
 
 def web_url(url: str, *, field: str | None = None) -> SplitResult:
     """Split an HTTP or HTTPS address."""
+    if url[:4].lower() == "did:":
+        raise InputError(
+            "bad_address",
+            f"{quoted(url)} is a DID, and Daykey does not look DIDs up. "
+            "It needs a web address, such as https://service.example.",
+            field=field,
+        )
     try:
         parts = urlsplit(url)
         is_plain = len(url) <= MAX_LENGTH and _PLAIN_URL.fullmatch(url) and parts.port != 0
@@ -48,6 +56,20 @@ def secure_url(url: str, *, field: str | None = None) -> SplitResult:
             field=field,
         )
     return parts
+
+
+def address_in(fields: Fields, name: str, whose: str) -> str:
+    """An HTTPS address that someone else wrote. A fault in it is theirs, and not the user's."""
+    url = fields.get(name, str)
+    try:
+        secure_url(url)
+    except InputError as error:
+        found = "a DID" if url.startswith("did:") else "something else"
+        found = "not encrypted" if error.code == "insecure_address" else found
+        raise RefusedError(
+            error.code, f"The {whose}'s '{name}' is {found}, where Daykey needs an https address."
+        ) from error
+    return url
 
 
 def normal_address(url: str, *, field: str | None = None) -> str:

@@ -39,8 +39,7 @@ def is_allowed(text: str, private_networks: Networks) -> bool:
     return is_public or any(address in network for network in private_networks)
 
 
-def _connect(host: str, port: int, timeout: Any, private_networks: Networks) -> socket.socket:
-    """To the very address that was checked, so that a second DNS answer cannot differ."""
+def allowed_addresses(host: str, port: int | None, private_networks: Networks) -> list[str]:
     found = [str(info[4][0]) for info in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)]
     allowed = [address for address in found if is_allowed(address, private_networks)][:4]
     if not allowed:
@@ -49,6 +48,12 @@ def _connect(host: str, port: int, timeout: Any, private_networks: Networks) -> 
             f"{host} is a private address, so it was not contacted. "
             "Whoever runs this service can allow it in the setting private_networks.",
         )
+    return allowed
+
+
+def _connect(host: str, port: int, timeout: Any, private_networks: Networks) -> socket.socket:
+    """To the very address that was checked, so that a second DNS answer cannot differ."""
+    allowed = allowed_addresses(host, port, private_networks)
     for address in allowed[:-1]:
         with suppress(OSError):
             return socket.create_connection((address, port), timeout)

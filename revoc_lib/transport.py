@@ -1,7 +1,10 @@
 """HTTP with bounds on size and time, and errors in plain words."""
 
+import codecs
 import os
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from http.cookiejar import DefaultCookiePolicy
 from typing import Any
@@ -11,7 +14,13 @@ import requests
 import urllib3
 
 from revoc_lib.addresses import is_loopback, secure_url, web_url
-from revoc_lib.connections import Deadline, Networks, guarded_adapter, parse_networks
+from revoc_lib.connections import (
+    Deadline,
+    Networks,
+    allowed_addresses,
+    guarded_adapter,
+    parse_networks,
+)
 from revoc_lib.credentials import status_lists
 from revoc_lib.encoding import Fields
 from revoc_lib.errors import RefusedError, UnavailableError
@@ -29,6 +38,23 @@ class Answer:
     status: int
     body: bytes
     location: str | None
+
+    @property
+    def is_success(self) -> bool:
+        return 200 <= self.status < 300
+
+    @property
+    def is_object(self) -> bool:
+        """Whether it sets out to be a JSON object."""
+        return self.body.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{")
+
+    @property
+    def summary(self) -> str:
+        """For a message about an answer that should have been a JSON object."""
+        if not self.is_success:
+            return f"HTTP {self.status}"
+        is_token = re.match(rb"eyJ[\w-]*\.", self.body)
+        return "a signed or encrypted token, and no JSON" if is_token else "no JSON object"
 
 
 class _Session(requests.Session):
@@ -53,6 +79,7 @@ class HttpClient:
     ) -> None:
         self.peer = peer
         self._allows_plain_http = allow_plain_http
+        self._private_networks = private_networks
         self._session = session = _Session()
         session.cookies.set_policy(DefaultCookiePolicy(allowed_domains=[]))
         session.trust_env = private_networks is None
@@ -66,6 +93,15 @@ class HttpClient:
 
     def close(self) -> None:
         self._session.close()
+
+    def require_allowed(self, url: str) -> None:
+        """Refuses now, without connecting, an address that would be refused if not `trusted`."""
+        parts = secure_url(url)
+        if self._private_networks is not None:
+            try:
+                allowed_addresses(parts.hostname or "", parts.port, self._private_networks)
+            except OSError as error:
+                raise _unreachable(f"The {self.peer} at {parts.netloc}") from error
 
     def request(self, method: str, url: str, max_bytes: int, **options: Any) -> Answer:
         """Follows no redirect."""
@@ -97,9 +133,7 @@ class HttpClient:
         except (OSError, urllib3.exceptions.HTTPError) as error:
             if deadline.has_passed:
                 raise slow from None
-            raise UnavailableError(
-                UNREACHABLE, f"{who} cannot be reached. Check the connection and try again."
-            ) from error
+            raise _unreachable(who) from error
         if deadline.has_passed:  # What has come so far may be cut short.
             raise slow
         location = response.headers["Location"] if response.is_redirect else None
@@ -125,30 +159,43 @@ class HttpClient:
 
     def object_in(self, answer: Answer, url: str) -> Fields:
         """The JSON object of a success. An OAuth-style error is raised under its own code."""
-        try:
-            body = Fields.from_json(answer.body, f"answer of the {self.peer}")
-        except RefusedError:
-            body = None
-        if body and 200 <= answer.status < 300:
-            return body
-        if body and isinstance(code := body.raw.get("error"), str):
+        what = f"answer of the {self.peer}"
+        if answer.is_success and answer.is_object:
+            return Fields.from_json(answer.body, what)
+        body = {}
+        with suppress(RefusedError):
+            body = Fields.from_json(answer.body, what).raw
+        if isinstance(code := body.get("error"), str):
             kind = RefusedError if answer.status in (400, 401, 403) else UnavailableError
-            said = str(body.raw.get("error_description") or _PLAIN_WORDS.get(code, code))
+            said = str(body.get("error_description") or PLAIN_WORDS.get(code, code))
             raise kind(code[:60], f"The {self.peer} answered: {said[:300]}")
+        may_pass = answer.status >= 500 or answer.status in (408, 429)
         raise UnavailableError(
             "unexpected_answer",
             f"{web_url(url).netloc} did not give the answer expected of the {self.peer} "
-            f"(HTTP {answer.status}). Check the address, or try again later.",
+            f"({answer.summary}). "
+            + ("Try again later." if may_pass else f"Check the address, or tell the {self.peer}."),
         )
 
 
-_PLAIN_WORDS = {
+def _unreachable(who: str) -> UnavailableError:
+    return UnavailableError(
+        UNREACHABLE, f"{who} cannot be reached. Check the connection and try again."
+    )
+
+
+PLAIN_WORDS = {
     "invalid_grant": "The offer is used or expired, or the transaction code is wrong.",
     "invalid_request": "It did not understand the request.",
     "invalid_client": "It serves only wallets that it knows.",
     "invalid_token": "The time to collect the credential has passed. Ask for a new offer.",
     "invalid_proof": "It did not accept this wallet's proof of its key.",
     "invalid_nonce": "That took too long. Try again.",
+    "invalid_dpop_proof": "It demands DPoP, which this wallet does not have.",
+    "unsupported_grant_type": "It does not take pre-authorized codes.",
+    "invalid_encryption_parameters": "It demands encryption that this wallet does not have.",
+    "unknown_credential_configuration": "It does not know the kind of credential that it offered.",
+    "unknown_credential_identifier": "It does not know the credential that it named.",
     "credential_request_denied": "It will not issue this credential.",
 }
 
@@ -167,7 +214,7 @@ def _body_of(answer: Answer, what: str) -> bytes:
         raise UnavailableError(
             "not_found", f"The issuer has not published {what}. Try again later."
         )
-    if not 200 <= answer.status < 300:
+    if not answer.is_success:
         raise UnavailableError(
             "unexpected_answer",
             f"The issuer's server answered with HTTP {answer.status}. Try again later.",
