@@ -73,22 +73,31 @@ def create(run: Run, name: str) -> None:
 @WALLET_NAME
 @with_run
 def accept(run: Run, offer: str, tx_code: str, name: str) -> None:
-    """Collect the credential of an offer link."""
+    """Collect the credentials of an offer link."""
     with unlocked(run, name) as (vault, service):
         try:
-            added = accepting.accept_offer(service, vault, offer, tx_code)
+            outcome = accepting.collect_offer(service, vault, offer, tx_code)
         except TooFewServersError as error:
             run.failure_members["key_server_faults"] = [f.to_fields() for f in error.faults]
             raise
-    faults = accepting.faults_of(added)
+    added, faults = outcome.added, outcome.faults
     watchable = any(card.is_watchable for card in added)
     run.report(
         {
             "id": added[0].id,
             "ids": [card.id for card in added],
             "key_server_faults": [fault.to_fields() for fault in faults],
+            "left_out": [
+                {
+                    "configuration": one.configuration_id,
+                    "code": one.error.code,
+                    "message": one.message,
+                }
+                for one in outcome.left_out
+            ],
         },
         *(f"Added {card.name} from {card.issuer_name}: {card.id}" for card in added),
+        *(f"Warning: {one.message}" for one in outcome.left_out),
         *(f"Warning: {fault.message} The other servers were enough." for fault in faults),
         *["It has no day tables: whoever sees it once can watch its status for ever."] * watchable,
     )

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import quote
 
-from revoc_lib.addresses import secure_url
+from revoc_lib.addresses import address_in
 from revoc_lib.encoding import Fields, to_json
-from revoc_lib.errors import RefusedError, malformed
+from revoc_lib.errors import RefusedError, damaged, malformed
+from revoc_lib.tolerance import TolerantFields
 
 PRE_AUTHORIZED_GRANT = "urn:ietf:params:oauth:grant-type:pre-authorized_code"
 ISSUER_METADATA = "openid-credential-issuer"
@@ -16,6 +17,10 @@ SEED_MEMBER = "day_seed"
 TABLES_MEMBER = "day_tables"  # In a configuration: the wallet must first get a root key.
 TX_CODE_DIGITS = 6
 MOST_OFFERED = 10
+
+
+def unsupported_offer(message: str) -> RefusedError:
+    return RefusedError("unsupported_offer", message)
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Offer:
     tx_code_hint: str = ""
     tx_code_is_numeric: bool = True
     authorization_server: str | None = None
+    tx_code_length: int | None = None
 
     def to_link(self) -> str:
         grant: dict[str, Any] = {"pre-authorized_code": self.code}
@@ -40,20 +46,33 @@ class Offer:
         return f"openid-credential-offer://?credential_offer={quote(to_json(offer), safe='')}"
 
     @classmethod
+    def from_text(cls, text: str) -> "Offer":
+        try:
+            offer = Fields.from_json(text.encode(), "offer")
+        except RefusedError as error:
+            if text.count("{") > text.count("}"):
+                raise damaged("offer", "its link is cut short") from error
+            raise
+        return cls.read(offer)
+
+    @classmethod
     def read(cls, offer: Fields) -> "Offer":
         if "grants" not in offer or PRE_AUTHORIZED_GRANT not in offer.nested("grants"):
-            raise RefusedError(
-                "unsupported_offer",
+            raise unsupported_offer(
                 "This offer needs a sign-in at the issuer, which this wallet cannot do. "
-                "Ask for an offer with a pre-authorized code.",
+                "Ask for an offer with a pre-authorized code."
             )
         grant = offer.nested("grants").nested(PRE_AUTHORIZED_GRANT)
+        _refuse_early_drafts(offer, grant)
         offered = offer.list_of("credential_configuration_ids", str)
         if not 0 < len(offered) <= MOST_OFFERED:
-            raise malformed("offer", f"it does not name 1 to {MOST_OFFERED} credentials")
-        issuer = offer.get("credential_issuer", str)
-        secure_url(issuer)
-        tx_code = Fields(grant.optional("tx_code", dict) or {}, "offer")
+            why = f"'credential_configuration_ids' does not have 1 to {MOST_OFFERED} items"
+            raise malformed("offer", why)
+        issuer = address_in(offer, "credential_issuer", "offer")
+        if "?" in issuer or "#" in issuer:
+            raise malformed("offer", "'credential_issuer' has a ? or # part, and may have none")
+        tx_code = TolerantFields(grant.optional("tx_code", dict) or {}, "offer")
+        length = tx_code.optional("length", int) or 0
         return cls(
             issuer=issuer,
             configuration_ids=list(dict.fromkeys(offered)),
@@ -62,4 +81,19 @@ class Offer:
             tx_code_hint=(tx_code.optional("description", str) or "")[:300],
             tx_code_is_numeric=tx_code.optional("input_mode", str) != "text",
             authorization_server=grant.optional("authorization_server", str),
+            tx_code_length=length if length > 0 else None,
         )
+
+
+def _refuse_early_drafts(offer: Fields, grant: Fields) -> None:
+    """Before draft 13 the requests differ too, so reading the offer would only spend it."""
+    for holder, old, new in (
+        (offer, "credentials", "credential_configuration_ids"),
+        (offer, "credential_configurations", "credential_configuration_ids"),
+        (grant, "user_pin_required", "tx_code"),
+    ):
+        if holder.raw.get(old) and new not in holder:
+            raise unsupported_offer(
+                f"This offer has '{old}' where '{new}' is expected. It follows a draft of "
+                "OpenID4VCI before 13, which this wallet does not speak."
+            )

@@ -13,7 +13,7 @@ from revoc_lib import UnavailableError, transport
 from revoc_lib.connections import is_allowed, parse_networks
 from revoc_lib.transport import HttpClient
 from tests.support.scene import failing
-from wallet_app.actions import accepting, answering
+from wallet_app.actions import answering, offered
 
 ONE_HOST = parse_networks(["127.0.0.1/32"])
 
@@ -65,12 +65,12 @@ def test_the_wallet_contacts_no_private_address_unless_its_settings_allow(stack)
     with mock(ok) as (url, seen):
         for address in (url, url.replace("127.0.0.1", "localhost"), url.replace("http", "https")):
             with failing("private_address"):
-                accepting.describe_offer(strict, f"x://?credential_offer_uri={address}")
+                offered.describe_offer(strict, f"x://?credential_offer_uri={address}")
             with failing("private_address"):
                 answering.read_question(strict, stack.vault, f"x://?request_uri={address}")
         assert seen == []
         with failing("unsupported_offer"):
-            accepting.describe_offer(stack.wallets, f"x://?credential_offer_uri={url}")
+            offered.describe_offer(stack.wallets, f"x://?credential_offer_uri={url}")
         assert seen == ["/"]
 
 

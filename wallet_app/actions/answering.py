@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from datetime import date
 
 from revoc_lib import DaykeyError, InputError, RefusedError
-from revoc_lib.addresses import secure_url
+from revoc_lib.addresses import address_in, secure_url
 from revoc_lib.credentials.claim_paths import Place
 from revoc_lib.day_lists import parse_days
+from revoc_lib.encoding import Fields, quoted
 from revoc_lib.holder import chain_of, credential_of
 from revoc_lib.openid4vp.dcql import CredentialQuery
 from revoc_lib.openid4vp.requests import REQUEST_TYPE, Request, Wish, read_request, request_link
 from revoc_lib.transport import MAX_JSON_BYTES
 from wallet_app.actions import cards, sharing
-from wallet_app.actions.links import MAX_LINK_CHARS, link_parameters
+from wallet_app.actions.links import MAX_LINK_CHARS, link_parameters, require_still_there
 from wallet_app.actions.sharing import Plan
 from wallet_app.service import WalletService
 from wallet_app.storage.items import Card, Share
@@ -47,16 +48,22 @@ def _with_request_inside(service: WalletService, text: str) -> dict[str, str]:
     link = link_parameters(text)
     if "request_uri" not in link:
         return link
-    if link.get("request_uri_method", "get") not in ("get", "post"):
-        raise RefusedError("invalid_request_uri_method", "The request's link names a wrong method.")
+    if (method := link.get("request_uri_method", "get")) not in ("get", "post"):
+        raise RefusedError(
+            "invalid_request_uri_method",
+            f"The link's 'request_uri_method' is {quoted(method)}, where get or post is expected.",
+        )
+    url = address_in(Fields(link, "link"), "request_uri", "link")
     with closing(service.client("verifier")) as client:
         accept = {"Accept": f"application/{REQUEST_TYPE}"}
-        answer = client.request("GET", link["request_uri"], MAX_LINK_CHARS // 2, headers=accept)
+        answer = client.request("GET", url, MAX_LINK_CHARS // 2, headers=accept)
+        if not answer.is_object:
+            require_still_there(answer, "request")
         if answer.status != 200:
-            client.object_in(answer, link["request_uri"])  # It raises the verifier's own error.
+            client.object_in(answer, url)  # It raises the verifier's own error.
     return {
         "client_id": link.get("client_id", ""),
-        "request": answer.body.decode("ascii", "replace"),
+        "request": answer.body.decode("utf-8-sig", "replace"),
     }
 
 
@@ -157,7 +164,7 @@ def _post(service: WalletService, request: Request, **parameters: object) -> str
     with closing(service.client("verifier")) as client:
         form = request.form(**parameters)
         answer = client.request("POST", request.response_uri, MAX_JSON_BYTES, data=form)
-        if not 200 <= answer.status < 300:
+        if not answer.is_success:
             client.object_in(answer, request.response_uri)
         # It has arrived. An empty reply, or an address that is not the web's, changes nothing.
         with suppress(DaykeyError):

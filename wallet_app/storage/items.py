@@ -145,7 +145,7 @@ class Collection:
     authority: bytes | None = None
     faults: Sequence[ServerFault] = ()
     access_token: str = field(default="", repr=False)  # Empty until the issuer's answer is in.
-    identifier: str | None = None
+    datasets: Sequence[str] = ()  # Those still to collect, if the issuer names any.
 
     def to_fields(self) -> dict[str, Any]:
         faults = [fault.to_fields() for fault in self.faults]
@@ -153,6 +153,8 @@ class Collection:
 
     @classmethod
     def read(cls, fields: Fields) -> Self:
+        only = fields.optional("identifier", str)  # Written before there could be several.
+        datasets = fields.list_of("datasets", str) if "datasets" in fields else []
         return cls(
             fields.get("id", str),
             SigningKey(fields.get("holder_key", dict)),
@@ -161,5 +163,5 @@ class Collection:
             fields.optional("authority", bytes),
             _read_faults(fields),
             fields.get("access_token", str),
-            fields.optional("identifier", str),
+            [only] if only else datasets,
         )

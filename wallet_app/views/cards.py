@@ -7,7 +7,7 @@ from revoc_lib import DaykeyError
 from revoc_lib.qr.files import texts_in_files
 from revoc_lib.web.failures import form_page
 from revoc_lib.web.shell import typed, uploads
-from wallet_app.actions import accepting, cards
+from wallet_app.actions import accepting, cards, offered
 from wallet_app.actions.links import is_request
 from wallet_app.views import current_vault, service
 from wallet_app.views.answers import review_request
@@ -35,24 +35,29 @@ def add() -> ResponseReturnValue:
 
 def review_offer(link: str, error: DaykeyError | None = None) -> ResponseReturnValue:
     try:
-        details = accepting.describe_offer(service(), link)
+        details = offered.describe_offer(service(), link)
     except DaykeyError as failure:
         return form_page("add.html", error or failure)
-    names = [accepting.name_of(kind) for kind in details.kinds]
+    names = [offered.name_of(kind) for kind in details.kinds]
     return form_page("offer.html", error, details=details, names=names, link=link)
 
 
 @pages.post("/accept")
 def accept() -> ResponseReturnValue:
     try:
-        added = accepting.accept_offer(service(), current_vault(), typed("offer"), typed("tx_code"))
+        outcome = accepting.collect_offer(
+            service(), current_vault(), typed("offer"), typed("tx_code")
+        )
     except DaykeyError as error:
         return review_offer(typed("offer"), error)
+    added = outcome.added
     for card in added:
         flash(f"{card.name} is now in your wallet.")
+    for one in outcome.left_out:
+        flash(one.message, "warning")
     # The first card's page names its own liars for as long as it is kept.
     shown = [fault for fault in added[0].faults if fault.lied]
-    for fault in accepting.faults_of(added):
+    for fault in outcome.faults:
         if fault not in shown:
             flash(f"{fault.message} The other servers were enough.", "warning")
     return redirect(url_for(".show", card_id=added[0].id), 303)
