@@ -10,9 +10,11 @@ from cryptography import x509
 from revoc_lib.certificates import Chain, extension_of
 from revoc_lib.credentials import claim_paths
 from revoc_lib.credentials.claim_paths import Place, Pointer
-from revoc_lib.credentials.credential import CREDENTIAL_FORMAT, Credential
+from revoc_lib.credentials.configurations import SD_JWT_FORMATS
+from revoc_lib.credentials.credential import Credential
 from revoc_lib.encoding import Fields, to_base64
 from revoc_lib.errors import malformed
+from revoc_lib.tolerance import as_base64url
 
 MOST_QUERIES = 16
 MOST_CLAIMS = 200
@@ -48,7 +50,7 @@ class CredentialQuery:
             credential.terms.credential_type,
             *(other_types if type(other_types) is list else []),
         ]
-        if self.format != CREDENTIAL_FORMAT or not self._is_certified(chain):
+        if self.format not in SD_JWT_FORMATS or not self._is_certified(chain):
             return None
         if self.types is not None and not any(name in self.types for name in own):
             return None
@@ -77,7 +79,7 @@ class Query:
             _credential_query(item) for item in _items(query, "credentials", MOST_QUERIES)
         ]
         ids = _distinct([item.id for item in credentials])
-        if "credential_sets" not in query:
+        if not _has(query, "credential_sets"):
             return cls(credentials, [[ids]])
         sets = _items(query, "credential_sets", MOST_QUERIES)
         options = [_combinations(item, "options", ids) for item in sets]
@@ -100,6 +102,11 @@ class Query:
         return [item for item in self.credentials if item.id in chosen]
 
 
+def _has(parent: Fields, name: str) -> bool:
+    """Serializers write an empty list for one that is absent."""
+    return name in parent and parent.raw[name] != []
+
+
 def _items(parent: Fields, name: str, most: int) -> list[Fields]:
     items = parent.list_of(name, dict)
     if not 0 < len(items) <= most:
@@ -108,8 +115,8 @@ def _items(parent: Fields, name: str, most: int) -> list[Fields]:
 
 
 def _distinct(ids: list[str]) -> list[str]:
-    if len(set(ids)) < len(ids) or not all(re.fullmatch(r"[\w-]+", i, re.ASCII) for i in ids):
-        raise malformed(_WHAT, "an id is repeated, or has other than letters, digits, _ and -")
+    if len(set(ids)) < len(ids) or not all(re.fullmatch(r"[\w.:-]+", i, re.ASCII) for i in ids):
+        raise malformed(_WHAT, "an 'id' is repeated, or has other than letters, digits and _-.:")
     return ids
 
 
@@ -123,33 +130,44 @@ def _combinations(parent: Fields, name: str, ids: Sequence[str]) -> list[list[st
 
 
 def _credential_query(item: Fields) -> CredentialQuery:
-    meta = item.nested("meta") if "meta" in item else Fields({}, _WHAT)
-    listed = _items(item, "claims", MOST_CLAIMS) if "claims" in item else []
+    query_id, wanted_format = item.get("id", str), item.get("format", str)
+    if wanted_format not in SD_JWT_FORMATS:  # Its other members follow that format's own rules.
+        return CredentialQuery(query_id, wanted_format, None, [], None)
+    listed = _items(item, "claims", MOST_CLAIMS) if _has(item, "claims") else []
     options = [[_claim_query(claim) for claim in listed]]
-    if "claim_sets" in item:
+    if _has(item, "claim_sets"):
         ids = _distinct([claim.get("id", str) for claim in listed])
         by_id = dict(zip(ids, options[0], strict=True))
         options = [[by_id[i] for i in option] for option in _combinations(item, "claim_sets", ids)]
-    return CredentialQuery(
-        id=item.get("id", str),
-        format=item.get("format", str),
-        types=meta.list_of("vct_values", str) if "vct_values" in meta else None,
-        options=options,
-        authority_key_ids=_key_ids(item),
-    )
+    return CredentialQuery(query_id, wanted_format, _types(item), options, _key_ids(item))
+
+
+def _types(item: Fields) -> list[str] | None:
+    """None for any type, which drafts up to 25 could ask for."""
+    meta = Fields(item.optional("meta", dict) or {}, _WHAT)
+    if not any(name.startswith("vct") and name in meta for name in meta.raw):
+        return None  # But a misspelt `vct_values` must not ask for everything.
+    only = meta.raw.get("vct_values")
+    return [only] if isinstance(only, str) else meta.list_of("vct_values", str)
 
 
 def _claim_query(claim: Fields) -> ClaimQuery:
     if not claim_paths.is_pointer(path := claim.get("path", list)):
-        raise malformed(_WHAT, "a claim's path is not a list of names, numbers and nulls")
-    return ClaimQuery(tuple(path), claim.optional("values", list))
+        raise malformed(_WHAT, "a claim's 'path' is not a list of names, numbers and nulls")
+    if (values := claim.optional("values", list)) == []:
+        raise malformed(_WHAT, "a claim's 'values' is empty, so nothing could match it")
+    return ClaimQuery(tuple(path), values)
 
 
 def _key_ids(item: Fields) -> list[str] | None:
     """None if it names a kind of authority that we cannot judge; the verifier then decides."""
-    if "trusted_authorities" not in item:
+    if not _has(item, "trusted_authorities"):
         return None
     authorities = _items(item, "trusted_authorities", MOST_CLAIMS)
     if any(authority.get("type", str) != "aki" for authority in authorities):
         return None
-    return [value for authority in authorities for value in authority.list_of("values", str)]
+    return [
+        as_base64url(value)
+        for authority in authorities
+        for value in authority.list_of("values", str)
+    ]
