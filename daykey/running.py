@@ -78,7 +78,10 @@ def _issuer(issuer: Issuer) -> Role:
         issuer_portal.app.create_app(issuer),
         issuer.settings.site,
         background,
-        lambda: [(jump := issuer.steady.jump()) and jump.warning("issuer"), *warnings(issuer)],
+        lambda: [
+            jump.warning("issuer") if (jump := issuer.steady.jump()) else None,
+            *warnings(issuer),
+        ],
         {"database": issuer.database.answers, "publishing": lambda: is_on_time(issuer)},
         {"head_age_seconds": age, **_certificate_gauge(issuer.keyring)},
         check_web_only=lambda: require_shared_tables(issuer),

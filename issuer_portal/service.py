@@ -14,6 +14,7 @@ from issuer_portal.building.jobs import Workshop
 from issuer_portal.building.workers import Directions
 from issuer_portal.settings import IssuerSettings, starting_settings
 from issuer_portal.storage.changes import Change, changing
+from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.ledger import StoredLedger
 from issuer_portal.storage.models import MIGRATIONS, State
 from issuer_portal.storage.tables import open_store
@@ -47,6 +48,7 @@ class Issuer:
     builder: Builder
     publisher: Publisher
     steady: SteadyClock
+    journalling: Journalling
     nonces: Nonces = field(default_factory=Nonces)
     signed_lists: dict[int, tuple[object, str]] = field(default_factory=dict)
 
@@ -93,10 +95,16 @@ class Issuer:
 
     @contextmanager
     def changing(self, *, on_any_day: bool = False) -> Iterator[Change]:
-        with changing(self.database, self.clock) as change:
+        """Whatever is given an audit entry is in the journal when the block ends."""
+        with changing(self.database, self.clock) as change, self.journalling.recording(change):
             if not on_any_day:
                 self.require_certain_day()
             yield change
+
+    def keep_keys(self) -> None:
+        """Call this after a change to signing-keys.json, so that no restore undoes it."""
+        with self.changing(on_any_day=True) as change:
+            self.journalling.keep_keys(change.state)
 
     def close(self) -> None:
         self.builder.close()
@@ -129,6 +137,12 @@ def initialise(
 def open_issuer(path: Path, clock: Clock) -> Issuer:
     folder = ServiceFolder(path)
     settings = IssuerSettings.read(folder.settings())
+    if settings.journal and settings.journal.resolve().is_relative_to(path.resolve()):
+        raise InputError(
+            "bad_settings",
+            f"In {folder.settings_path}, 'journal' must be outside {path}, or be left out.",
+        )
+    journalling = Journalling.of(folder, settings.journal)
     keyring = Keyring(folder)
     described = (folder.private / _AUTHORITY_FILE).read_bytes()
     authority = AuthorityProfile.read(Fields.from_json(described, "authority's description"))
@@ -150,8 +164,19 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
     directions = Directions(store.location, authority.parameters.to_bytes(), first_zone, url)
     builder = Builder(Workshop(database.session, store, locker), directions, settings.building)
     steady = SteadyClock(folder.private, clock)
-    ledger = StoredLedger(database, store, builder.build, settings.keep_days, steady.now)
+    ledger = StoredLedger(
+        database, store, builder.build, settings.keep_days, steady.now, journalling
+    )
     publisher = Publisher(settings.site.url, keyring.signer, locker, ledger)
     return Issuer(
-        folder, settings, keyring, authority, database, ledger, builder, publisher, steady
+        folder,
+        settings,
+        keyring,
+        authority,
+        database,
+        ledger,
+        builder,
+        publisher,
+        steady,
+        journalling,
     )

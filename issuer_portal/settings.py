@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -95,6 +96,7 @@ class IssuerSettings:
     site: Site
     tables_url: str
     tables_store: str | None
+    journal: Path | None
     keep_days: int
     building: BuildSettings
     zone: ZoneInfo
@@ -111,10 +113,14 @@ class IssuerSettings:
         store = table.get("tables_store", str, "")
         if store and not re.fullmatch(r"s3://[a-z0-9][a-z0-9.-]+(/[\w.-]+)*/?", store):
             raise table.error("tables_store", 'must be like "s3://BUCKET/tables"')
+        journal = table.get("journal", str, "")
+        if journal and not (journal.isprintable() and Path(journal).is_absolute()):
+            raise table.error("journal", 'must be a full path, like "/mnt/other-disk/journal"')
         settings = cls(
             site=site,
             tables_url=table.address("tables_url", f"{site.url}/tables"),
             tables_store=store or None,
+            journal=Path(journal) if journal else None,
             keep_days=table.number("keep_days", 0, 0, 65536),
             building=BuildSettings.read(table),
             zone=zone_named(table.get("time_zone", str, "UTC")),

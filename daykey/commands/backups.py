@@ -28,7 +28,7 @@ from issuer_portal.storage.tables import FolderStore
 from revoc_lib import HttpTables, InputError, UnavailableError
 from revoc_lib.addresses import normal_address
 from revoc_lib.status.parts import MAX_PART_BYTES
-from revoc_lib.web.backups import Manifest, restoring, write_backup
+from revoc_lib.web.backups import JOURNAL_FOLDER, Manifest, restoring, write_backup
 from revoc_lib.web.display import count_text, day_text, moment_text
 
 _MIGRATIONS = {
@@ -71,11 +71,30 @@ def backup(run: Run, role: str, out: Path) -> None:
 @click.option(
     "--without-tables",
     is_flag=True,
-    help="Issuer: they are gone. Restrictions made since the backup are then lost unseen.",
+    help="Issuer: they are gone. Restrictions that no journal has are then lost unseen.",
+)
+@click.option(
+    "--journal",
+    "journals",
+    multiple=True,
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Issuer: a host's journal. Those in its settings and beside --tables are read anyway.",
+)
+@click.option(
+    "--without-journal",
+    is_flag=True,
+    help="Issuer: it is gone, or has gaps. Accept the loss of the acts that it lacks.",
 )
 @with_run
 def restore(
-    run: Run, role: str, file: Path, tables: str | None, newest: bool, without_tables: bool
+    run: Run,
+    role: str,
+    file: Path,
+    tables: str | None,
+    newest: bool,
+    without_tables: bool,
+    journals: tuple[Path, ...],
+    without_journal: bool,
 ) -> None:
     """Restore a role into an unused folder.
 
@@ -86,6 +105,10 @@ def restore(
         raise click.UsageError("Only an issuer takes --tables, or else --without-tables.")
     if newest and not tables:
         raise click.UsageError("--newest goes with --tables.")
+    if (journals or without_journal) and role != "issuer":
+        raise click.UsageError("Only an issuer has a journal.")
+    if tables and "://" not in tables:
+        journals += (Path(tables).absolute().parent / JOURNAL_FOLDER,)
     url = (role in ("issuer", "verifier") and os.environ.get("DAYKEY_DATABASE_URL")) or None
     folder, restored = run.data.folder(role), None
     with restoring(file, folder, _MIGRATIONS.get(role), url) as (draft, manifest):
@@ -99,7 +122,12 @@ def restore(
                 _tables(issuer, tables, newest) as read,
             ):
                 restored = take_up(
-                    issuer, actor(), manifest.made_at, None if without_tables else read
+                    issuer,
+                    actor(),
+                    manifest.made_at,
+                    None if without_tables else read,
+                    sorted({path.resolve() for path in journals}),
+                    accepts_loss=without_journal or without_tables,
                 )
     made = moment_text(manifest.made_at)
     place = (
@@ -146,7 +174,10 @@ def _as_json(restored: Restored | None) -> dict[str, Any]:
         return {}
     return {
         "tables_until": restored.known_until and restored.known_until.isoformat(),
+        "replayed": restored.replayed,
+        "loss": restored.loss,
         "suspended": restored.held,
+        "suspended_in_lists": restored.held_in_lists,
         "lost_key": restored.has_lost_a_key,
         "lifted_since": restored.lifted,
         "closed_offers": restored.closed_offers,
@@ -155,15 +186,33 @@ def _as_json(restored: Restored | None) -> dict[str, Any]:
     }
 
 
-def _as_lines(restored: Restored) -> Iterator[str]:
+def _loss_lines(restored: Restored) -> Iterator[str]:
+    unless = ", unless it was replayed" if restored.replayed else ""
     if restored.known_until:
         yield f"It was compared with the tables as of {moment_text(restored.known_until)}."
-        yield "Restrictions made since the backup that had not begun by then are lost."
+        yield f"A restriction made since the backup that had not begun by then is lost{unless}."
     else:
-        yield "No tables were compared, so every restriction made since the backup is lost."
-    if restored.has_status_lists:
-        yield "Status lists are as in the backup: what was changed in them since is lost."
-    yield "Enter those again. Credentials collected since the backup must be issued again."
+        yield f"With no tables, every restriction made since the backup is lost{unless}."
+    yield f"{restored.loss} Enter what is lost again."
+    yield "A credential collected since the backup must be issued again, unless it still works."
+    yield "If you retired or disowned a key since, see that it is still so."
+    if restored.held_in_lists:
+        yield (
+            f"The status lists hold {count_text(restored.held_in_lists, 'credential')}, of which "
+            "none reads as valid now. Enter their lost restrictions, and then run:"
+        )
+        yield "  daykey issuer release-lists"
+
+
+def _as_lines(restored: Restored) -> Iterator[str]:
+    if restored.replayed:
+        yield f"Replayed {count_text(restored.replayed, 'later act')} from the journal."
+    if restored.loss:
+        yield from _loss_lines(restored)
+    elif restored.known_until:
+        yield f"Nothing is lost, as far as the tables of {moment_text(restored.known_until)} show."
+    else:
+        yield "No tables were compared. If that journal was an old copy, later acts are lost."
     if restored.has_lost_a_key:
         yield (
             "The signing key was changed after the backup, and the newer key is lost. Only "

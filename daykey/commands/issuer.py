@@ -21,7 +21,7 @@ from daykey.commands.common import (
     shared_options,
     with_run,
 )
-from issuer_portal.actions import lookup, offering, publishing, restricting
+from issuer_portal.actions import lookup, offering, publishing, restricting, status_lists
 from issuer_portal.actions.bulk_issue import BulkIssue, offers_csv
 from issuer_portal.actions.bulk_restrict import BulkRestriction
 from issuer_portal.actions.importing import Line, Outcome
@@ -146,6 +146,15 @@ def lift(run: Run, credential_id: str, restriction: int | None) -> None:
         {"id": credential_id, "lifted": [item.id for item in lifted]},
         *(f"Lifted: {item.kind} {restricting.period_of(item.order)}." for item in lifted),
     )
+
+
+@issuer.command("release-lists")
+@with_run
+def release_lists(run: Run) -> None:
+    """After a restore that lost acts: say that the status lists' restrictions are all back."""
+    with run.data.issuer() as service:
+        status_lists.release_lists(service, actor())
+    run.report({"released": True}, "The status lists now show what is recorded.")
 
 
 @issuer.command()

@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 from sqlalchemy import func, select
 
 from issuer_portal.actions.restoring import open_holds
+from issuer_portal.actions.status_lists import are_lists_held
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import CredentialRow, DayRow
 from revoc_lib import InputError
@@ -36,7 +37,16 @@ def warnings(issuer: Issuer) -> list[str]:
         f"This issuer has already signed for {moment_text(signed_at)}, and its clock is now behind "
         "that. Until it catches up, verifiers cannot check today, and closed days stay closed."
     )
-    return [text for text in (stepped_back, issuer.keyring.warning(now)) if text]
+    journal = issuer.journalling.journal
+    no_journal = not journal.is_writable() and (
+        f"The journal's folder {journal.path} is missing, or cannot be written to. "
+        "Until it is back, nothing can be issued, restricted or lifted."
+    )
+    held = are_lists_held(issuer) and (
+        "A restore may have lost restrictions, so every credential that was in a status list reads "
+        "as suspended or revoked. Enter what was lost, then run: daykey issuer release-lists"
+    )
+    return [text for text in (stepped_back, no_journal, held, issuer.keyring.warning(now)) if text]
 
 
 def overview(issuer: Issuer) -> Overview:

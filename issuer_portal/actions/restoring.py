@@ -1,21 +1,27 @@
 """Making a restored issuer safe to run: it takes up where the published tables left off."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date, datetime
+from pathlib import Path
 
-from sqlalchemy import exists, func, select, update
+from sqlalchemy import func, or_, select, update
 
-from issuer_portal.actions import restricting
+from issuer_portal.actions import restricting, status_lists
 from issuer_portal.actions.adopting import Published, Seen, adopt, heads_since
 from issuer_portal.actions.lookup import credential_in
 from issuer_portal.actions.reconciling import Differences, differences
+from issuer_portal.actions.replaying import Replayed, replay
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
+from issuer_portal.storage.journal import Journal
+from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.models import CredentialRow, DayRow, RestrictionRow
 from revoc_lib import InputError, Kind, Restriction
 from revoc_lib.days import ONE_DAY
 from revoc_lib.status.heads import read_own_head
 from revoc_lib.status.records import Order
+from revoc_lib.web.display import moment_text
 
 HOLD = Restriction(kind=Kind.SUSPENDED, reason="The issuer is restoring its record of this")
 _NEWEST_DAY = select(DayRow).order_by(DayRow.day.desc()).limit(1)
@@ -27,33 +33,59 @@ class Restored:
     held: dict[str, int]  # The number of each credential's suspension.
     lifted: list[str]
     closed_offers: int
-    has_status_lists: bool
+    replayed: int
+    loss: str | None  # Why acts since the backup may be missing.
+    held_in_lists: int
     has_lost_a_key: bool
     unpublished_from: date | None  # From this day until today, no day is published.
 
 
-def take_up(issuer: Issuer, actor: str, made_at: datetime, tables: Published | None) -> Restored:
-    """What may have been published and is not in `tables` is unknown, and is not made up."""
+def take_up(
+    issuer: Issuer,
+    actor: str,
+    made_at: datetime,
+    tables: Published | None,
+    journal_paths: Sequence[Path] = (),
+    *,
+    accepts_loss: bool = False,
+) -> Restored:
+    """What is neither in the journals nor in `tables` is unknown, and is not made up."""
+    # The journal in the settings is only read: this may be a drill, beside the running issuer.
+    named, own = issuer.journalling.journal, Journalling.of(issuer.folder, None)
+    issuer = replace(issuer, journalling=own)
+    given = [Journal(path, issuer.folder.session_key()) for path in journal_paths]
+    replayed = replay(issuer, [*given, named])
     with issuer.database.session() as session:
         last = session.scalar(_NEWEST_DAY)
     # The last head counts, not the last number: a head that was never saved hands nothing over.
     known, first_day = (last.sequence, last.day) if last else (0, issuer.day_of(made_at))
     seen = []
+    in_backup = Published(issuer.ledger.store.read, is_in_place=True)  # Copied after the database.
     if tables is not None:
         seen = heads_since(issuer, tables, first_day)
         _require_nothing_newer(issuer, last, seen)
-        adopt(issuer, tables, seen)
     elif not issuer.settings.tables_store:
-        own = Published(issuer.ledger.store.read, is_in_place=True)  # Copied after the database.
-        seen = heads_since(issuer, own, first_day)
-        adopt(issuer, own, seen)
+        seen = heads_since(issuer, in_backup, first_day)
     heads = [item.head for item in seen]
     newest = heads[-1] if heads else None
     has_moved_on = newest is not None and newest.sequence > known
-    found = differences(issuer, heads, first_day) if has_moved_on else Differences([], [])
     is_all_seen = tables is not None and tables.is_newest
+    has_lost_a_key = not all(item.has_known_key for item in seen)
+    loss = _loss(replayed, newest.sequence if newest else 0, known, is_all_seen)
+    # A backup from before journals needs none, if the tables show nothing after it.
+    is_disputed = has_moved_on or replayed.is_expected or replayed.is_found
+    if loss and is_disputed and not accepts_loss:
+        _require_nothing_at_stake(issuer, loss, first_day, has_lost_a_key)
+    if replayed.is_found and not replayed.gap:
+        known = max(known, replayed.sequence)
+    if tables or seen:
+        adopt(issuer, tables or in_backup, seen)
+    found = differences(issuer, heads, first_day) if loss and has_moved_on else Differences([], [])
+    for journal in given:
+        if journal.path.resolve() != named.path.resolve():
+            own.journal.copy_acts(journal)  # So that this backup can be restored once more.
 
-    with issuer.changing() as change:
+    with issuer.changing(on_any_day=True) as change:
         state = change.state
         state.time = max(change.now, newest.signed_at) if newest else change.now
         # No issuer signs a thousand heads a second, so no number was ever as high as the clock's.
@@ -64,17 +96,51 @@ def take_up(issuer: Issuer, actor: str, made_at: datetime, tables: Published | N
         _undo_unpublished_collections(change, known)
         closed = _close_offers(change) if has_moved_on or not is_all_seen else 0
         gap = _plan_next_day(issuer, change, skip_to_today=not is_all_seen)
-        change.audit(actor, "restored", detail=f"the backup of {made_at:%Y-%m-%d %H:%M:%S} UTC")
-        in_lists = change.session.scalar(select(exists().where(CredentialRow.list_place >= 0)))
+        in_lists = status_lists.close_lists(change) if loss else 0
+        detail = f"the backup of {made_at:%Y-%m-%d %H:%M:%S} UTC"
+        change.audit(actor, "restored", detail=f"{detail}. {loss}" if loss else detail)
     return Restored(
         known_until=newest.signed_at if tables and newest else None,
         held=held,
         lifted=found.lifted,
         closed_offers=closed,
-        has_status_lists=bool(in_lists),
-        has_lost_a_key=not all(item.has_known_key for item in seen),
+        replayed=replayed.count,
+        loss=loss,
+        held_in_lists=in_lists,
+        has_lost_a_key=has_lost_a_key,
         unpublished_from=gap,
     )
+
+
+def _loss(replayed: Replayed, published: int, backed_up: int, is_all_seen: bool) -> str | None:
+    if not replayed.is_found:
+        # A restriction is acknowledged only once a head follows it.
+        is_backup_whole = is_all_seen and published <= backed_up
+        return None if is_backup_whole else "No journal was found that reaches the backup."
+    if replayed.gap:
+        return f"The journal is not whole: {replayed.gap}."
+    if published > replayed.sequence:
+        return f"The journal ends on {moment_text(replayed.until)}, and the tables go on."
+    return None
+
+
+def _require_nothing_at_stake(issuer: Issuer, loss: str, day: date, has_lost_a_key: bool) -> None:
+    """Those that the backup does not know never read as valid, and nor do revoked or ended ones."""
+    row = CredentialRow
+    revoked = (RestrictionRow.kind == Kind.REVOKED.value) & (RestrictionRow.first_day <= day)
+    may_be_valid = select(row.id).where(
+        or_(row.valid_until.is_(None), row.valid_until >= day), ~row.restrictions.any(revoked)
+    )
+    with issuer.database.session() as session:
+        if has_lost_a_key or session.scalar(may_be_valid.limit(1)):
+            raise InputError(
+                "journal_needed",
+                f"{loss} Nothing was restored. Name each host's journal with --journal, such as "
+                "the old folder's. If no more is left, add --without-journal to accept this: "
+                "restrictions planned since the backup may be lost, and then read as valid; "
+                "status lists read as suspended until you release them; and a key that was "
+                "retired or disowned since may come back.",
+            )
 
 
 def _require_nothing_newer(issuer: Issuer, last: DayRow | None, seen: list[Seen]) -> None:

@@ -6,11 +6,14 @@ from datetime import date
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
+from issuer_portal.actions.publishing import wait_until_public
 from issuer_portal.service import Issuer
-from issuer_portal.storage.models import CredentialRow
-from revoc_lib import Status
+from issuer_portal.storage.changes import Change
+from issuer_portal.storage.models import CredentialRow, State
+from revoc_lib import InputError, Status
 from revoc_lib.credentials import status_lists
 from revoc_lib.credentials.status_lists import ListEntry
+from revoc_lib.encoding import to_timestamp
 from revoc_lib.errors import NotFoundError
 from revoc_lib.status.records import restrictions_on
 from revoc_lib.verification.verdict import gravest
@@ -21,7 +24,36 @@ _VALUES = {Status.VALID: status_lists.VALID, Status.REVOKED: status_lists.INVALI
 
 def _open_list(session: Session) -> int:
     """A list is filled to half, so a free place is soon found."""
-    return (session.scalar(select(func.count(CredentialRow.list_place))) or 0) // (LIST_SIZE // 2)
+    first = session.scalars(select(State.first_list)).one()
+    taken = select(func.count()).where(CredentialRow.list_place >= first * LIST_SIZE)
+    return first + session.scalars(taken).one() // (LIST_SIZE // 2)
+
+
+def close_lists(change: Change) -> int:
+    """After a loss, any free place may be a forgotten credential's, and any other out of date.
+
+    Returns how many known credentials are held until `release_lists`.
+    """
+    # No issuer fills a list a second, so no number was ever as high as the clock's.
+    change.state.first_list = max(_open_list(change.session) + 1, to_timestamp(change.now))
+    count = change.session.scalars(select(func.count(CredentialRow.list_place))).one()
+    change.state.lists_in_doubt = count > 0
+    return count
+
+
+def are_lists_held(issuer: Issuer) -> bool:
+    with issuer.database.session() as session:
+        return session.scalars(select(State.lists_in_doubt)).one()
+
+
+def release_lists(issuer: Issuer, actor: str) -> None:
+    """The operator's word that every lost restriction has been entered again."""
+    with issuer.changing(on_any_day=True) as change:
+        if not change.state.lists_in_doubt:
+            raise InputError("nothing_to_lift", "No restore has suspended the status lists.")
+        change.state.lists_in_doubt = False
+        change.audit(actor, "released the status lists")
+    wait_until_public(issuer, change.stamp)
 
 
 def free_place(session: Session) -> int:
@@ -55,13 +87,20 @@ def signed_list(issuer: Issuer, number: int) -> str:
         return kept[1]
     first, today = number * LIST_SIZE, issuer.day_of(now)
     with issuer.database.session() as session:
-        if number > _open_list(session):
-            raise NotFoundError("unknown_list", "There is no such status list.")
+        state = session.scalars(select(State)).one()
         in_list = CredentialRow.list_place.between(first, first + LIST_SIZE - 1)
+        is_closed = number < state.first_list
+        places = select(CredentialRow.list_place - first).where(in_list)
+        known = set(session.scalars(places)) if is_closed else set()
+        if number > _open_list(session) or (is_closed and not known):
+            raise NotFoundError("unknown_list", "There is no such status list.")
         rows = session.scalars(
             select(CredentialRow).where(in_list, CredentialRow.restrictions.any())
         )
         values = {(row.list_place or 0) - first: _value(issuer, row, today) for row in rows}
+    if is_closed:
+        held = (index for index in range(LIST_SIZE) if state.lists_in_doubt or index not in known)
+        values |= {index: values.get(index) or status_lists.SUSPENDED for index in held}
     uri = entry_at(issuer, first).uri
     token = status_lists.sign_list(issuer.keyring.signer(), uri, LIST_SIZE, values, now)
     issuer.signed_lists[number] = (version, token)

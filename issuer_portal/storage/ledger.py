@@ -9,6 +9,7 @@ from sqlalchemy.orm import undefer
 
 from issuer_portal.storage import population
 from issuer_portal.storage.changes import changing
+from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.models import DayRow, SegmentRow, State
 from issuer_portal.storage.tables import TableStore
 from revoc_lib import UnavailableError
@@ -27,13 +28,16 @@ class StoredLedger:
     make_parts: Callable[[date, int], tuple[Build, int]]
     keep_days: int  # 0 keeps every day.
     clock: Clock
+    journalling: Journalling
     _sizes: dict[bytes, int] = field(default_factory=dict)  # Of builds that await their head.
 
     def next_signing(self) -> Signing:
         with changing(self.database, self.clock) as change:
             change.state.sequence += 1
-            lost = tuple((first, last) for first, last in change.state.lost)
-            return Signing(change.state.sequence, change.now, lost)
+            self.journalling.before_signing(change.state)
+        self.journalling.after_signing(change.state)
+        lost = tuple((first, last) for first, last in change.state.lost)
+        return Signing(change.state.sequence, change.now, lost)
 
     def last_signing(self) -> Signing:
         with self.database.session() as session:

@@ -29,6 +29,7 @@ class Base(DeclarativeBase):
     type_annotation_map: ClassVar[dict[Any, Any]] = {
         datetime: Moment,
         dict[str, str]: JSON,
+        list[str]: JSON,
         list[list[int]]: JSON,
         dict[str, Any]: JSON(none_as_null=True),
     }
@@ -46,6 +47,13 @@ class State(Base):
     # After a restore: the sequence numbers whose records are gone, and the first day to publish.
     lost: Mapped[list[list[int]]] = mapped_column(default=list)
     resume_day: Mapped[date | None]
+    # After one that lost acts: the lists before this take no more credentials, and may all be held.
+    first_list: Mapped[int] = mapped_column(BigInteger, default=0)
+    lists_in_doubt: Mapped[bool] = mapped_column(default=False)
+    # The last act in the journal, and a digest of each signing-keys.json so far, oldest first.
+    journal_number: Mapped[int] = mapped_column(BigInteger, default=0)
+    journal_mark: Mapped[str] = mapped_column(default="0")
+    key_files: Mapped[list[str]] = mapped_column(default=list)
 
 
 def _prefix(context: Any) -> int:

@@ -162,7 +162,7 @@ def _credential_request() -> tuple[str, str]:
     return type_id, proof
 
 
-@protocol.get("/status-lists/<int(max=1000000):number>")
+@protocol.get("/status-lists/<int(max=1000000000000):number>")
 @public
 def status_list(number: int) -> ResponseReturnValue:
     headers = {"Access-Control-Allow-Origin": "*"}

@@ -21,6 +21,7 @@ from revoc_lib.web.steady_clock import CLOCK_FILE
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 64 * 1024 * 1024  # For each but the database.
+JOURNAL_FOLDER = "journal"  # It holds what came after a backup, so it is in none.
 _MANIFEST = "daykey-backup.json"
 _DATABASE = "database.sqlite3"
 _FILES = "files/"
@@ -45,7 +46,8 @@ class Manifest:
 def _is_kept(name: str) -> bool:
     is_database = name.startswith(SQLITE_FILE) or name == URL_FILE
     is_this_machines = name == CLOCK_FILE or name.endswith(".lock")
-    return bool(_PLAIN_NAME.fullmatch(name)) and not is_database and not is_this_machines
+    is_left_out = is_database or is_this_machines or name == JOURNAL_FOLDER
+    return bool(_PLAIN_NAME.fullmatch(name)) and not is_left_out
 
 
 def _files_in(folder: Path) -> Iterator[Path]:

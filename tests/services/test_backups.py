@@ -46,11 +46,14 @@ class Desk:
         (self.stack.path / role).rename(self.old)
         self.stack.now += timedelta(seconds=10)
 
-    def restore(self, file, *options):
+    def restore(self, file, *options, journal=False):
+        """Unless asked to, it has only the tables to go by."""
         self.lose()
-        result = self.run(
-            "restore", "issuer", file, *(options or ["--tables", self.old / "tables", "--newest"])
-        )
+        options = options or ("--tables", self.old / "tables", "--newest")
+        if not journal:
+            shutil.rmtree(self.old / "journal")
+            options += ("--without-journal",)
+        result = self.run("restore", "issuer", file, *options)
         self.stack.start("issuer")
         self.stack.wait(seconds=1)
         return result
@@ -245,7 +248,9 @@ def test_an_issuer_in_a_bucket_takes_up_from_there_and_never_overwrites_it(
         desk.lose()
         stale = ["--tables", desk.old / "tables", "--newest"]
         assert desk.run("restore", "issuer", file, *stale, status=2)["error"] == "older_tables"
-        assert list(desk.run("restore", "issuer", file)["suspended"]) == [card.id]
+        assert desk.run("restore", "issuer", file, status=2)["error"] == "journal_needed"
+        restored = desk.run("restore", "issuer", file, "--without-journal")
+        assert list(restored["suspended"]) == [card.id]
         stack.start("issuer")
         stack.wait(seconds=1)
         assert (today(stack, card), stack.issuer.ledger.store.head(day(0))) == ("suspended", closed)

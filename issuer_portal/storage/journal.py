@@ -1,0 +1,123 @@
+"""The journal's folder: encrypted files outside the database, for a restore to replay.
+
+    NUMBER.log    one act a line, each naming the one before it
+    tip           which act was the last when the newest head was signed
+    keys          the newest signing-keys.json
+
+Acts and keys are written under the database's lock, so several hosts can share one folder.
+"""
+
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import cbor2
+from cryptography.fernet import Fernet, InvalidToken
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from revoc_lib.encoding import label, require_version, to_base64
+from revoc_lib.web.files import DRAFTS, clear_abandoned, write_atomically
+
+FORMAT_VERSION = 1
+TIP, KEYS = "tip", "keys"
+_ACTS_IN_A_FILE = 10_000
+_LOGS = "[0-9]" * 12 + ".log"
+
+Record = dict[str, Any]
+Place = tuple[Path, int]
+
+
+class Journal:
+    def __init__(self, path: Path, secret: bytes, *, may_create: bool = False) -> None:
+        """A folder on another disk is never created: its absence says that the disk is away."""
+        self.path = path
+        self._may_create = may_create
+        key = HKDF(SHA256(), 32, None, label("issuer-journal")).derive(secret)
+        self._cipher = Fernet(to_base64(key) + "=")
+
+    def is_writable(self) -> bool:
+        is_new = self._may_create and not self.path.exists()
+        return is_new or (self.path.is_dir() and os.access(self.path, os.W_OK))
+
+    def append(self, number: int, act: Mapping[str, Any]) -> None:
+        """It is on the disk when this returns."""
+        with self._log(_log_name(number)).open("ab") as file:
+            file.write(b"\n" + self._seal(act))  # Clear of any line that a crash cut short.
+            file.flush()
+            os.fsync(file.fileno())
+
+    def put(self, name: str, record: Mapping[str, Any]) -> None:
+        self._create()
+        clear_abandoned(self.path.glob(DRAFTS))
+        write_atomically(self.path / name, self._seal(record))
+
+    def get(self, name: str) -> Record | None:
+        with suppress(FileNotFoundError):
+            return self._open((self.path / name).read_bytes())
+        return None
+
+    def acts(self, first_number: int) -> Iterator[tuple[Place, Record]]:
+        """Lines that do not decrypt are passed over. The chain tells whether they mattered."""
+        for path in (path for path in self._logs() if path.name >= _log_name(first_number)):
+            with path.open("rb") as file:
+                offset = 0
+                for line in file:
+                    if act := self._open(line):
+                        yield (path, offset), act
+                    offset += len(line)
+
+    def act_at(self, place: Place) -> Record:
+        with place[0].open("rb") as file:
+            file.seek(place[1])
+            act = self._open(file.readline())
+        assert act is not None  # It was read from there before, and lines are only added.
+        return act
+
+    def copy_acts(self, source: "Journal") -> None:
+        """An act that is then here twice is replayed once."""
+        for path in source._logs():
+            with path.open("rb") as old, self._log(path.name).open("ab") as new:
+                new.write(b"\n")
+                shutil.copyfileobj(old, new)
+                new.flush()
+                os.fsync(new.fileno())
+
+    def take_over(self, source: "Journal") -> None:
+        if source.path.is_dir() and not source.path.samefile(self.path):
+            self.copy_acts(source)
+            for path in (*source._logs(), source.path / TIP, source.path / KEYS):
+                path.unlink(missing_ok=True)
+
+    def _logs(self) -> list[Path]:
+        return sorted(self.path.glob(_LOGS))
+
+    def _log(self, name: str) -> Path:
+        self._create()
+        if not (self.path / name).exists():
+            write_atomically(self.path / name, b"")
+        return self.path / name
+
+    def _create(self) -> None:
+        if self._may_create:
+            self.path.mkdir(mode=0o700, exist_ok=True)
+
+    def _seal(self, record: Mapping[str, Any]) -> bytes:
+        return self._cipher.encrypt(cbor2.dumps({"v": FORMAT_VERSION, **record}))
+
+    def _open(self, token: bytes) -> Record | None:
+        try:
+            data = self._cipher.decrypt(token.strip())
+        except InvalidToken:
+            return None
+        # Only this issuer can have written it, so it needs no reader for strangers' data.
+        record: Record = cbor2.loads(data)
+        require_version(record["v"], FORMAT_VERSION, "journal")
+        return record
+
+
+def _log_name(number: int) -> str:
+    return f"{number - number % _ACTS_IN_A_FILE:012}.log"
