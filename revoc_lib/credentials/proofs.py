@@ -35,14 +35,20 @@ def verify_proof(text: str, typ: str, audience: str) -> Proof:
 
 def _verify(text: str, typ: str, audience: str) -> Proof:
     signed = jose.Signed.parse(text, typ, _WHAT)
-    jwk = signed.header.get("jwk", dict)
-    if "d" in jwk or "kid" in signed.header or "x5c" in signed.header:
-        raise RefusedError("invalid_proof", "The proof must carry a public jwk and no other key.")
+    for name in (name for name in ("kid", "x5c") if name in signed.header):
+        raise RefusedError(
+            "invalid_proof", f"The proof has '{name}', where only 'jwk' is expected."
+        )
+    if "d" in (jwk := signed.header.get("jwk", dict)):
+        raise RefusedError("invalid_proof", "The proof's 'jwk' holds the private key, in 'd'.")
     key = jose.PublicKey(jwk)
     if not signed.is_signed_by([key]):
         raise RefusedError("invalid_proof", "The proof is not signed by the key that it carries.")
-    claims = Fields.from_json(signed.unverified_payload, _WHAT)
+    if typ == ISSUANCE_PROOF:  # Other makers' wallets write it, and URL libraries add a slash.
+        claims, audiences = signed.unverified_claims(_WHAT), [audience, f"{audience}/"]
+    else:
+        claims, audiences = Fields.from_json(signed.unverified_payload, _WHAT), [audience]
     claims.moment("iat")
-    if claims.get("aud", str) != audience:
-        raise RefusedError("invalid_proof", f"The proof is not addressed to {audience}.")
+    if claims.get("aud", str) not in audiences:
+        raise RefusedError("invalid_proof", f"The proof's 'aud' is not {audience}.")
     return Proof(key, claims.get("nonce", str))

@@ -346,6 +346,11 @@ def test_an_issuer_of_draft_13_or_14(stack, issuer, member):
     assert (stack.accept(issuer.link()).name, nonces) == ("Old degree", ["first", "second"])
 
 
+def test_a_credential_without_its_last_tilde(stack, issuer):
+    issuer.routes["/credential"] = lambda: {"credential": issuer.credential().removesuffix("~")}
+    assert stack.accept(issuer.link()).name == "Degree"
+
+
 def test_a_stale_nonce_is_replaced_once(stack, issuer):
     nonces = []
     issuer.routes["/credential"] = lambda: (

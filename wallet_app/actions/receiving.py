@@ -81,7 +81,7 @@ class Origin:
 
     def receive(self, kind: Configuration, answer: Fields, secrets: Collection) -> HeldCredential:
         sd_jwt, key = credential_in(answer), secrets.holder_key
-        unverified = UnverifiedCredential(SdJwt.parse(sd_jwt))
+        unverified = UnverifiedCredential(SdJwt.parse_issued(sd_jwt))
         self._check_issuer(unverified)
         claimed = unverified.without_checking()
         _check_is_as_offered(claimed, kind)
