@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint screenshots
+.PHONY: demo test lint lowest screenshots
 
 demo: .venv/.app
 	$(BIN)/daykey demo $(ARGS)
@@ -15,6 +15,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lowest: .venv/.dev
+	$(BIN)/python -m scripts.lowest_versions
 
 screenshots: .venv/.dev
 	$(BIN)/python -m scripts.screenshots $(ARGS)
