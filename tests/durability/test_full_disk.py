@@ -3,6 +3,7 @@
 import shutil
 import time
 from contextlib import ExitStack
+from datetime import timedelta
 
 import pytest
 
@@ -12,6 +13,7 @@ from tests.durability.archive import Archive
 from tests.durability.clients import Api
 from tests.durability.disks import disk_at
 from tests.durability.processes import PATIENCE, SharedStack
+from tests.support.stack import expect
 from wallet_app.actions.cards import all_cards
 
 PAGES = (0, 1, 2, 4, 6, 8, 10, 12, 14, 16, 20, 24, 32, 48, 64, 128, 512, 2048)
@@ -130,9 +132,10 @@ def test_a_running_issuer_keeps_serving_and_recovers_by_itself(stack, disk):
     server, offered = stack.spawn("serve", "issuer"), []
     assert server.report()["ready"]
 
+    expect(stack.path, stack.clock, timedelta(days=1))  # While there is room to write that down.
     with archive.watched():
         with disk.full_under(server.process.pid):
-            stack.skip(days=1)
+            stack.now += timedelta(days=1)
             while (answer := api.send("", body)).ok:
                 offered.append(answer.json()["id"])
                 assert len(offered) < 1000
