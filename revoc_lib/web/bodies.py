@@ -1,4 +1,4 @@
-"""Request bodies: read in bounded memory, whole or not at all, and never kept when unwanted."""
+"""Request bodies on the wire: read in bounded memory, and never kept when unwanted."""
 
 import re
 import socket
@@ -7,11 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from io import RawIOBase
 from typing import IO, Any
-
-from flask import Request
-from werkzeug.exceptions import ClientDisconnected, HTTPException, RequestEntityTooLarge
-from werkzeug.utils import cached_property
-from werkzeug.wsgi import LimitedStream
 
 # A connection is kept only if no more than this must be skipped to reach its next request.
 MOST_SKIPPED_BYTES = 32 * 1024
@@ -63,32 +58,3 @@ def linger(connection: socket.socket, is_serving: Callable[[], bool]) -> None:
         connection.settimeout(_SILENCE_SECONDS)
         while is_serving() and time.monotonic() < deadline and connection.recv(_PIECE_BYTES):
             pass
-
-
-class _OfUnknownLength(LimitedStream):
-    def __init__(self, source: IO[bytes], most: int) -> None:
-        super().__init__(source, most + 1, is_max=True)
-
-    def readinto(self, b: bytearray) -> int | None:  # type: ignore[override]
-        try:
-            count = super().readinto(b)
-        except HTTPException:
-            raise
-        except Exception as error:  # gunicorn has errors of its own for bad trailers.
-            raise ClientDisconnected from error
-        if self.is_exhausted:
-            raise RequestEntityTooLarge
-        return count
-
-
-class WholeRequest(Request):
-    """Werkzeug would hand on the start of a body that is cut short, or in chunks and too long."""
-
-    @cached_property
-    def stream(self) -> Any:
-        source, most = self.environ["wsgi.input"], self.max_content_length or 0
-        if self.content_length is None and "HTTP_TRANSFER_ENCODING" in self.environ:
-            return _OfUnknownLength(source, most)
-        if (self.content_length or 0) > most:
-            raise RequestEntityTooLarge
-        return LimitedStream(source, self.content_length or 0)

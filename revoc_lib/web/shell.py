@@ -11,13 +11,13 @@ from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFProtect
 
 from revoc_lib.web import display
-from revoc_lib.web.bodies import WholeRequest
 from revoc_lib.web.failures import register_error_pages, register_oauth_errors
 from revoc_lib.web.folder import ServiceFolder
 from revoc_lib.web.proxy import behind_proxy
 from revoc_lib.web.rate_limits import create_limiter
 from revoc_lib.web.settings import Site
 from revoc_lib.web.shared import SharedStore
+from revoc_lib.web.whole_request import WholeRequest
 
 View = TypeVar("View", bound=Callable[..., Any])
 
