@@ -16,6 +16,7 @@ from daykey.data import Data
 from issuer_portal.actions.health import head_age_seconds, is_on_time, require_shared_tables
 from issuer_portal.actions.overview import warnings
 from issuer_portal.actions.publishing import ticking
+from issuer_portal.actions.signing_again import sign_archive_again
 from issuer_portal.service import Issuer
 from key_authority.service import open_authority
 from revoc_lib import InputError
@@ -25,7 +26,7 @@ from revoc_lib.web.keyring import Keyring
 from revoc_lib.web.logs import log_to_standard_error
 from revoc_lib.web.server import repeating
 from revoc_lib.web.settings import Site
-from verifier_portal.actions.deposits import watching
+from verifier_portal.actions.watching import watching
 from verifier_portal.service import VerifierService
 from wallet_app.actions.sessions import Sessions
 from wallet_app.service import WalletService
@@ -71,6 +72,7 @@ def _issuer(issuer: Issuer) -> Role:
     @contextmanager
     def background() -> Iterator[None]:
         with ticking(issuer), _forgetting(issuer.database):
+            sign_archive_again(issuer)  # A crash may have left some of it undone.
             yield
 
     age = ("Since the newest head was signed.", lambda: head_age_seconds(issuer))
@@ -78,10 +80,7 @@ def _issuer(issuer: Issuer) -> Role:
         issuer_portal.app.create_app(issuer),
         issuer.settings.site,
         background,
-        lambda: [
-            jump.warning("issuer") if (jump := issuer.steady.jump()) else None,
-            *warnings(issuer),
-        ],
+        lambda: [issuer.steady.warning("issuer"), *warnings(issuer)],
         {"database": issuer.database.answers, "publishing": lambda: is_on_time(issuer)},
         {"head_age_seconds": age, **_certificate_gauge(issuer.keyring)},
         check_web_only=lambda: require_shared_tables(issuer),
@@ -114,7 +113,10 @@ def _verifier(verifier: VerifierService) -> Role:
         verifier_portal.app.create_app(verifier),
         verifier.site,
         background,
-        lambda: [verifier.keyring.warning(verifier.clock())],
+        lambda: [
+            verifier.steady.warning("verifier"),
+            verifier.keyring.warning(verifier.clock()),
+        ],
         {"database": verifier.database.answers},
         _certificate_gauge(verifier.keyring),
         counted=("api", "openid4vp"),

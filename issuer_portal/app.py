@@ -9,7 +9,7 @@ from issuer_portal.actions.lookup import status_on
 from issuer_portal.actions.overview import note_in_audit
 from issuer_portal.actions.restricting import period_of
 from issuer_portal.service import Issuer
-from issuer_portal.views import bulk, credentials, dashboard
+from issuer_portal.views import bulk, credentials, dashboard, keys
 from issuer_portal.views.api import api
 from issuer_portal.views.protocol import protocol
 from revoc_lib.web import shell
@@ -22,6 +22,7 @@ NAVIGATION = (
     ("bulk.start", "From a file"),
     ("credentials.search", "Credentials"),
     ("dashboard.audit", "Audit log"),
+    ("keys.overview", "Keys"),
     ("operators.overview", "Operators"),
 )
 
@@ -35,7 +36,7 @@ def create_app(issuer: Issuer) -> Flask:
         shared, folder.session_key(), "search", 500, "This search is no longer kept. Search again."
     )
     install_operator_sign_in(app, issuer.operators, partial(note_in_audit, issuer))
-    for views in (dashboard, credentials, bulk):
+    for views in (dashboard, credentials, bulk, keys):
         app.register_blueprint(views.pages)
     shell.allow_uploads(app, 24, "bulk.start")
     shell.register_protocol(app, protocol)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from issuer_portal.settings import IssuerSettings, starting_settings
 from issuer_portal.storage.changes import Change, changing
 from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.ledger import StoredLedger
-from issuer_portal.storage.models import MIGRATIONS, State
+from issuer_portal.storage.models import MIGRATIONS, AuditRow, State
 from issuer_portal.storage.tables import open_store
 from revoc_lib import InputError, TrustedIssuer, UnavailableError
 from revoc_lib.days import day_at
@@ -34,6 +34,7 @@ from revoc_lib.web.settings import Site
 from revoc_lib.web.steady_clock import SteadyClock
 from revoc_lib.web.tokens import Tokens
 
+KEY_CHANGED = "changed the signing key"  # In the audit log, with the new key's fingerprint.
 _AUTHORITY_FILE = "authority.json"
 
 
@@ -66,9 +67,17 @@ class Issuer:
 
     @property
     def profile(self) -> IssuerProfile:
+        history, periods = self.keyring.history(), self.keyring.periods()
+        # A verifier that knows nothing of periods takes every listed key for good.
+        keys = [key for key, _ in history if not periods[key.thumbprint].disowned]
+        # The current key's start moves back if it signs the archive again, so it is not yet told.
+        told = {name: p if p.retired else replace(p, since=None) for name, p in periods.items()}
         entry = TrustedIssuer(
             identifier=self.url,
-            keys=[key for key, _ in self.keyring.history()],
+            keys=keys,
+            periods=told,
+            authority=self.authority.parameters.fingerprint,
+            time_zone=self.settings.zone.key,
             tables_url=self.settings.tables_url,
         )
         return IssuerProfile(self.settings.site.name, entry, self.authority)
@@ -134,6 +143,12 @@ def initialise(
             session.add(State(id=1, sequence=0, time=from_timestamp(0), time_zone=time_zone))
 
 
+def _taken_at(database: Database, fingerprint: str) -> datetime | None:
+    query = select(AuditRow.at).filter_by(action=KEY_CHANGED, detail=fingerprint)
+    with database.session() as session:
+        return session.scalar(query.order_by(AuditRow.id.desc()).limit(1))
+
+
 def open_issuer(path: Path, clock: Clock) -> Issuer:
     folder = ServiceFolder(path)
     settings = IssuerSettings.read(folder.settings())
@@ -164,6 +179,7 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
     directions = Directions(store.location, authority.parameters.to_bytes(), first_zone, url)
     builder = Builder(Workshop(database.session, store, locker), directions, settings.building)
     steady = SteadyClock(folder.private, clock)
+    keyring.date_old_keys(lambda successor: _taken_at(database, successor) or steady.now())
     ledger = StoredLedger(
         database, store, builder.build, settings.keep_days, steady.now, journalling
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -11,6 +11,7 @@ from revoc_lib.errors import InputError
 
 DEPTH = 16
 ONE_DAY = timedelta(days=1)
+CLOCK_SKEW = timedelta(minutes=1)  # How far two honest clocks may differ.
 FIRST_DAY = date(2020, 1, 1)
 LAST_DAY = FIRST_DAY + timedelta(days=2**DEPTH - 1)
 _LARGEST_CLOCK_CHANGE = timedelta(hours=4)
@@ -58,7 +59,7 @@ def zone_named(name: str) -> ZoneInfo:
     return ZoneInfo(name)
 
 
-def day_at(moment: datetime, zone: ZoneInfo) -> date:
+def day_at(moment: datetime, zone: tzinfo) -> date:
     return from_timestamp(to_timestamp(moment)).astimezone(zone).date()
 
 

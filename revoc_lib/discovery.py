@@ -1,25 +1,30 @@
 """The documents in which issuers and key authorities describe themselves."""
 
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 from urllib.parse import urlsplit
 
+from revoc_lib import key_periods
 from revoc_lib.addresses import normal_address
+from revoc_lib.certificates import Chain
 from revoc_lib.connections import Networks
+from revoc_lib.days import zone_named
 from revoc_lib.encoding import Fields, to_base64
 from revoc_lib.errors import RefusedError
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.hibe.roster import Roster, wrong_roster
 from revoc_lib.jose import PublicKey
+from revoc_lib.key_periods import ALWAYS, MAX_KEYS, KeyPeriod
 from revoc_lib.transport import HttpClient
-from revoc_lib.verification.trust import TrustedIssuer
+from revoc_lib.verification.learning import learned
+from revoc_lib.verification.policy import TrustedIssuer
 from revoc_lib.well_known import fetch_document
 
 FORMAT_VERSION = 1
 ISSUER_DOCUMENT = "jwt-vc-issuer"
 AUTHORITY_DOCUMENT = "daykey-authority"
-MAX_KEYS = 64
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class IssuerProfile:
                 "v": FORMAT_VERSION,
                 "name": self.name,
                 "uri": self.entry.tables_url,
+                "tz": self.entry.time_zone,
+                key_periods.MEMBER: key_periods.periods_to_json(self.entry.periods),
                 "authority": self.authority and self.authority.to_json(),
             },
         }
@@ -72,34 +79,74 @@ class AuthorityProfile:
         return cls(document.get("name", str)[:200], url, parameters, roster)
 
 
-def _signing_keys(jwks: Fields) -> list[PublicKey]:
-    keys = []
+def _signing_keys(jwks: Fields) -> tuple[list[PublicKey], dict[str, KeyPeriod]]:
+    """A key that is listed with its certificate ends with it."""
+    keys, periods, why_not = [], {}, ""
     for jwk in jwks.list_of("keys", dict)[-MAX_KEYS:]:
-        with suppress(RefusedError):  # Keys of other kinds may stand beside those that we can use.
-            if jwk.get("use", "sig") == "sig":
-                keys.append(PublicKey(jwk))
+        if jwk.get("use") not in ("sig", None):
+            continue
+        try:
+            keys.append(key := PublicKey(jwk))
+        except RefusedError as error:  # Keys of other kinds may stand beside those that we can use.
+            why_not = f" {error.message}"
+            continue
+        with suppress(RefusedError):
+            if chain := Chain.read(Fields(jwk, "signing key")):
+                periods[key.thumbprint] = KeyPeriod(until=chain.certificates[0].not_valid_after_utc)
     if not keys:
-        raise RefusedError("unsupported_issuer", "The issuer lists no P-256 key to sign with.")
-    return keys
+        said = f"The issuer lists no P-256 key to sign with.{why_not}"
+        raise RefusedError("unsupported_issuer", said)
+    return keys, periods
 
 
-def fetch_issuer(address: str, private_networks: Networks | None = None) -> IssuerProfile:
-    with closing(HttpClient("issuer", private_networks)) as client:
+def _key_set(client: HttpClient, document: Fields) -> Fields:
+    if uri := document.optional("jwks_uri", str):
+        return client.document(uri)
+    listed = document.raw.get("jwks")
+    if isinstance(listed, list):  # Some leave out the object around the list.
+        return Fields({"keys": listed}, "issuer's list of keys")
+    if listed is None:
+        raise RefusedError(
+            "unsupported_issuer",
+            f"The issuer's {ISSUER_DOCUMENT} document has neither 'jwks' nor 'jwks_uri', so its "
+            "keys are not known. If it signs under a certificate, trust its root instead.",
+        )
+    return document.nested("jwks")
+
+
+def fetch_issuer(
+    address: str, private_networks: Networks | None = None, *, is_trusted: bool = False
+) -> IssuerProfile:
+    """With `is_trusted`, the address itself may be a private one."""
+    with closing(HttpClient("issuer", private_networks, [address] * is_trusted)) as client:
         document = fetch_document(client, address, ISSUER_DOCUMENT, "issuer")
-        uri = document.optional("jwks_uri", str)
-        keys = _signing_keys(client.document(uri) if uri else document.nested("jwks"))
-    identifier = document.get("issuer", str)
+        keys, periods = _signing_keys(_key_set(client, document))
+    entry = TrustedIssuer(identifier=document.get("issuer", str), keys=keys, periods=periods)
     if "day_tables" not in document:
-        entry = TrustedIssuer(identifier=identifier, keys=keys)
-        return IssuerProfile(urlsplit(identifier).netloc, entry, None)
+        return IssuerProfile(urlsplit(entry.identifier).netloc, entry, None)
     tables = document.nested("day_tables")
     tables.require_version(FORMAT_VERSION)
-    tables_url = normal_address(tables.get("uri", str))
-    return IssuerProfile(
-        tables.get("name", str)[:200],
-        TrustedIssuer(identifier=identifier, keys=keys, tables_url=tables_url),
-        AuthorityProfile.read(tables.nested("authority")),
+    authority = AuthorityProfile.read(tables.nested("authority"))
+    periods = key_periods.read_periods(tables)
+    for key in keys[:-1]:  # A Daykey issuer signs with its last key alone, whatever else it says.
+        periods[key.thumbprint] = replace(periods.get(key.thumbprint, ALWAYS), retired=True)
+    zone = tables.optional("tz", str)
+    entry = replace(
+        entry,
+        tables_url=normal_address(tables.get("uri", str)),
+        periods=periods,
+        authority=authority.parameters.fingerprint,
+        time_zone=zone and zone_named(zone).key,
     )
+    return IssuerProfile(tables.get("name", str)[:200], entry, authority)
+
+
+def refreshed(issuer: TrustedIssuer, *, now: datetime) -> TrustedIssuer:
+    """The entry with the keys that the issuer has since retired or disowned. It adds no key.
+
+    Call it on a schedule. A call for each check would tell the issuer of the check.
+    """
+    return learned(issuer, fetch_issuer(issuer.identifier).entry, now)
 
 
 def fetch_authority(address: str, private_networks: Networks | None = None) -> AuthorityProfile:

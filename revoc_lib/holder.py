@@ -27,7 +27,7 @@ from revoc_lib.jose import PublicKey, SigningKey
 from revoc_lib.status.commitments import HASH_BYTES
 from revoc_lib.status.day_values import SEED_BYTES
 from revoc_lib.status.grants import blocks_to_grant, make_grant
-from revoc_lib.verification.trust import TrustedIssuer
+from revoc_lib.verification.policy import TrustedIssuer
 
 FORMAT_VERSION = 1
 

@@ -39,7 +39,7 @@ from revoc_lib.status.shape import (
     choose_shape,
     part_index,
 )
-from revoc_lib.verification.trust import TrustedIssuer
+from revoc_lib.verification.policy import TrustedIssuer
 
 
 @dataclass

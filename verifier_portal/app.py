@@ -1,14 +1,16 @@
 """The verifier portal's Flask app."""
 
+from functools import partial
+
 from flask import Flask
 
 from revoc_lib.web import shell
 from revoc_lib.web.scanner import scanner
 from revoc_lib.web.sign_in import install_operator_sign_in
-from verifier_portal.actions import reports
+from verifier_portal.actions import reports, scoping
 from verifier_portal.actions.recent_checks import RecentChecks
 from verifier_portal.service import VerifierService
-from verifier_portal.views import cases, checks, requests, trust
+from verifier_portal.views import cases, checks, requests, revocation_lists, trust
 from verifier_portal.views.api import api
 from verifier_portal.views.openid4vp import protocol
 
@@ -34,13 +36,21 @@ def create_app(service: VerifierService) -> Flask:
     shell.allow_uploads(
         app, 64, "checks.home", "cases.deposit", "requests.scanned_answer", "scanner.read_frame"
     )
+    shell.allow_uploads(app, 17, "revocation_lists.add")
     app.extensions["daykey_checks"] = RecentChecks(service)
     install_operator_sign_in(app, service.operators)
-    for blueprint in (checks.pages, cases.pages, requests.pages, trust.pages, scanner):
-        app.register_blueprint(blueprint)
+    for views in (checks, cases, requests, trust, revocation_lists):
+        app.register_blueprint(views.pages)
+    app.register_blueprint(scanner)
     shell.register_protocol(app, protocol)
     shell.limit_posts(app, "openid4vp.response", "120 per minute")
     api.install(app, service.tokens)
     app.jinja_env.globals["certificate_warning"] = lambda: service.keyring.warning(service.clock())
-    app.jinja_env.globals.update(service=service, title_of=reports.title_of, tally=reports.tally)
+    app.jinja_env.globals.update(
+        service=service,
+        title_of=reports.title_of,
+        tally=reports.tally,
+        accepted_text=partial(scoping.accepted_text, service),
+        usual_list_hours=scoping.USUAL_LIST_HOURS,
+    )
     return app

@@ -12,6 +12,7 @@ from revoc_lib.web.folder import Clock, ServiceFolder
 from revoc_lib.web.keyring import Keyring
 from revoc_lib.web.operators import Operators
 from revoc_lib.web.settings import SettingsTable, Site
+from revoc_lib.web.steady_clock import SteadyClock
 from revoc_lib.web.tokens import Tokens
 from verifier_portal.storage.memory import StoredMemory
 from verifier_portal.storage.mirror import MirrorSettings
@@ -35,6 +36,7 @@ class VerifierService:
     trust_list: TrustList
     cache: TableCache
     clock: Clock
+    steady: SteadyClock  # Whatever is erased goes by this one.
 
     @property
     def operators(self) -> Operators:
@@ -87,6 +89,8 @@ def open_verifier(path: Path, clock: Clock) -> VerifierService:
     memory_megabytes = settings.number("memory_megabytes", CACHE_MEGABYTES, 0, 1 << 20)
     mirror = _read_mirror(settings)
     settings.finish()
+    steady = SteadyClock(folder.private, clock)
+    steady.now()  # So that a later jump is seen as one.
     database = Database(folder.private, MIGRATIONS)
     return VerifierService(
         folder=folder,
@@ -101,6 +105,7 @@ def open_verifier(path: Path, clock: Clock) -> VerifierService:
         trust_list=TrustList(database, private_networks),
         cache=TableCache(memory_megabytes),
         clock=clock,
+        steady=steady,
     )
 
 

@@ -19,13 +19,14 @@ from daykey.commands.common import (
     require_writable,
     with_run,
 )
-from revoc_lib import HttpTables, InputError, RefusedError, TrustAnchor, TrustedIssuer
+from revoc_lib import HttpTables, InputError, Policy, RefusedError, TrustAnchor, TrustedRoot
 from revoc_lib.addresses import is_loopback, normal_address
 from revoc_lib.day_lists import resolve_days
 from revoc_lib.discovery import fetch_issuer
 from revoc_lib.qr.files import EVIDENCE_MAGIC
 from revoc_lib.verification.audit.auditor import MAX_DAYS, Auditor
-from revoc_lib.verification.head_files import MAX_FILE_BYTES, HeadsFile, known_by
+from revoc_lib.verification.fingerprints import known_by
+from revoc_lib.verification.head_files import MAX_FILE_BYTES, HeadsFile
 from revoc_lib.verification.rations import Rationed
 from revoc_lib.verification.trust import IssuerTrust
 from revoc_lib.web.files import PUBLIC, write_atomically
@@ -36,7 +37,12 @@ from verifier_portal.storage.evidence import MAX_EVIDENCE_BYTES, Evidence
 
 @click.command()
 @click.argument("subject", metavar="ISSUER_URL|FILE")
-@click.option("--fingerprint", multiple=True, help="Trust this key, and need no data folder.")
+@click.option(
+    "--fingerprint",
+    multiple=True,
+    metavar="[ISSUER=]FINGERPRINT",
+    help="Trust this key, and need no data folder.",
+)
 @click.option("--root", type=INPUT_FILE, multiple=True, help="Or this root certificate.")
 @click.option("--compare", type=INPUT_FILE, multiple=True, help="Another's heads, or evidence.")
 @click.option("--days", help="Only these, as in -30..today. Default: the whole archive.")
@@ -88,7 +94,8 @@ def audit(
     with ExitStack() as cleanup:
         service = None if fingerprint or root else cleanup.enter_context(_verifier(run))
         if service is None:
-            trust = _named_trust(file or normal_address(subject), compare, fingerprint, root)
+            about = file or normal_address(subject)
+            trust = _named_trust(about, compare, fingerprint, root, clock())
         else:
             trust = _listed_trust(service, file.issuer if file else subject, is_offline)
         issuer = trust.issuer.identifier
@@ -107,7 +114,7 @@ def audit(
             conflicts.keep_conflicts(service, issuer, auditor.conflicts)
     if save_heads:
         served = [signed.data for signed in auditor.served.values()]
-        write_atomically(save_heads, HeadsFile(trust, served).to_bytes(), PUBLIC)
+        write_atomically(save_heads, HeadsFile.of(trust, served).to_bytes(), PUBLIC)
     if save_proof and auditor.conflicts:
         write_atomically(save_proof, HeadsFile.proving(auditor.conflicts, trust).to_bytes(), PUBLIC)
     return report_audit(run, auditor)
@@ -147,21 +154,32 @@ def _named_trust(
     compared: Sequence[Path],
     fingerprints: Sequence[str],
     roots: Sequence[Path],
+    now: datetime,
 ) -> IssuerTrust:
     anchors = [TrustAnchor(read_file(path, 1 << 20)) for path in roots]
+    named = [*map(str.strip, fingerprints), *(anchor.fingerprint for anchor in anchors)]
+    authorities = []
     if isinstance(subject, HeadsFile):
-        claimed = subject.unverified_trust
+        issuer = subject.unverified_issuer
+        anchors += subject.unverified_anchors
     elif (profile := fetch_issuer(subject)).authority is None:
         raise _no_tables()
     else:
-        claimed = IssuerTrust(profile.entry)
-    named = {*map(str.strip, fingerprints), *(anchor.fingerprint for anchor in anchors)}
-    keys, anchors = list(claimed.issuer.keys), [*claimed.anchors, *anchors]
+        issuer, authorities = profile.entry, [profile.authority.parameters]
+        # The user named the address, and the address shows these keys, so no file says whose.
+        shown = {key.thumbprint for key in issuer.keys}
+        named = [f"{issuer.identifier}={name}" if name in shown else name for name in named]
+    keys = list(issuer.keys)
     for path in compared:  # They may hold keys that the issuer no longer shows.
-        other = _read_heads(path, claimed.issuer.identifier).unverified_trust
-        keys += other.issuer.keys
-        anchors += other.anchors
-    return known_by(IssuerTrust(replace(claimed.issuer, keys=keys), anchors), named)
+        other = _read_heads(path, issuer.identifier)
+        keys += other.unverified_issuer.keys
+        anchors += other.unverified_anchors
+    claimed = Policy(
+        issuers=[replace(issuer, keys=keys)],
+        roots=[TrustedRoot(anchor) for anchor in {a.fingerprint: a for a in anchors}.values()],
+        authorities=authorities,
+    )
+    return IssuerTrust.of(known_by(claimed, named), issuer.identifier, now)
 
 
 def _listed_trust(service: VerifierService, address: str, is_offline: bool) -> IssuerTrust:
@@ -181,10 +199,8 @@ def _no_tables() -> InputError:
 
 
 def _reading_from(tables: str | None, trust: IssuerTrust) -> IssuerTrust:
-    issuer = trust.issuer
-    url = normal_address(tables) if tables else issuer.tables_url
-    entry = TrustedIssuer(identifier=issuer.identifier, keys=issuer.keys, tables_url=url)
-    return IssuerTrust(entry, trust.anchors)
+    url = normal_address(tables) if tables else trust.issuer.tables_url
+    return replace(trust, issuer=replace(trust.issuer, tables_url=url))
 
 
 def _client(trust: IssuerTrust, service: VerifierService | None, tables: str | None) -> HttpTables:

@@ -21,10 +21,12 @@ from daykey.commands.common import (
     shared_options,
     with_run,
 )
+from daykey.commands.keys import disown_key, list_keys
 from issuer_portal.actions import lookup, offering, publishing, restricting, status_lists
 from issuer_portal.actions.bulk_issue import BulkIssue, offers_csv
 from issuer_portal.actions.bulk_restrict import BulkRestriction
 from issuer_portal.actions.importing import Line, Outcome
+from issuer_portal.actions.replacing import offer_replacement
 from issuer_portal.service import Issuer
 from issuer_portal.spreadsheets.dates import DATE_ORDERS
 from issuer_portal.spreadsheets.tables import MAX_FILE_BYTES, Upload
@@ -42,6 +44,19 @@ _ID = click.argument("credential_id", metavar="ID")
 @shared_options
 def issuer() -> None:
     """Issue, restrict and publish."""
+
+
+issuer.add_command(list_keys)
+issuer.add_command(disown_key)
+
+
+@issuer.command("replace")
+@_ID
+@with_run
+def replace_credential(run: Run, credential_id: str) -> None:
+    """Revoke a credential that a disowned key signed, and offer the same one anew."""
+    with run.data.issuer() as service:
+        _report_offer(run, service, offer_replacement(service, actor(), credential_id))
 
 
 def _report_offer(run: Run, service: Issuer, row: CredentialRow) -> None:

@@ -1,18 +1,25 @@
 """Signing keys and their certificates."""
 
+import sys
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import click
 
 from daykey.commands.access import STAFFED_ROLE, note, staffed
-from daykey.commands.common import INPUT_FILE, Function, Run, read_file, with_run
+from daykey.commands.common import INPUT_FILE, Function, Run, actor, read_file, with_run
 from daykey.data import real_time
+from issuer_portal.actions.disowning import OTHER_HOSTS, disown
+from issuer_portal.actions.replacing import ids_to_replace
+from issuer_portal.service import KEY_CHANGED
 from revoc_lib import InputError
+from revoc_lib.key_periods import periods_to_json
 from revoc_lib.signer import Signer
 from revoc_lib.web.certifying import existing_signer
-from revoc_lib.web.display import day_text
+from revoc_lib.web.display import count_text, day_text
+from revoc_lib.web.key_view import key_standing
 from revoc_lib.web.keyring import Keyring
 from revoc_lib.web.settings import Site
 
@@ -33,23 +40,37 @@ class KeyChoice:
     cert: Path | None = None
     key: Path | None = None
 
-    def apply(self, keyring: Keyring, site: Site, *, needs_certificate: bool = False) -> Signer:
-        now = real_time()
+    def signer(self, site: Site, now: datetime) -> Signer | None:
+        """The one in the files, if any are given."""
         if (self.cert is None) != (self.key is None) or (self.cert and self.make_ca):
             raise click.UsageError("Give --cert with --key, or else --make-ca.")
         if self.cert is None or self.key is None:
-            if self.make_ca or needs_certificate:
-                keyring.make_authority(site, now)
-            return keyring.change_key(site, now)
+            return None
         given = existing_signer(read_file(self.cert, 1 << 20), read_file(self.key, 1 << 20), now)
         assert given.chain is not None
         if not given.chain.names(site.url):
             raise InputError(
                 "wrong_certificate",
-                f"The certificate does not name {site.url}. It needs that address, or its host, "
-                "as a subject alternative name.",
+                f"The certificate does not name {site.url}. It needs that address as a URI among "
+                "its subject alternative names. A DNS name does only for a bare https://host.",
             )
+        return given
+
+    def apply(
+        self,
+        keyring: Keyring,
+        site: Site,
+        *,
+        needs_certificate: bool = False,
+        now: datetime | None = None,
+    ) -> Signer:
+        given = self.signer(site, now := now or real_time())
+        if given is None and (self.make_ca or needs_certificate):
+            keyring.make_authority(site, now)
         return keyring.change_key(site, now, given)
+
+
+_CONFIRM_AGAIN = "Verifiers who pinned the old key must confirm this issuer again."
 
 
 @click.command("change-key")
@@ -60,12 +81,52 @@ def change_key(run: Run, role: str, **choice: Any) -> None:
     """Sign with a new key from now on. What was signed before stays good."""
     run.data.require_real(role)
     with staffed(run, role) as service:
-        signer = KeyChoice(**choice).apply(service.keyring, Site.read(service.folder.settings()))
+        site = Site.read(service.folder.settings())
+        signer = KeyChoice(**choice).apply(service.keyring, site, now=service.clock())
         fingerprint, chain = signer.key.public.thumbprint, signer.chain
-        note(service, "changed the signing key", fingerprint)
+        note(service, KEY_CHANGED, fingerprint)
     run.report(
         {"fingerprint": fingerprint, "valid_until": chain and chain.valid_until.isoformat()},
         f"The new key's fingerprint: {fingerprint}",
         *([f"Its certificate runs until {day_text(chain.valid_until)}."] if chain else []),
-        *["Verifiers who pinned the old key must confirm this issuer again."] * (role == "issuer"),
+        *[_CONFIRM_AGAIN] * (role == "issuer"),
+    )
+
+
+@click.command("keys")
+@with_run
+def list_keys(run: Run) -> None:
+    """List the signing keys, and the credentials that a disowned one signed."""
+    with run.data.issuer() as issuer:
+        periods, ids, now = issuer.keyring.periods(), ids_to_replace(issuer), issuer.clock()
+    run.report(
+        {"keys": periods_to_json(periods)["keys"], "to_replace": ids},
+        *(f"{name}  {key_standing(period, now)}" for name, period in periods.items()),
+        *(["\nTo replace, each with 'daykey issuer replace ID':", *ids] if ids else []),
+    )
+
+
+@click.command("disown-key")
+@click.option("--fingerprint", required=True, help="As 'daykey issuer keys' shows it.")
+@click.option("--cert", type=INPUT_FILE, help="Sign from now on under this PEM certificate chain.")
+@click.option("--key", type=INPUT_FILE, help="The P-256 private key of --cert, as PEM.")
+@click.option("--yes", is_flag=True, help="Do not ask first.")
+@with_run
+def disown_key(run: Run, fingerprint: str, yes: bool, **choice: Any) -> None:
+    """Disown a stolen key, for good. If it is the current one, a new key takes its place."""
+    warning = "Verifiers will refuse every credential that this key signed. It cannot be undone."
+    if not yes and not sys.stdin.isatty():
+        raise InputError("not_confirmed", f"{warning} To go on, add --yes.")
+    if not yes:
+        click.confirm(f"{warning} Disown it?", abort=True, err=True)
+    with run.data.issuer() as issuer:
+        given = KeyChoice(**choice).signer(issuer.settings.site, issuer.clock())
+        done = disown(issuer, actor(), fingerprint.strip(), given)
+        count, is_shared = len(ids_to_replace(issuer)), issuer.database.is_postgres
+    run.report(
+        {"fingerprint": done.current, "heads_signed": done.heads_signed, "to_replace": count},
+        f"The key is disowned. Signed again: {count_text(done.heads_signed, 'earlier day')}.",
+        *[f"The new key's fingerprint: {done.current}", _CONFIRM_AGAIN] * done.is_new_key,
+        f"{count_text(count, 'credential')} to replace. 'daykey issuer keys' lists them.",
+        *[OTHER_HOSTS] * is_shared,
     )

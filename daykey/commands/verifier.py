@@ -1,6 +1,5 @@
 """The verifier's commands."""
 
-import sys
 from datetime import datetime
 from pathlib import Path
 
@@ -10,22 +9,27 @@ from daykey.commands.common import (
     INPUT_FILE,
     OUTPUT_FILE,
     Run,
-    actor,
     large_file,
-    plain,
     read_file,
     require_writable,
     shared_options,
     with_run,
 )
+from daykey.commands.trusting import COMMANDS
 from daykey.commands.verdicts import report_verdict
-from revoc_lib import InputError, TrustAnchor
 from revoc_lib.qr.files import MAX_FILE_BYTES, presentation_in_texts, texts_in_files
+from revoc_lib.verification.fingerprints import known_by
+from revoc_lib.verification.policy import narrowed
 from revoc_lib.web.display import count_text, moment_text
 from revoc_lib.web.files import write_atomically
 from revoc_lib.web.verdict_json import iso
-from verifier_portal.actions import checking, conflicts, mirroring, trusting
+from verifier_portal.actions import checking, conflicts, learning, mirroring, trusting
 from verifier_portal.storage.evidence import MAX_EVIDENCE_BYTES, Evidence
+
+_LONG_UNHEARD = (
+    "\nThis verifier has not lately heard from the issuer about its keys, so it may not know of a "
+    "stolen one. Run 'daykey verifier refresh' on a schedule, or keep the verifier running."
+)
 
 
 @click.command()
@@ -38,8 +42,11 @@ from verifier_portal.storage.evidence import MAX_EVIDENCE_BYTES, Evidence
 @click.option(
     "--fingerprint",
     multiple=True,
+    metavar="[ISSUER=]FINGERPRINT",
     help="With --evidence: trust this key or root, and need no data.",
 )
+@click.option("--issuer", "issuers", multiple=True, help="Accept only this issuer or root.")
+@click.option("--require-status", is_flag=True, help="Refuse a credential that shows no status.")
 @with_run
 def verify(
     run: Run,
@@ -50,6 +57,8 @@ def verify(
     save_evidence: Path | None,
     evidence: bool,
     fingerprint: tuple[str, ...],
+    issuers: tuple[str, ...],
+    require_status: bool,
 ) -> int:
     """Check a presentation: text, pictures or a PDF.
 
@@ -64,36 +73,56 @@ def verify(
     if evidence:
         if len(files) > 1 or nonce or save_evidence:
             raise click.UsageError("--evidence takes one file, and no --nonce or --save-evidence.")
-        return _verify_evidence(run, files[0], days, fingerprint)
+        return _verify_evidence(run, files[0], days, fingerprint, issuers, require_status)
     if fingerprint:
         raise click.UsageError("--fingerprint goes with --evidence.")
     require_writable(save_evidence)
     with run.data.verifier() as service:
         named = [(path.name, read_file(path, MAX_FILE_BYTES)) for path in files]
         presentation = presentation_in_texts(texts_in_files(named))
-        check = checking.check(service, presentation, days=days, deposit=deposit, nonce=nonce)
+        check = checking.check(
+            service,
+            presentation,
+            days=days,
+            deposit=deposit,
+            nonce=nonce,
+            issuers=issuers,
+            require_status=require_status,
+        )
+        remarks = [_LONG_UNHEARD] * learning.is_long_unheard(service, check.verdict.issuer)
     if save_evidence:
         write_atomically(save_evidence, check.evidence.to_bytes())
     if not check.from_mirror:
-        return report_verdict(run, check.verdict)
+        return report_verdict(run, check.verdict, *remarks)
     remark = f"\nAnswered by the mirror, {_synced_text(check.synced_at)}."
-    return report_verdict(run, check.verdict, remark, mirror={"synced_at": iso(check.synced_at)})
+    return report_verdict(
+        run, check.verdict, *remarks, remark, mirror={"synced_at": iso(check.synced_at)}
+    )
 
 
 def _synced_text(moment: datetime | None) -> str:
     return f"last synced on {moment_text(moment)}" if moment else "not synced yet"
 
 
-def _verify_evidence(run: Run, path: Path, days: str | None, fingerprint: tuple[str, ...]) -> int:
+def _verify_evidence(
+    run: Run,
+    path: Path,
+    days: str | None,
+    fingerprints: tuple[str, ...],
+    issuers: tuple[str, ...],
+    require_status: bool,
+) -> int:
     with large_file(path, MAX_EVIDENCE_BYTES) as file:
         evidence = Evidence.read(file)
-    if fingerprint:
-        trusted = evidence.unverified_trust.known_by(fingerprint)
-        verdict = checking.check_evidence(evidence, trusted, days)
+    if fingerprints:
+        policy = narrowed(
+            known_by(evidence.unverified_policy, fingerprints), issuers, require_status
+        )
+        verdict = checking.check_evidence(evidence, policy, days)
     else:
         with run.data.verifier() as service:
-            trusted, _ = trusting.trust_list(service)
-            verdict = checking.check_evidence(evidence, trusted, days, service.memory)
+            policy = narrowed(service.trust_list.current().policy, issuers, require_status)
+            verdict = checking.check_evidence(evidence, policy, days, service.memory)
     when = moment_text(evidence.checked_at, verdict.time_zone)
     return report_verdict(
         run,
@@ -109,85 +138,8 @@ def verifier() -> None:
     """Manage the verifier's trust list and mirror."""
 
 
-@verifier.command()
-@click.argument("issuer_url")
-@click.option("--fingerprint", "fingerprints", multiple=True, help="Once for each that it shows.")
-@with_run
-def trust(run: Run, issuer_url: str, fingerprints: tuple[str, ...]) -> None:
-    """Trust an issuer and its key authority, once you have confirmed their fingerprints."""
-    with run.data.verifier() as service:
-        candidate = trusting.look_up(issuer_url)
-        shown = " ".join(f"--fingerprint={value}" for value in candidate.fingerprints)
-        dropped = trusting.dropped_keys(service, candidate)
-        warning = f"{trusting.DROPPED_KEYS}\n" if dropped else ""
-        question = (
-            f"{warning}{candidate.issuer.name} and its authority show: {shown}\n"
-            "Compare these with the ones that the issuer gave you by another route."
-        )
-        if fingerprints:
-            candidate.confirm(list(fingerprints))
-        elif sys.stdin.isatty():
-            click.confirm(f"{plain(question)} Are they the same?", abort=True, err=True)
-        else:
-            raise InputError("not_compared", f"{question} Then add them to the command.")
-        trusting.trust(service, actor(), candidate)
-    issuer = candidate.issuer.entry.identifier
-    run.report(
-        {"issuer": issuer, "fingerprints": candidate.fingerprints, "dropped": dropped},
-        f"{warning}{candidate.issuer.name} is now trusted.",
-    )
-
-
-@verifier.command()
-@click.argument("issuer_url")
-@with_run
-def distrust(run: Run, issuer_url: str) -> None:
-    """Take an issuer off the trust list."""
-    with run.data.verifier() as service:
-        row = trusting.distrust(service, issuer_url)
-    run.report({"issuer": row.identifier}, f"{row.name} is no longer trusted.")
-
-
-@verifier.command("list")
-@with_run
-def list_trusted(run: Run) -> None:
-    """List the trusted issuers."""
-    with run.data.verifier() as service:
-        rows, roots = trusting.trusted(service), [r.anchor for r in trusting.anchors(service)]
-    listed = [
-        {
-            "issuer": row.identifier,
-            "name": row.name,
-            "fingerprints": [key.thumbprint for key in row.entry.keys],
-            "authority": row.authority_fingerprint,
-        }
-        for row in rows
-    ]
-    lines = [f"{row.identifier}  {row.name}" for row in rows]
-    lines += [f"{root.fingerprint}  {root.name}" for root in roots]
-    named = [{"fingerprint": root.fingerprint, "name": root.name} for root in roots]
-    run.report({"issuers": listed, "roots": named}, *lines or ["Nobody is trusted."])
-
-
-@verifier.command("trust-root")
-@click.argument("file", type=INPUT_FILE)
-@with_run
-def trust_root(run: Run, file: Path) -> None:
-    """Trust every issuer that this root certificate certifies."""
-    anchor = TrustAnchor(read_file(file, 1 << 20))
-    with run.data.verifier() as service:
-        trusting.trust_anchor(service, actor(), anchor)
-    run.report({"fingerprint": anchor.fingerprint}, f"Trusted {anchor.name}: {anchor.fingerprint}")
-
-
-@verifier.command("distrust-root")
-@click.option("--fingerprint", required=True)
-@with_run
-def distrust_root(run: Run, fingerprint: str) -> None:
-    """Take a root certificate off the trust list."""
-    with run.data.verifier() as service:
-        anchor = trusting.distrust_anchor(service, fingerprint)
-    run.report({"fingerprint": anchor.fingerprint}, f"{anchor.name} is no longer trusted.")
+for command in COMMANDS:
+    verifier.add_command(command)
 
 
 @verifier.command()
@@ -198,6 +150,7 @@ def sync(run: Run) -> int:
     Exits with 4 if some issuer's tables could not all be had.
     """
     with run.data.verifier() as service:
+        learning.ask_issuers(service)
         states = mirroring.sync_everything(service)
     listed = [
         {"issuer": state.issuer, "synced_at": iso(state.synced_at), "problem": state.problem}

@@ -16,7 +16,7 @@ from revoc_lib.day_lists import format_days
 from revoc_lib.web.display import day_text
 from revoc_lib.web.shell import public, typed
 from revoc_lib.web.sign_in import start_session, to_wanted_page
-from verifier_portal.actions import cases, deposits
+from verifier_portal.actions import cases, deposits, rechecking
 from verifier_portal.views import checks
 from wallet_app.service import DEFAULT_WALLET
 from wallet_app.views import open_session
@@ -103,7 +103,7 @@ def _competition() -> str:
 def _advance(days: int) -> None:
     stage = _stage()
     today = advance_clock(stage.data, stage.issuer, days)
-    deposits.check_deposits(stage.verifier)
+    rechecking.check_deposits(stage.verifier)
     flash(f"In the demo, today is now {day_text(today)}.", "info")
 
 

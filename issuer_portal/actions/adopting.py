@@ -9,11 +9,12 @@ from sqlalchemy import select
 
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import DayRow
-from revoc_lib import DaykeyError, InputError, RefusedError
+from revoc_lib import DaykeyError, InputError, Policy, RefusedError
 from revoc_lib.days import ONE_DAY, days_between
 from revoc_lib.status import parts
-from revoc_lib.status.heads import Head, head_path, read_own_head, verify_head
+from revoc_lib.status.heads import Head, head_path, parse_head, read_own_head
 from revoc_lib.status.shape import PartKind
+from revoc_lib.verification.conflicts import SignedHead
 from revoc_lib.verification.trust import IssuerTrust
 
 _TICK_MARGIN_SECONDS = 2
@@ -27,6 +28,7 @@ class Published:
     is_newest: bool = False  # Nothing was signed after what it holds.
     is_remote: bool = False
     is_in_place: bool = False  # It is where the restored issuer publishes.
+    is_from_backup: bool = False  # Copied just after the database, so it may be a tick newer.
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ def _head_of(issuer: Issuer, tables: Published, day: date) -> Seen | None:
     if (data := tables.read(head_path(day))) is None:
         return None
     try:
-        seen = Seen(read_own_head(data), data, _has_known_key(issuer, data))
+        is_known = parse_head(data).is_signed_by(key for key, _ in issuer.keyring.history())
+        seen = Seen(read_own_head(data), data, is_known)
     except DaykeyError:
         seen = None
     if seen is None or (seen.head.issuer, seen.head.day) != (issuer.url, day):
@@ -65,15 +68,22 @@ def _head_of(issuer: Issuer, tables: Published, day: date) -> Seen | None:
             f"The head of {day} is not signed by a key in this backup. "
             "If the key was changed since, name a folder with the tables, not an address.",
         )
+    if seen.has_known_key and not tables.is_from_backup:
+        _require_key_counts(issuer, seen)
     return seen
 
 
-def _has_known_key(issuer: Issuer, data: bytes) -> bool:
+def _require_key_counts(issuer: Issuer, seen: Seen) -> None:
+    """Or whoever holds an ended key could have a head of theirs adopted, and signed again."""
+    trust = IssuerTrust.of(Policy(issuers=[issuer.profile.entry]), issuer.url, issuer.clock())
     try:
-        verify_head(data, IssuerTrust(issuer.profile.entry))
-    except RefusedError:
-        return False
-    return True
+        SignedHead.verify(seen.data, trust)
+    except RefusedError as error:
+        raise RefusedError(
+            "wrong_tables",
+            f"The head of {seen.head.day} is signed by a key that was disowned, or that had ended "
+            "by then. Name another copy of the tables, or add --without-tables.",
+        ) from error
 
 
 def adopt(issuer: Issuer, tables: Published, found: list[Seen]) -> None:

@@ -35,7 +35,7 @@ class Page(Generic[T]):
     has_more: bool  # The count stopped at `total`, and `pages` with it.
 
 
-def _page(
+def page_of(
     issuer: Issuer, key: InstrumentedAttribute[int], keys: Select[Any], number: int, capped: bool
 ) -> Page[Any]:
     """`keys` are newest first. A capped count reaches past the page, so paging never ends early."""
@@ -70,7 +70,7 @@ def search(issuer: Issuer, words: str, page: int, *, capped: bool = False) -> Pa
     numbers = select(CredentialRow.number).order_by(CredentialRow.number.desc())
     if wanted := searchable(" ".join(words.split())).split()[:_MOST_SEARCH_WORDS]:
         numbers = newest_matches(wanted, on_postgres=issuer.database.is_postgres)
-    return _page(issuer, CredentialRow.number, numbers, page, capped)
+    return page_of(issuer, CredentialRow.number, numbers, page, capped)
 
 
 def credential_in(session: Session, credential_id: str) -> CredentialRow:
@@ -100,7 +100,9 @@ def status_on(issuer: Issuer, row: CredentialRow, today: date) -> Status:
 
 
 def audit_log(issuer: Issuer, page: int) -> Page[AuditRow]:
-    return _page(issuer, AuditRow.id, select(AuditRow.id).order_by(AuditRow.id.desc()), page, True)
+    return page_of(
+        issuer, AuditRow.id, select(AuditRow.id).order_by(AuditRow.id.desc()), page, True
+    )
 
 
 def timeline(issuer: Issuer, credential_id: str) -> list[AuditRow]:

@@ -9,9 +9,9 @@ from issuer_portal.actions.restoring import open_holds
 from issuer_portal.actions.status_lists import are_lists_held
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import CredentialRow, DayRow
-from revoc_lib import InputError
-from revoc_lib.status.heads import CLOCK_SKEW
-from revoc_lib.web.display import moment_text
+from revoc_lib import InputError, UnavailableError
+from revoc_lib.days import CLOCK_SKEW
+from revoc_lib.web.display import day_text, moment_text
 from revoc_lib.web.steady_clock import Jump
 
 DAYS_SHOWN = 90
@@ -49,6 +49,21 @@ def warnings(issuer: Issuer) -> list[str]:
     return [text for text in (stepped_back, no_journal, held, issuer.keyring.warning(now)) if text]
 
 
+def _unpruned(issuer: Issuer) -> list[str]:
+    if not (keep := issuer.settings.keep_days):
+        return []
+    try:
+        oldest = min(issuer.ledger.store.days(), default=date.max)
+    except UnavailableError as error:
+        return [error.message]
+    if oldest >= issuer.today() - timedelta(days=keep + 1):  # A day's grace.
+        return []
+    return [
+        f"The tables of {day_text(oldest)} are past keep_days, and still public. "
+        "If they stay after today closes, the log says why."
+    ]
+
+
 def overview(issuer: Issuer) -> Overview:
     with issuer.database.session() as session:
         days = list(session.scalars(select(DayRow).order_by(DayRow.day.desc()).limit(DAYS_SHOWN)))
@@ -62,7 +77,7 @@ def overview(issuer: Issuer) -> Overview:
         days=days[::-1],
         is_late=not days or days[0].signed_at < due,
         jump=issuer.steady.jump(),
-        warnings=warnings(issuer),
+        warnings=[*warnings(issuer), *_unpruned(issuer)],
         prepared=[day for day in issuer.builder.prepared_days() if day > today],
         holds=open_holds(issuer),
         collected=collected,

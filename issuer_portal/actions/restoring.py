@@ -12,6 +12,7 @@ from issuer_portal.actions.adopting import Published, Seen, adopt, heads_since
 from issuer_portal.actions.lookup import credential_in
 from issuer_portal.actions.reconciling import Differences, differences
 from issuer_portal.actions.replaying import Replayed, replay
+from issuer_portal.actions.signing_again import sign_archive_again
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
 from issuer_portal.storage.journal import Journal
@@ -60,7 +61,7 @@ def take_up(
     # The last head counts, not the last number: a head that was never saved hands nothing over.
     known, first_day = (last.sequence, last.day) if last else (0, issuer.day_of(made_at))
     seen = []
-    in_backup = Published(issuer.ledger.store.read, is_in_place=True)  # Copied after the database.
+    in_backup = Published(issuer.ledger.store.read, is_in_place=True, is_from_backup=True)
     if tables is not None:
         seen = heads_since(issuer, tables, first_day)
         _require_nothing_newer(issuer, last, seen)
@@ -99,6 +100,7 @@ def take_up(
         in_lists = status_lists.close_lists(change) if loss else 0
         detail = f"the backup of {made_at:%Y-%m-%d %H:%M:%S} UTC"
         change.audit(actor, "restored", detail=f"{detail}. {loss}" if loss else detail)
+    sign_archive_again(issuer)  # The backup may be from before a key was disowned.
     return Restored(
         known_until=newest.signed_at if tables and newest else None,
         held=held,

@@ -12,6 +12,7 @@ from revoc_lib.certificates import Chain
 from revoc_lib.credentials import sd_jwt, status_lists
 from revoc_lib.credentials.status_lists import ListEntry
 from revoc_lib.days import (
+    CLOCK_SKEW,
     FIRST_DAY,
     LAST_DAY,
     ONE_DAY,
@@ -27,9 +28,8 @@ from revoc_lib.errors import InputError, RefusedError, malformed
 from revoc_lib.signer import Signer
 from revoc_lib.status.commitments import HASH_BYTES, Commitment, CommitmentTree
 from revoc_lib.status.day_values import ID_BYTES
-from revoc_lib.status.heads import CLOCK_SKEW, MAX_SEQUENCE
+from revoc_lib.status.heads import MAX_SEQUENCE
 from revoc_lib.tolerance import TolerantFields, from_any_base64
-from revoc_lib.verification.trust import IssuerTrust
 
 CREDENTIAL_FORMAT = "dc+sd-jwt"
 STATUS_MEMBER = "day_tables"
@@ -193,10 +193,6 @@ class UnverifiedCredential:
             self.claimed_issuer = self._payload.get("iss", str)
         else:
             self.claimed_issuer = self.chain.identifiers[0]
-
-    def verify(self, trust: IssuerTrust, now: datetime) -> Credential:
-        trust.check(self.signed, min(self._payload.optional_moment("iat") or now, now), _WHAT)
-        return self.without_checking()
 
     def verify_with(self, keys: Iterable[jose.PublicKey], *, stored: bool = False) -> Credential:
         if not self.signed.is_signed_by(keys):

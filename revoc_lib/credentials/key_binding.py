@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 
 from revoc_lib import jose
 from revoc_lib.credentials.sd_jwt import SdJwt, digest
+from revoc_lib.days import CLOCK_SKEW
 from revoc_lib.encoding import Fields, to_base64, to_timestamp
 from revoc_lib.errors import RefusedError
-from revoc_lib.status.heads import CLOCK_SKEW
 from revoc_lib.tolerance import as_base64url
 
 KEY_BINDING_TYPE = "kb+jwt"
@@ -53,7 +53,12 @@ class KeyBinding:
         return self.made_at + IN_PERSON_LIFETIME + CLOCK_SKEW
 
     def check_occasion(
-        self, audiences: Sequence[str], nonce: str | None, now: datetime, deposit: bool
+        self,
+        audiences: Sequence[str],
+        nonce: str | None,
+        now: datetime,
+        deposit: bool,
+        is_on_record: bool,
     ) -> None:
         if self.audience not in audiences:
             raise RefusedError(
@@ -71,10 +76,8 @@ class KeyBinding:
                 "from_the_future",
                 "This code is dated in the future. Check the clocks here and in the wallet.",
             )
-        # The holder's own limit binds a deposit too. But an answer to a request, which names a
-        # client id and not the address, met it on arrival, and is later read again as a record.
-        is_kept_answer = deposit and nonce is None and self.audience != audiences[0]
-        if self.expires and (self.made_at if is_kept_answer else now) >= self.expires + CLOCK_SKEW:
+        # The holder's own limit binds a deposit too. What is on record met it on arrival.
+        if self.expires and (self.made_at if is_on_record else now) >= self.expires + CLOCK_SKEW:
             raise RefusedError(
                 "stale",
                 f"The holder's wallet let this code end at {self.expires:%Y-%m-%d %H:%M:%S} UTC. "

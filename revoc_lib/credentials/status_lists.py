@@ -2,15 +2,16 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 
+from revoc_lib.days import CLOCK_SKEW
 from revoc_lib.encoding import Fields, to_base64, to_json, to_timestamp
 from revoc_lib.errors import RefusedError, UnavailableError, malformed
 from revoc_lib.jose import Signed
 from revoc_lib.signer import Signer
-from revoc_lib.status.heads import CLOCK_SKEW, HEAD_LIFETIME
-from revoc_lib.verification.trust import IssuerTrust
+from revoc_lib.status.heads import HEAD_LIFETIME
+from revoc_lib.verification.trust import IssuerTrust, Signatory
 
 STATUS_MEMBER = "status_list"
 TOKEN_TYPE = "statuslist+jwt"  # noqa: S105  # A media type.
@@ -18,6 +19,9 @@ MEDIA_TYPE = f"application/{TOKEN_TYPE}"
 MAX_TOKEN_BYTES = 8 * 1024 * 1024
 MAX_INFLATED_BYTES = 32 * 1024 * 1024
 VALID, INVALID, SUSPENDED = range(3)
+NOT_LISTED = "not_listed"
+UNSTATED_LIFETIME = timedelta(days=1)  # For a list with no `exp` or `ttl`, if the policy has none.
+_LONGEST_TTL_SECONDS = 10**9
 _OWN_BITS = 2
 _WHAT = "status list"
 
@@ -47,43 +51,75 @@ def sign_list(signer: Signer, uri: str, size: int, values: Mapping[int, int], no
         "ttl": 60,
         "status_list": {"bits": _OWN_BITS, "lst": to_base64(zlib.compress(packed, 9))},
     }
-    return signer.sign(TOKEN_TYPE, to_json(claims), now)
+    return signer.sign_status(TOKEN_TYPE, to_json(claims), now)
 
 
 @dataclass(frozen=True)
 class StatusList:
+    signatory: Signatory
     signed_at: datetime
+    good_until: datetime  # For an answer that is taken from it now.
     bits: int
-    packed: bytes
+    compressed: bytes = field(repr=False)
 
     @classmethod
-    def verify(cls, data: bytes, uri: str, trust: IssuerTrust, now: datetime) -> "StatusList":
+    def verify(
+        cls, data: bytes, uri: str, trust: IssuerTrust, max_age: timedelta | None
+    ) -> "StatusList":
         signed = Signed.parse(data.decode("ascii", "replace").strip(), TOKEN_TYPE, _WHAT)
-        # It speaks of the present, so its certificate must hold now.
-        trust.check(signed, now, _WHAT)
-        claims = Fields.from_json(signed.unverified_payload, _WHAT)
+        signatory = Signatory.of(signed, trust.issuer.keys, _WHAT)
+        trust.require_current(signatory, _WHAT)  # It speaks of the present.
+        claims = signed.unverified_claims(_WHAT)
         if claims.get("sub", str) != uri:
             raise RefusedError("wrong_list", "The status list is not the credential's own.")
-        signed_at, expiry = claims.moment("iat"), claims.optional_moment("exp")
-        if max(signed_at, claims.optional_moment("nbf") or signed_at) > now + CLOCK_SKEW:
-            raise UnavailableError(
-                "stale_tables",
-                "The status list is dated in the future. Check this machine's clock.",
-            )
-        if expiry is not None and now >= expiry:
-            raise UnavailableError("stale_tables", "The status list has expired. Try again later.")
+        good_until = _require_fresh(claims, trust.now, max_age)
         listed = claims.nested(STATUS_MEMBER)
         if (bits := listed.get("bits", int)) not in (1, 2, 4, 8):
             raise malformed(_WHAT, "it does not have 1, 2, 4 or 8 bits an entry")
-        return cls(signed_at, bits, _inflate(listed.base64("lst")))
+        return cls(signatory, claims.moment("iat"), good_until, bits, listed.base64("lst"))
 
     def value_at(self, index: int) -> int:
+        packed = _inflate(self.compressed)
         byte, shift = divmod(index * self.bits, 8)
-        if byte >= len(self.packed):
+        if byte >= len(packed):
             raise RefusedError(
-                "not_listed", "The issuer's status list has no entry for this credential."
+                NOT_LISTED, "The issuer's status list has no entry for this credential."
             )
-        return self.packed[byte] >> shift & (1 << self.bits) - 1
+        return packed[byte] >> shift & (1 << self.bits) - 1
+
+
+def _require_fresh(claims: Fields, now: datetime, max_age: timedelta | None) -> datetime:
+    """Returns when to ask again."""
+    signed_at, expiry, ttl = claims.moment("iat"), claims.optional_moment("exp"), _ttl(claims)
+    if max(signed_at, claims.optional_moment("nbf") or signed_at) > now + CLOCK_SKEW:
+        raise _stale("The status list is dated in the future. Check this machine's clock.")
+    if expiry is not None and now >= expiry:
+        raise _stale("The status list has expired. Try again later.")
+    lifetimes = [] if max_age is None else [max_age]
+    if expiry is None and ttl is not None:
+        lifetimes.append(ttl + HEAD_LIFETIME)  # The next one needs time to reach every cache.
+    lifetime = min(lifetimes, default=None if expiry else UNSTATED_LIFETIME)
+    if lifetime is not None and now - signed_at > lifetime:
+        raise _stale(
+            f"The status list was signed on {signed_at:%Y-%m-%d at %H:%M} UTC, and counts for "
+            f"{lifetime} (hours:minutes:seconds) after that. Try again, or tell the issuer."
+        )
+    left = (ttl, expiry - now if expiry else None, lifetime and lifetime - (now - signed_at))
+    return now + min(UNSTATED_LIFETIME, *(span for span in left if span is not None))
+
+
+def _ttl(claims: Fields) -> timedelta | None:
+    if (seconds := claims.raw.get("ttl")) is None:
+        return None
+    if isinstance(seconds, str) and seconds.isascii() and seconds.isdigit():
+        seconds = int(seconds[:18])
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or seconds < 0:
+        raise malformed(_WHAT, "its 'ttl' is not a number of seconds")
+    return timedelta(seconds=min(seconds, _LONGEST_TTL_SECONDS))
+
+
+def _stale(message: str) -> UnavailableError:
+    return UnavailableError("stale_tables", message)
 
 
 def _inflate(compressed: bytes) -> bytes:

@@ -12,12 +12,12 @@ from revoc_lib.certificates import Chain, TrustAnchor
 from revoc_lib.credentials.configurations import SD_JWT_FORMATS
 from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
 from revoc_lib.day_lists import parse_days
+from revoc_lib.days import CLOCK_SKEW
 from revoc_lib.encoding import Fields, from_json, one_line, quoted, to_json
 from revoc_lib.errors import ADD_IF_KNOWN, DaykeyError, InputError, RefusedError
 from revoc_lib.jose import ALGORITHM, Signed
 from revoc_lib.openid4vp.dcql import Query
 from revoc_lib.openid4vp.encryption import Recipient
-from revoc_lib.status.heads import CLOCK_SKEW
 from revoc_lib.tolerance import TolerantFields, from_any_base64
 
 REQUEST_TYPE = "oauth-authz-req+jwt"

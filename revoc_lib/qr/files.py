@@ -16,8 +16,12 @@ _MAX_TEXT_BYTES = 4 * (MAX_TEXT_CHARS + 1)  # In UTF-32, with its mark.
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u2060\xad\x00\x02\x03\x1a"))
 _FRAME_START = re.compile(r"(?=DK[0-9]{1,3}:[0-9A-F]{8}:[0-9]{1,3}/[0-9]{1,3}:)", re.IGNORECASE)
 _FRAME_LINE = re.compile(r"[0-9A-Z $%*+\-./:]+")
-_TOKEN_CHARS = re.compile(r"[A-Za-z0-9_.~-]+")
-_SIGNATURE_CHARS = 86
+_TOKEN_CHARS = re.compile(r"(?:[A-Za-z0-9_.~+/-]++|==?(?=[.~]))++")  # Some makers pad.
+_B64 = r"[\w+/-]"
+# In DER, whose first bytes tell its length, or else as JWS has it.
+_SIGNATURE = (
+    rf"ME(?:MC[HI]{_B64}{{87}}|QC[HI]{_B64}{{89}}|UCI{_B64}{{90}}|YCI{_B64}{{91}})|{_B64}{{86}}"
+)
 _MOST_REJOININGS = 64
 _MOST_LINE_BREAKS = 5000  # The longest code, wrapped at 35 columns.
 _MOST_LINES_IN_FRAME = 100
@@ -136,7 +140,7 @@ def _token_in(text: str) -> str | None:
 
 def _without_trailing_words(run: str) -> str:
     """A signature has a fixed length, so what follows the last one is not part of the token."""
-    ending = re.search(rf"~[\w-]+\.[\w-]+\.[\w-]{{{_SIGNATURE_CHARS}}}", run)
+    ending = re.search(rf"~{_B64}+=*\.{_B64}+=*\.(?:{_SIGNATURE})", run)
     return run[: ending.end()] if ending and "~" not in run[ending.end() :] else run
 
 

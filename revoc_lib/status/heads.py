@@ -14,16 +14,14 @@ from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.merkle import HASH_BYTES
 from revoc_lib.status.parts import MAX_PART_BYTES, SALT_BYTES, Build
 from revoc_lib.status.shape import MAX_PART_BITS, Shape
-from revoc_lib.verification.trust import IssuerTrust
 
 FORMAT_VERSION = 1
 HEAD_TYPE = "daykey-head+cbor"
 HEAD_LIFETIME = timedelta(minutes=10)
-CLOCK_SKEW = timedelta(minutes=1)
 MAX_HEAD_BYTES = 128 * 1024
 MAX_SEQUENCE = 2**53 - 1
 _RANGE = struct.Struct(">QQ")
-_WHAT = "table head"
+TABLE_HEAD = "table head"
 
 
 def head_path(day: date) -> str:
@@ -79,32 +77,30 @@ class Head:
         }
         if self.lost:
             payload["lost"] = b"".join(_RANGE.pack(*span) for span in self.lost)
-        return signer.sign(HEAD_TYPE, to_cbor(payload), self.signed_at).encode()
+        return signer.sign_status(HEAD_TYPE, to_cbor(payload), self.signed_at).encode()
 
 
-def _parse(data: bytes) -> jose.Signed:
-    return jose.Signed.parse(data.decode("ascii", "replace"), HEAD_TYPE, _WHAT)
+def parse_head(data: bytes) -> jose.Signed:
+    return jose.Signed.parse(data.decode("ascii", "replace"), HEAD_TYPE, TABLE_HEAD)
 
 
 def head_digest(data: bytes) -> bytes:
     """Over the payload alone, since anyone can turn an ECDSA signature into a second one."""
-    return hashlib.sha256(label("head") + _parse(data).unverified_payload).digest()
+    return hashlib.sha256(label("head") + parse_head(data).unverified_payload).digest()
 
 
-def verify_head(data: bytes, trust: IssuerTrust) -> Head:
-    signed = _parse(data)
-    unverified = _decode(signed.unverified_payload)
-    trust.check(signed, unverified.signed_at, _WHAT)
-    return unverified
+def signed_again(data: bytes, signer: Signer, now: datetime) -> bytes:
+    """The same payload, and so the same head, under another key."""
+    return signer.sign_status(HEAD_TYPE, parse_head(data).unverified_payload, now).encode()
 
 
 def read_own_head(data: bytes) -> Head:
     """For an issuer that reads back what it signed and stored itself."""
-    return _decode(_parse(data).unverified_payload)
+    return decode_head(parse_head(data).unverified_payload)
 
 
-def _decode(payload: bytes) -> Head:
-    fields = Fields.from_cbor(payload, _WHAT)
+def decode_head(payload: bytes) -> Head:
+    fields = Fields.from_cbor(payload, TABLE_HEAD)
     fields.require_version(FORMAT_VERSION)
     final = fields.get("final", bool)
     most_cells = MAX_PART_BYTES // CELL_BYTES

@@ -2,13 +2,16 @@
 
 from collections import OrderedDict
 from collections.abc import Hashable
+from datetime import date
 from threading import Lock
 from typing import Any
 
-from revoc_lib.status import parts
+from revoc_lib.status import merkle, parts
+from revoc_lib.status.heads import TABLE_HEAD
 from revoc_lib.status.shape import PartKind
 from revoc_lib.verification.conflicts import SignedHead
-from revoc_lib.verification.trust import IssuerTrust
+from revoc_lib.verification.timeliness import closes_its_day
+from revoc_lib.verification.trust import IssuerTrust, key_not_current
 
 CACHE_MEGABYTES = 272  # A little more than one check may read.
 _ENTRY_BYTES = 1024
@@ -16,7 +19,7 @@ _OBJECT_BYTES = 48
 
 
 class TableCache:
-    """Each key holds all that the verification rested on, so a hit is as good as repeating it."""
+    """It saves signatures and hashes. Whether a key may sign is asked anew each time."""
 
     def __init__(self, megabytes: int = CACHE_MEGABYTES) -> None:
         self._limit = megabytes << 20
@@ -24,20 +27,28 @@ class TableCache:
         self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._lock = Lock()
 
-    def verified_head(self, data: bytes, trust: IssuerTrust) -> SignedHead:
-        signed: SignedHead | None = self._get(key := (trust.identity, data))
+    def served_head(self, data: bytes, day: date, trust: IssuerTrust) -> SignedHead:
+        """A head that may answer for the day. An ended key answers only for days that it closed."""
+        signed: SignedHead | None = self._get(key := (trust.pinned, data))
         if signed is None:
-            signed = SignedHead.verify(data, trust)
+            signed = SignedHead.read(data, trust.issuer.keys)
             self._put(key, signed, head_weight(signed))
-        return signed
+        if not signed.check(trust) and not closes_its_day(signed.head, trust):
+            raise key_not_current(TABLE_HEAD)
+        return signed.of_day(day)
 
     def part(self, build: parts.Build, kind: PartKind, index: int) -> bytes | None:
         data: bytes | None = self._get((build, kind, index))
         return data
 
-    def verify_part(self, data: bytes, build: parts.Build, kind: PartKind, index: int) -> None:
-        parts.verified_content(data, build, kind, index)
+    def verified_content(
+        self, data: bytes, build: parts.Build, kind: PartKind, index: int
+    ) -> bytes:
+        if self.part(build, kind, index) == data:
+            return data[1 + merkle.depth_for(build.shape.part_count) * merkle.HASH_BYTES :]
+        content = parts.verified_content(data, build, kind, index)
         self._put((build, kind, index), data, len(data))
+        return content
 
     def clear(self) -> None:
         with self._lock:

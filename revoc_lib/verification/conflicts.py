@@ -1,31 +1,57 @@
 """Pairs of signed heads that no honest issuer makes. docs/auditing.md has the rules."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
 
-from revoc_lib.days import ONE_DAY
+from revoc_lib.days import ONE_DAY, day_at
 from revoc_lib.errors import RefusedError
-from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, head_digest, verify_head
-from revoc_lib.verification.trust import IssuerTrust
+from revoc_lib.jose import PublicKey
+from revoc_lib.status.heads import (
+    MAX_HEAD_BYTES,
+    TABLE_HEAD,
+    Head,
+    decode_head,
+    head_digest,
+    parse_head,
+)
+from revoc_lib.verification.trust import IssuerTrust, Signatory, key_not_current
 
 
 @dataclass(frozen=True)
 class SignedHead:
-    """A head that its issuer signed. Heads are the same if their digests are."""
+    """A head with the key that signed it. Heads are the same if their digests are."""
 
     head: Head
     digest: bytes
+    signatory: Signatory
     data: bytes = field(repr=False)
 
     @classmethod
-    def verify(cls, data: bytes, trust: IssuerTrust) -> "SignedHead":
+    def read(cls, data: bytes, pinned: Iterable[PublicKey]) -> "SignedHead":
+        """Its signature is right. Only `check` says that it is the issuer's."""
         if len(data) > MAX_HEAD_BYTES:
             raise RefusedError("too_large", f"The table head is over {MAX_HEAD_BYTES} bytes.")
-        head = verify_head(data, trust)
+        signed = parse_head(data)
+        head = decode_head(signed.unverified_payload)
+        return cls(head, head_digest(data), Signatory.of(signed, pinned, TABLE_HEAD), data)
+
+    @classmethod
+    def verify(cls, data: bytes, trust: IssuerTrust) -> "SignedHead":
+        signed = cls.read(data, trust.issuer.keys)
+        signed.check(trust)
+        return signed
+
+    def check(self, trust: IssuerTrust) -> bool:
+        """Raise unless the issuer signed it. Returns whether its key is current."""
+        head = self.head
+        is_current = trust.check(self.signatory, head.signed_at, TABLE_HEAD)
         if head.issuer != trust.issuer.identifier:
             raise RefusedError("wrong_head", "The table head is that of another issuer.")
-        return cls(head, head_digest(data), data)
+        if not is_current and head.day > day_at(head.signed_at, trust.zone):
+            raise key_not_current(TABLE_HEAD)  # A backdated time must not reach a later day.
+        return is_current
 
     def of_day(self, day: date) -> "SignedHead":
         if self.head.day != day:

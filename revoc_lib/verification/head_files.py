@@ -1,6 +1,6 @@
 """The heads file: signed heads to compare with others'. With two in conflict, it is proof."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from revoc_lib.certificates import TrustAnchor
@@ -8,7 +8,8 @@ from revoc_lib.encoding import Fields, to_cbor
 from revoc_lib.errors import RefusedError, malformed
 from revoc_lib.jose import PublicKey
 from revoc_lib.verification.conflicts import Conflict, SignedHead, conflict_between
-from revoc_lib.verification.trust import IssuerTrust, TrustedIssuer
+from revoc_lib.verification.policy import TrustedIssuer
+from revoc_lib.verification.trust import IssuerTrust
 
 FORMAT_VERSION = 1
 HEADS_MAGIC = b"daykey-heads\n"
@@ -23,34 +24,44 @@ _WHAT = "heads file"
 class HeadsFile:
     """Its keys and roots count only against a fingerprint known from elsewhere."""
 
-    unverified_trust: IssuerTrust
+    unverified_issuer: TrustedIssuer
+    unverified_anchors: Sequence[TrustAnchor]
     unverified_heads: Sequence[bytes] = field(repr=False)
+
+    @classmethod
+    def of(cls, trust: IssuerTrust, heads: Iterable[bytes]) -> "HeadsFile":
+        return cls(trust.issuer, [root.anchor for root in trust.roots], as_many_as_fit(heads))
 
     @classmethod
     def proving(cls, conflicts: Iterable[Conflict], trust: IssuerTrust) -> "HeadsFile":
         heads = (signed.data for found in conflicts for signed in (found.first, found.second))
-        return cls(trust, as_many_as_fit(dict.fromkeys(heads)))
+        return cls.of(trust, dict.fromkeys(heads))
 
     @property
     def issuer(self) -> str:
-        return self.unverified_trust.issuer.identifier
+        return self.unverified_issuer.identifier
 
     def conflict(self, trust: IssuerTrust) -> Conflict:
         """What a file of two heads proves to whoever has this trust."""
-        if len(self.unverified_heads) == 2:
-            one, other = (SignedHead.verify(data, trust) for data in self.unverified_heads)
-            if found := conflict_between(one, other):
-                return found
+        return self._conflict(lambda data: SignedHead.verify(data, trust))
+
+    def claimed_conflict(self) -> Conflict:
+        """What it would prove to whoever trusts its keys."""
+        return self._conflict(lambda data: SignedHead.read(data, self.unverified_issuer.keys))
+
+    def _conflict(self, read: Callable[[bytes], SignedHead]) -> Conflict:
+        heads = self.unverified_heads
+        if len(heads) == 2 and (found := conflict_between(*map(read, heads))):
+            return found
         raise RefusedError("no_conflict", "The file does not hold two heads in conflict.")
 
     def to_bytes(self) -> bytes:
-        trust = self.unverified_trust
         return HEADS_MAGIC + to_cbor(
             {
                 "v": FORMAT_VERSION,
                 "issuer": self.issuer,
-                "keys": [key.to_jwk() for key in trust.issuer.keys],
-                "anchors": [anchor.to_bytes() for anchor in trust.anchors],
+                "keys": [key.to_jwk() for key in self.unverified_issuer.keys],
+                "anchors": [anchor.to_bytes() for anchor in self.unverified_anchors],
                 "heads": list(self.unverified_heads),
             }
         )
@@ -73,7 +84,7 @@ class HeadsFile:
         issuer = TrustedIssuer(
             identifier=stored.get("issuer", str), keys=[PublicKey(jwk) for jwk in keys]
         )
-        return cls(IssuerTrust(issuer, [TrustAnchor(anchor) for anchor in anchors]), heads)
+        return cls(issuer, [TrustAnchor(anchor) for anchor in anchors], heads)
 
 
 def as_many_as_fit(heads: Iterable[bytes]) -> list[bytes]:
@@ -85,21 +96,6 @@ def as_many_as_fit(heads: Iterable[bytes]) -> list[bytes]:
             break
         taken.append(data)
     return taken
-
-
-def known_by(unverified: IssuerTrust, fingerprints: Collection[str]) -> IssuerTrust:
-    """Only the keys and roots that have one of these fingerprints."""
-    issuer = unverified.issuer
-    keys = {key.thumbprint: key for key in issuer.keys if key.thumbprint in fingerprints}
-    anchors = {a.fingerprint: a for a in unverified.anchors if a.fingerprint in fingerprints}
-    if not keys and not anchors:
-        raise RefusedError(
-            "wrong_fingerprint", f"{issuer.identifier[:200]} shows no key with that fingerprint."
-        )
-    entry = TrustedIssuer(
-        identifier=issuer.identifier, keys=list(keys.values()), tables_url=issuer.tables_url
-    )
-    return IssuerTrust(entry, list(anchors.values()))
 
 
 def _too_large() -> RefusedError:

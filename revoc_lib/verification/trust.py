@@ -1,59 +1,155 @@
-"""What a verifier knows of an issuer before it sees any credential."""
+"""Who may sign for one issuer, and when. docs/protocol.md has the rules."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cached_property
 
-from revoc_lib.certificates import Chain, TrustAnchor
+from revoc_lib.certificates import Certified, Chain
+from revoc_lib.days import zone_named
 from revoc_lib.errors import RefusedError
 from revoc_lib.jose import PublicKey, Signed
+from revoc_lib.key_periods import ALWAYS, KeyPeriod, read_periods
+from revoc_lib.verification.policy import (
+    Policy,
+    TrustedIssuer,
+    TrustedRoot,
+    entries_for,
+    entry_for,
+)
 
-
-@dataclass(frozen=True, kw_only=True)
-class TrustedIssuer:
-    """Tables are fetched from `tables_url` alone, whatever address a credential names.
-
-    Left empty, it is the identifier with "/tables".
-    """
-
-    identifier: str
-    keys: Sequence[PublicKey]
-    tables_url: str = ""
-
-    def __post_init__(self) -> None:
-        if not self.tables_url:
-            object.__setattr__(self, "tables_url", f"{self.identifier.rstrip('/')}/tables")
+FIRST_ZONE = timezone(timedelta(hours=14))  # Where each day begins first.
 
 
 @dataclass(frozen=True)
-class IssuerTrust:
-    """An issuer signs with a pinned key, or with one that an anchor certifies for its name."""
+class Signatory:
+    """The key that really made a signature. Whether it may sign is `IssuerTrust`'s to say."""
 
-    issuer: TrustedIssuer
-    anchors: Sequence[TrustAnchor] = ()
+    fingerprint: str
+    is_pinned: bool
+    unverified_chain: Chain | None
+    periods: Mapping[str, KeyPeriod]  # What it says of the issuer's earlier keys.
 
-    @cached_property
-    def identity(self) -> tuple[str, frozenset[str], frozenset[str]]:
-        """All that a signature's acceptance depends on."""
-        keys = frozenset(key.thumbprint for key in self.issuer.keys)
-        return self.issuer.identifier, keys, frozenset(a.fingerprint for a in self.anchors)
-
-    def check(self, signed: Signed, signed_at: datetime, what: str) -> None:
-        if signed.is_signed_by(self.issuer.keys):
-            return
+    @classmethod
+    def of(cls, signed: Signed, pinned: Iterable[PublicKey], what: str) -> "Signatory":
+        named, periods = signed.header.raw.get("kid"), read_periods(signed.header)
+        for key in sorted(pinned, key=lambda key: key.thumbprint != named):
+            if signed.is_signed_by([key]):
+                return cls(key.thumbprint, True, None, periods)
         chain = Chain.read(signed.header)
-        if chain is None or not signed.is_signed_by([chain.key]):
+        if chain is None or not signed.is_signed_by([key := chain.key]):
             raise RefusedError(
                 "bad_signature",
                 f"The {what} is not signed by a known key of its issuer. Do not rely on it. "
                 "If the issuer has changed its key, confirm it again on the trust list.",
             )
-        # As of the signing, so that what was signed outlives the certificate.
-        chain.verify(self.anchors, signed_at)
-        if not chain.names(self.issuer.identifier):
+        return cls(key.thumbprint, False, chain, periods)
+
+
+@dataclass(frozen=True)
+class IssuerTrust:
+    """A policy, as it bears on one issuer at one time."""
+
+    policy: Policy
+    issuer: TrustedIssuer
+    roots: Sequence[TrustedRoot]  # Those that may certify its keys.
+    now: datetime
+    zone: tzinfo = FIRST_ZONE
+    heard: Mapping[str, KeyPeriod] = field(default_factory=dict)  # From a current key.
+
+    @classmethod
+    def of(cls, policy: Policy, identifier: str, now: datetime) -> "IssuerTrust":
+        """For the issuer's heads, with no credential at hand."""
+        issuer = entry_for(policy, identifier)
+        roots = [root for root in policy.roots if root.scope.overlaps(issuer.scope)]
+        zone = zone_named(issuer.time_zone) if issuer.time_zone else FIRST_ZONE
+        return cls(policy, issuer, roots, now, zone)
+
+    @cached_property
+    def pinned(self) -> frozenset[str]:
+        return frozenset(key.thumbprint for key in self.issuer.keys)
+
+    def hearing(self, current: Signatory) -> "IssuerTrust":
+        """With what a current key says of the earlier ones. It lasts for one check."""
+        said = {
+            name: period.narrowed(self.heard.get(name, ALWAYS))
+            for name, period in current.periods.items()
+        }
+        return replace(self, heard={**self.heard, **said}) if said else self
+
+    def check(self, who: Signatory, signed_at: datetime | None, what: str) -> bool:
+        """Raise unless the key may have signed then. Returns whether it is current now.
+
+        `signed_at` is the signer's own word, so it can only make things worse for it.
+        """
+        period = self._period_of(who)
+        if period.disowned:
+            raise RefusedError(
+                "disowned_key",
+                f"The {what} is signed by a key that its issuer has disowned. Do not rely on it. "
+                "The issuer must replace it.",
+            )
+        if (chain := who.unverified_chain) is not None:
+            is_vouched_for = who.fingerprint in self.heard
+            self._require_certified(chain, signed_at if is_vouched_for else None, what)
+            period = period.narrowed(KeyPeriod(until=chain.valid_until))
+        if period.is_current(self.now):
+            return True
+        if signed_at is None or not period.covers(signed_at):
+            raise key_not_current(what, period)
+        return False
+
+    def require_current(self, who: Signatory, what: str) -> None:
+        self.check(who, None, what)
+
+    def _period_of(self, who: Signatory) -> KeyPeriod:
+        """A certified key cannot shed its period by signing under another of its names."""
+        chain, name = who.unverified_chain, who.fingerprint
+        entries = [self.issuer, *entries_for(self.policy, chain.identifiers if chain else ())]
+        period = self.heard.get(name, ALWAYS)
+        for entry in entries:
+            period = period.narrowed(entry.periods[name]) if name in entry.periods else period
+        return period
+
+    def _require_certified(self, chain: Chain, vouched_at: datetime | None, what: str) -> None:
+        name = self.issuer.identifier
+        at = judged_at(chain, vouched_at, self.now)
+        found = certifications(chain, self.roots, self.policy, at, self.now).values()
+        if not any(path.speaks_for(name) or path.subject == name for path in found):
             raise RefusedError(
                 "wrong_certificate",
                 f"The {what} is signed by '{chain.subject}', whose certificate does not name "
-                f"{self.issuer.identifier[:200]}. Do not rely on it.",
+                f"{name[:200]}. Do not rely on it.",
             )
+
+
+def judged_at(chain: Chain, vouched_at: datetime | None, now: datetime) -> datetime:
+    """A chain is judged now, unless it has ended and someone vouches for its key."""
+    if vouched_at is None or now <= chain.valid_until:
+        return now
+    return max(chain.valid_from, min(vouched_at, chain.valid_until))
+
+
+def certifications(
+    chain: Chain, roots: Iterable[TrustedRoot], policy: Policy, at: datetime, now: datetime
+) -> dict[str, Certified]:
+    """By the root's fingerprint, each path on which the leaf may issue. Raises if there is none."""
+    paths = [path for path in chain.verify([root.anchor for root in roots], at) if path.may_issue]
+    if not paths:
+        raise RefusedError(
+            "wrong_certificate",
+            f"The certificate of '{chain.subject}' is for another use, such as TLS, and not for "
+            "signing credentials. Do not rely on it.",
+        )
+    for path in paths:
+        path.check_revocation(policy.revocation_lists, now)
+    return {path.anchor.fingerprint: path for path in paths}
+
+
+def key_not_current(what: str, period: KeyPeriod = ALWAYS) -> RefusedError:
+    ended = f" Its period ends on {period.until:%Y-%m-%d}." if period.until else ""
+    return RefusedError(
+        "key_not_current",
+        f"The {what} is signed by a key of the issuer's that is not current, and may not sign "
+        f"this.{ended} Do not rely on it.",
+    )

@@ -1,12 +1,12 @@
 """The answer to an accepted presentation."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from enum import StrEnum
 from typing import Any
 
-from revoc_lib.errors import UnavailableError
+from revoc_lib.errors import ADD_IF_KNOWN, DaykeyError, UnavailableError
 from revoc_lib.status.documents import DayRestriction, Kind
 
 
@@ -32,7 +32,10 @@ def gravest(restrictions: Sequence[DayRestriction], *, is_today: bool) -> Status
 
 @dataclass(frozen=True, kw_only=True)
 class DayResult:
-    """One day's status. `error` and `message` say why a day is unavailable."""
+    """One day's status. `error` and `message` say why a day is unavailable.
+
+    An answer about the present holds until `expires_at`.
+    """
 
     status: Status
     restrictions: Sequence[DayRestriction] = ()
@@ -40,10 +43,28 @@ class DayResult:
     late: bool = False
     error: str | None = None
     message: str | None = None
+    expires_at: datetime | None = None
 
 
-def unavailable(error: UnavailableError) -> DayResult:
-    return DayResult(status=Status.UNAVAILABLE, error=error.code, message=error.message)
+def as_unavailable(error: DaykeyError) -> UnavailableError:
+    """Bad tables are the issuer's fault or the network's, and never the holder's."""
+    # Always a new error, since a traceback holds on to what was downloaded.
+    if isinstance(error, UnavailableError):
+        return UnavailableError(error.code, error.message)
+    cause = error.message.removesuffix(" Ask for a new copy.").removesuffix(ADD_IF_KNOWN)
+    return UnavailableError(
+        "damaged_tables", f"{cause} Try again, and tell the issuer if it lasts."
+    )
+
+
+def unavailable(error: DaykeyError) -> DayResult:
+    cause = as_unavailable(error)
+    return DayResult(status=Status.UNAVAILABLE, error=cause.code, message=cause.message)
+
+
+OUT_OF_DATE = unavailable(
+    UnavailableError("out_of_date", "What this answer rested on no longer holds. Check it again.")
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,3 +94,9 @@ class Verdict:
     def __bool__(self) -> bool:
         # Otherwise `if verifier.check(...)` would pass a revoked credential.
         return self.valid
+
+
+def as_it_stands(verdict: Verdict, now: datetime) -> Verdict:
+    """A kept verdict, without the answers that have expired since."""
+    ended = (day for day, r in verdict.days.items() if r.expires_at and now > r.expires_at)
+    return replace(verdict, days={**verdict.days, **dict.fromkeys(ended, OUT_OF_DATE)})

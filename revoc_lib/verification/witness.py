@@ -1,11 +1,12 @@
-"""Holding an issuer to the heads that it has shown before."""
+"""Holding an issuer to the heads and status lists that it has shown before."""
 
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 
-from revoc_lib.days import ONE_DAY
+from revoc_lib.days import FIRST_DAY, ONE_DAY
+from revoc_lib.encoding import to_timestamp
 from revoc_lib.errors import RefusedError, UnavailableError
 from revoc_lib.verification.cache import TableCache
 from revoc_lib.verification.conflicts import Conflict, SignedHead, conflict_between
@@ -37,12 +38,23 @@ class Witness:
     memory: VerifierMemory
     cache: TableCache
     disputed: set[date] = field(default_factory=set)
+    _days: Collection[date] = ()
     _stored: dict[date, bytes] = field(default_factory=dict)
     _heads: dict[date, SignedHead] = field(default_factory=dict)
 
+    @property
+    def issuer(self) -> str:
+        return self.trust.issuer.identifier
+
+    def hear(self, live: SignedHead) -> None:
+        """Go on with what today's head says of the issuer's earlier keys."""
+        if (trust := self.trust.hearing(live.signatory)).heard != self.trust.heard:
+            self.trust = trust
+            self.recall(self._days)
+
     def recall(self, days: Collection[date]) -> None:
         """Turn to these days, of which there should be at most DAYS_AT_ONCE."""
-        self._stored, self._heads = {}, {}
+        self._days, self._stored, self._heads = days, {}, {}
         self._load({near for day in days for near in _around(day)})
 
     def kept(self, day: date) -> SignedHead | None:
@@ -51,7 +63,7 @@ class Witness:
 
     def examine(self, data: bytes, day: date) -> SignedHead:
         """A served head, if it is authentic, in no conflict, and not older than the kept one."""
-        signed = self.cache.verified_head(data, self.trust).of_day(day)
+        signed = self.cache.served_head(data, day, self.trust)
         self._compare(signed)
         kept = self.kept(day)
         if kept and signed.head.sequence < kept.head.sequence:
@@ -67,29 +79,27 @@ class Witness:
             kept = self.kept(day)
             if kept and kept.head.sequence >= signed.head.sequence:
                 return
-            issuer = self.trust.issuer.identifier
-            if self.memory.keep_head(issuer, day, signed.data, self._stored.get(day)):
+            if self.memory.keep_head(self.issuer, day, signed.data, self._stored.get(day)):
                 self._stored[day], self._heads[day] = signed.data, signed
                 return
             # Another check came first, and what it was shown may differ.
             self._load(_around(day))
             self._compare(signed)
-        raise UnavailableError("storage_failed", "The table head could not be kept. Try again.")
+        raise _not_kept()
 
     def note(self, conflict: Conflict) -> None:
         """One proof for each day is enough, and bounds what an issuer can make us store."""
         for day in set(conflict.days) - self.disputed:
             proof = HeadsFile.proving([conflict], self.trust).to_bytes()
-            self.memory.keep_conflict(self.trust.issuer.identifier, day, proof)
+            self.memory.keep_conflict(self.issuer, day, proof)
             self.disputed.add(day)
 
     def _load(self, days: Collection[date]) -> None:
-        issuer = self.trust.issuer.identifier
-        for day, data in self.memory.heads(issuer, days).items():
+        for day, data in self.memory.heads(self.issuer, days).items():
             self._stored[day] = data
             with suppress(RefusedError):
-                self._heads[day] = self.cache.verified_head(data, self.trust).of_day(day)
-        for day, proof in self.memory.conflicts(issuer, days):
+                self._heads[day] = self.cache.served_head(data, day, self.trust)
+        for day, proof in self.memory.conflicts(self.issuer, days):
             with suppress(RefusedError):
                 if day in HeadsFile.from_bytes(proof).conflict(self.trust).days:
                     self.disputed.add(day)
@@ -108,3 +118,24 @@ class Witness:
     def _require_undisputed(self, day: date) -> None:
         if day in self.disputed:
             raise conflicting_tables()
+
+
+def require_newest_list(memory: VerifierMemory, issuer: str, uri: str, signed_at: datetime) -> None:
+    """A list's time is kept as a head is, so that every `VerifierMemory` can hold it."""
+    name, mark = f"{issuer} {uri}", to_timestamp(signed_at).to_bytes(8)
+    for _ in range(_MOST_TRIES):
+        kept = memory.heads(name, [FIRST_DAY]).get(FIRST_DAY)
+        if kept is not None and mark < kept:
+            raise UnavailableError(
+                "stale_tables",
+                "The issuer served an older status list than it did before. Try again in a moment.",
+            )
+        if mark == kept or memory.keep_head(name, FIRST_DAY, mark, kept):
+            return
+    raise _not_kept()
+
+
+def _not_kept() -> UnavailableError:
+    return UnavailableError(
+        "storage_failed", "What the issuer signed could not be kept. Try again."
+    )

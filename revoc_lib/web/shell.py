@@ -13,6 +13,7 @@ from flask_wtf.csrf import CSRFProtect
 from revoc_lib.web import display
 from revoc_lib.web.failures import register_error_pages, register_oauth_errors
 from revoc_lib.web.folder import ServiceFolder
+from revoc_lib.web.key_view import key_standing
 from revoc_lib.web.proxy import behind_proxy
 from revoc_lib.web.rate_limits import create_limiter
 from revoc_lib.web.settings import Site
@@ -82,7 +83,7 @@ def create_shell(
     )
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.globals.update(role=role, site=site, navigation=navigation, **display.GLOBALS)
-    app.jinja_env.filters.update(display.FILTERS)
+    app.jinja_env.filters.update(display.FILTERS, key_standing=key_standing)
     app.after_request(_add_headers)
     register_error_pages(app)
     return app

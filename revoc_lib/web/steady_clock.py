@@ -121,6 +121,9 @@ class SteadyClock:
     def jump(self) -> Jump | None:
         return self._look()[1]
 
+    def warning(self, role: str) -> str | None:
+        return jump.warning(role) if (jump := self.jump()) else None
+
     def confirm(self) -> datetime:
         """Believe the clock as it stands, and return its time."""
         with self._threads, self._processes():

@@ -34,7 +34,13 @@ _RESTRICTION = record(
 )
 _DAY_RESULT = record(
     {"status": {"enum": list(Status)}, "restrictions": list_of(_RESTRICTION)},
-    {"signed_at": MOMENT, "late": FLAG, "error": TEXT, "message": TEXT},
+    {
+        "signed_at": MOMENT,
+        "late": FLAG,
+        "expires_at": described(MOMENT, "An answer about the present holds until then."),
+        "error": TEXT,
+        "message": TEXT,
+    },
 )
 VERDICT_SCHEMA = record(
     {
@@ -84,7 +90,12 @@ def verdict_as_json(verdict: Verdict) -> dict[str, Any]:
 
 
 def _day(result: DayResult) -> dict[str, Any]:
-    day = {"status": result.status, "restrictions": list(map(_restriction, result.restrictions))}
+    day: dict[str, Any] = {
+        "status": result.status,
+        "restrictions": list(map(_restriction, result.restrictions)),
+    }
+    if result.expires_at:
+        day["expires_at"] = iso(result.expires_at)
     if result.signed_at:
         return {**day, "signed_at": iso(result.signed_at), "late": result.late}
     return {**day, "error": result.error, "message": result.message} if result.error else day

@@ -14,7 +14,7 @@ from tests.durability.archive import Archive
 from tests.durability.rig import PASSWORD, URLS, rigged
 from tests.support.scene import day
 from tests.support.stack import Visitor, words
-from verifier_portal.actions import deposits
+from verifier_portal.actions import deposits, rechecking
 from wallet_app.actions import cards, keeping, sharing
 from wallet_app.actions.root_keys import fetch_root_key
 
@@ -72,7 +72,7 @@ def test_the_data_folders_publish_present_and_verify(rig, files):
     goes_on_working(rig, files)
     with rig.serving("issuer"), rig.data.verifier() as verifier:
         assert rig.run("audit", URLS["issuer"])["days"] == f"{day(0)}..{day(4)}"
-        deposits.check_deposits(verifier)
+        rechecking.check_deposits(verifier)
         (deposit,) = deposits.deposits_of(verifier, SAMPLE["case"])
     assert [entry.status for entry in deposit.days] == ["valid"] * 3 + ["revoked"] * 2
 

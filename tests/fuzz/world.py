@@ -17,8 +17,8 @@ from joserfc.jws import JWSRegistry
 import revoc_lib as daykey
 from revoc_lib.encoding import from_base64, to_base64
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
-from revoc_lib.verification.trust import IssuerTrust
 from revoc_lib.web.certifying import PEM, SmallAuthority
+from tests.support.trust import trust_in
 
 ISSUER = "https://issuer.example"
 VERIFIER = "https://verifier.example"
@@ -106,7 +106,7 @@ class World:
         self.certified_verifier = self.ca.new_signer("Verifier", VERIFIER, NOW)
 
         self.issuer = daykey.MemoryIssuer(ISSUER, self.authority.parameters, key=self.issuer_key)
-        self.trust = IssuerTrust(self.issuer.trust_entry, [self.anchor])
+        self.trust = trust_in(self.issuer.trust_entry, [self.anchor], NOW)
         self.issued, self.held = self._revoked()
         self.committed, self.committed_held = self._revoked(commitment=True)
         self.issuer.publish(NOW)

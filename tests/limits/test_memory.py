@@ -24,7 +24,7 @@ from tests.limits.bombs import MEGABYTE, deflated, saved, sheet_row, with_code
 from tests.support.demo import run
 from tests.support.scene import VERIFIER, failing
 from tests.support.stack import PASSWORD, Stack
-from verifier_portal.storage.evidence import Evidence, Trust
+from verifier_portal.storage.evidence import Evidence
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Memory is bounded on Linux only.")
 pillow_heif.register_heif_opener()
@@ -259,7 +259,7 @@ def test_a_check_of_too_many_days_is_refused(scene, command):
         client_ids=[],
         checked_at=scene.now + timedelta(days=3660),
         days=None,
-        unverified_trust=Trust([scene.issuer.trust_entry], [scene.authority.parameters], []),
+        unverified_policy=scene.verifier.policy,
         files={},
     )
     trusting = f"--fingerprint={scene.key.public.thumbprint}"

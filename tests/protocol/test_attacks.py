@@ -16,25 +16,28 @@ from revoc_lib.status.cells import CELL_BYTES, open_cells
 from revoc_lib.status.day_values import DaySecret, descend
 from revoc_lib.status.grants import Grant
 from revoc_lib.status.heads import head_path, read_own_head
-from revoc_lib.status.parts import cells_in_slots
-from revoc_lib.status.shape import choose_shape
+from revoc_lib.status.parts import cells_in_slots, verified_content
+from revoc_lib.status.reading import DayTables
+from revoc_lib.status.shape import PartKind, choose_shape
+from revoc_lib.verification.cache import TableCache
 from revoc_lib.verification.fetching import Fetcher
 from revoc_lib.verification.memory import ProcessMemory
-from revoc_lib.verification.trust import IssuerTrust
+from revoc_lib.verification.witness import Witness
 from tests.support.scene import ISSUER, day, failing, identity
+from tests.support.trust import trust_in
 
 GROUP_OF_FOUR = next(offset for offset in range(4, 8) if day_number(day(offset)) % 4 == 0)
 
 
 def public_tables(scene, held, on):
+    trust = trust_in(scene.issuer.trust_entry, now=scene.now)
     fetcher = Fetcher(
-        IssuerTrust(scene.issuer.trust_entry),
-        scene.issuer,
-        ProcessMemory(),
-        UTC,
-        scene.now,
+        Witness(replace(trust, zone=UTC), ProcessMemory(), TableCache()), scene.issuer
     )
-    return fetcher.fetch_all(bytes.fromhex(held.id), [on])[on]
+    data, *files = fetcher.fetch_all([on], bytes.fromhex(held.id)).values()
+    head = read_own_head(data)
+    contents = (verified_content(f, head.build, k, 0) for f, k in zip(files, PartKind, strict=True))
+    return DayTables(head, *contents)
 
 
 def every_cell(tables):

@@ -41,10 +41,13 @@ ELSEWHERE_ONLY = ROOT.certify(
     extensions=[x509.NameConstraints([x509.DNSName("other.example")], None)],
 )
 UNKNOWN_RULE = x509.UnrecognizedExtension(x509.ObjectIdentifier("1.3.6.1.4.1.32473.1"), b"\x05\x00")
+TLS_ONLY = x509.ExtendedKeyUsage([x509.ExtendedKeyUsageOID.SERVER_AUTH])
 BAD_CHAINS = {
     "a root of the same name": (Party.root().certify("Office", names=[ISSUER]), "untrusted_root"),
-    "another issuer's": (ROOT.certify("Other", names=["other.example"]), "wrong_certificate"),
-    "no name at all": (ROOT.certify("Office"), "wrong_certificate"),
+    "for TLS only": (
+        ROOT.certify("Office", names=["issuer.example"], extensions=[TLS_ONLY]),
+        "wrong_certificate",
+    ),
     "under a leaf": (NOT_AN_AUTHORITY.certify("Office", names=[ISSUER]), "bad_certificate"),
     "under a limited key": (MAY_NOT_CERTIFY.certify("Office", names=[ISSUER]), "bad_certificate"),
     "outside its names": (
@@ -71,6 +74,40 @@ def test_bad_chains(name):
     assert scene.wire.requests == []
 
 
+NOT_THE_ISSUER = {
+    "another host's": ROOT.certify("Other", names=["other.example"]),
+    "no name at all": ROOT.certify("Other"),
+    "a neighbour's": ROOT.certify("Other", names=[f"{ISSUER}/fishing", "issuer.example"]),
+    "under a constrained authority": ELSEWHERE_ONLY.certify("Other", names=[ISSUER]),
+}
+
+
+@pytest.mark.parametrize("name", NOT_THE_ISSUER)
+def test_a_leaf_that_does_not_name_the_address_never_speaks_for_it(name):
+    honest, forger = Scene(), certified(NOT_THE_ISSUER[name])
+    honest.issue()
+    verifier = honest.new_verifier(anchors=[ROOT.anchor])
+    verdict = verifier.check(forger.present(forger.issue(commitment=True)), now=START)
+    assert (verdict.issuer, verdict.days[verdict.today].error) == ("CN=Other", "no_tables_address")
+    assert honest.wire.requests == []
+
+    # Nor does it sign heads for the issuer's own credentials.
+    held = honest.issue(commitment=True)
+    forger.wait(seconds=1)
+    served = honest.new_verifier(anchors=[ROOT.anchor], tables=forger.issuer)
+    result = served.check(honest.present(held), now=START).days[START.date()]
+    assert "does not name" in result.message
+
+
+def test_an_issuer_cannot_give_a_holder_an_address_of_their_own():
+    scene = certified(ROOT.certify("Office", names=["issuer.example"]))
+    signer = scene.issuer._signer
+    scene.issuer = daykey.MemoryIssuer(f"{ISSUER}/holders/1", scene.authority.parameters)
+    scene.issuer._signer = signer
+    assert scene.today(scene.issue()).error == "no_tables_address"
+    assert scene.wire.requests == []
+
+
 def test_a_borrowed_chain_is_no_signature():
     scene = certified(GOOD)
     scene.issuer._signer = replace(GOOD.signer, key=daykey.SigningKey.generate())
@@ -87,7 +124,8 @@ def test_what_was_signed_outlives_its_certificate_and_nothing_new_is_signed(monk
         scene.wait(days=1)
     with failing("certificate_expired"):
         scene.issue()
-    scene.issuer._signer = GOOD.signer
+    ended = {short.signer.key.public.thumbprint: daykey.KeyPeriod(until=scene.now, retired=True)}
+    scene.issuer._signer = replace(GOOD.signer, earlier=ended)
     scene.wait(days=1)
     assert scene.statuses(scene.present(held, "-3..today")) == ["valid"] * 4
 
@@ -95,7 +133,8 @@ def test_what_was_signed_outlives_its_certificate_and_nothing_new_is_signed(monk
     scene.issuer._signer = short.signer
     with failing("certificate_expired"):
         scene.today(scene.issue())
-    assert scene.today(held).status == "unavailable"
+    with failing("certificate_expired"):
+        scene.today(held)  # Today's head is now the ended key's own, and cannot vouch for it.
 
 
 def test_anchors_are_read_as_people_save_them():

@@ -16,10 +16,10 @@ from revoc_lib.verification import fetching
 from revoc_lib.verification.audit.comparing import Comparison
 from revoc_lib.verification.cache import TableCache
 from revoc_lib.verification.conflicts import SignedHead, conflict_between
-from revoc_lib.verification.head_files import HEADS_MAGIC, HeadsFile, known_by
+from revoc_lib.verification.head_files import HEADS_MAGIC, HeadsFile
 from revoc_lib.verification.memory import ProcessMemory
-from revoc_lib.verification.trust import IssuerTrust
 from tests.support.scene import ISSUER, Scene, day, failing
+from tests.support.trust import trust_by_fingerprint, trust_in
 
 P256_ORDER = 0xFFFFFFFF00000000FFFFFFFFFFFFFFFFBCE6FAADA7179E84F3B9CAC2FC632551
 OTHER = bytes(32)
@@ -58,7 +58,7 @@ for _ in range(3):
     PAST.wait(days=1)
     LIVE.append(head_of(PAST, len(LIVE)))
 FINAL = [head_of(PAST, offset) for offset in range(3)]
-TRUST = IssuerTrust(PAST.issuer.trust_entry)
+TRUST = trust_in(PAST.issuer.trust_entry)
 
 
 def between(one, other, trust=TRUST):
@@ -84,7 +84,7 @@ def test_each_rule_in_either_order(true, base, changes, rule, days):
 
 def test_no_two_honest_heads_conflict_however_they_are_signed():
     newer = daykey.SigningKey.generate()
-    trust = IssuerTrust(replace(TRUST.issuer, keys=[PAST.key.public, newer.public]))
+    trust = trust_in(replace(TRUST.issuer, keys=[PAST.key.public, newer.public]))
     honest = [*LIVE, *FINAL]
     heads = [*honest, *map(twin, honest), *(resigned(PAST, data, newer) for data in honest)]
     # Restored on day 3, and again after a gap: the numbers jump, and no day before is named.
@@ -96,11 +96,11 @@ def test_no_two_honest_heads_conflict_however_they_are_signed():
 
 def test_a_proof_needs_both_heads_under_the_fingerprint():
     forger = daykey.SigningKey.generate()
-    claimed = IssuerTrust(replace(TRUST.issuer, keys=[PAST.key.public, forger.public]))
+    claimed = trust_in(replace(TRUST.issuer, keys=[PAST.key.public, forger.public]))
 
     def proven(second):
-        file = HeadsFile.from_bytes(HeadsFile(claimed, [FINAL[1], second]).to_bytes())
-        return file.conflict(known_by(file.unverified_trust, [PAST.key.public.thumbprint]))
+        file = HeadsFile.from_bytes(HeadsFile.of(claimed, [FINAL[1], second]).to_bytes())
+        return file.conflict(trust_by_fingerprint(file, PAST.key.public.thumbprint))
 
     assert proven(resigned(PAST, FINAL[1], late=True)).rule == "two_finals"
     with failing("bad_signature"):
@@ -111,7 +111,7 @@ def test_a_proof_needs_both_heads_under_the_fingerprint():
         proven(twin(FINAL[1]))
 
 
-PROOF = HeadsFile(TRUST, [FINAL[1], resigned(PAST, FINAL[1], late=True)]).to_bytes()
+PROOF = HeadsFile.of(TRUST, [FINAL[1], resigned(PAST, FINAL[1], late=True)]).to_bytes()
 
 
 @given(st.integers(0, 600) | st.integers(0, len(PROOF) - 1), st.binary(max_size=3))
@@ -127,7 +127,7 @@ def test_a_file_of_a_newer_format_or_too_many_heads():
     with failing("unsupported_version"):
         HeadsFile.from_bytes(HEADS_MAGIC + to_cbor({"v": 2}))
     with failing("too_large"):
-        HeadsFile.from_bytes(HeadsFile(TRUST, [b""] * 20_001).to_bytes())
+        HeadsFile.from_bytes(HeadsFile(TRUST.issuer, [], [b""] * 20_001).to_bytes())
 
 
 SKETCHES = st.tuples(st.integers(0, 2), st.integers(1, 12), st.booleans(), st.integers(0, 6))
@@ -139,7 +139,7 @@ def test_an_audit_finds_a_conflict_whenever_some_pair_has_one(sketches):
     for number, (offset, sequence, final, named) in enumerate(sketches):
         previous = bytes([named]) * 32 if named < 3 else None
         changes = {"day": day(offset), "sequence": sequence, "final": final, "previous": previous}
-        heads.append(SignedHead(replace(BASE, **changes), bytes([number]) * 32, b""))
+        heads.append(SignedHead(replace(BASE, **changes), bytes([number]) * 32, None, b""))
         comparison.add(heads[-1])
     pairs = combinations(heads, 2)
     assert bool(comparison.conflicts) == any(conflict_between(*pair) for pair in pairs)
@@ -227,20 +227,20 @@ def test_endless_lies_are_stored_once(scene, held):
 
 def test_a_cached_head_is_not_believed_under_other_keys():
     cache = TableCache()
-    cache.verified_head(FINAL[0], TRUST)
+    cache.served_head(FINAL[0], day(0), TRUST)
     stranger = replace(TRUST.issuer, keys=[daykey.SigningKey.generate().public])
     with failing("bad_signature"):
-        cache.verified_head(FINAL[0], IssuerTrust(stranger))
+        cache.served_head(FINAL[0], day(0), trust_in(stranger))
 
 
 def test_the_cache_forgets_the_least_recently_used():
     cache = TableCache(megabytes=1)
     heads = [resigned(PAST, FINAL[0], sequence=number) for number in range(1, 200)]
-    first, second = (cache.verified_head(data, TRUST) for data in heads[:2])
+    first, second = (cache.served_head(data, day(0), TRUST) for data in heads[:2])
     for data in heads[2:]:
-        cache.verified_head(data, TRUST)
-        assert cache.verified_head(heads[0], TRUST) is first
-    assert cache.verified_head(heads[1], TRUST) is not second
+        cache.served_head(data, day(0), TRUST)
+        assert cache.served_head(heads[0], day(0), TRUST) is first
+    assert cache.served_head(heads[1], day(0), TRUST) is not second
 
 
 @pytest.mark.parametrize("junk", [b"", bytes(80_000)], ids=["true parts", "junk"])

@@ -10,6 +10,7 @@ import revoc_lib as daykey
 from revoc_lib.credentials import proofs
 from revoc_lib.encoding import Fields, from_base64, to_base64, to_json
 from revoc_lib.holder import claims_revealed_by
+from revoc_lib.qr.files import read_presentation
 from revoc_lib.status.heads import HEAD_TYPE, head_digest
 from tests.support.foreign import (
     ABSENT,
@@ -71,6 +72,13 @@ def test_a_credential_with_a_slip_is_held_and_checked(slip):
     for presentation in (own, shown(issued)):
         verdict = verifier().check(presentation, now=START)
         assert (verdict.valid, verdict.claims) == (True, {"name": "Zoë?>>"})
+
+
+@pytest.mark.parametrize("slip", [{"encode": padded}, {"encode": standard}, {"der": True}])
+def test_a_slip_survives_qr_codes_and_mail(slip):
+    presentation = shown(credential(**slip), **slip)
+    assert daykey.from_codes(daykey.to_codes(presentation)) == presentation
+    assert today(read_presentation(f"My code:\n{presentation}\nRegards".encode())) == "valid"
 
 
 def test_a_credential_without_its_last_tilde_is_held():
@@ -240,13 +248,12 @@ class TestTheHoldersOwnLimits:
         with failing("stale"):
             today(shown(iat=NOW - 3600, exp=NOW + 3600))
 
-    def test_an_answer_must_arrive_in_time_and_can_then_be_read_again(self):
+    def test_an_answer_must_arrive_in_time_and_is_no_deposit_after_its_end(self):
         answer, later = shown(aud=CLIENT_ID, exp=NOW + 30), START + timedelta(seconds=120)
         checker = verifier(client_ids=[CLIENT_ID])
         for deposit in (False, True):
             with failing("stale"):
                 checker.check(answer, now=later, nonce="n", deposit=deposit)
         assert checker.check(answer, now=START, nonce="n").valid
-        assert checker.check(answer, now=START + timedelta(days=90), deposit=True).valid
         with failing("stale"):
-            checker.check(shown(aud=CLIENT_ID, exp=NOW - 3600), now=later, deposit=True)
+            checker.check(answer, now=later, deposit=True)

@@ -34,8 +34,26 @@ def described():
                 yield f"{name}.{member}{shape(value)}"
 
 
+def pinned(name):
+    return (ROOT / "tests/vectors" / name).read_text().splitlines()
+
+
 def test_the_api_is_the_pinned_one():
-    assert list(described()) == (ROOT / "tests/vectors/api.txt").read_text().splitlines()
+    assert list(described()) == pinned("api-2.txt")
+
+
+def test_every_call_of_the_first_release_still_fits():
+    def split(line):
+        name, _, arguments = line.partition("(")
+        return name, bool(arguments), arguments[:-1].split(", ")
+
+    now = {(name, is_call): given for name, is_call, given in map(split, described())}
+    for name, is_call, before in map(split, pinned("api.txt")):
+        kept, added = now[name, is_call][: len(before)], now[name, is_call][len(before) :]
+        assert all(
+            old in (new, new.partition("=")[0]) for old, new in zip(before, kept, strict=True)
+        )
+        assert all("=" in argument or argument == "*" for argument in added), name
 
 
 def test_the_example_runs_without_the_apps():

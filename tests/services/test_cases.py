@@ -8,9 +8,19 @@ import pytest
 from revoc_lib import to_codes
 from revoc_lib.qr.drawing import draw_code, sheet_pdf, to_png
 from revoc_lib.verification import fetching
+from revoc_lib.verification.fingerprints import known_by
 from tests.support.scene import day, failing
 from tests.support.stack import error_code, words
-from verifier_portal.actions import cases, checking, deposits, recent_checks, reports, trusting
+from verifier_portal.actions import (
+    cases,
+    checking,
+    deposits,
+    recent_checks,
+    rechecking,
+    reports,
+    trusting,
+)
+from verifier_portal.actions.watching import watching
 from verifier_portal.storage.evidence import Evidence
 
 
@@ -55,7 +65,7 @@ def test_days_are_checked_as_they_come_and_changes_are_listed(stack):
     case = case_with(stack, stack.present(card, "today..+4"))
     stack.restrict(card, first_day="+1", last_day="+2", reason="Under review")
     stack.wait(days=3)
-    with deposits.watching(replace(stack.verifier, watch_seconds=1)):
+    with watching(replace(stack.verifier, watch_seconds=1)):
         for _ in range(300):
             if stored(stack, case)[1][1] != "pending":
                 break
@@ -95,10 +105,10 @@ def test_today_stays_open_until_it_has_ended(stack):
     stack.restrict(card)
     stack.wait(days=1)
     stack.stop("issuer")
-    deposits.check_deposits(stack.verifier)
+    rechecking.check_deposits(stack.verifier)
     assert stored(stack, case)[1] == ["unavailable"]
     stack.start("issuer")
-    deposits.check_deposits(stack.verifier)
+    rechecking.check_deposits(stack.verifier)
     row, statuses = stored(stack, case)
     assert (statuses, row.watched) == (["suspended"], False)
 
@@ -108,7 +118,7 @@ def test_a_long_grant_is_watched_to_the_end_of_its_month(stack):
     watched = []
     for days in (26, 1):
         stack.wait(days=days)
-        deposits.check_deposits(stack.verifier)
+        rechecking.check_deposits(stack.verifier)
         watched.append(stored(stack, case)[0].watched)
     assert (stack.now.date().day, watched) == (1, [True, False])
 
@@ -119,14 +129,14 @@ def test_a_grant_too_long_for_one_check_is_read_over_several_rounds(stack, monke
     stack.wait(hours=24 * 60)
     case = case_with(stack, stack.present(card, "-60..-1"))
     assert stored(stack, case)[1][::59] == ["unavailable", "valid"]
-    deposits.check_deposits(stack.verifier)
+    rechecking.check_deposits(stack.verifier)
     assert stored(stack, case)[1] == ["valid"] * 60
 
 
 def test_a_deposit_that_is_refused_later_does_not_stay_valid(stack):
     case = case_with(stack, stack.present(stack.issue(), "today..+1"))
     trusting.distrust(stack.verifier, stack.urls["issuer"])
-    deposits.check_deposits(stack.verifier)
+    rechecking.check_deposits(stack.verifier)
     assert stored(stack, case)[1] == ["unavailable", "pending"]
     assert "Refused" in words(stack.visitor("verifier").get(f"/cases/{case.id}"))
 
@@ -163,7 +173,7 @@ def test_evidence_holds_cached_tables_too_and_cannot_be_changed(stack, monkeypat
     stack.restrict(card, "revoked")  # Too late for what the page showed.
     saved = clerk.http.get(f"{result}/evidence").content
     assert error_code(clerk.post("/", {"files": ("a", saved)}, mode="deposit")) == "evidence_file"
-    evidence, listed = Evidence.from_bytes(saved), trusting.trust_list(stack.verifier)[0]
+    evidence, listed = Evidence.from_bytes(saved), stack.verifier.trust_list.current().policy
     fingerprint = stack.issuer.keyring.signer().key.public.thumbprint
     stack.stop("issuer")
 
@@ -171,9 +181,9 @@ def test_evidence_holds_cached_tables_too_and_cannot_be_changed(stack, monkeypat
         return [result.status for result in checking.check_evidence(evidence, trust).days.values()]
 
     assert read(evidence) == ["valid", "suspended", "valid"]
-    assert read(evidence, evidence.unverified_trust.known_by([fingerprint])) == read(evidence)
+    assert read(evidence, known_by(evidence.unverified_policy, [fingerprint])) == read(evidence)
     with failing("wrong_fingerprint"):
-        evidence.unverified_trust.known_by(["another"])
+        known_by(evidence.unverified_policy, ["another"])
     files = {**evidence.files, f"{day(1)}/head": evidence.files[f"{day(0)}/head"]}
     assert read(replace(evidence, files=files)) == ["valid", "unavailable", "valid"]
 

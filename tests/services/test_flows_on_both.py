@@ -12,7 +12,7 @@ from issuer_portal.storage.models import CredentialRow
 from revoc_lib import DaykeyError
 from tests.support.scene import day
 from tests.support.stack import PASSWORD, PERSON, words
-from verifier_portal.actions import cases, checking, deposits
+from verifier_portal.actions import cases, checking, deposits, rechecking
 from verifier_portal.storage.models import DepositDayRow
 
 
@@ -41,7 +41,7 @@ def test_from_issue_to_a_watched_case(either_stack):
     restricting.lift(stack.issuer, "test", card.id)
     stack.restart("issuer")
     stack.wait(days=1)
-    deposits.check_deposits(verifier)
+    rechecking.check_deposits(verifier)
     (deposit,) = deposits.deposits_of(verifier, case.id)
     assert [entry.status for entry in deposit.days] == ["valid", "suspended", "valid"]
     assert stack.statuses(stack.present(other)) == ["revoked"]

@@ -7,12 +7,13 @@ import pytest
 
 import issuer_portal.app
 from revoc_lib.status import building
-from revoc_lib.verification.trust import IssuerTrust
 from tests.support.lies import command_line, head_file, rewrite
 from tests.support.pki import INTERMEDIATE, ROOT
 from tests.support.scene import ISSUER, Scene, day
 from tests.support.stack import words
-from verifier_portal.actions import cases, checking, deposits, mirroring, trusting
+from tests.support.trust import trust_in
+from verifier_portal.actions import cases, checking, deposits, mirroring, rechecking, trusting
+from verifier_portal.actions.watching import watching
 from verifier_portal.storage import mirror
 from verifier_portal.storage.models import MirrorRow
 
@@ -68,7 +69,7 @@ def test_no_check_sends_the_issuer_anything(either_stack, requests):
         requests.clear()
         page = words(clerk.post("/", code=shown, mode="deposit"))
         deposits.deposit_files(stack.verifier, case.id, [("a.txt", shown.encode())])
-        deposits.check_deposits(stack.verifier)
+        rechecking.check_deposits(stack.verifier)
         (row,) = deposits.deposits_of(stack.verifier, case.id)
         assert clerk.get(f"/cases/{case.id}/deposits/{row.id}").ok
         statuses = stack.statuses(shown)
@@ -132,7 +133,7 @@ def test_it_syncs_on_its_schedule(stack):
     def comes_to_read(status):
         return any(today(stack, card).status == status or time.sleep(0.1) for _ in range(300))
 
-    with deposits.watching(stack.verifier):
+    with watching(stack.verifier):
         assert comes_to_read("valid")
         stack.restrict(card)
         assert comes_to_read("suspended")
@@ -229,8 +230,8 @@ def test_it_follows_an_issuer_whose_date_is_not_that_of_utc(stack, zone, offset)
     stack.skip(hours=2)
     scene, state = Scene(zone, stack.now), MirrorRow(rounds=0)
     scene.issue()
-    trust, memory = IssuerTrust(scene.issuer.trust_entry), stack.verifier.memory
-    mirror.Round(trust, scene.issuer, memory, mirror.MirrorSettings(60, 1, 1), state).run()
+    trust, memory = trust_in(scene.issuer.trust_entry), stack.verifier.memory
+    mirror.Round(trust, scene.issuer, memory, mirror.MirrorSettings(60, 1, 1), state).run(stack.now)
     assert (state.problem, list(memory.builds(ISSUER))) == (None, [day(offset)])
 
 

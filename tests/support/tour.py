@@ -141,8 +141,13 @@ def _verifier(page, demo):
     upload(page, "The certificate's file", ("root.pem", ROOT.pem))
     press(page, "Read it")
     yield "root-review"
+    page.get_by_label("Any type, now and later").check()
     press(page, "Trust this root")
+    upload(page, "Or its file", ("root.crl", ROOT.crl()))
+    press(page, "Apply the list")
     yield "trust-with-root"
+    press(page, "Change what Test Root is trusted for")
+    yield "trust-scope"
 
 
 def _cases(page, demo):

@@ -12,12 +12,14 @@ from revoc_lib.credentials.credential import UnverifiedCredential
 from revoc_lib.credentials.key_binding import claimed_audience
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.day_lists import format_days
-from revoc_lib.encoding import Fields
+from revoc_lib.encoding import Fields, from_json
 from revoc_lib.openid4vp.dcql import Query
 from revoc_lib.openid4vp.encryption import decrypt
+from revoc_lib.status.heads import HEAD_LIFETIME
 from revoc_lib.web.verdict_json import verdict_as_json
 from verifier_portal.actions import requesting
 from verifier_portal.actions.checking import Check, check
+from verifier_portal.actions.scoping import usual_issuers
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import RequestRow
 
@@ -34,8 +36,13 @@ def require_waiting(service: VerifierService, row: RequestRow) -> None:
         raise RefusedError("request_closed", f"This request {what}. Ask for a new one.")
 
 
-def receive(service: VerifierService, row: RequestRow, form: Mapping[str, str]) -> str:
-    """Take what a wallet posted, and return the response code. A refusal is recorded too."""
+def receive(
+    service: VerifierService, row: RequestRow, form: Mapping[str, str], *, by_redirect: bool = False
+) -> str:
+    """Take what a wallet posted, and return the response code. A refusal is recorded too.
+
+    With `by_redirect`, nobody is shown the answer until that code comes back.
+    """
     require_waiting(service, row)
     if "response" in form:
         answer = decrypt(form["response"], SigningKey(row.key))
@@ -50,10 +57,7 @@ def receive(service: VerifierService, row: RequestRow, form: Mapping[str, str]) 
         message = _REFUSALS_BY_WALLETS.get(code, f"The holder's wallet could not answer ({code}).")
         return _close(service, row, outcome="declined", result={"code": code, "detail": message})
     try:
-        presentations = answer.nested("vp_token").list_of(requesting.QUERY_ID, str)
-        if len(presentations) != 1:
-            raise RefusedError("wrong_answer", "The answer does not hold exactly one presentation.")
-        return accept_answer(service, row, presentations[0])
+        return accept_answer(service, row, _presentation_in(answer), by_redirect=by_redirect)
     except (RefusedError, InputError) as error:
         _close(
             service, row, outcome="refused", result={"code": error.code, "detail": error.message}
@@ -61,11 +65,37 @@ def receive(service: VerifierService, row: RequestRow, form: Mapping[str, str]) 
         raise
 
 
-def accept_answer(service: VerifierService, row: RequestRow, presentation: str) -> str:
+def _presentation_in(answer: Fields) -> str:
+    """Drafts before 1.0 leave out the array, or the object. One credential is asked for."""
+    token = answer.raw.get("vp_token")
+    if isinstance(token, str) and token.lstrip().startswith(("{", "[")):
+        token = from_json(token.encode(), "answer's vp_token")
+    found = token.get(requesting.QUERY_ID) if isinstance(token, dict) else token
+    match found:
+        case str(presentation) | [str(presentation)]:
+            return presentation
+    raise RefusedError(
+        "wrong_answer",
+        f"The answer's 'vp_token' is not an object whose member '{requesting.QUERY_ID}' is an "
+        "array of exactly one presentation.",
+    )
+
+
+def _checked(
+    service: VerifierService, row: RequestRow, presentation: str, **occasion: Any
+) -> Check:
+    wanted = requesting.wanted_by(row)
+    issuers = wanted.issuers or usual_issuers(service, wanted.type)
+    return check(service, presentation, credential_type=wanted.type, issuers=issuers, **occasion)
+
+
+def accept_answer(
+    service: VerifierService, row: RequestRow, presentation: str, *, by_redirect: bool = False
+) -> str:
     require_waiting(service, row)
     wanted = requesting.wanted_by(row)
     token = SdJwt.parse(presentation.strip())
-    checked = check(service, presentation, days=wanted.days, nonce=row.nonce)
+    checked = _checked(service, row, presentation, days=wanted.days, nonce=row.nonce)
     if claimed_audience(token) != row.client_id:
         raise RefusedError("wrong_audience", "The answer does not name this request's client id.")
     (query,) = Query.read(Fields(requesting.query_for(wanted), "query")).credentials
@@ -73,6 +103,7 @@ def accept_answer(service: VerifierService, row: RequestRow, presentation: str) 
         raise RefusedError(
             "wrong_answer", "The answer is another type of credential, or lacks a claim asked for."
         )
+    expiries = (result.expires_at for result in checked.verdict.days.values())
     return _close(
         service,
         row,
@@ -80,6 +111,8 @@ def accept_answer(service: VerifierService, row: RequestRow, presentation: str) 
         presentation=presentation,
         days_asked=format_days(checked.verdict.judged),
         result=verdict_as_json(checked.judging_days_that_have_come().verdict),
+        result_until=min(filter(None, [service.clock() + HEAD_LIFETIME, *expiries])),
+        awaits_code=by_redirect,
     )
 
 
@@ -98,13 +131,40 @@ def _close(service: VerifierService, row: RequestRow, **outcome: Any) -> str:
 def result_of(service: VerifierService, row: RequestRow) -> Check:
     """The answer, read again as things stand now. That it came in person was checked then."""
     assert row.presentation is not None
-    checked = check(service, row.presentation, days=row.days_asked, deposit=True)
+    checked = _checked(
+        service, row, row.presentation, days=row.days_asked, deposit=True, is_on_record=True
+    )
     return checked.judging_days_that_have_come().as_shown_in_person()
 
 
+def outcome_now(service: VerifierService, row: RequestRow) -> tuple[str, dict[str, Any] | None]:
+    """Its state, with its verdict or error. A verdict that has expired is read again."""
+    state = requesting.state_of(service, row)
+    if state != "answered" or (row.result_until and service.clock() <= row.result_until):
+        return state, row.result
+    try:
+        return state, verdict_as_json(result_of(service, row).verdict)
+    except RefusedError as error:
+        return "refused", {"code": error.code, "detail": error.message}
+
+
 def require_response_code(row: RequestRow, code: str) -> None:
-    needed = row.redirect_uri and row.response_code
+    needed = (row.redirect_uri or row.awaits_code) and row.response_code
     if needed and not hmac.compare_digest(code.encode(), needed.encode()):
         raise InputError(
             "wrong_response_code", "Send the response code that the holder's browser brought back."
         )
+
+
+def bring_back(service: VerifierService, operator: str, code: str) -> RequestRow:
+    """Otherwise someone could pass their own request to a holder elsewhere, and read the answer."""
+    row = requesting.find_request(service, response_code=code)
+    if row.created_by != operator:
+        raise RefusedError(
+            "wrong_operator",
+            "Someone else made this request, so its answer is shown to nobody. "
+            "If you did not mean to answer it, tell whoever runs this verifier.",
+        )
+    with service.database.session() as session:
+        session.execute(update(RequestRow).where(RequestRow.id == row.id).values(awaits_code=False))
+    return row

@@ -1,6 +1,7 @@
 """Cases: named sets of deposits, kept until a set day."""
 
 import secrets
+from collections.abc import Sequence
 from datetime import UTC, date, timedelta
 
 from sqlalchemy import delete, func, select
@@ -8,8 +9,9 @@ from sqlalchemy import delete, func, select
 from revoc_lib import InputError
 from revoc_lib.day_lists import parse_day, resolve_days
 from revoc_lib.errors import NotFoundError
-from revoc_lib.verification.verifier import MAX_DAYS_READ
+from revoc_lib.verification.fetching import MAX_DAYS_READ
 from revoc_lib.web.text import clean_text
+from verifier_portal.actions.scoping import checked_issuers
 from verifier_portal.service import LONGEST_CASE_DAYS, VerifierService
 from verifier_portal.storage.models import CaseRow, DepositRow
 
@@ -41,7 +43,12 @@ def checked_days(service: VerifierService, text: str) -> str:
 
 
 def open_case(
-    service: VerifierService, actor: str, name: str, last_day: str = "", days: str = "today"
+    service: VerifierService,
+    actor: str,
+    name: str,
+    last_day: str = "",
+    days: str = "today",
+    issuers: Sequence[str] = (),
 ) -> CaseRow:
     row = CaseRow(
         id=secrets.token_hex(8),
@@ -50,6 +57,7 @@ def open_case(
         created_by=actor,
         days_asked=checked_days(service, days),
         last_day=_last_day(service, last_day),
+        issuers=checked_issuers(service, issuers),
     )
     with service.database.session() as session:
         session.add(row)
@@ -89,4 +97,5 @@ def delete_case(service: VerifierService, case_id: str) -> CaseRow:
 
 
 def delete_expired(service: VerifierService) -> None:
-    service.database.erase(delete(CaseRow).where(CaseRow.last_day < today(service)))
+    certain_day = service.steady.now().astimezone(UTC).date()
+    service.database.erase(delete(CaseRow).where(CaseRow.last_day < certain_day))

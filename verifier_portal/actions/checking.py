@@ -1,82 +1,54 @@
 """One check against the trust list, with a record of what it read."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date, datetime
-from zoneinfo import ZoneInfo
 
-from revoc_lib import TableSource, Verdict, Verifier, VerifierMemory
-from revoc_lib.credentials.credential import Credential, UnverifiedCredential
+from revoc_lib import Policy, TableSource, TrustedIssuer, Verdict, VerifierMemory
+from revoc_lib.addresses import normal_address
 from revoc_lib.days import cover
 from revoc_lib.openid4vp.requests import client_id_of
-from revoc_lib.verification.fetching import MAX_CHECK_BYTES, Fetcher
+from revoc_lib.verification.cache import TableCache
+from revoc_lib.verification.decision import Question
+from revoc_lib.verification.fetching import MAX_CHECK_BYTES
 from revoc_lib.verification.memory import ProcessMemory
+from revoc_lib.verification.policy import as_it_was, narrowed
 from revoc_lib.verification.rations import Rationed
-from revoc_lib.verification.trust import IssuerTrust
+from revoc_lib.verification.verdict import OUT_OF_DATE, as_it_stands
+from revoc_lib.verification.verifier import Sources, run_check
+from verifier_portal.actions.learning import remember
 from verifier_portal.actions.mirroring import MirrorSource, NoStatusLists, last_synced
 from verifier_portal.service import VerifierService
-from verifier_portal.storage.evidence import STATUS_LIST, Evidence, Trust
+from verifier_portal.storage.evidence import Evidence, policy_behind
 from verifier_portal.storage.trust_list import Listed
 
 DOWNLOAD_SECONDS = 120
 
 
-@dataclass
-class _Record:
-    trust: Trust = field(default_factory=lambda: Trust((), (), ()))
-    downloads: list[tuple[str, int]] = field(default_factory=list)
-    files: dict[str, bytes] = field(default_factory=dict)
-
-
 @dataclass(frozen=True)
 class _NotedSource:
     source: TableSource
-    record: _Record
-    keep_as: str | None = None
+    downloads: list[tuple[str, int]]
 
     def fetch(self, url: str, max_bytes: int) -> bytes:
         data = self.source.fetch(url, max_bytes)
-        self.record.downloads.append((url, len(data)))
-        if self.keep_as:
-            self.record.files[self.keep_as] = data
+        self.downloads.append((url, len(data)))
         return data
 
 
-class _OneCheck(Verifier):
-    """It shares the service's cache, notes what it reads, and in mirror mode has no client."""
+def _sources(
+    service: VerifierService, listed: Listed, now: datetime, downloads: list[tuple[str, int]]
+) -> Sources:
+    """In mirror mode a check has no client at all."""
 
-    def __init__(self, service: VerifierService, listed: Listed, client_ids: list[str]) -> None:
-        self._service, self._listed, self.record = service, listed, _Record()
-        tables: TableSource = NoStatusLists()
-        status_lists = tables
-        if service.mirror is None:
-            rationed = Rationed(listed.tables, DOWNLOAD_SECONDS, MAX_CHECK_BYTES >> 20)
-            tables = _NotedSource(rationed, self.record)
-            status_lists = _NotedSource(listed.status_lists, self.record, STATUS_LIST)
-        super().__init__(
-            service.site.url,
-            issuers=listed.trust.issuers,
-            authorities=listed.trust.authorities,
-            anchors=listed.trust.anchors,
-            client_ids=client_ids,
-            tables=tables,
-            status_lists=status_lists,
-            memory=service.memory,
-        )
+    def mirrored(issuer: TrustedIssuer) -> TableSource:
+        return MirrorSource(service, issuer.identifier, issuer.identifier in listed.names, now)
 
-    def _verified_credential(
-        self, unverified: UnverifiedCredential, now: datetime
-    ) -> tuple[IssuerTrust, Credential]:
-        trust, credential = super()._verified_credential(unverified, now)
-        is_certified = unverified.chain is not None
-        self.record.trust = self._listed.trust.behind(credential.terms, is_certified=is_certified)
-        return trust, credential
-
-    def _fetcher(self, trust: IssuerTrust, zone: ZoneInfo, now: datetime) -> Fetcher:
-        service, issuer, source = self._service, trust.issuer.identifier, self._tables
-        if service.mirror is not None:
-            source = MirrorSource(service, issuer, issuer in self._listed.names, now)
-        return Fetcher(trust, source, self._memory, zone, now, service.cache, self.record.files)
+    if service.mirror is not None:
+        return Sources(mirrored, NoStatusLists(), service.memory, service.cache)
+    rationed = Rationed(listed.tables, DOWNLOAD_SECONDS, MAX_CHECK_BYTES >> 20)
+    tables, lists = (_NotedSource(s, downloads) for s in (rationed, listed.status_lists))
+    return Sources(lambda _: tables, lists, service.memory, service.cache)
 
 
 @dataclass(frozen=True)
@@ -87,6 +59,7 @@ class Check:
     evidence: Evidence
     from_mirror: bool = False
     synced_at: datetime | None = None  # When the mirror last got this issuer's tables.
+    trust_mark: str = ""
 
     @property
     def block_count(self) -> int:
@@ -102,6 +75,13 @@ class Check:
         asked = self.verdict.judged
         return self.judging([day for day in asked if day <= self.verdict.today] or asked)
 
+    def as_it_stands(self, service: VerifierService) -> "Check":
+        """An answer expires with what it rests on: its head or list, and the trust list."""
+        verdict = as_it_stands(self.verdict, service.clock())
+        if self.trust_mark != service.trust_list.current().mark:
+            verdict = replace(verdict, days=dict.fromkeys(verdict.days, OUT_OF_DATE))
+        return replace(self, verdict=verdict)
+
     def as_shown_in_person(self) -> "Check":
         return replace(self, verdict=replace(self.verdict, deposit=False))
 
@@ -113,27 +93,46 @@ def check(
     days: str | Iterable[date] | None = None,
     deposit: bool = False,
     nonce: str | None = None,
+    credential_type: str | None = None,
+    issuers: Collection[str] | None = None,
+    require_status: bool = False,
+    is_on_record: bool = False,
 ) -> Check:
+    """`issuers` and `require_status` narrow the trust list for this check."""
     listed, now = service.trust_list.current(), service.clock()
+    policy = narrowed(listed.policy, issuers, require_status)
     client_ids = [client_id_of(chain) for _, chain in service.keyring.history() if chain]
-    verifier = _OneCheck(service, listed, client_ids)
-    verdict = verifier.check(presentation, now=now, days=days, deposit=deposit, nonce=nonce)
+    question = Question(
+        audiences=[normal_address(service.site.url), *client_ids],
+        days=days,
+        deposit=deposit,
+        nonce=nonce,
+        credential_type=credential_type,
+        is_on_record=is_on_record,
+    )
+    downloads: list[tuple[str, int]] = []
+    sources = _sources(service, listed, now, downloads)
+    outcome = run_check(presentation, policy, now, question, sources)
+    verdict = outcome.verdict
+    if outcome.issued.has_address and verdict.issuer not in listed.names and not service.mirror:
+        remember(service, verdict.issuer)
     evidence = Evidence(
         presentation=presentation,
         verifier=service.site.url,
         client_ids=client_ids,
         checked_at=now,
         days=None if days is None else verdict.judged,
-        unverified_trust=verifier.record.trust,
-        files=verifier.record.files,
+        unverified_policy=policy_behind(outcome.issued),
+        files=outcome.files,
     )
     return Check(
         verdict,
         listed.names.get(verdict.issuer),
-        verifier.record.downloads,
+        downloads,
         evidence,
         from_mirror=service.mirror is not None,
         synced_at=last_synced(service, verdict.issuer) if service.mirror else None,
+        trust_mark=listed.mark,
     )
 
 
@@ -149,17 +148,18 @@ class _ConflictsOnly(ProcessMemory):
 
 
 def check_evidence(
-    evidence: Evidence, trust: Trust, days: str | None = None, known: VerifierMemory | None = None
+    evidence: Evidence, policy: Policy, days: str | None = None, known: VerifierMemory | None = None
 ) -> Verdict:
     """Check again as of the recorded time, from the file and any conflicts that are `known`."""
-    verifier = Verifier(
-        evidence.verifier,
-        issuers=trust.issuers,
-        authorities=trust.authorities,
-        anchors=trust.anchors,
-        client_ids=evidence.client_ids,
-        tables=evidence,
-        memory=None if known is None else _ConflictsOnly(known),
+    question = Question(
+        audiences=[normal_address(evidence.verifier), *evidence.client_ids],
+        days=evidence.days if days is None else days,
+        deposit=True,
+        is_on_record=True,
     )
-    asked = evidence.days if days is None else days
-    return verifier.check(evidence.presentation, now=evidence.checked_at, days=asked, deposit=True)
+    memory = ProcessMemory() if known is None else _ConflictsOnly(known)
+    sources = Sources(lambda _: evidence, evidence, memory, TableCache())
+    then = evidence.checked_at
+    return run_check(
+        evidence.presentation, as_it_was(policy, then), then, question, sources
+    ).verdict

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
-from itertools import chain
+from itertools import chain, islice
 
 from sqlalchemy import func, select
 
-from revoc_lib import RefusedError, TrustedIssuer
+from revoc_lib import RefusedError
 from revoc_lib.errors import NotFoundError
 from revoc_lib.verification.conflicts import Conflict, SignedHead
-from revoc_lib.verification.head_files import HeadsFile, as_many_as_fit
+from revoc_lib.verification.head_files import HeadsFile
 from revoc_lib.verification.trust import IssuerTrust
 from revoc_lib.verification.witness import Witness
 from verifier_portal.service import VerifierService
@@ -31,9 +31,13 @@ class KeptConflict:
 
 
 def trust_in(service: VerifierService, issuer: str) -> IssuerTrust:
-    trust = service.trust_list.current().trust
-    listed = (entry for entry in trust.issuers if entry.identifier == issuer)
-    return IssuerTrust(next(listed, TrustedIssuer(identifier=issuer, keys=())), trust.anchors)
+    """With what the newest kept head says of earlier keys, or their heads would not count."""
+    trust = IssuerTrust.of(service.trust_list.current().policy, issuer, service.clock())
+    for data in islice(service.memory.every_head(issuer), 1 if trust.roots else 0):
+        with suppress(RefusedError):
+            if (signed := SignedHead.read(data, trust.issuer.keys)).check(trust):
+                return trust.hearing(signed.signatory)
+    return trust
 
 
 def newest_conflicts(service: VerifierService) -> tuple[list[KeptConflict], int]:
@@ -46,7 +50,7 @@ def newest_conflicts(service: VerifierService) -> tuple[list[KeptConflict], int]
     for name, when in rows[:MOST_LISTED]:
         with suppress(RefusedError):  # What is damaged proves nothing.
             file = HeadsFile.from_bytes(proof_of(service, name))
-            found, stands = file.conflict(file.unverified_trust), _stands(service, file)
+            found, stands = file.claimed_conflict(), _stands(service, file)
             listed.append(KeptConflict(name, file.issuer, when, found.days, found.message, stands))
     return listed, len(rows)
 
@@ -94,7 +98,7 @@ def own_heads(service: VerifierService, issuer: str) -> HeadsFile:
             with suppress(RefusedError):
                 yield SignedHead.verify(data, trust).data
 
-    return HeadsFile(trust, as_many_as_fit(authentic()))
+    return HeadsFile.of(trust, authentic())
 
 
 def _heads_in_proofs(service: VerifierService, issuer: str) -> Iterator[bytes]:

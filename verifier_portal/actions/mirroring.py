@@ -1,22 +1,21 @@
 """Mirror mode: all tables are fetched on a schedule, and a check reads only what is here."""
 
-import time
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import partial
 from threading import Event
 
 from sqlalchemy import select
 
 from revoc_lib import InputError, RefusedError, UnavailableError
 from revoc_lib.status.heads import read_own_head
-from revoc_lib.verification.fetching import has_expired
 from revoc_lib.verification.rations import Rationed
+from revoc_lib.verification.timeliness import has_expired
 from revoc_lib.verification.trust import IssuerTrust
 from revoc_lib.web.display import moment_text
-from revoc_lib.web.server import repeating
+from verifier_portal.actions.schedule import now_and_every
 from verifier_portal.actions.trusting import trusted
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.mirror import MirrorSettings, Round
@@ -24,7 +23,6 @@ from verifier_portal.storage.models import IssuerRow, MirrorRow
 
 ROUND_SECONDS = 120  # Short enough that today's head is renewed while an archive is copied.
 MOST_ROUNDS = 30
-_BEAT_SECONDS = 0.5
 _ISSUERS_AT_ONCE = 8
 
 
@@ -65,9 +63,11 @@ def _rounds(
     def one_round(row: IssuerRow) -> list[date]:
         state = states.get(row.identifier) or MirrorRow(issuer=row.identifier, rounds=0)
         source = Rationed(listed.tables, ROUND_SECONDS, 2 * settings.megabytes, stop)
-        trust = IssuerTrust(row.entry, listed.trust.anchors)
+        trust = IssuerTrust.of(listed.policy, row.identifier, service.clock())
         also = left.get(row.identifier, days)
-        undone = Round(trust, source, service.memory, settings, state).run(also)
+        undone = Round(trust, source, service.memory, settings, state).run(
+            service.steady.now(), also
+        )
         with service.database.session() as session:
             session.merge(state)
         return undone
@@ -87,25 +87,11 @@ def _rounds(
     return [state for issuer, state in mirror_states(service).items() if issuer in left]
 
 
-@contextmanager
-def syncing(service: VerifierService) -> Iterator[None]:
+def syncing(service: VerifierService) -> AbstractContextManager[None]:
     """If this is a mirror, sync it at once and then on its schedule, until the block ends."""
-    if (settings := service.mirror) is None:
-        yield
-        return
-    stop, due = Event(), time.monotonic()
-
-    def beat() -> None:
-        nonlocal due
-        if time.monotonic() >= due:
-            due = time.monotonic() + settings.seconds
-            sync(service, stop)
-
-    with repeating("Syncing the mirror", _BEAT_SECONDS, beat):
-        try:
-            yield
-        finally:
-            stop.set()
+    if service.mirror is None:
+        return nullcontext()
+    return now_and_every("Syncing the mirror", service.mirror.seconds, partial(sync, service))
 
 
 @dataclass

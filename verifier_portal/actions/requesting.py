@@ -19,6 +19,7 @@ from revoc_lib.openid4vp.dcql import MOST_CLAIMS
 from revoc_lib.openid4vp.encryption import metadata_for
 from revoc_lib.web.text import clean_text
 from verifier_portal.actions.cases import checked_days
+from verifier_portal.actions.scoping import checked_issuers
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import RequestRow, TemplateRow
 
@@ -33,13 +34,14 @@ class Wanted:
     claims: Sequence[str | list[str | None]] = ()  # Names with dots for nested ones, or paths.
     days: str = "today"
     purpose: str = ""
+    issuers: Sequence[str] = ()  # Addresses, and roots' fingerprints. None named: the usual ones.
 
     @property
     def claim_names(self) -> list[str]:
         return [pointer_text(_path(claim)) for claim in self.claims]
 
     def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "claims": list(self.claims)}
+        return {**vars(self), "claims": list(self.claims), "issuers": list(self.issuers)}
 
 
 def _path(claim: str | list[str | None]) -> list[str | None]:
@@ -62,6 +64,7 @@ def checked(service: VerifierService, wanted: Wanted) -> Wanted:
         purpose=clean_text(
             wanted.purpose, field="purpose", label="The purpose", longest=300, required=False
         ),
+        issuers=checked_issuers(service, wanted.issuers),
     )
 
 
@@ -157,7 +160,7 @@ def recent_requests(service: VerifierService) -> list[RequestRow]:
 
 
 def delete_old_requests(service: VerifierService) -> None:
-    is_old = RequestRow.created_at <= service.clock() - KEPT_FOR
+    is_old = RequestRow.created_at <= service.steady.now() - KEPT_FOR
     service.database.erase(delete(RequestRow).where(is_old))
 
 
@@ -176,7 +179,7 @@ def template(service: VerifierService, name: str) -> Wanted:
 def save_template(service: VerifierService, name: str, wanted: Wanted) -> None:
     name = clean_text(name, field="template", label="The template's name", longest=80)
     wanted = checked(service, wanted)
-    if templates(service).get(name, wanted) != wanted:
+    if templates(service).get(name, wanted).to_json() != wanted.to_json():
         raise InputError(
             "name_taken", "Another template has that name. Choose a new one.", field="template"
         )

@@ -1,7 +1,7 @@
 """The evidence file: a presentation with every signed table that its check read."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from io import SEEK_END, BytesIO
 from typing import Any, BinaryIO
@@ -10,13 +10,16 @@ import cbor2
 
 from revoc_lib import (
     AuthorityParameters,
+    Policy,
     PublicKey,
     RefusedError,
     TrustAnchor,
     TrustedIssuer,
+    TrustedRoot,
     UnavailableError,
+    key_periods,
 )
-from revoc_lib.credentials.credential import TableEntry, Terms, UnverifiedCredential
+from revoc_lib.credentials.credential import TableEntry, UnverifiedCredential
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.day_lists import format_days, parse_days
 from revoc_lib.days import FIRST_DAY
@@ -24,65 +27,54 @@ from revoc_lib.encoding import Fields, read_cbor, to_cbor, to_timestamp
 from revoc_lib.errors import malformed
 from revoc_lib.qr.files import EVIDENCE_MAGIC
 from revoc_lib.verification.head_files import HeadsFile
-from revoc_lib.verification.trust import IssuerTrust
+from revoc_lib.verification.issuers import Issued
+from revoc_lib.verification.ordinary import STATUS_LIST
+from revoc_lib.verification.policy import entry_for
 
 FORMAT_VERSION = 1
 MAX_EVIDENCE_BYTES = 200 * 1024 * 1024
-STATUS_LIST = "status-list"
 _CBOR_MAP = 5
 _WHAT = "evidence file"
 
 
-@dataclass(frozen=True)
-class Trust:
-    issuers: Sequence[TrustedIssuer]
-    authorities: Sequence[AuthorityParameters]
-    anchors: Sequence[TrustAnchor]
+def policy_behind(issued: Issued) -> Policy:
+    """The part of a policy that bears on one credential."""
+    trust, entry = issued.trust, issued.credential.terms.status
+    named = entry.authority_fingerprint if isinstance(entry, TableEntry) else None
+    return Policy(
+        issuers=[trust.issuer] if trust.issuer.keys or trust.issuer.periods else [],
+        authorities=[a for a in trust.policy.authorities if a.fingerprint == named],
+        roots=trust.roots if entry is not None or not issued.signatory.is_pinned else [],
+    )
 
-    def behind(self, terms: Terms, *, is_certified: bool) -> "Trust":
-        """The part that bears on one credential."""
-        entry = terms.status
-        named = entry.authority_fingerprint if isinstance(entry, TableEntry) else None
-        return Trust(
-            [issuer for issuer in self.issuers if issuer.identifier == terms.issuer],
-            [authority for authority in self.authorities if authority.fingerprint == named],
-            self.anchors if is_certified or named else [],
+
+def _policy_fields(policy: Policy) -> dict[str, Any]:
+    def described(issuer: TrustedIssuer) -> dict[str, Any]:
+        periods = {key_periods.MEMBER: key_periods.periods_to_json(issuer.periods)}
+        keys = [key.to_jwk() for key in issuer.keys]
+        return {"issuer": issuer.identifier, "keys": keys, **(periods if issuer.periods else {})}
+
+    return {
+        "issuers": [described(issuer) for issuer in policy.issuers],
+        "authorities": [authority.to_bytes() for authority in policy.authorities],
+        "anchors": [root.anchor.to_bytes() for root in policy.roots],
+    }
+
+
+def _read_policy(stored: Fields) -> Policy:
+    issuers = [
+        TrustedIssuer(
+            identifier=entry.get("issuer", str),
+            keys=[PublicKey(jwk) for jwk in entry.list_of("keys", dict)],
+            periods=key_periods.read_periods(entry, most=None),
         )
-
-    def known_by(self, fingerprints: Collection[str]) -> "Trust":
-        """Authorities need none: the credential, signed by such a key, names its own."""
-        issuers = [
-            replace(issuer, keys=[key for key in issuer.keys if key.thumbprint in fingerprints])
-            for issuer in self.issuers
-        ]
-        anchors = [anchor for anchor in self.anchors if anchor.fingerprint in fingerprints]
-        if not anchors and not any(issuer.keys for issuer in issuers):
-            raise RefusedError(
-                "wrong_fingerprint", "The evidence is not from an issuer with that fingerprint."
-            )
-        return Trust(issuers, self.authorities, anchors)
-
-    def to_fields(self) -> dict[str, Any]:
-        return {
-            "issuers": [
-                {"issuer": issuer.identifier, "keys": [key.to_jwk() for key in issuer.keys]}
-                for issuer in self.issuers
-            ],
-            "authorities": [authority.to_bytes() for authority in self.authorities],
-            "anchors": [anchor.to_bytes() for anchor in self.anchors],
-        }
-
-    @classmethod
-    def read(cls, stored: Fields) -> "Trust":
-        issuers = [
-            TrustedIssuer(
-                identifier=entry.get("issuer", str),
-                keys=[PublicKey(jwk) for jwk in entry.list_of("keys", dict)],
-            )
-            for entry in (Fields(item, _WHAT) for item in stored.list_of("issuers", dict))
-        ]
-        authorities = [AuthorityParameters(data) for data in stored.list_of("authorities", bytes)]
-        return cls(issuers, authorities, [TrustAnchor(a) for a in stored.list_of("anchors", bytes)])
+        for entry in (Fields(item, _WHAT) for item in stored.list_of("issuers", dict))
+    ]
+    return Policy(
+        issuers=issuers,
+        authorities=[AuthorityParameters(data) for data in stored.list_of("authorities", bytes)],
+        roots=[TrustedRoot(TrustAnchor(data)) for data in stored.list_of("anchors", bytes)],
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +86,7 @@ class Evidence:
     client_ids: Sequence[str]
     checked_at: datetime
     days: Sequence[date] | None  # The days asked about; None for that day.
-    unverified_trust: Trust
+    unverified_policy: Policy
     files: Mapping[str, bytes] = field(repr=False)  # By path below the tables' address.
 
     @property
@@ -115,12 +107,9 @@ class Evidence:
     def heads(self) -> HeadsFile:
         """What it shows of the issuer, without the presentation."""
         name = UnverifiedCredential(SdJwt.parse(self.presentation.strip())).claimed_issuer
-        trust = self.unverified_trust
-        keys = [key for issuer in trust.issuers for key in issuer.keys]
+        policy = self.unverified_policy
         heads = [data for path, data in self.files.items() if str(path).endswith("/head")]
-        return HeadsFile(
-            IssuerTrust(TrustedIssuer(identifier=name, keys=keys), trust.anchors), heads
-        )
+        return HeadsFile(entry_for(policy, name), [root.anchor for root in policy.roots], heads)
 
     def to_bytes(self, load: Callable[[str], bytes] | None = None) -> bytes:
         """`load` gives the files that are empty here. They are read and written one by one."""
@@ -132,7 +121,7 @@ class Evidence:
             "client_ids": list(self.client_ids),
             "time": to_timestamp(self.checked_at),
             "days": self.days and format_days(self.days),
-            **self.unverified_trust.to_fields(),
+            **_policy_fields(self.unverified_policy),
         }
         stream = BytesIO()
         stream.write(EVIDENCE_MAGIC + _map_start(len(fields) + 1))
@@ -167,7 +156,7 @@ class Evidence:
             client_ids=stored.list_of("client_ids", str),
             checked_at=stored.moment("time"),
             days=parse_days(stored.get("days", str), FIRST_DAY) if "days" in stored else None,
-            unverified_trust=Trust.read(stored),
+            unverified_policy=_read_policy(stored),
             files=files,
         )
 

@@ -9,8 +9,8 @@ from revoc_lib.days import FIRST_DAY, ONE_DAY, days_between
 from revoc_lib.status import parts
 from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, head_path
 from revoc_lib.status.shape import PartKind
-from revoc_lib.verification.fetching import has_expired, require_begun
 from revoc_lib.verification.rations import USED_UP, ends_the_series
+from revoc_lib.verification.timeliness import has_expired, require_begun
 from revoc_lib.verification.trust import IssuerTrust
 from revoc_lib.verification.witness import Witness
 from verifier_portal.storage.memory import Held, StoredMemory
@@ -56,7 +56,7 @@ class Round:
     _builds: dict[date, dict[str, Held]] = field(default_factory=dict)
     _withheld: set[date] = field(default_factory=set)
 
-    def run(self, also: Collection[date] = ()) -> list[date]:
+    def run(self, steady_now: datetime, also: Collection[date] = ()) -> list[date]:
         """Bring the tables and `state` up to date. Returns the days for which time ran out.
 
         The stored parts of the days in `also` are verified again, and replaced if damaged.
@@ -64,7 +64,8 @@ class Round:
         began = self.memory.clock()
         window = self.settings.window(began)
         self._builds = self.memory.builds(self._issuer)
-        for day in self._builds.keys() - set(window):
+        oldest = self.settings.window(steady_now)[-1]  # A wrong clock must not empty the mirror.
+        for day in [day for day in self._builds if day < oldest]:
             self._drop(day)
         due = sorted({*self._due(window), *also} & set(window))
         problems: list[tuple[date, DaykeyError]] = []
@@ -152,6 +153,8 @@ class Round:
         if not self._has_all(signed.head):
             self._copy_parts(signed.head)
         witness.keep(signed)
+        if not signed.head.final:  # The newest day comes first, so older ones gain by it.
+            self.trust = self.trust.hearing(signed.signatory)
         return signed.head
 
     def _has_all(self, head: Head) -> bool:

@@ -1,13 +1,15 @@
 """The verifier's tables. A change here needs a migration."""
 
-from datetime import date, datetime
+from collections.abc import Mapping
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, ClassVar
 
 from sqlalchemy import JSON, BigInteger, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
-from revoc_lib import PublicKey, TrustAnchor, TrustedIssuer
+from revoc_lib import KeyPeriod, PublicKey, Scope, TrustAnchor, key_periods
+from revoc_lib.encoding import Fields
 from revoc_lib.web.database import Moment
 
 MIGRATIONS = Path(__file__).parent / "migrations"
@@ -18,6 +20,7 @@ class Base(DeclarativeBase):
         datetime: Moment,
         dict[str, Any]: JSON,
         list[dict[str, Any]]: JSON,
+        list[str]: JSON,
     }
 
 
@@ -30,14 +33,45 @@ class AuthorityRow(Base):
     parameters: Mapped[bytes]
 
 
-class IssuerRow(Base):
+class Scoped:
+    """An entry of the trust list. One from before scopes has none, and reaches every type."""
+
+    scope_fields: Mapped[dict[str, Any] | None] = mapped_column("scope", JSON(none_as_null=True))
+
+    @property
+    def scope(self) -> Scope:
+        kept = self.scope_fields or {}
+        hours = kept.get("list_hours")
+        return Scope(
+            types=kept.get("types"),
+            require_status=kept.get("require_status", False),
+            status_optional=kept.get("status_optional", ()),
+            max_list_age=hours and timedelta(hours=hours),
+        )
+
+    @property
+    def needs_review(self) -> bool:
+        """It reaches every type, and nobody chose that."""
+        return self.scope_fields is None or self.scope_fields["unchosen"]
+
+    def set_scope(self, scope: Scope, *, is_chosen: bool) -> None:
+        self.scope_fields = {
+            "types": None if scope.types is None else list(scope.types),
+            "require_status": scope.require_status,
+            "status_optional": list(scope.status_optional),
+            "list_hours": scope.max_list_age and scope.max_list_age // timedelta(hours=1),
+            "unchosen": scope.types is None and not is_chosen,
+        }
+
+
+class IssuerRow(Scoped, Base):
     __tablename__ = "issuers"
 
     identifier: Mapped[str] = mapped_column(primary_key=True)
     name: Mapped[str]
     jwks: Mapped[list[dict[str, Any]]]
     tables_url: Mapped[str]
-    types: Mapped[list[dict[str, Any]]]  # What it issues, for the request form.
+    types: Mapped[list[dict[str, Any]]]  # What it says that it issues.
     authority_fingerprint: Mapped[str | None] = mapped_column(ForeignKey("authorities.fingerprint"))
     added_at: Mapped[datetime]
     added_by: Mapped[str]
@@ -45,12 +79,46 @@ class IssuerRow(Base):
     authority: Mapped[AuthorityRow | None] = relationship(lazy="joined")
 
     @property
-    def entry(self) -> TrustedIssuer:
-        keys = [PublicKey(jwk) for jwk in self.jwks]
-        return TrustedIssuer(identifier=self.identifier, keys=keys, tables_url=self.tables_url)
+    def keys(self) -> list[PublicKey]:
+        return [PublicKey(jwk) for jwk in self.jwks]
 
 
-class AnchorRow(Base):
+class KeysRow(Base):
+    """What an issuer has said of its keys, listed or certified. It outlasts a place on the list."""
+
+    __tablename__ = "issuer_keys"
+
+    issuer: Mapped[str] = mapped_column(primary_key=True)
+    key_periods: Mapped[dict[str, Any]]
+    time_zone: Mapped[str | None]
+    heard_at: Mapped[datetime | None]
+    problem: Mapped[str | None]  # Of the latest asking.
+    asks_more: Mapped[bool]  # It signs with a key that only the operator can add.
+
+    @classmethod
+    def blank(cls, issuer: str) -> "KeysRow":
+        return cls(issuer=issuer, key_periods=key_periods.periods_to_json({}), asks_more=False)
+
+    @property
+    def periods(self) -> dict[str, KeyPeriod]:
+        holder = Fields({key_periods.MEMBER: self.key_periods}, "trust list")
+        return key_periods.read_periods(holder, most=None)
+
+    def set_periods(self, periods: Mapping[str, KeyPeriod]) -> None:
+        self.key_periods = key_periods.periods_to_json(periods)
+
+
+class RevocationListRow(Base):
+    __tablename__ = "revocation_lists"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    address: Mapped[str | None]  # Where newer ones are fetched. None for one from a file.
+    authority: Mapped[bytes]  # The certificate that must have signed it.
+    data: Mapped[bytes]
+    problem: Mapped[str | None]  # Of the latest fetch.
+
+
+class AnchorRow(Scoped, Base):
     __tablename__ = "anchors"
 
     fingerprint: Mapped[str] = mapped_column(primary_key=True)
@@ -134,6 +202,7 @@ class CaseRow(Base):
     created_by: Mapped[str]
     days_asked: Mapped[str]  # A list of days, in which "today" moves on.
     last_day: Mapped[date]  # In UTC. The case is deleted once this day has ended.
+    issuers: Mapped[list[str]]  # Addresses and roots' fingerprints. Empty for the whole list.
 
 
 class DepositRow(Base):
@@ -155,6 +224,7 @@ class DepositRow(Base):
     checked_at: Mapped[datetime]
     watched: Mapped[bool]
     refusal: Mapped[str | None]  # Why its latest check was refused.
+    trust_mark: Mapped[str | None]  # Of the trust list under which its days were read.
 
     days: Mapped[list["DepositDayRow"]] = relationship(
         lazy="selectin", order_by="DepositDayRow.day", passive_deletes="all"
@@ -171,6 +241,8 @@ class DepositDayRow(Base):
     status: Mapped[str]
     detail: Mapped[str]
     final: Mapped[bool]
+    expires_at: Mapped[datetime | None]
+    head_digest: Mapped[bytes | None]  # Of the head that a final answer rests on.
 
 
 class TemplateRow(Base):
@@ -197,6 +269,8 @@ class RequestRow(Base):
 
     outcome: Mapped[str | None]
     response_code: Mapped[str | None] = mapped_column(unique=True)
+    awaits_code: Mapped[bool] = mapped_column(default=False)  # It is shown to nobody until then.
     presentation: Mapped[str | None]
     days_asked: Mapped[str | None]
     result: Mapped[dict[str, Any] | None]
+    result_until: Mapped[datetime | None]  # After that it is read again.

@@ -2,16 +2,29 @@
 
 import secrets
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from threading import Lock
 
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from revoc_lib import AuthorityParameters, HttpStatusLists, HttpTables
+from revoc_lib import (
+    AuthorityParameters,
+    HttpStatusLists,
+    HttpTables,
+    Policy,
+    RevocationList,
+    TrustedIssuer,
+    TrustedRoot,
+)
 from revoc_lib.web.database import Database
-from verifier_portal.storage.evidence import Trust
-from verifier_portal.storage.models import AnchorRow, IssuerRow, TrustMarkRow
+from verifier_portal.storage.models import (
+    AnchorRow,
+    IssuerRow,
+    KeysRow,
+    RevocationListRow,
+    TrustMarkRow,
+)
 
 _MARKS = select(TrustMarkRow.mark)
 
@@ -22,13 +35,29 @@ def mark_changed(session: Session) -> None:
     session.add(TrustMarkRow(mark=secrets.token_hex(16)))
 
 
+def entry_of(row: IssuerRow | None, heard: KeysRow) -> TrustedIssuer:
+    """Without a row, it only limits what roots certify."""
+    entry = TrustedIssuer(
+        identifier=heard.issuer, keys=(), periods=heard.periods, time_zone=heard.time_zone
+    )
+    if row is None:
+        return entry
+    return replace(
+        entry,
+        keys=row.keys,
+        tables_url=row.tables_url,
+        scope=row.scope,
+        authority=row.authority_fingerprint,
+    )
+
+
 @dataclass(frozen=True)
 class Listed:
     """The clients belong here, since the list says which private addresses they may reach."""
 
-    marks: frozenset[str]
-    trust: Trust
-    names: Mapping[str, str]  # The issuers', by address.
+    mark: str
+    policy: Policy
+    names: Mapping[str, str]  # Of the issuers that are on the list, by address.
     tables: HttpTables
     status_lists: HttpStatusLists
 
@@ -43,11 +72,11 @@ class TrustList:
     def current(self) -> Listed:
         # Read before the list, so a change between the two is seen by the next call.
         with self._database.engine.connect() as connection:
-            marks = frozenset(connection.scalars(_MARKS).all())
+            mark = " ".join(sorted(connection.scalars(_MARKS)))
         with self._lock:
-            if self._listed is None or self._listed.marks != marks:
+            if self._listed is None or self._listed.mark != mark:
                 self.close()
-                self._listed = self._load(marks)
+                self._listed = self._load(mark)
             return self._listed
 
     def close(self) -> None:
@@ -56,20 +85,28 @@ class TrustList:
             self._listed.tables.close()
             self._listed.status_lists.close()
 
-    def _load(self, marks: frozenset[str]) -> Listed:
+    def _load(self, mark: str) -> Listed:
         with self._database.session() as session:
             rows = session.scalars(select(IssuerRow).order_by(IssuerRow.name)).all()
             roots = session.scalars(select(AnchorRow).order_by(AnchorRow.added_at)).all()
+            heard = session.scalars(select(KeysRow).order_by(KeysRow.issuer)).all()
+            lists = session.scalars(select(RevocationListRow.data)).all()
+        by_address = {row.identifier: row for row in rows}
         parameters = {row.authority.parameters for row in rows if row.authority}
-        trust = Trust(
-            [row.entry for row in rows],
-            [AuthorityParameters(data) for data in parameters],
-            [row.anchor for row in roots],
+        policy = Policy(
+            issuers=[
+                entry_of(by_address.get(keys.issuer), keys)
+                for keys in heard
+                if keys.issuer in by_address or keys.periods
+            ],
+            roots=[TrustedRoot(row.anchor, row.scope) for row in roots],
+            authorities=[AuthorityParameters(data) for data in parameters],
+            revocation_lists=[RevocationList(data) for data in lists],
         )
         addresses = {url for row in rows for url in (row.identifier, row.tables_url)}
         return Listed(
-            marks,
-            trust,
+            mark,
+            policy,
             {row.identifier: row.name for row in rows},
             HttpTables(private_networks=self._networks, trusted=addresses),
             HttpStatusLists(private_networks=self._networks, trusted=addresses),

@@ -29,6 +29,10 @@ _CLAIM = described(
     {"anyOf": [TEXT, {**list_of(or_null(TEXT)), "minItems": 1, "maxItems": 16}]},
     "A name, as in address.locality. Or a path of names, with null for every element of an array.",
 )
+_ISSUERS = described(
+    {**list_of(TEXT), "minItems": 1},
+    "Whom it accepts, by address or root's fingerprint. Default: all trusted for the type.",
+)
 _REDIRECT = described(
     TEXT,
     "For a wallet on the same device. The browser comes back here with #response_code=..., "
@@ -42,7 +46,10 @@ _REQUEST = record(
         "expires_at": MOMENT,
     },
     {
-        "verdict": described(VERDICT_SCHEMA, "As it was when the answer came."),
+        "verdict": described(
+            VERDICT_SCHEMA,
+            "As it was when the answer came, until that expires. Then it is read again.",
+        ),
         "error": record({"code": TEXT, "detail": TEXT}),
     },
 )
@@ -53,7 +60,13 @@ _REQUEST = record(
     takes=closed(
         record(
             {"presentation": described(TEXT, "An SD-JWT+KB, or its QR texts, one on each line.")},
-            {"days": _DAYS, "deposit": FLAG, "nonce": TEXT},
+            {
+                "days": _DAYS,
+                "deposit": FLAG,
+                "nonce": TEXT,
+                "issuers": _ISSUERS,
+                "require_status": described(FLAG, "Refuse a credential that shows no status."),
+            },
         )
     ),
     gives=VERDICT_SCHEMA,
@@ -65,10 +78,11 @@ def check(body: dict[str, Any]) -> dict[str, Any]:
 
 
 def _as_json(row: RequestRow) -> dict[str, Any]:
-    outcome = {"verdict" if row.outcome == "answered" else "error": row.result}
+    state, result = answers.outcome_now(service(), row)
+    outcome = {"verdict" if state == "answered" else "error": result}
     return {
         "id": row.id,
-        "state": requesting.state_of(service(), row),
+        "state": state,
         "link": requesting.link_to(service(), row, same_device=False),
         "expires_at": iso(row.created_at + requesting.OPEN_FOR),
         **(outcome if row.outcome else {}),
@@ -86,6 +100,7 @@ def _as_json(row: RequestRow) -> dict[str, Any]:
                         "claims": list_of(_CLAIM),
                         "days": _DAYS,
                         "purpose": TEXT,
+                        "issuers": _ISSUERS,
                         "redirect_uri": _REDIRECT,
                     },
                 )

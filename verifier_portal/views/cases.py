@@ -9,7 +9,7 @@ from revoc_lib.web.display import count_text
 from revoc_lib.web.failures import form_page
 from revoc_lib.web.shell import download, typed, uploads
 from revoc_lib.web.sign_in import visitor
-from verifier_portal.actions import cases, checking, deposits, reports
+from verifier_portal.actions import cases, checking, deposits, rechecking, reports, scoping
 from verifier_portal.views import service
 from verifier_portal.views.checks import days_asked, result_page
 
@@ -20,17 +20,34 @@ def _to_case(case_id: str) -> ResponseReturnValue:
     return redirect(url_for("cases.show", case_id=case_id), 303)
 
 
+def _say_deleted(what: str) -> None:
+    flash(f"{what} was deleted{'' if service().database.is_erasing() else ', with its keys'}.")
+
+
 @pages.get("/cases")
 def overview(error: DaykeyError | None = None) -> ResponseReturnValue:
     usual = cases.usual_last_day(service())
-    return form_page("cases.html", error, cases=cases.all_cases(service()), usual_last_day=usual)
+    return form_page(
+        "cases.html",
+        error,
+        cases=cases.all_cases(service()),
+        usual_last_day=usual,
+        issuers=scoping.entry_names(service()),
+    )
 
 
 @pages.post("/cases")
 def create() -> ResponseReturnValue:
     try:
         days = days_asked() or "today"
-        case = cases.open_case(service(), visitor().name, typed("name"), typed("keep_until"), days)
+        case = cases.open_case(
+            service(),
+            visitor().name,
+            typed("name"),
+            typed("keep_until"),
+            days,
+            request.form.getlist("issuers"),
+        )
     except InputError as error:
         return overview(error)
     return _to_case(case.id)
@@ -74,7 +91,7 @@ def deposit() -> ResponseReturnValue:
 
 @pages.post("/cases/<case_id>/check")
 def check_now(case_id: str) -> ResponseReturnValue:
-    deposits.check_deposits(service(), cases.find_case(service(), case_id).id)
+    rechecking.check_deposits(service(), cases.find_case(service(), case_id).id)
     flash("Every deposit has been checked again.")
     return _to_case(case_id)
 
@@ -99,7 +116,7 @@ def export(case_id: str) -> ResponseReturnValue:
 @pages.route("/cases/<case_id>/delete", methods=["GET", "POST"])
 def delete(case_id: str) -> ResponseReturnValue:
     if request.method == "POST":
-        flash(f"{cases.delete_case(service(), case_id).name} was deleted, with its keys.")
+        _say_deleted(cases.delete_case(service(), case_id).name)
         return redirect(url_for(".overview"), 303)
     return render_template(
         "shell/confirm.html",
@@ -116,9 +133,12 @@ def delete(case_id: str) -> ResponseReturnValue:
 @pages.get("/cases/<case_id>/deposits/<deposit_id>")
 def show_deposit(case_id: str, deposit_id: str) -> ResponseReturnValue:
     row = deposits.find_deposit(service(), case_id, deposit_id)
-    days = reports.days_asked(cases.find_case(service(), case_id), row, service().clock())
+    case = cases.find_case(service(), case_id)
+    days = reports.days_asked(case, row, service().clock())
     reported = {*days, *(entry.day for entry in row.days)}
-    check = checking.check(service(), row.presentation, days=reported, deposit=True)
+    check = checking.check(
+        service(), row.presentation, days=reported, deposit=True, issuers=case.issuers
+    )
     return result_page(check.judging(days), back=url_for(".show", case_id=case_id))
 
 
@@ -127,7 +147,7 @@ def delete_deposit(case_id: str, deposit_id: str) -> ResponseReturnValue:
     title = reports.title_of(deposits.find_deposit(service(), case_id, deposit_id))
     if request.method == "POST":
         deposits.delete_deposit(service(), case_id, deposit_id)
-        flash("The deposit was deleted, with its keys.")
+        _say_deleted("The deposit")
         return _to_case(case_id)
     return render_template(
         "shell/confirm.html",

@@ -76,7 +76,7 @@ def home() -> ResponseReturnValue:
 
 @pages.get("/results/<name>")
 def result(name: str) -> ResponseReturnValue:
-    return result_page(recent_checks().get(visitor().name, name), name=name)
+    return result_page(recent_checks().get(visitor().name, name).as_it_stands(service()), name=name)
 
 
 @pages.get("/results/<name>/evidence")

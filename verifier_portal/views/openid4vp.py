@@ -31,7 +31,8 @@ def request_object(handle: str, device: str) -> ResponseReturnValue:
 def response(handle: str, device: str) -> ResponseReturnValue:
     try:
         row = requesting.find_request(service(), handle=handle)
-        code = answers.receive(service(), row, request.form)
+        by_redirect = bool(row.redirect_uri) or device == "same-device"
+        code = answers.receive(service(), row, request.form, by_redirect=by_redirect)
     except (InputError, RefusedError) as error:
         raise RefusedError("invalid_request", error.message) from error
     if row.redirect_uri:

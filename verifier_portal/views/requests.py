@@ -10,7 +10,7 @@ from revoc_lib.day_lists import parse_days
 from revoc_lib.web.failures import form_page
 from revoc_lib.web.shell import typed
 from revoc_lib.web.sign_in import visitor
-from verifier_portal.actions import answers, requesting, trusting
+from verifier_portal.actions import answers, requesting, scoping, trusting
 from verifier_portal.actions.requesting import Wanted
 from verifier_portal.views import service
 from verifier_portal.views.checks import days_asked, posted_presentation, result_page
@@ -24,13 +24,20 @@ def _to_request(request_id: str) -> ResponseReturnValue:
 
 @pages.get("/requests")
 def overview(error: DaykeyError | None = None) -> ResponseReturnValue:
-    kinds = [(row, kind) for row in trusting.trusted(service()) for kind in row.types]
+    kinds = [
+        (row, kind)
+        for row in trusting.trusted(service())
+        for kind in row.types
+        if row.scope.allows(kind["vct"])
+    ]
     chosen = next((kind for _, kind in kinds if kind["vct"] == request.args.get("type")), None)
+    chosen = chosen or (kinds[0][1] if kinds and "type" not in request.args else None)
     return form_page(
         "requests.html",
         error,
         kinds=kinds,
-        chosen=chosen or (kinds[0][1] if kinds and "type" not in request.args else None),
+        chosen=chosen,
+        issuers=scoping.entry_names(service(), chosen["vct"] if chosen else None),
         templates=requesting.templates(service()),
         recent=[
             (row, requesting.state_of(service(), row))
@@ -56,6 +63,7 @@ def _typed_wish() -> Wanted:
         claims=[name for part in re.split(r"[,\n]", listed) if (name := part.strip())],
         days=_typed_days(),
         purpose=typed("purpose"),
+        issuers=request.form.getlist("issuers"),
     )
 
 
@@ -81,7 +89,9 @@ def delete_template() -> ResponseReturnValue:
 def show(request_id: str, error: DaykeyError | None = None) -> ResponseReturnValue:
     row = requesting.find_request(service(), id=request_id)
     state = requesting.state_of(service(), row)
-    if state == "answered":
+    if row.awaits_code:
+        state = "awaiting_code"
+    elif state == "answered":
         return result_page(answers.result_of(service(), row))
     wallet = service().wallet_url
     return form_page(
@@ -101,7 +111,7 @@ def show(request_id: str, error: DaykeyError | None = None) -> ResponseReturnVal
 @pages.get("/requests/<request_id>/state")
 def state(request_id: str) -> ResponseReturnValue:
     row = requesting.find_request(service(), id=request_id)
-    return {"waiting": requesting.state_of(service(), row) == "waiting"}
+    return {"waiting": row.awaits_code or requesting.state_of(service(), row) == "waiting"}
 
 
 @pages.post("/requests/<request_id>")
@@ -124,4 +134,4 @@ def again(request_id: str) -> ResponseReturnValue:
 
 @pages.get("/answered/<code>")
 def came_back(code: str) -> ResponseReturnValue:
-    return _to_request(requesting.find_request(service(), response_code=code).id)
+    return _to_request(answers.bring_back(service(), visitor().name, code).id)

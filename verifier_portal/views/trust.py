@@ -3,13 +3,23 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from revoc_lib import DaykeyError, InputError, TrustAnchor
+from revoc_lib import DaykeyError, InputError, Scope, TrustAnchor
 from revoc_lib.encoding import from_base64, to_base64
 from revoc_lib.web.failures import form_page
 from revoc_lib.web.shell import download, typed, uploads
-from revoc_lib.web.sign_in import visitor
-from verifier_portal.actions import conflicts, mirroring, trusting
+from revoc_lib.web.sign_in import require_recent_sign_in, visitor
+from revoc_lib.web.text import humanise
+from verifier_portal.actions import (
+    conflicts,
+    learning,
+    mirroring,
+    revocation_lists,
+    scoping,
+    trusting,
+)
+from verifier_portal.storage.models import IssuerRow
 from verifier_portal.views import service
+from verifier_portal.views.scope_form import posted_choice, suggested
 
 pages = Blueprint("trust", __name__)
 
@@ -24,6 +34,10 @@ def overview(error: DaykeyError | None = None) -> ResponseReturnValue:
         roots=trusting.anchors(service()),
         conflicts=found,
         conflict_count=count,
+        heard=learning.heard(service()),
+        asks_more=learning.ASKS_MORE,
+        lists=revocation_lists.kept_lists(service()),
+        type_names=scoping.type_names(service()),
         mirrors=mirroring.mirror_states(service()),
     )
 
@@ -43,20 +57,67 @@ def heads() -> ResponseReturnValue:
 @pages.post("/trust")
 def add() -> ResponseReturnValue:
     try:
-        candidate = trusting.look_up(typed("address"))
+        candidate = trusting.look_up(typed("address") or typed("issuer"))
         if typed("step") == "confirm":
             candidate.confirm(request.form.getlist("fingerprint"))
     except DaykeyError as error:
         return overview(type(error)(error.code, error.message, field="address"))
-    warning = trusting.DROPPED_KEYS if trusting.dropped_keys(service(), candidate) else None
     if typed("step") != "confirm":
-        return form_page("trust_review.html", None, candidate=candidate, warning=warning)
-    if not typed("compared"):
-        unsure = InputError("not_compared", "Compare the fingerprints first.", field="compared")
-        return form_page("trust_review.html", unsure, candidate=candidate, warning=warning)
-    trusting.trust(service(), visitor().name, candidate)
+        return _issuer_review(candidate, None)
+    try:
+        if not typed("compared"):
+            raise InputError("not_compared", "Compare the fingerprints first.", field="compared")
+        choice = posted_choice()
+        require_recent_sign_in()
+        trusting.trust(service(), visitor().name, candidate, choice, revive=bool(typed("revive")))
+    except DaykeyError as error:
+        return _issuer_review(candidate, error)
     flash(f"{candidate.issuer.name} is now trusted.")
     return redirect(url_for(".overview"), 303)
+
+
+def _issuer_review(candidate: trusting.Candidate, error: DaykeyError | None) -> ResponseReturnValue:
+    review = trusting.review(service(), candidate)
+    kinds = {kind.vct: kind.name or humanise(kind.id) for kind in candidate.types}
+    scope = review.scope or suggested(vct for vct in kinds if vct not in review.others_types)
+    return form_page(
+        "trust_review.html",
+        error,
+        candidate=candidate,
+        review=review,
+        scope=scope,
+        kinds=_with_types_of(scope, kinds),
+    )
+
+
+def _with_types_of(scope: Scope, kinds: dict[str, str]) -> dict[str, str]:
+    named = (*(scope.types or ()), *scope.status_optional)
+    return kinds | {vct: humanise(vct) for vct in named if vct not in kinds}
+
+
+@pages.route("/trust/scope", methods=["GET", "POST"])
+def scope() -> ResponseReturnValue:
+    name, error = request.args.get("entry", ""), None
+    row = scoping.entry_named(service(), name)
+    if request.method == "POST":
+        try:
+            choice = posted_choice()
+            require_recent_sign_in()
+            scoping.change_scope(service(), name, choice)
+        except DaykeyError as failure:
+            error = failure
+        else:
+            flash("The trust list is changed.")
+            return redirect(url_for(".overview"), 303)
+    if isinstance(row, IssuerRow):
+        title, kinds = row.name, {kind["vct"]: kind["name"] for kind in row.types}
+        shown = suggested(kinds) if row.needs_review else row.scope
+    else:
+        title, kinds = row.anchor.name, scoping.type_names(service())
+        shown = suggested([]) if row.needs_review else row.scope
+    return form_page(
+        "scope.html", error, title=title, scope=shown, kinds=_with_types_of(shown, kinds)
+    )
 
 
 @pages.route("/trust/remove", methods=["GET", "POST"])
@@ -85,11 +146,26 @@ def add_anchor() -> ResponseReturnValue:
     except DaykeyError as error:
         return overview(type(error)(error.code, error.message, field="root"))
     if files:
-        encoded = to_base64(anchor.to_bytes())
-        return render_template("anchor_review.html", anchor=anchor, encoded=encoded)
-    trusting.trust_anchor(service(), visitor().name, anchor)
+        return _root_review(anchor, None)
+    try:
+        choice = posted_choice()
+        require_recent_sign_in()
+        trusting.trust_anchor(service(), visitor().name, anchor, choice)
+    except DaykeyError as error:
+        return _root_review(anchor, error)
     flash(f"{anchor.name} is now trusted.")
     return redirect(url_for(".overview"), 303)
+
+
+def _root_review(anchor: TrustAnchor, error: DaykeyError | None) -> ResponseReturnValue:
+    return form_page(
+        "anchor_review.html",
+        error,
+        anchor=anchor,
+        encoded=to_base64(anchor.to_bytes()),
+        scope=suggested([]),
+        kinds=scoping.type_names(service()),
+    )
 
 
 @pages.route("/trust/roots/<fingerprint>/remove", methods=["GET", "POST"])

@@ -8,7 +8,9 @@ from revoc_lib import DaykeyError, HttpStatusLists, HttpTables, RefusedError, Ve
 from revoc_lib.days import day_at, zone_named
 from revoc_lib.discovery import fetch_issuer
 from revoc_lib.errors import NotFoundError
-from revoc_lib.holder import own_trust
+from revoc_lib.holder import credential_of, own_trust
+from revoc_lib.verification.issuers import audiences_of
+from revoc_lib.verification.learning import learned
 from wallet_app.service import WalletService
 from wallet_app.storage.items import Card, Share
 from wallet_app.storage.vault import Vault
@@ -45,8 +47,10 @@ def own_status(service: WalletService, card: Card) -> Verdict:
     day = min(max(today_for(card, now), held.valid_from), held.valid_until)
     issuer, authorities = own_trust(held)
     with suppress(DaykeyError):  # The issuer may have changed its key since.
-        newer = fetch_issuer(held.issuer, service.private_networks).entry.keys
-        issuer = replace(issuer, keys=[*issuer.keys, *newer])
+        public = fetch_issuer(held.issuer, service.private_networks).entry
+        issuer = learned(replace(issuer, keys=[*issuer.keys, *public.keys]), public, now)
+        if public.authority:
+            issuer = replace(issuer, tables_url=public.tables_url)  # The one that everyone asks.
     kind = HttpTables if card.has_day_tables else HttpStatusLists
     with closing(kind(private_networks=map(str, service.private_networks))) as tables:
         verifier = Verifier(
@@ -55,6 +59,7 @@ def own_status(service: WalletService, card: Card) -> Verdict:
             authorities=authorities,
             tables=tables,
             anchors=service.issuer_anchors,
+            client_ids=audiences_of(credential_of(held)) or (),
         )
         shown = held.present(to=_SELF, days=[day] if card.has_day_tables else None, now=now)
         try:

@@ -1,6 +1,7 @@
 """One audit: the heads that others hold, then the issuer's own, then the parts under them."""
 
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta, timezone
 
@@ -13,15 +14,15 @@ from revoc_lib.verification.audit.comparing import Comparison, without_changes
 from revoc_lib.verification.audit.contents import content_findings, shape_findings
 from revoc_lib.verification.audit.findings import Finding, Findings
 from revoc_lib.verification.conflicts import Conflict, SignedHead
-from revoc_lib.verification.fetching import TableSource, has_expired
+from revoc_lib.verification.fetching import TableSource
 from revoc_lib.verification.head_files import MAX_HEADS, MAX_HEADS_BYTES
 from revoc_lib.verification.rations import ends_the_series
-from revoc_lib.verification.trust import IssuerTrust
+from revoc_lib.verification.timeliness import has_expired
+from revoc_lib.verification.trust import FIRST_ZONE, IssuerTrust
 
 MAX_DAYS = 3660
 LONGEST_GAP = 62  # After this many days without a head, the archive is taken to have ended.
-# The issuer's zone is not in its heads, so these allow for every zone.
-_FIRST_ZONE = timezone(timedelta(hours=14))
+# The issuer's zone is not in its heads, so an audit allows for every zone.
 _LAST_ZONE = timezone(timedelta(hours=-12))
 _NOT_SERVED = "The issuer's archive does not reach back this far."
 
@@ -41,6 +42,7 @@ class Auditor:
     _comparison: Comparison = field(default_factory=Comparison)
     _findings: Findings = field(default_factory=Findings)
     _missing: set[date] = field(default_factory=set)
+    _left_out: list[tuple[bytes, str, str]] = field(default_factory=list)  # Head, origin, cause.
     _offered: int = 0
     _compared_bytes: int = 0
 
@@ -49,6 +51,8 @@ class Auditor:
         return self._comparison.conflicts
 
     def findings(self) -> list[Finding]:
+        for _, origin, cause in self._left_out:
+            self._findings.add("unverified_head", f"A head in {origin} was left out. {cause}")
         for conflict in self.conflicts:
             self._findings.add("conflict", conflict.message, *conflict.days)
         return self._findings.gravest_first()
@@ -60,12 +64,26 @@ class Auditor:
             if self._compared_bytes > 2 * MAX_HEADS_BYTES or self._offered > 2 * MAX_HEADS:
                 self._findings.add("stopped", "There are too many heads to compare at once.")
                 return
-            try:
-                self._take(without_changes(SignedHead.verify(data, self.trust)))
-                self.compared += 1
-            except RefusedError as error:
-                said = f"A head in {origin} was left out. {_cause(error)}"
-                self._findings.add("unverified_head", said)
+            self._compare(data, origin)
+
+    def _compare(self, data: bytes, origin: str) -> None:
+        try:
+            self._take(self._verified(data))
+            self.compared += 1
+        except RefusedError as error:
+            self._left_out.append((data, origin, _cause(error)))
+
+    def _verified(self, data: bytes) -> SignedHead:
+        signed = SignedHead.read(data, self.trust.issuer.keys)
+        if signed.check(self.trust) and not signed.signatory.periods.keys() <= set(
+            self.trust.heard
+        ):
+            # It vouches for keys whose certificates have ended, so their heads may count now.
+            self.trust = self.trust.hearing(signed.signatory)
+            waiting, self._left_out = self._left_out, []
+            for earlier, origin, _ in waiting:
+                self._compare(earlier, origin)
+        return without_changes(signed)
 
     def walk(
         self, source: TableSource, now: datetime, days: Collection[date] | None, with_parts: bool
@@ -73,12 +91,20 @@ class Auditor:
         """Examine these days, or else all that can be found."""
         known = set(self._comparison.newest)
         try:
+            if days and self.trust.roots:
+                self._hear_newest(source, now)
             self._read_heads(source, now, days, known)
             self._judge_archive(now, known, is_whole=days is None)
             for day in self.served if with_parts else ():
                 self._read_parts(source, self.served[day].head)
         except _StoppedError as stop:
             self._findings.add("stopped", f"The audit is not complete. {stop}")
+
+    def _hear_newest(self, source: TableSource, now: datetime) -> None:
+        latest = now.astimezone(FIRST_ZONE).date()
+        for day in (latest, latest - ONE_DAY):
+            with suppress(DaykeyError):
+                self._verified(self._download(source, head_path(day), MAX_HEAD_BYTES))
 
     def _read_heads(
         self, source: TableSource, now: datetime, days: Collection[date] | None, known: set[date]
@@ -87,7 +113,7 @@ class Auditor:
         for day in sorted(days, reverse=True) if days else self._archive_days(now, known):
             try:
                 data = self._download(source, head_path(day), MAX_HEAD_BYTES)
-                signed = without_changes(SignedHead.verify(data, self.trust).of_day(day))
+                signed = self._verified(data).of_day(day)
             except DaykeyError as error:
                 if error.code == "not_found":
                     self._missing.add(day)
@@ -117,7 +143,7 @@ class Auditor:
         """What the issuer signed counts, whoever was shown it."""
         self._comparison.add(signed)
         add, head, day = self._findings.add, signed.head, signed.head.day
-        if head.final and head.signed_at - ONE_DAY < datetime.combine(day, time(), _FIRST_ZONE):
+        if head.final and head.signed_at - ONE_DAY < datetime.combine(day, time(), FIRST_ZONE):
             add("closed_early", "The day was closed before it had ended in any time zone.", day)
         if head.late:
             add("late", "The tables were first published after their day had ended.", day)

@@ -12,7 +12,8 @@ import wallet_app.service
 from revoc_lib import DaykeyError, HeldCredential
 from revoc_lib.encoding import Fields, to_cbor
 from revoc_lib.status.heads import head_path, read_own_head
-from revoc_lib.verification.head_files import HeadsFile, known_by
+from revoc_lib.verification.fingerprints import known_by
+from revoc_lib.verification.head_files import HeadsFile
 from revoc_lib.web.backups import Manifest, restoring, write_backup
 from revoc_lib.web.folder import ServiceFolder
 from revoc_lib.web.passwords import Stretching
@@ -29,8 +30,9 @@ from tests.fuzz.world import (
     scratch,
     world,
 )
+from tests.support.trust import trust_by_fingerprint
 from verifier_portal.actions.checking import check_evidence
-from verifier_portal.storage.evidence import Evidence, Trust
+from verifier_portal.storage.evidence import Evidence
 from wallet_app.actions import keeping, sharing
 from wallet_app.storage import sealing
 from wallet_app.storage.items import Card, Collection, ServerFault, Share
@@ -109,14 +111,14 @@ def wallet_backup_content(data):
 
 
 def _evidence():
-    trust = Trust([world().issuer.trust_entry], [world().authority.parameters], [world().anchor])
+    trust = replace(world().trust.policy, authorities=[world().authority.parameters])
     return Evidence(
         presentation=world().presentation,
         verifier=VERIFIER,
         client_ids=["x509_hash:a"],
         checked_at=NOW,
         days=[TODAY],
-        unverified_trust=trust,
+        unverified_policy=trust,
         files={path: data for path, data in world().files.items() if str(TODAY) in path},
     )
 
@@ -124,7 +126,7 @@ def _evidence():
 @harness(lambda: [_evidence().to_bytes()])
 def evidence(data):
     read = Evidence.from_bytes(data)
-    trust = read.unverified_trust.known_by([world().issuer_key.public.thumbprint])
+    trust = known_by(read.unverified_policy, [world().issuer_key.public.thumbprint])
     assert_never_valid(check_evidence(read, trust))
     with must_pass():
         assert Evidence.from_bytes(read.to_bytes()).files == read.files
@@ -144,10 +146,10 @@ def _conflict_in(data):
     read = HeadsFile.from_bytes(data)
     with must_pass():
         assert HeadsFile.from_bytes(read.to_bytes()).unverified_heads == read.unverified_heads
-    return read.conflict(known_by(read.unverified_trust, [world().issuer_key.public.thumbprint]))
+    return read.conflict(trust_by_fingerprint(read, world().issuer_key.public.thumbprint))
 
 
-@harness(lambda: [HeadsFile(world().trust, _forked_heads()).to_bytes()])
+@harness(lambda: [HeadsFile.of(world().trust, _forked_heads()).to_bytes()])
 def conflict_proof(data):
     conflict = _conflict_in(data)
     shown = {payload_of(signed.data.decode()) for signed in (conflict.first, conflict.second)}
@@ -155,7 +157,7 @@ def conflict_proof(data):
     assert conflict.days == [BEFORE.date()]
 
 
-@harness(lambda: [HeadsFile(world().trust, _honest_heads()).to_bytes()])
+@harness(lambda: [HeadsFile.of(world().trust, _honest_heads()).to_bytes()])
 def heads_file(data):
     HeadsFile.from_bytes(data)
     with pytest.raises(DaykeyError):  # No change to the file can frame an honest issuer.

@@ -16,6 +16,7 @@ from revoc_lib.hibe.shares import KeyShare, deal
 from revoc_lib.status import cells, documents, heads, parts
 from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.shape import PartKind
+from revoc_lib.verification.conflicts import SignedHead
 from revoc_lib.web.verdict_json import verdict_as_json
 from tests.fuzz.harness import harness, must_pass
 from tests.fuzz.world import (
@@ -128,7 +129,7 @@ def head(data):
 def head_content(data):
     token = signed(world().issuer_key, header_of(world().files[HEAD].decode()), data).encode()
     verdict_as_json(_with_table(HEAD, token))
-    read = heads.verify_head(token, world().trust)
+    read = SignedHead.verify(token, world().trust).head
     with must_pass():
         assert heads.read_own_head(read.sign(world().issuer._signer)) == read
 

@@ -1,0 +1,143 @@
+"""Reading a deposit's days as they come, and again when what they rested on has changed."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date, timedelta
+
+from sqlalchemy import select, update
+
+from revoc_lib import DaykeyError, DayResult, Status, Verdict
+from revoc_lib.days import LAST_DAY, day_at, zone_named
+from revoc_lib.status.heads import head_digest, head_path
+from revoc_lib.verification.fetching import LONGEST_EXACT_RUN, TOO_MANY_TABLES, days_to_fetch
+from revoc_lib.verification.verdict import UNKNOWN
+from revoc_lib.verification.witness import DAYS_AT_ONCE, Witness
+from revoc_lib.web.display import restriction_text
+from verifier_portal.actions.checking import Check, check
+from verifier_portal.actions.conflicts import trust_in
+from verifier_portal.service import VerifierService
+from verifier_portal.storage.models import CaseRow, DepositDayRow, DepositRow
+
+
+def _detail(result: DayResult) -> str:
+    return result.message or " | ".join(map(restriction_text, result.restrictions))
+
+
+def note(
+    service: VerifierService, row: DepositRow, checked: Check, standing: Mapping[date, bytes]
+) -> None:
+    """`standing` has the digests of kept heads that still count, for days that cannot be read."""
+    verdict, files = checked.verdict, checked.evidence.files
+    is_same_trust = row.trust_mark == checked.trust_mark
+    for entry in row.days:
+        result = verdict.days[entry.day]
+        # The issuer may have dropped an old day's tables, and its answer is not lost with them.
+        stands = entry.day in standing and entry.head_digest in (None, standing[entry.day])
+        if entry.final and (is_same_trust or stands):
+            continue
+        entry.status, entry.detail = result.status.value, _detail(result)
+        entry.final = entry.day < verdict.today and result.status not in UNKNOWN
+        entry.expires_at = result.expires_at
+        head = files.get(head_path(entry.day))
+        entry.head_digest = head_digest(head) if head and entry.final else None
+    # A long run is watched to its month's end, so the last request does not date the grant.
+    has_requests_left = verdict.today <= days_to_fetch(verdict.granted, LAST_DAY)[-1]
+    row.watched = has_requests_left or not all(entry.final for entry in row.days)
+    row.checked_at, row.refusal, row.trust_mark = service.clock(), None, checked.trust_mark
+
+
+def _standing_heads(service: VerifierService, verdict: Verdict) -> dict[date, bytes]:
+    unread = [day for day, result in verdict.days.items() if result.error and day < verdict.today]
+    found: dict[date, bytes] = {}
+    for start in range(0, len(unread), DAYS_AT_ONCE):
+        witness = Witness(trust_in(service, verdict.issuer), service.memory, service.cache)
+        witness.recall(days := unread[start : start + DAYS_AT_ONCE])
+        kept = (witness.kept(day) for day in days if day not in witness.disputed)
+        found |= {signed.head.day: signed.digest for signed in kept if signed}
+    return found
+
+
+def _note_refusal(service: VerifierService, row: DepositRow, error: DaykeyError) -> None:
+    row.checked_at, row.refusal = service.clock(), error.message
+    today = day_at(row.checked_at, zone_named(row.time_zone))
+    for entry in row.days:
+        if not entry.final and entry.day <= today:
+            entry.status, entry.detail = Status.UNAVAILABLE.value, error.message
+            entry.expires_at = None
+
+
+def check_deposits(
+    service: VerifierService,
+    case_id: str | None = None,
+    *,
+    outdated_for_seconds: float | None = None,
+) -> None:
+    """Bring up to date every deposit that is still watched or is outdated, or those of one case.
+
+    With `outdated_for_seconds`, only the outdated ones, and for about that long.
+    """
+    is_due = DepositRow.trust_mark.is_distinct_from(service.trust_list.current().mark)
+    if outdated_for_seconds is None:
+        is_due |= DepositRow.watched
+    else:
+        is_due |= DepositRow.days.any(DepositDayRow.expires_at < service.clock())
+    query = (
+        select(DepositRow.number, DepositRow.presentation, CaseRow.issuers)
+        .join(CaseRow)
+        .where(is_due)
+        .order_by(DepositRow.checked_at)
+    )
+    with service.database.session() as session:
+        due = session.execute(query.where(CaseRow.id == case_id) if case_id else query).all()
+    began = time.monotonic()
+    for number, presentation, issuers in due:
+        if outdated_for_seconds and time.monotonic() - began > outdated_for_seconds:
+            return
+        outcome: Check | DaykeyError
+        standing: dict[date, bytes] = {}
+        try:
+            outcome = _with_older_days(service, number, presentation, issuers)
+            standing = _standing_heads(service, outcome.verdict)
+        except DaykeyError as error:
+            outcome = error
+        # Writing first takes the lock, so a deposit deleted meanwhile is seen to be gone.
+        same = (DepositRow.number == number) & (DepositRow.presentation == presentation)
+        touch = update(DepositRow).where(same).values(number=number).returning(DepositRow)
+        with service.database.session() as session:
+            if (row := session.scalar(touch)) is None:
+                continue
+            if isinstance(outcome, Check):
+                note(service, row, outcome, standing)
+            else:
+                _note_refusal(service, row, outcome)
+
+
+def _with_older_days(
+    service: VerifierService, number: int, presentation: str, issuers: list[str]
+) -> Check:
+    """If one check cannot read a whole grant, each round takes on some more of its past."""
+
+    def checked(days: list[date] | None) -> Check:
+        whole = check(service, presentation, days=days, deposit=True, issuers=issuers)
+        heads = {p: data for p, data in whole.evidence.files.items() if p.endswith("/head")}
+        return replace(whole, evidence=replace(whole.evidence, files=heads))
+
+    newer = checked(None)
+    verdict = newer.verdict
+    unread = {day for day, result in verdict.days.items() if result.error == TOO_MANY_TABLES}
+    if not unread:
+        return newer
+    unsettled = select(DepositDayRow.day).filter_by(deposit_number=number, final=False)
+    with service.database.session() as session:
+        unread &= set(session.scalars(unsettled))
+    if not unread:
+        return newer
+    # With an overlap, what is left of a long run is still long, and is fetched in whole months.
+    last = max(unread) + timedelta(days=LONGEST_EXACT_RUN)
+    older = checked([day for day in verdict.granted if day <= last])
+    days = {**verdict.days, **{d: r for d, r in older.verdict.days.items() if d in unread}}
+    files = {**older.evidence.files, **newer.evidence.files}
+    return replace(
+        newer, verdict=replace(verdict, days=days), evidence=replace(newer.evidence, files=files)
+    )
