@@ -36,7 +36,7 @@ from revoc_lib.status.shape import (
     MAX_PART_BITS,
     MIN_CREDENTIALS_IN_PART,
     Span,
-    choose_shape,
+    next_shape,
     part_index,
 )
 from revoc_lib.verification.policy import TrustedIssuer
@@ -84,7 +84,8 @@ class _Ledger:
 
         finest = min((len(records) // MIN_CREDENTIALS_IN_PART).bit_length(), MAX_PART_BITS)
         spans = EVERY_ID.split(finest)
-        shape = choose_shape(made.tag_counts(spans), made.cell_counts(spans), is_crowded)
+        before = (self._latest.head.day, self._latest.head.build.shape) if self._latest else None
+        shape = next_shape(day, before, made.tag_counts(spans), made.cell_counts(spans), is_crowded)
         build, files = build_parts(day, made, shape)
         self.files |= files
         return build

@@ -14,6 +14,7 @@ from daykey.bench.rig import OPTIONS, temporary_rig
 from issuer_portal.actions.publishing import publish
 from issuer_portal.storage.models import Method
 from revoc_lib.status.cells import CHUNK_BYTES
+from revoc_lib.status.shape import SPARE_CELLS
 
 _REPEATS = 5
 _MOST_CELLS_A_DOCUMENT = 32
@@ -22,7 +23,8 @@ _BESIDE_THE_NOTE = 250  # Bytes of encryption and other members, to less than a 
 
 def long_check_cost(option: Method, credentials: int, cells: int, days: int) -> CheckCost:
     cells_each = min(_MOST_CELLS_A_DOCUMENT, cells // 8)
-    documents = (cells - len(OPTIONS)) // cells_each  # Each revoked sample takes a cell.
+    # Each revoked sample takes a cell.
+    documents = (cells - SPARE_CELLS - len(OPTIONS)) // cells_each
     count = max(documents, credentials if option is Method.CHECK_TABLE else 0)
     with temporary_rig() as rig:
         samples = rig.samples[option]

@@ -5,17 +5,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 
-from sqlalchemy import delete
+from sqlalchemy import delete, select
 
 from issuer_portal.building import jobs, workers
 from issuer_portal.building.cluster import on_cluster
 from issuer_portal.settings import BuildSettings
 from issuer_portal.storage import population, prepared
-from issuer_portal.storage.models import StagedRow
+from issuer_portal.storage.models import DayRow, StagedRow
 from revoc_lib.status import merkle
 from revoc_lib.status.building import new_salt
+from revoc_lib.status.heads import read_own_head
 from revoc_lib.status.parts import Build, part_path
-from revoc_lib.status.shape import EVERY_ID, MAX_PART_BITS, PartKind, Shape, choose_shape
+from revoc_lib.status.shape import EVERY_ID, MAX_PART_BITS, PartKind, Shape, next_shape
 
 _TAGS_FOR_A_DOCUMENT = 40  # What an encryption weighs in a job.
 _FEW_SEGMENTS_BITS = 3  # So many prepared segments are laid out before a process has started.
@@ -72,7 +73,12 @@ class Builder:
     def _shape(self, day: date, bits: int) -> Shape:
         with self.shop.session() as session:
             tags, cells = prepared.counts(session, day, EVERY_ID.split(bits))
-            return choose_shape(tags, cells, lambda span: population.is_crowded(session, span, day))
+            signed = session.scalar(select(DayRow.signed_head).order_by(DayRow.day.desc()).limit(1))
+            head = read_own_head(signed) if signed else None
+            before = (head.day, head.build.shape) if head else None
+            return next_shape(
+                day, before, tags, cells, lambda span: population.is_crowded(session, span, day)
+            )
 
     def _splits(self, days: Sequence[date]) -> dict[date, tuple[int, bool]]:
         """For each day, the bits that name its segments, and whether they are prepared."""

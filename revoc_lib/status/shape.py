@@ -1,12 +1,13 @@
 """How a day's tables are split into parts and padded."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from enum import IntEnum
 
 MIN_CREDENTIALS_IN_PART = 2048
 MIN_CELLS_IN_PART = 1024
-FIRST_RUNG = 64
+FIRST_RUNG = 100
 SPARE_CELLS = 48  # Room in which the longest document comes and goes unseen.
 MAX_PART_BITS = 16
 PREFIX_BYTES = MAX_PART_BITS // 8
@@ -55,7 +56,7 @@ EVERY_ID = Span(0, 0)
 
 
 def padded_size(cells: int) -> int:
-    """The lowest rung of the ladder 64, 80, 100, 125, 157, ... that holds the cells."""
+    """The lowest rung of the ladder 100, 125, 157, 197, ... that holds the cells."""
     rung = FIRST_RUNG
     while rung < cells:
         rung += (rung + 3) // 4
@@ -98,8 +99,37 @@ def choose_shape(
         bits += 1
     while bits > check_bits and not all(map(is_crowded, EVERY_ID.split(bits))):
         bits -= 1
-    size = padded_size(max(_totals(cells, bits)))
+    size = padded_size(max(_totals(cells, bits)) + SPARE_CELLS)
     return Shape(check_bits, bits, cells=size, slots=size)
+
+
+def next_shape(
+    day: date,
+    before: tuple[date, Shape] | None,
+    tags: Sequence[int],
+    cells: Sequence[int],
+    is_crowded: Callable[[Span], bool],
+) -> Shape:
+    """Revocation parts stay as they were `before`, or their size would date what came and went.
+
+    They change when they must. On a new month they also regain their spare, or shrink by half.
+    """
+    fresh = choose_shape(tags, cells, is_crowded)
+    if before is None:
+        return fresh
+    earlier, kept = before
+    bits, is_new_month = kept.revocation_bits, earlier.replace(day=1) != day.replace(day=1)
+    if (
+        kept.cells < FIRST_RUNG
+        or len(cells) < 1 << bits
+        or kept.cells < max(_totals(cells, bits)) + (SPARE_CELLS if is_new_month else 0)
+        or (is_new_month and 2 * fresh.cells <= kept.cells)
+    ):
+        return fresh
+    is_known_crowded = bits <= max(fresh.check_bits, fresh.revocation_bits)
+    if not is_known_crowded and not all(map(is_crowded, EVERY_ID.split(bits))):
+        return fresh
+    return replace(kept, check_bits=fresh.check_bits)
 
 
 def _totals(counts: Sequence[int], bits: int) -> list[int]:

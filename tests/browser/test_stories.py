@@ -67,7 +67,7 @@ def test_who_sees_what(page, shared_demo):
     start(page, shared_demo, "Compare the three views")
     expect(page.locator("#issuer-view")).to_contain_text("GET /tables/")
     expect(page.locator("#verifier-view")).to_contain_text("Daylight hours only")
-    expect(page.locator("#public-view")).to_contain_text("64 cells")
+    expect(page.locator("#public-view")).to_contain_text("100 cells")
 
 
 def test_an_offer_is_carried_to_the_wallet(page, shared_demo):

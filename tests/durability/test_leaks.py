@@ -79,7 +79,20 @@ def test_sizes_move_only_in_the_steps_of_the_padding(stack):
         in_heads.append(len(archive.look().changes.cells))
         stack.wait(days=1)
         in_parts.append(archive.look().build.shape.cells)
-    assert (in_heads, in_parts) == ([64] * 4, [64, 64, 80, 100])
+    assert (in_heads, in_parts) == ([64] * 4, [100] * 4)
+
+
+def test_parts_keep_their_size_after_a_lifting_and_a_restart(stack):
+    archive, held = Archive(stack), [cards.issue(stack, "commitment") for _ in range(3)]
+    for card in held:
+        stack.restrict(card, note="n" * 7500)
+    stack.wait(days=1)
+    before = archive.look().build.shape.cells
+    restricting.lift(stack.issuer, "test", held[0].id)
+    stack.restart("issuer")
+    stack.wait(days=1)
+    assert (before, archive.look().build.shape.cells) == (157, 157)
+    assert stack.statuses(stack.present(held[0])) == ["valid"]
 
 
 def test_no_cell_repeats_across_ticks_builds_or_days(stack):

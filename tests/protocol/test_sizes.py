@@ -8,7 +8,8 @@ import pytest
 
 from revoc_lib.status.building import MAX_CHANGES_BYTES
 from revoc_lib.status.heads import MAX_HEAD_BYTES, head_path, read_own_head
-from tests.support.scene import ISSUER, Scene
+from revoc_lib.status.shape import Shape, next_shape
+from tests.support.scene import ISSUER, START, Scene, day
 
 LONGEST = "x" * 7500
 
@@ -100,3 +101,45 @@ def test_past_the_spare_a_head_has_one_size_whatever_the_lengths(scene):
         sizes.append(len(head(scene).changes.cells))
     assert sizes == [64] + [MAX_CHANGES_BYTES // 256] * 5
     assert {scene.today(held).status for held in crowd} == {"suspended"}
+
+
+def test_parts_do_not_shrink_on_the_day_after_a_lifting():
+    scene = Scene(now=START.replace(day=26))
+    held = scene.issue()
+    crowd, sizes = [*copies(scene, held, 3), held], []
+    for one in crowd:
+        scene.restrict(one, note=LONGEST)
+    for one in reversed(crowd):
+        scene.wait(days=1)
+        sizes.append(head(scene).build.shape.cells)
+        scene.lift(one)
+    for _ in range(3):
+        scene.wait(days=1)
+        sizes.append(head(scene).build.shape.cells)
+    assert (sizes, scene.now.day) == ([197] * 7, 2)
+    assert scene.today(held).status == "valid"
+
+
+@pytest.mark.parametrize(
+    ("kept", "cells", "next_day", "next_month"),
+    [
+        (100, 52, 100, 100),
+        (100, 53, 100, 125),  # The spare is regained on a day that says nothing.
+        (100, 100, 100, 157),
+        (100, 101, 157, 157),
+        (247, 53, 247, 247),
+        (247, 52, 247, 100),
+        (64, 1, 100, 100),  # As an earlier Daykey left it.
+    ],
+)
+def test_parts_change_size_only_when_they_must_or_on_a_new_month(kept, cells, next_day, next_month):
+    before = (day(0), Shape(0, 0, kept, kept))
+    sizes = [next_shape(day(n), before, [9], [cells], lambda _: False).cells for n in (1, 27)]
+    assert sizes == [next_day, next_month]
+
+
+@pytest.mark.parametrize(("spans", "crowded", "bits"), [(2, True, 1), (2, False, 0), (1, True, 0)])
+def test_a_split_is_kept_only_while_each_part_hides_enough_credentials(spans, crowded, bits):
+    before = (day(0), Shape(1, 1, 1184, 1184))
+    shape = next_shape(day(1), before, [0] * spans, [10] * spans, lambda _: crowded)
+    assert (shape.check_bits, shape.revocation_bits) == (0, bits)

@@ -70,7 +70,7 @@ def test_however_it_is_cut_up_the_day_is_whole(stack, processes, job_size):
     assert len(tags) == 4402
     assert {secret.tag() for secret in secrets} <= set(tags)
     shape = stack.issuer.ledger.store.head(day(2)).build.shape
-    assert (shape.check_bits, shape.revocation_bits, shape.cells) == (1, 0, 309)
+    assert (shape.check_bits, shape.revocation_bits, shape.cells) == (1, 0, 387)
     assert rows_in(stack, StagedRow) == 0
     assert stack.issuer.builder.prepared_days() == [day(2)]
 
