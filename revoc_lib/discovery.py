@@ -12,7 +12,7 @@ from revoc_lib.certificates import Chain
 from revoc_lib.connections import Networks
 from revoc_lib.days import zone_named
 from revoc_lib.encoding import Fields, to_base64
-from revoc_lib.errors import RefusedError
+from revoc_lib.errors import InputError, RefusedError
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.hibe.roster import Roster, wrong_roster
 from revoc_lib.jose import PublicKey
@@ -91,7 +91,8 @@ def _signing_keys(jwks: Fields) -> tuple[list[PublicKey], dict[str, KeyPeriod]]:
             why_not = f" {error.message}"
             continue
         with suppress(RefusedError):
-            if chain := Chain.read(Fields(jwk, "signing key")):
+            chain = Chain.read(Fields(jwk, "signing key"))
+            if chain and chain.key.thumbprint == key.thumbprint:
                 periods[key.thumbprint] = KeyPeriod(until=chain.certificates[0].not_valid_after_utc)
     if not keys:
         said = f"The issuer lists no P-256 key to sign with.{why_not}"
@@ -128,15 +129,18 @@ def fetch_issuer(
     tables.require_version(FORMAT_VERSION)
     authority = AuthorityProfile.read(tables.nested("authority"))
     periods = key_periods.read_periods(tables)
-    for key in keys[:-1]:  # A Daykey issuer signs with its last key alone, whatever else it says.
-        periods[key.thumbprint] = replace(periods.get(key.thumbprint, ALWAYS), retired=True)
-    zone = tables.optional("tz", str)
+    # A Daykey issuer signs with its last key alone. A renewed certificate may list it twice.
+    for name in {key.thumbprint for key in keys} - {keys[-1].thumbprint}:
+        periods[name] = replace(periods.get(name, ALWAYS), retired=True)
+    zone = None
+    with suppress(InputError):  # A zone that is newer than our tzdata must not stop the learning.
+        zone = zone_named(tables.optional("tz", str) or "").key
     entry = replace(
         entry,
         tables_url=normal_address(tables.get("uri", str)),
         periods=periods,
         authority=authority.parameters.fingerprint,
-        time_zone=zone and zone_named(zone).key,
+        time_zone=zone,
     )
     return IssuerProfile(tables.get("name", str)[:200], entry, authority)
 

@@ -1,12 +1,12 @@
 """When each of an issuer's keys may sign, and the form in which the issuer says so."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
 from revoc_lib.days import CLOCK_SKEW
-from revoc_lib.encoding import Fields, to_timestamp
+from revoc_lib.encoding import LAST_TIMESTAMP, Fields, to_timestamp
 from revoc_lib.errors import malformed
 
 FORMAT_VERSION = 1
@@ -35,7 +35,7 @@ class KeyPeriod:
     def covers(self, signed_at: datetime) -> bool:
         """For a key that is not current. With no known end, nothing is known to come before it."""
         has_begun = self.since is None or self.since <= signed_at + CLOCK_SKEW
-        is_before_end = self.until is not None and signed_at <= self.until + CLOCK_SKEW
+        is_before_end = self.until is not None and signed_at - CLOCK_SKEW <= self.until
         return has_begun and is_before_end and not self.disowned
 
     def narrowed(self, other: "KeyPeriod") -> "KeyPeriod":
@@ -51,11 +51,24 @@ class KeyPeriod:
 ALWAYS = KeyPeriod()
 
 
+def as_of(periods: Mapping[str, KeyPeriod], moment: datetime) -> dict[str, KeyPeriod]:
+    """To repeat an earlier check: a key that was retired since was still current then."""
+    return {
+        name: replace(period, retired=False) if period.until and moment < period.until else period
+        for name, period in periods.items()
+    }
+
+
+def _readable(moment: datetime) -> int:
+    """A certificate may be dated outside the range that `read_periods` takes."""
+    return min(max(to_timestamp(moment), 0), LAST_TIMESTAMP)
+
+
 def periods_to_json(periods: Mapping[str, KeyPeriod]) -> dict[str, Any]:
     def members(period: KeyPeriod) -> dict[str, Any]:
         found = {
-            "nbf": period.since and to_timestamp(period.since),
-            "exp": period.until and to_timestamp(period.until),
+            "nbf": period.since and _readable(period.since),
+            "exp": period.until and _readable(period.until),
             "retired": period.retired or None,
             "disowned": period.disowned or None,
         }

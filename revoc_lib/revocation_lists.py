@@ -1,6 +1,7 @@
 """Certificate revocation lists, in which an authority takes certificates back."""
 
 import re
+from collections.abc import Iterable
 from datetime import datetime
 
 from cryptography import x509
@@ -60,3 +61,13 @@ class RevocationList:
         own, later = self._contents, other._contents
         keys = {own.key_id, later.key_id} - {None}
         return own.issuer == later.issuer and len(keys) < 2 and own.is_replaced_by(later)
+
+
+def dropped_serials(old: RevocationList, new: RevocationList) -> set[int]:
+    """An authority drops a certificate once it has ended, but a key can outlive its certificate."""
+    return old._contents.revoked - new._contents.revoked
+
+
+def also_revoking(fresh: RevocationList, serials: Iterable[int]) -> RevocationList:
+    fresh._contents.revoked.update(serials)
+    return fresh

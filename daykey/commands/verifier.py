@@ -30,6 +30,9 @@ _LONG_UNHEARD = (
     "\nThis verifier has not lately heard from the issuer about its keys, so it may not know of a "
     "stolen one. Run 'daykey verifier refresh' on a schedule, or keep the verifier running."
 )
+_UNBOUND = (
+    "Only the file says which issuer a bare key fingerprint belongs to. Check the issuer above."
+)
 
 
 @click.command()
@@ -122,12 +125,13 @@ def _verify_evidence(
     else:
         with run.data.verifier() as service:
             policy = narrowed(service.trust_list.current().policy, issuers, require_status)
-            verdict = checking.check_evidence(evidence, policy, days, service.memory)
+            verdict = checking.check_evidence(evidence, policy, days, service)
     when = moment_text(evidence.checked_at, verdict.time_zone)
     return report_verdict(
         run,
         verdict,
         f"From evidence, which says that {evidence.verifier} checked it on {when}.",
+        *[_UNBOUND] * any("=" not in text for text in fingerprints),
         evidence={"verifier": evidence.verifier, "checked_at": evidence.checked_at.isoformat()},
     )
 

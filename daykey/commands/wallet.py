@@ -18,6 +18,7 @@ from daykey.commands.verdicts import report_verdict
 from revoc_lib.day_lists import format_days
 from revoc_lib.web.files import write_atomically
 from wallet_app.actions import accepting, cards, keeping, sharing
+from wallet_app.actions.own_status import own_status
 from wallet_app.actions.root_keys import TooFewServersError
 from wallet_app.service import DEFAULT_WALLET, WalletService
 from wallet_app.storage.vault import Vault
@@ -170,4 +171,4 @@ def present(
 def status(run: Run, card_id: str, name: str) -> int:
     """Read today's status as a verifier would. The exit status is that of 'verify'."""
     with unlocked(run, name) as (vault, service):
-        return report_verdict(run, cards.own_status(service, cards.find_card(vault, card_id)))
+        return report_verdict(run, own_status(service, cards.find_card(vault, card_id)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import lru_cache
 
 from cryptography import x509
@@ -11,7 +11,6 @@ from cryptography.hazmat.primitives import hashes
 from revoc_lib.errors import RefusedError
 from revoc_lib.pkix.reading import UNREADABLE, comparable, extension_of, short_name
 
-_CLOCK_SLACK = timedelta(minutes=1)
 _KNOWN = (
     *(x509.IssuingDistributionPoint, x509.CRLNumber),
     *(x509.AuthorityKeyIdentifier, x509.IssuerAlternativeName),
@@ -102,13 +101,10 @@ def check(
 
 
 def _check_current(crl: x509.CertificateRevocationList, now: datetime) -> None:
-    first, last = crl.last_update_utc, crl.next_update_utc
-    if first > now + _CLOCK_SLACK:
-        problem = f"is dated {first:%Y-%m-%d %H:%M} UTC, which is still to come. Check the clock"
-    elif last is not None and last < now:
-        problem = f"ran out on {last:%Y-%m-%d %H:%M} UTC. Get its current list"
-    else:
-        return
-    raise RefusedError(
-        "revocation_list_expired", f"The revocation list of '{short_name(crl.issuer)}' {problem}."
-    )
+    """One that is later than `now`, as for evidence, can only know of more revocations."""
+    if (last := crl.next_update_utc) is not None and last < now:
+        raise RefusedError(
+            "revocation_list_expired",
+            f"The revocation list of '{short_name(crl.issuer)}' ran out on "
+            f"{last:%Y-%m-%d %H:%M} UTC. Get its current list.",
+        )

@@ -3,8 +3,8 @@
 It pauses at step 6, because only an admitted presentation says which files to fetch.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date, datetime
 
 from revoc_lib.credentials.credential import TableEntry, UnverifiedCredential
@@ -14,6 +14,7 @@ from revoc_lib.day_lists import resolve_days
 from revoc_lib.days import day_at
 from revoc_lib.errors import RefusedError
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
+from revoc_lib.key_periods import KeyPeriod
 from revoc_lib.status.grants import Grant, verify_grant
 from revoc_lib.verification.cache import TableCache
 from revoc_lib.verification.days import DayReader, Files
@@ -35,6 +36,7 @@ class Question:
     nonce: str | None = None
     is_on_record: bool = False  # An answer that was accepted, and is now read again.
     credential_type: str | None = None  # The one that a request named.
+    vouched: Mapping[str, KeyPeriod] = field(default_factory=dict)  # By a current key, before.
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,9 @@ def admit(presentation: str, policy: Policy, now: datetime, question: Question) 
     # 1. Size.
     token = _within_limit(presentation)
     # 2. The issuer, its key, and its scope. 3. The disclosures, and what they must show.
-    issued = identify(UnverifiedCredential(token), policy, now, question.credential_type)
+    issued = identify(
+        UnverifiedCredential(token), policy, now, question.credential_type, question.vouched
+    )
     require_fit(issued, question.audiences)
     # 4. Key binding.
     binding = verify_key_binding(token, issued.credential.terms.holder)

@@ -101,7 +101,11 @@ def fetch_tables(
     # Asked for every certified key, so the request does not tell whether this one has ended.
     if not issued.signatory.is_pinned and today not in days:
         fetcher.fetch_all([today], None)
-    return fetcher.fetch_all(days, entry.credential_id)
+    files = fetcher.fetch_all(days, entry.credential_id)
+    if issued.signatory.is_pinned and today not in days and (waiting := list(fetcher.unvouched)):
+        fetcher.fetch_all([today], None)  # These days alone, and not the credential, call for it.
+        files = fetcher.fetch_all(waiting, entry.credential_id)
+    return files
 
 
 @dataclass
@@ -110,6 +114,7 @@ class Fetcher:
 
     witness: Witness
     source: TableSource
+    unvouched: set[date] = field(default_factory=set)  # Days under a certificate that has ended.
     _found: dict[date, dict[str, bytes] | UnavailableError] = field(default_factory=dict)
     _outage: UnavailableError | None = None
     _spent: int = 0
@@ -129,6 +134,8 @@ class Fetcher:
                 self._found[day] = {head_path(day): signed.data, **dict(named)}
             except DaykeyError as error:
                 self._found[day] = as_unavailable(error)
+                if error.code == "certificate_expired":
+                    self.unvouched.add(day)
         files: dict[str, bytes | UnavailableError] = {}
         for day, found in self._found.items():
             # A head can also put in doubt a day that was fetched before it.

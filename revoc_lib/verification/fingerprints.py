@@ -24,7 +24,7 @@ def known_by(unverified: Policy, fingerprints: Iterable[str]) -> Policy:
         keys = {key.thumbprint: key for key in issuer.keys}
         own = {name for address, name in bound if address == plain_name(issuer.identifier)}
         # Otherwise the file would choose whose key each is, and one issuer could sign for another.
-        if (loose := bare & keys.keys()) and (len(bare) > 1 or bound):
+        if (loose := bare & keys.keys()) and (len(bare) > 1 or bound or roots):
             raise RefusedError(
                 "ambiguous_fingerprint",
                 f"Several fingerprints are given, and only the file says that {min(loose)} belongs "

@@ -1,6 +1,6 @@
 """Step 2: whose credential this is, and whether that issuer is trusted for it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
@@ -8,7 +8,7 @@ from revoc_lib.certificates import Chain
 from revoc_lib.credentials.credential import Credential, TableEntry, UnverifiedCredential
 from revoc_lib.errors import ADD_IF_KNOWN, RefusedError
 from revoc_lib.hibe.parameters import AuthorityParameters
-from revoc_lib.key_periods import ALWAYS
+from revoc_lib.key_periods import ALWAYS, KeyPeriod
 from revoc_lib.tolerance import TolerantFields
 from revoc_lib.verification.policy import Policy, Scope, TrustedRoot, entry_for, plain_name
 from revoc_lib.verification.trust import IssuerTrust, Signatory, certifications, judged_at
@@ -71,7 +71,11 @@ class Issued:
 
 
 def identify(
-    unverified: UnverifiedCredential, policy: Policy, now: datetime, asked_type: str | None
+    unverified: UnverifiedCredential,
+    policy: Policy,
+    now: datetime,
+    asked_type: str | None,
+    vouched: Mapping[str, KeyPeriod],
 ) -> Issued:
     issuer = entry_for(policy, unverified.claimed_issuer)
     if not issuer.keys and unverified.chain is None:
@@ -101,12 +105,12 @@ def identify(
             f"{issuer.identifier[:200]} is not trusted here for credentials of the type "
             f"{kinds[-1][:200]}. Tick that type on the trust list only if it may issue them.",
         )
-    trust = IssuerTrust(policy, issuer, roots, now, credential.terms.zone)
+    trust = IssuerTrust(policy, issuer, roots, now, credential.terms.zone, vouched)
     _require_accepted(trust, who, unverified.chain, certifying)
     named = replace(credential, terms=replace(credential.terms, issuer=issuer.identifier))
     scopes = [issuer.scope, *(root.scope for root in certifying)]
     issued = Issued(named, kinds, trust, who, scopes, has_address)
-    hopeful = replace(trust, heard={who.fingerprint: ALWAYS})
+    hopeful = replace(trust, heard={who.fingerprint: ALWAYS, **vouched})
     issued.require_key_counts(hopeful if named.terms.status is not None else trust)
     return issued
 

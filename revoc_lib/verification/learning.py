@@ -6,7 +6,7 @@ from datetime import datetime
 from revoc_lib.key_periods import ALWAYS, MAX_KEYS, KeyPeriod
 from revoc_lib.verification.policy import TrustedIssuer
 
-_MOST_KEPT = 4 * MAX_KEYS
+MOST_KEPT = 16 * MAX_KEYS  # Past this, no more are learned. None is ever forgotten.
 
 
 def learned(known: TrustedIssuer, shown: TrustedIssuer, now: datetime) -> TrustedIssuer:
@@ -14,14 +14,11 @@ def learned(known: TrustedIssuer, shown: TrustedIssuer, now: datetime) -> Truste
     pinned = {key.thumbprint for key in known.keys}
     dropped = pinned - {key.thumbprint for key in shown.keys}
     said = {**dict.fromkeys(dropped, KeyPeriod(retired=True)), **shown.periods}
-    periods = {}
+    periods = dict(known.periods)
     for name, period in said.items():
         has_ended = period.retired or period.disowned
         # A key that only a root certifies ends with its certificate, which may be renewed.
-        if has_ended or name in pinned:
+        if name in pinned or (has_ended and (name in periods or len(periods) < MOST_KEPT)):
             dated = replace(period, until=period.until or now) if has_ended else period
             periods[name] = dated.narrowed(known.periods.get(name, ALWAYS))
-    for name, period in known.periods.items():
-        if name in pinned or len(periods) < _MOST_KEPT:
-            periods.setdefault(name, period)
     return replace(known, periods=periods, time_zone=known.time_zone or shown.time_zone)

@@ -8,7 +8,7 @@ from functools import cached_property
 from revoc_lib.certificates import TrustAnchor
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.jose import PublicKey
-from revoc_lib.key_periods import KeyPeriod
+from revoc_lib.key_periods import KeyPeriod, as_of
 from revoc_lib.revocation_lists import RevocationList
 
 
@@ -135,13 +135,5 @@ def narrowed(policy: Policy, accepted: Collection[str] | None, require_status: b
 
 
 def as_it_was(policy: Policy, moment: datetime) -> Policy:
-    """To repeat an earlier check: a key that was retired since was still current then."""
-
-    def then(period: KeyPeriod) -> KeyPeriod:
-        return replace(period, retired=False) if period.until and moment < period.until else period
-
-    issuers = [
-        replace(issuer, periods={name: then(period) for name, period in issuer.periods.items()})
-        for issuer in policy.issuers
-    ]
+    issuers = [replace(entry, periods=as_of(entry.periods, moment)) for entry in policy.issuers]
     return replace(policy, issuers=issuers)

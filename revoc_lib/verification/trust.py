@@ -92,7 +92,8 @@ class IssuerTrust:
         if (chain := who.unverified_chain) is not None:
             is_vouched_for = who.fingerprint in self.heard
             self._require_certified(chain, signed_at if is_vouched_for else None, what)
-            period = period.narrowed(KeyPeriod(until=chain.valid_until))
+            if period.until or not period.retired:  # Its certificate does not date a retirement.
+                period = period.narrowed(KeyPeriod(until=chain.valid_until))
         if period.is_current(self.now):
             return True
         if signed_at is None or not period.covers(signed_at):

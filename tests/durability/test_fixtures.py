@@ -2,7 +2,9 @@
 
 import json
 import shutil
-from datetime import datetime
+import sqlite3
+from contextlib import closing
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,7 @@ from daykey.data import ROLES
 from key_authority.service import open_authority
 from tests.durability.archive import Archive
 from tests.durability.rig import PASSWORD, URLS, rigged
+from tests.support.others import OtherIssuer
 from tests.support.scene import day
 from tests.support.stack import Visitor, words
 from verifier_portal.actions import deposits, rechecking
@@ -87,6 +90,24 @@ def test_the_backups_of_all_roles_restore_and_go_on(rig, files):
     with rig.data.issuer() as issuer:
         restored = open_authority(files / "data/authority").profile
         assert restored.to_json() == issuer.authority.to_json()
+
+
+def test_a_stored_trust_list_keeps_its_reach_and_its_older_keys_end(files):
+    older = OtherIssuer(address=URLS["issuer"])
+    with closing(sqlite3.connect(files / "data/verifier/private/daykey.sqlite3")) as stored, stored:
+        (jwks,) = stored.execute("SELECT jwks FROM issuers").fetchone()
+        both = [older.signer.key.public.to_jwk(), *json.loads(jwks)]
+        stored.execute("UPDATE issuers SET jwks = ?", [json.dumps(both)])
+    with rigged(files / "data", datetime.fromisoformat(SAMPLE["now"])) as rig:
+        (listed,) = rig.run("verifier", "list")["issuers"]
+        assert (listed["types"], listed["require_status"]) == (None, False)
+        assert listed["needs_review"]
+        shown, before = files / "shown.txt", int(rig.now.timestamp()) - 30 * 86400
+        shown.write_text(older.shown(to=URLS["verifier"], now=rig.now, iat=before))
+        assert rig.run("verify", shown)["valid"]
+        rig.now += timedelta(minutes=2)  # It was added to the list at the sample's own time.
+        shown.write_text(older.shown(to=URLS["verifier"], now=rig.now))
+        assert rig.run("verify", shown, status=3)["error"] == "key_not_current"
 
 
 def test_the_open_offer_is_collected_with_a_key_from_the_old_authority(rig):

@@ -250,3 +250,20 @@ def test_learning_never_trusts_more():
 def test_a_policy_and_its_short_form_are_not_mixed(scene):
     with pytest.raises(TypeError):
         scene.new_verifier(policy=Policy())
+
+
+def test_no_number_of_made_up_keys_crowds_a_disowned_one_out():
+    stolen = {"s" * 43: KeyPeriod(until=START, disowned=True)}
+    known = daykey.TrustedIssuer(identifier=OTHER, keys=(), periods=stolen)
+    for batch in range(20):
+        junk = {f"{batch:020}{number:023}": KeyPeriod(retired=True) for number in range(64)}
+        known = learned(known, replace(known, periods=junk), START)
+    assert (stolen.items() <= known.periods.items(), len(known.periods)) == (True, 1024)
+
+
+def test_a_certificate_does_not_date_a_retirement():
+    forever = START.replace(year=9999, month=12, day=31, hour=23, minute=59, second=59)
+    other = OtherIssuer(ROOT.certify("Other", names=[OTHER], until=forever).signer)
+    known = replace(other.entry(periods={name_of(other.signer): KeyPeriod(retired=True)}), keys=())
+    with failing("key_not_current"):
+        today(other.verifier(issuers=[known], roots=[TrustedRoot(ROOT.anchor)]), other.shown())

@@ -75,10 +75,10 @@ def test_the_newest_list_must_be_current():
     old, new = issued(until=START - DAY), issued(since=START - DAY, until=START + DAY, number=2)
     check(old, new)
     check(new, old, now=START + DAY)
+    check(new, now=START - 2 * DAY)  # As when evidence is checked again.
     for lists, now in [
         ([old], START),
         ([new, old], START + 2 * DAY),
-        ([old, new], START - 2 * DAY),
     ]:
         with failing("revocation_list_expired"):
             check(*lists, now=now)

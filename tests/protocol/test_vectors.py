@@ -127,3 +127,26 @@ def test_a_stored_credential_still_presents():
         to=CHECKS["verifier"], days="today", now=datetime.fromisoformat(CHECKS["now"])
     )
     assert stored_check(shown).valid
+
+
+PERIODS = json.loads((FOLDER / "key_periods.json").read_text())
+
+
+@pytest.mark.parametrize("case", PERIODS["cases"], ids=lambda case: case["name"])
+def test_stored_key_periods(case):
+    files = PERIODS["tables"] | case["tables"]
+    verifier = daykey.Verifier(
+        PERIODS["verifier"],
+        anchors=[daykey.TrustAnchor(PERIODS["root"].encode())],
+        authorities=[daykey.AuthorityParameters(bytes.fromhex(PERIODS["parameters"]))],
+        tables=SimpleNamespace(fetch=lambda url, _: base64.b64decode(files[url])),
+    )
+    try:
+        verdict = verifier.check(
+            PERIODS["presentation"], now=datetime.fromisoformat(PERIODS["now"]), deposit=True
+        )
+    except daykey.RefusedError as error:
+        result = {"error": error.code}
+    else:
+        result = {"days": {str(day): result.status for day, result in verdict.days.items()}}
+    assert result == case["expected"]

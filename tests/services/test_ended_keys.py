@@ -12,15 +12,18 @@ import revoc_lib as daykey
 from issuer_portal.actions import disowning, lookup, offering, replacing
 from issuer_portal.actions.overview import note_in_audit
 from issuer_portal.service import KEY_CHANGED
+from revoc_lib import discovery
 from revoc_lib.status.heads import MAX_SEQUENCE, head_digest, read_own_head
 from revoc_lib.web import operator_sessions
 from tests.support.lies import command_line, head_file
-from tests.support.scene import day, failing
+from tests.support.others import OtherIssuer
+from tests.support.pki import ROOT
+from tests.support.scene import START, day, failing
 from tests.support.stack import PASSWORD, error_code, words
 from verifier_portal.actions import cases, checking, deposits, learning, mirroring, trusting
 from verifier_portal.actions.watching import watching
 from verifier_portal.storage.models import IssuerRow, KeysRow
-from wallet_app.actions import cards
+from wallet_app.actions.own_status import own_status
 
 
 def current(stack):
@@ -155,7 +158,7 @@ def test_disowning_from_the_portal(either_stack, monkeypatch):
     assert 'data-answer="unavailable"' in verifier.get(f"/cases/{case.id}").text
     for check in (
         lambda: stack.statuses(stack.present(doomed)),
-        lambda: cards.own_status(stack.wallets, doomed),
+        lambda: own_status(stack.wallets, doomed),
     ):
         with failing("disowned_key"):
             check()
@@ -264,3 +267,54 @@ def test_a_licence_from_before_periods_outlives_its_certificate(
     saved.write_bytes(checking.check(stack.verifier, shown, days="-3").evidence.to_bytes())
     named = f"--fingerprint={stack.issuer.keyring.own_root().fingerprint}"
     assert run("verify", "--evidence", saved, named)["valid"]
+
+
+def test_a_certificate_renewed_on_the_same_key_retires_nothing(stack):
+    first = ROOT.certify("Office", names=[stack.urls["issuer"]])
+    renewed = ROOT.certify("Office", names=[stack.urls["issuer"]], key=first.key)
+    stack.issuer.keyring.change_key(stack.sites["issuer"], stack.now, first.signer)
+    confirm(stack)
+    card = stack.issue()
+    stack.issuer.keyring.change_key(stack.sites["issuer"], stack.now, renewed.signer)
+    stack.wait(seconds=1)
+    learning.ask_issuers(stack.verifier)
+    assert stack.statuses(stack.present(card)) == ["valid"]
+
+
+def test_the_wallet_believes_no_key_while_it_cannot_ask_which_have_ended(stack, monkeypatch):
+    old = change_key(stack)
+    card = stack.issue()
+    clean = read_own_head(head_file(stack, day(0)).read_bytes())
+    stack.restrict(card, "revoked")
+    forge_today(stack, clean, old)
+    assert "not current" in own_status(stack.wallets, card).days[day(0)].message
+    monkeypatch.setattr(discovery, "ISSUER_DOCUMENT", "withheld")
+    assert "keys are not known" in own_status(stack.wallets, card).days[day(0)].message
+
+
+def test_past_days_under_an_ended_certificate_are_read_for_a_pinned_credential_too(stack):
+    card = stack.issue()
+    under_own_root(stack, timedelta(hours=40))
+    stack.wait(days=1)
+    change_key(stack)
+    stack.wait(days=2)
+    checked = checking.check(stack.verifier, stack.present(card, "-3"), days="-3")
+    assert checked.verdict.valid
+
+    # Evidence from before issuers vouched has no head of its own day.
+    files = {p: data for p, data in checked.evidence.files.items() if str(day(0)) in p}
+    older, policy = (
+        replace(checked.evidence, files=files),
+        stack.verifier.trust_list.current().policy,
+    )
+    assert not checking.check_evidence(older, policy).valid
+    assert checking.check_evidence(older, policy, None, stack.verifier).valid
+
+
+def test_a_strange_date_from_one_issuer_stops_no_check(stack):
+    entry = trusting.look_up(stack.urls["issuer"])
+    odd = OtherIssuer(address=stack.urls["wallet"])
+    periods = {odd.signer.key.public.thumbprint: daykey.KeyPeriod(until=START.replace(year=1960))}
+    profile = replace(entry.issuer, entry=odd.entry(periods=periods))
+    trusting.trust(stack.verifier, "test", replace(entry, issuer=profile))
+    assert stack.statuses(stack.present(stack.issue())) == ["valid"]

@@ -5,10 +5,11 @@ from datetime import timedelta
 
 import pytest
 
-from revoc_lib.encoding import Fields
+from revoc_lib import jose
+from revoc_lib.encoding import Fields, from_base64
 from tests.support.scene import failing
 from tests.support.stack import PASSWORD, Visitor, words
-from verifier_portal.actions import answers, cases, deposits, requesting
+from verifier_portal.actions import answers, cases, deposits, requesting, trusting
 from wallet_app.actions import answering
 
 
@@ -110,3 +111,22 @@ def test_a_wrong_clock_erases_nothing(stack):
     stack.now += timedelta(days=365)
     stack.verifier.steady.confirm()
     assert cases.all_cases(stack.verifier) == []
+
+
+def test_a_requests_verdict_ends_at_once_with_the_trust_behind_it(stack):
+    request_id, _ = answered(stack, stack.issue(), same_device=False)
+    trusting.distrust(stack.verifier, stack.urls["issuer"])
+    assert through_the_api(stack, request_id)["error"]["code"] == "untrusted_issuer"
+
+
+def test_a_holders_own_expiry_does_not_end_a_deposit_that_met_it(stack):
+    card, case = stack.issue(), cases.open_case(stack.verifier, "test", "Race")
+    body, _, proof = stack.present(card).rpartition("~")
+    claims = json.loads(from_base64(proof.split(".")[1], "proof"))
+    short = jose.sign_claims(card.held._holder_key, "kb+jwt", claims | {"exp": claims["iat"] + 60})
+    files = [("a", f"{body}~{short}".encode())]
+    assert deposits.deposit_files(stack.verifier, case.id, files).added
+    stack.restrict(card, "revoked")
+    stack.wait(minutes=20)
+    assert deposits.deposits_of(stack.verifier, case.id)[0].days[0].status == "revoked"
+    assert deposits.deposit_files(stack.verifier, case.id, files).refused[0][1].code == "stale"

@@ -21,7 +21,7 @@ from tests.support.ports import free_ports
 from tests.support.scene import failing
 from tests.support.stack import PASSWORD, PERSON, ROLES, Visitor, words
 from verifier_portal.actions import trusting
-from wallet_app.actions import cards
+from wallet_app.actions.own_status import own_status
 
 
 def test_a_pinned_issuer_changes_its_key(stack):
@@ -33,7 +33,7 @@ def test_a_pinned_issuer_changes_its_key(stack):
     assert stack.statuses(shown) == ["valid", "unavailable", "unavailable"]
     with failing("bad_signature"):
         stack.statuses(stack.present(newer))
-    assert cards.own_status(stack.wallets, older).valid
+    assert own_status(stack.wallets, older).valid
     trusting.trust(stack.verifier, "test", trusting.look_up(stack.urls["issuer"]))
     assert stack.statuses(shown) + stack.statuses(stack.present(newer)) == ["valid"] * 4
 

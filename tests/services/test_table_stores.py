@@ -94,9 +94,13 @@ def test_a_denied_deletion_is_logged_and_publishing_goes_on(bucket, stack, caplo
     stack.restrict(card, "revoked")
     assert stack.statuses(stack.present(card, "-2..today")) == ["valid", "valid", "revoked"]
     assert re.search(f"{day(0)} could not be deleted.*AccessDenied", caplog.text)
+    stack.wait(days=1)
+    clerk = stack.visitor("issuer")
+    assert "5 Jan 2027 are past keep_days" in clerk.get("/").text
     bucket.denies_deleting = False
     stack.wait(days=1)
-    assert store.days() == [day(2), day(3)]
+    assert store.days() == [day(3), day(4)]
+    assert "keep_days" not in clerk.get("/").text
 
 
 def test_a_day_that_cannot_be_deleted_holds_no_other_back(tmp_path, caplog):

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 from flask import Flask
 
-from revoc_lib import Policy
+from revoc_lib import Policy, TrustedRoot
 from revoc_lib.discovery import IssuerProfile
 from revoc_lib.status.heads import head_path, read_own_head
 from revoc_lib.verification.head_files import HeadsFile
@@ -24,6 +24,7 @@ from verifier_portal.actions import (
     cases,
     checking,
     deposits,
+    learning,
     requesting,
     revocation_lists,
     scoping,
@@ -183,12 +184,13 @@ def test_a_revocation_list_on_a_schedule_is_not_rolled_back_and_fails_closed(sta
     with serving(app, Site("ca", f"http://127.0.0.1:{port}", "127.0.0.1", port)):
         revocation_lists.add_list(stack.verifier, f"http://127.0.0.1:{port}/ca.crl")
         assert is_valid(stack, OtherIssuer(party.signer))
-        newer = ROOT.crl(party, number=2, until=START + timedelta(hours=1))
-        for data in (newer, first, Party.root().crl(number=3), b"junk"):
+        newer = ROOT.crl(party, number=2)
+        dropping = ROOT.crl(number=3, until=START + timedelta(hours=1))
+        for data in (newer, first, dropping, Party.root().crl(number=4), b"junk"):
             served.append(data)
             revocation_lists.fetch_lists(stack.verifier)
             (kept,) = revocation_lists.kept_lists(stack.verifier)
-            assert (kept.problem is None) == (data is newer)
+            assert (kept.problem is None) == (data in (newer, dropping))
             with failing("certificate_revoked"):
                 is_valid(stack, OtherIssuer(party.signer))
     assert is_valid(stack, OtherIssuer(innocent.signer))
@@ -218,6 +220,11 @@ def test_a_file_does_not_say_whose_a_fingerprint_is(stack, run):
             run("verify", "--evidence", file, *named, status=3)["error"] == "ambiguous_fingerprint"
         )
     assert not run("verify", "--evidence", file, *bound, status=4)["valid"]
+    # Nor does a root that the file brings along make the one key beside it certain.
+    policy = replace(forged.unverified_policy, roots=[TrustedRoot(ROOT.anchor)])
+    file.write_bytes(replace(forged, unverified_policy=policy).to_bytes())
+    named = [bare[1], f"--fingerprint={ROOT.anchor.fingerprint}"]
+    assert run("verify", "--evidence", file, *named, status=3)["error"] == "ambiguous_fingerprint"
     file.write_bytes(honest.to_bytes())
     for named in (bound, bare[:1]):
         assert (
@@ -248,3 +255,9 @@ def test_a_settled_answer_ends_when_its_issuer_is_no_longer_trusted_for_it(stack
     stack.verifier.memory.prune(stack.now + timedelta(days=1), START)
     scoping.change_scope(stack.verifier, stack.urls["issuer"], ScopeChoice(any_type=True))
     assert statuses() == ["valid"]
+
+
+def test_a_check_that_asks_an_issuer_nothing_starts_no_asking(stack):
+    trusting.trust_anchor(stack.verifier, "test", ROOT.anchor)
+    assert is_valid(stack, OtherIssuer(ROOT.certify("Other", names=[OTHER]).signer))
+    assert list(learning.heard(stack.verifier)) == [stack.urls["issuer"]]

@@ -2,9 +2,11 @@
 
 from playwright.sync_api import expect
 
+from daykey.data import Data
 from revoc_lib.qr.drawing import draw_code, to_png
 from tests.support.browser import enter, finish_sharing, press, share, upload
 from tests.support.pki import ROOT
+from verifier_portal.actions.learning import ask_issuers
 
 PEOPLE = "Family name;Given name;Birth date;Categories\n" + "".join(
     f"Sample-Müller {n};Alex;01/02/19{n};B\n" for n in range(60, 90)
@@ -12,7 +14,7 @@ PEOPLE = "Family name;Given name;Birth date;Categories\n" + "".join(
 
 
 def tour(page, demo):
-    for part in (_public, _issuer, _bulk, _wallet, _verifier, _cases, _requests):
+    for part in (_public, _issuer, _bulk, _wallet, _verifier, _cases, _requests, _stolen_key):
         yield from part(page, demo)
 
 
@@ -180,3 +182,20 @@ def _requests(page, demo):
     press(page, "Continue")
     press(page, "Share")
     yield "answered"
+
+
+def _stolen_key(page, demo):
+    """It comes last, since no sample credential outlives it."""
+    yield from _visit(page, demo.issuer, keys="/keys")
+    page.get_by_role("link", name="Disown").click()
+    yield "disown"
+    press(page, "Disown this key")
+    expect(page.get_by_role("main")).to_contain_text("credentials to replace")
+    yield "keys-disowned"
+    page.get_by_role("button", name="Revoke and replace").first.click()
+    expect(page.get_by_role("status")).to_contain_text("Give this offer to the holder")
+    with Data(demo.path).verifier() as verifier:
+        ask_issuers(verifier)
+    yield from _visit(page, demo.verifier, trust_new_key="/trust")
+    press(page, "See its fingerprints")
+    expect(page.get_by_role("main")).to_contain_text("Current")

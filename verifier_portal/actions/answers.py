@@ -112,6 +112,7 @@ def accept_answer(
         days_asked=format_days(checked.verdict.judged),
         result=verdict_as_json(checked.judging_days_that_have_come().verdict),
         result_until=min(filter(None, [service.clock() + HEAD_LIFETIME, *expiries])),
+        trust_mark=checked.trust_mark,
         awaits_code=by_redirect,
     )
 
@@ -140,7 +141,8 @@ def result_of(service: VerifierService, row: RequestRow) -> Check:
 def outcome_now(service: VerifierService, row: RequestRow) -> tuple[str, dict[str, Any] | None]:
     """Its state, with its verdict or error. A verdict that has expired is read again."""
     state = requesting.state_of(service, row)
-    if state != "answered" or (row.result_until and service.clock() <= row.result_until):
+    is_fresh = row.result_until is not None and service.clock() <= row.result_until
+    if state != "answered" or (is_fresh and row.trust_mark == service.trust_list.current().mark):
         return state, row.result
     try:
         return state, verdict_as_json(result_of(service, row).verdict)

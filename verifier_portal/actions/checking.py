@@ -7,6 +7,7 @@ from datetime import date, datetime
 from revoc_lib import Policy, TableSource, TrustedIssuer, Verdict, VerifierMemory
 from revoc_lib.addresses import normal_address
 from revoc_lib.days import cover
+from revoc_lib.key_periods import as_of
 from revoc_lib.openid4vp.requests import client_id_of
 from revoc_lib.verification.cache import TableCache
 from revoc_lib.verification.decision import Question
@@ -16,6 +17,7 @@ from revoc_lib.verification.policy import as_it_was, narrowed
 from revoc_lib.verification.rations import Rationed
 from revoc_lib.verification.verdict import OUT_OF_DATE, as_it_stands
 from revoc_lib.verification.verifier import Sources, run_check
+from verifier_portal.actions.conflicts import trust_in
 from verifier_portal.actions.learning import remember
 from verifier_portal.actions.mirroring import MirrorSource, NoStatusLists, last_synced
 from verifier_portal.service import VerifierService
@@ -114,7 +116,9 @@ def check(
     sources = _sources(service, listed, now, downloads)
     outcome = run_check(presentation, policy, now, question, sources)
     verdict = outcome.verdict
-    if outcome.issued.has_address and verdict.issuer not in listed.names and not service.mirror:
+    # Only one that this check has asked anyway, or the schedule would tell of the check.
+    was_asked = any(url.startswith(f"{verdict.issuer.rstrip('/')}/") for url, _ in downloads)
+    if was_asked and verdict.issuer not in listed.names:
         remember(service, verdict.issuer)
     evidence = Evidence(
         presentation=presentation,
@@ -148,18 +152,24 @@ class _ConflictsOnly(ProcessMemory):
 
 
 def check_evidence(
-    evidence: Evidence, policy: Policy, days: str | None = None, known: VerifierMemory | None = None
+    evidence: Evidence,
+    policy: Policy,
+    days: str | None = None,
+    verifier: VerifierService | None = None,
 ) -> Verdict:
-    """Check again as of the recorded time, from the file and any conflicts that are `known`."""
+    """Check again as of the recorded time, from the file and what a `verifier` has learned."""
+    then, vouched = evidence.checked_at, {}
+    if verifier is not None:  # The file may be older than the issuer's word on its earlier keys.
+        vouched = as_of(trust_in(verifier, evidence.heads().issuer).heard, then)
     question = Question(
         audiences=[normal_address(evidence.verifier), *evidence.client_ids],
         days=evidence.days if days is None else days,
         deposit=True,
         is_on_record=True,
+        vouched=vouched,
     )
-    memory = ProcessMemory() if known is None else _ConflictsOnly(known)
+    memory = ProcessMemory() if verifier is None else _ConflictsOnly(verifier.memory)
     sources = Sources(lambda _: evidence, evidence, memory, TableCache())
-    then = evidence.checked_at
     return run_check(
         evidence.presentation, as_it_was(policy, then), then, question, sources
     ).verdict

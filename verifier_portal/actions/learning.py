@@ -1,5 +1,6 @@
 """Asking issuers which keys they have retired or disowned. A check never does."""
 
+import logging
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime, timedelta
@@ -13,7 +14,7 @@ from revoc_lib import DaykeyError, TrustedIssuer
 from revoc_lib.connections import parse_networks
 from revoc_lib.discovery import fetch_issuer
 from revoc_lib.key_periods import ALWAYS
-from revoc_lib.verification.learning import learned
+from revoc_lib.verification.learning import MOST_KEPT, learned
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import AnchorRow, IssuerRow, KeysRow, MirrorRow
 from verifier_portal.storage.trust_list import entry_of, mark_changed
@@ -21,8 +22,10 @@ from verifier_portal.storage.trust_list import entry_of, mark_changed
 LONGEST_WAIT_SECONDS = 300
 MOST_ISSUERS = 1000
 ASKS_MORE = "It signs with a key that you have not confirmed. Confirm this issuer again."
+_TOO_MANY_KEYS = "It has named more ended keys than any issuer can have, and no more are learned."
 _LONG_UNHEARD = timedelta(days=1)
 _ISSUERS_AT_ONCE = 8
+_log = logging.getLogger(__name__)
 
 
 def heard(service: VerifierService) -> dict[str, KeysRow]:
@@ -39,9 +42,12 @@ def is_long_unheard(service: VerifierService, address: str) -> bool:
 def remember(service: VerifierService, address: str) -> None:
     """An issuer that a root certifies is first met in a check, and is asked from then on."""
     with suppress(IntegrityError), service.database.session() as session:
-        count = select(func.count()).select_from(KeysRow)
-        if not session.get(KeysRow, address) and session.scalars(count).one() < MOST_ISSUERS:
+        if session.get(KeysRow, address):
+            return
+        if session.scalars(select(func.count()).select_from(KeysRow)).one() < MOST_ISSUERS:
             session.add(KeysRow.blank(address))
+        else:
+            _log.warning("Too many issuers to ask about their keys. Add %r by address.", address)
 
 
 def locked_keys(session: Session, address: str) -> KeysRow:
@@ -67,7 +73,7 @@ def take_in(
         keys.set_periods(new.periods)
         keys.time_zone = new.time_zone
         keys_changed(session, keys.issuer)
-    keys.heard_at, keys.problem = now, None
+    keys.heard_at, keys.problem = now, _TOO_MANY_KEYS if len(new.periods) >= MOST_KEPT else None
     keys.asks_more = row is not None and _asks_more(new, shown, now)
 
 

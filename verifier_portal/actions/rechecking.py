@@ -119,7 +119,9 @@ def _with_older_days(
     """If one check cannot read a whole grant, each round takes on some more of its past."""
 
     def checked(days: list[date] | None) -> Check:
-        whole = check(service, presentation, days=days, deposit=True, issuers=issuers)
+        whole = check(
+            service, presentation, days=days, deposit=True, issuers=issuers, is_on_record=True
+        )
         heads = {p: data for p, data in whole.evidence.files.items() if p.endswith("/head")}
         return replace(whole, evidence=replace(whole.evidence, files=heads))
 

@@ -18,7 +18,7 @@ from revoc_lib import (
 from revoc_lib.connections import parse_networks
 from revoc_lib.days import CLOCK_SKEW
 from revoc_lib.errors import NotFoundError
-from revoc_lib.revocation_lists import MAX_REVOCATION_LIST_BYTES
+from revoc_lib.revocation_lists import MAX_REVOCATION_LIST_BYTES, dropped_serials
 from revoc_lib.transport import HttpClient
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import RevocationListRow
@@ -76,18 +76,25 @@ def add_list(
             "a root signed it, give that authority's certificate too.",
         )
     _require_begun(service, new)
-    row = RevocationListRow(id=secrets.token_hex(8), address=address, authority=signer.to_bytes())
+    row = RevocationListRow(
+        id=secrets.token_hex(8), address=address, authority=signer.to_bytes(), dropped=[]
+    )
     for kept in rows:
         old = RevocationList(kept.data)
         if old.is_signed_by(signer):
             _require_not_older(new, old)
             if old.fingerprint == new.fingerprint or old.is_older_than(new):
                 row.id, row.address = kept.id, address or kept.address
+                row.dropped = _dropped(kept, new)
     row.data, row.problem = new.to_bytes(), None
     with service.database.session() as session:
         session.merge(row)
         mark_changed(session)
     return KeptList(row.id, row.address, None, new)
+
+
+def _dropped(kept: RevocationListRow, new: RevocationList) -> list[str]:
+    return [f"{serial:x}" for serial in sorted(dropped_serials(kept.revocation_list, new))]
 
 
 def _require_begun(service: VerifierService, new: RevocationList) -> None:
@@ -121,10 +128,13 @@ def fetch_lists(service: VerifierService, stop: Event | None = None) -> None:
         except DaykeyError as error:
             data, problem = row.data, error.message
         if (data, problem) != (row.data, row.problem):
+            values = {
+                "data": data,
+                "dropped": _dropped(row, RevocationList(data)),
+                "problem": problem,
+            }
             with service.database.session() as session:
-                session.execute(
-                    update(RevocationListRow).where(*same).values(data=data, problem=problem)
-                )
+                session.execute(update(RevocationListRow).where(*same).values(values))
                 if data != row.data:
                     mark_changed(session)
 

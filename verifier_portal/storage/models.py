@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 from sqlalchemy import JSON, BigInteger, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
-from revoc_lib import KeyPeriod, PublicKey, Scope, TrustAnchor, key_periods
+from revoc_lib import KeyPeriod, PublicKey, RevocationList, Scope, TrustAnchor, key_periods
 from revoc_lib.encoding import Fields
+from revoc_lib.revocation_lists import also_revoking
 from revoc_lib.web.database import Moment
 
 MIGRATIONS = Path(__file__).parent / "migrations"
@@ -115,7 +116,12 @@ class RevocationListRow(Base):
     address: Mapped[str | None]  # Where newer ones are fetched. None for one from a file.
     authority: Mapped[bytes]  # The certificate that must have signed it.
     data: Mapped[bytes]
+    dropped: Mapped[list[str]]  # Serial numbers, in hex, that only earlier issues revoked.
     problem: Mapped[str | None]  # Of the latest fetch.
+
+    @property
+    def revocation_list(self) -> RevocationList:
+        return also_revoking(RevocationList(self.data), (int(text, 16) for text in self.dropped))
 
 
 class AnchorRow(Scoped, Base):
@@ -274,3 +280,4 @@ class RequestRow(Base):
     days_asked: Mapped[str | None]
     result: Mapped[dict[str, Any] | None]
     result_until: Mapped[datetime | None]  # After that it is read again.
+    trust_mark: Mapped[str | None]  # And so it is under another trust list.

@@ -13,7 +13,6 @@ from revoc_lib import (
     HttpStatusLists,
     HttpTables,
     Policy,
-    RevocationList,
     TrustedIssuer,
     TrustedRoot,
 )
@@ -90,7 +89,7 @@ class TrustList:
             rows = session.scalars(select(IssuerRow).order_by(IssuerRow.name)).all()
             roots = session.scalars(select(AnchorRow).order_by(AnchorRow.added_at)).all()
             heard = session.scalars(select(KeysRow).order_by(KeysRow.issuer)).all()
-            lists = session.scalars(select(RevocationListRow.data)).all()
+            lists = session.scalars(select(RevocationListRow)).all()
         by_address = {row.identifier: row for row in rows}
         parameters = {row.authority.parameters for row in rows if row.authority}
         policy = Policy(
@@ -101,7 +100,7 @@ class TrustList:
             ],
             roots=[TrustedRoot(row.anchor, row.scope) for row in roots],
             authorities=[AuthorityParameters(data) for data in parameters],
-            revocation_lists=[RevocationList(data) for data in lists],
+            revocation_lists=[row.revocation_list for row in lists],
         )
         addresses = {url for row in rows for url in (row.identifier, row.tables_url)}
         return Listed(

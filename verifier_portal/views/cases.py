@@ -137,7 +137,12 @@ def show_deposit(case_id: str, deposit_id: str) -> ResponseReturnValue:
     days = reports.days_asked(case, row, service().clock())
     reported = {*days, *(entry.day for entry in row.days)}
     check = checking.check(
-        service(), row.presentation, days=reported, deposit=True, issuers=case.issuers
+        service(),
+        row.presentation,
+        days=reported,
+        deposit=True,
+        issuers=case.issuers,
+        is_on_record=True,
     )
     return result_page(check.judging(days), back=url_for(".show", case_id=case_id))
 

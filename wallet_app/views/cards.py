@@ -9,6 +9,7 @@ from revoc_lib.web.failures import form_page
 from revoc_lib.web.shell import typed, uploads
 from wallet_app.actions import accepting, cards, offered
 from wallet_app.actions.links import is_request
+from wallet_app.actions.own_status import own_status
 from wallet_app.views import current_vault, service
 from wallet_app.views.answers import review_request
 
@@ -72,7 +73,7 @@ def show(card_id: str) -> ResponseReturnValue:
 def status(card_id: str) -> ResponseReturnValue:
     card = cards.find_card(current_vault(), card_id)
     try:
-        verdict = cards.own_status(service(), card)
+        verdict = own_status(service(), card)
     except DaykeyError as error:
         return form_page("card.html", error, card=card)
     return render_template("status.html", card=card, verdict=verdict)

@@ -13,7 +13,8 @@ def upgrade() -> None:
     for table in ("issuers", "anchors"):
         op.add_column(table, sa.Column("scope", sa.JSON(none_as_null=True)))
     op.add_column("cases", sa.Column("issuers", sa.JSON(), nullable=False, server_default="[]"))
-    op.add_column("deposits", sa.Column("trust_mark", sa.String()))
+    for table in ("deposits", "requests"):
+        op.add_column(table, sa.Column("trust_mark", sa.String()))
     op.add_column("deposit_days", sa.Column("expires_at", sa.BigInteger()))
     op.add_column("deposit_days", sa.Column("head_digest", sa.LargeBinary()))
     op.add_column("requests", sa.Column("result_until", sa.BigInteger()))
@@ -27,6 +28,7 @@ def upgrade() -> None:
         sa.Column("address", sa.String()),
         sa.Column("authority", sa.LargeBinary(), nullable=False),
         sa.Column("data", sa.LargeBinary(), nullable=False),
+        sa.Column("dropped", sa.JSON(), nullable=False),
         sa.Column("problem", sa.String()),
     )
     issuer_keys = op.create_table(
