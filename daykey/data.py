@@ -9,6 +9,7 @@ from daykey.demo.state import DemoFile
 from issuer_portal.service import Issuer, open_issuer
 from revoc_lib import InputError
 from revoc_lib.web.folder import Clock, ServiceFolder
+from revoc_lib.web.steady_clock import DEMO_MARK
 from verifier_portal.service import VerifierService, open_verifier
 from wallet_app.service import WalletService, open_wallets
 
@@ -33,7 +34,7 @@ class Data:
 
     def demo_mark(self, role: str) -> Path:
         """It travels with the role's folder, so a copy is still known for sample data."""
-        return self.folder(role).private / "demo"
+        return self.folder(role).private / DEMO_MARK
 
     def clock(self, role: str) -> Clock:
         return self.demo.now if self.demo_mark(role).exists() else real_time

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from daykey.data import FIRST_PORT, ROLES, Data
 from daykey.demo import pages, phone, samples
-from daykey.demo.advancing import confirm_clocks
 from daykey.demo.stage import Stage
 from daykey.running import opened
 from revoc_lib import InputError
@@ -37,7 +36,6 @@ def running_demo(data: Data, port: int | None, phone_address: str | None = None)
             check_port_is_free(host, number)
     if is_new := not data.demo.is_ready():
         samples.make_folders(data, port)
-    confirm_clocks(data)
     with ExitStack() as stack:
         roles = {role: stack.enter_context(opened(data, role)) for role in ROLES}
         stage = Stage(data, roles, phone_address)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import cache
 from pathlib import Path
 from threading import Lock
 
@@ -22,6 +23,7 @@ from revoc_lib.web.files import write_atomically
 
 FORMAT_VERSION = 1
 CLOCK_FILE = "clock.json"
+DEMO_MARK = "demo"  # Beside sample data, which is not worth a wait.
 TOLERANCE = timedelta(minutes=2)  # A smaller step is followed at once.
 _SHORTEST_HOLD, _LONGEST_HOLD = 300, 86400
 _HOLD_DIVISOR = 288  # Five minutes for each day of a jump.
@@ -38,6 +40,15 @@ def uptime() -> float:
     if sys.platform == "darwin":
         return time.clock_gettime(time.CLOCK_MONOTONIC)
     return time.monotonic()
+
+
+@cache
+def boot_id() -> str:
+    """Empty where the system has none. Then only an uptime that fell shows a reboot."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return ""
 
 
 def _hold(size: int) -> int:
@@ -61,10 +72,11 @@ class Jump:
 
 @dataclass(frozen=True)
 class _Reckoning:
-    """In seconds. `time` was relied on at `uptime`."""
+    """In seconds. `time` was relied on at `uptime` of that boot."""
 
     time: int
     uptime: int
+    boot: str
     # Each way that the clock has differed from `time`, smallest first: by how much, and how long.
     steps: tuple[tuple[int, int], ...] = ()
 
@@ -73,19 +85,22 @@ class _Reckoning:
         stored = Fields.from_json(data, "clock file")
         stored.require_version(FORMAT_VERSION)
         steps = zip(stored.list_of("sizes", int), stored.list_of("held", int), strict=False)
-        return cls(stored.get("time", int), stored.get("uptime", int), tuple(steps))
+        boot = stored.optional("boot", str) or ""
+        return cls(stored.get("time", int), stored.get("uptime", int), boot, tuple(steps))
 
     def to_bytes(self) -> bytes:
         steps = {"sizes": [s for s, _ in self.steps], "held": [held for _, held in self.steps]}
-        return to_json({"v": FORMAT_VERSION, "time": self.time, "uptime": self.uptime, **steps})
+        count = {"time": self.time, "uptime": self.uptime, "boot": self.boot}
+        return to_json({"v": FORMAT_VERSION, **count, **steps})
 
-    def seeing(self, clock: int, up: int) -> "_Reckoning":
-        # Across a reboot either is less than what really passed.
-        passed = up - self.uptime if up >= self.uptime else up
+    def seeing(self, clock: int, up: int, boot: str) -> "_Reckoning":
+        is_same_boot = boot == self.boot and up >= self.uptime
+        # Another boot may be another host's, and may have begun before the last look.
+        passed = up - self.uptime if is_same_boot else min(up, max(clock - self.time, 0))
         counted = self.time + passed
         gap = clock - counted
         if abs(gap) <= _NOISE_SECONDS:
-            return _Reckoning(counted, up)
+            return _Reckoning(counted, up, boot)
         steps = [
             (size if abs(size) <= abs(gap) + _NOISE_SECONDS else gap, held + passed)
             for size, held in self.steps
@@ -93,14 +108,15 @@ class _Reckoning:
         ]
         largest = max((abs(size) for size, _ in steps), default=0)
         if abs(gap) > largest + _NOISE_SECONDS and len(steps) < _MOST_STEPS:
-            steps.append((gap, 0))
+            steps.append((gap, 0 if is_same_boot else passed))  # Downtime ended with the boot.
         believed = max((size for size, held in steps if held >= _hold(size)), key=abs, default=0)
         rest = tuple((s - believed, held) for s, held in steps if abs(s) > abs(believed))
-        return _Reckoning(counted + believed, up, rest)
+        return _Reckoning(counted + believed, up, boot, rest)
 
     def is_worth_saving(self, saved: "_Reckoning") -> bool:
         has_same_steps = [size for size, _ in self.steps] == [size for size, _ in saved.steps]
-        return not (has_same_steps and 0 <= self.uptime - saved.uptime < _SAVE_SECONDS)
+        is_recent = self.boot == saved.boot and 0 <= self.uptime - saved.uptime < _SAVE_SECONDS
+        return not (has_same_steps and is_recent)
 
 
 class SteadyClock:
@@ -109,6 +125,7 @@ class SteadyClock:
     def __init__(self, private: Path, clock: Callable[[], datetime]) -> None:
         self.clock = clock
         self._path = private / CLOCK_FILE
+        self._is_demo = (private / DEMO_MARK).exists()
         self._threads = Lock()
         self._stored: bytes | None = None
         self._saved: _Reckoning | None = None
@@ -128,7 +145,7 @@ class SteadyClock:
         """Believe the clock as it stands, and return its time."""
         with self._threads, self._processes():
             clock = self.clock()
-            self._write(_Reckoning(int(clock.timestamp()), int(uptime())))
+            self._write(_Reckoning(int(clock.timestamp()), int(uptime()), boot_id()))
         return clock
 
     def expect(self, step: timedelta) -> None:
@@ -138,6 +155,8 @@ class SteadyClock:
             self._write(replace(seen, time=seen.time + step // _SECOND))
 
     def _look(self) -> tuple[datetime, Jump | None]:
+        if self._is_demo:
+            return self.clock(), None
         with self._threads:
             clock, seen = self._reckon()
             if self._saved is None or seen.is_worth_saving(self._saved):
@@ -160,9 +179,9 @@ class SteadyClock:
         with suppress(FileNotFoundError, RefusedError):
             if (stored := self._path.read_bytes()) != self._stored:
                 self._stored, self._saved = stored, _Reckoning.from_bytes(stored)
-        clock, up = self.clock(), int(uptime())
+        clock, up, boot = self.clock(), int(uptime()), boot_id()
         seconds = int(clock.timestamp())
-        return clock, (self._saved or _Reckoning(seconds, up)).seeing(seconds, up)
+        return clock, (self._saved or _Reckoning(seconds, up, boot)).seeing(seconds, up, boot)
 
     def _write(self, reckoning: _Reckoning) -> None:
         write_atomically(self._path, stored := reckoning.to_bytes())

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from revoc_lib.web import steady_clock
-from revoc_lib.web.steady_clock import CLOCK_FILE, SteadyClock
+from revoc_lib.web.steady_clock import CLOCK_FILE, DEMO_MARK, SteadyClock
 from tests.support.machine import Machine
 from tests.support.scene import START
 
@@ -98,6 +98,34 @@ def test_a_wrong_clock_at_boot_costs_no_wait_once_it_is_set(machine, steady, err
         machine.run(20 * MINUTE)
     machine.now -= error
     assert (steady().now(), steady().jump()) == (machine.now, None)
+
+
+def test_a_daily_command_on_a_machine_that_is_off_at_night_does_not_wait(machine, steady):
+    for hours_up in (4, 4, 9, 1):
+        machine.reboot(off=DAY * 2 / 3)
+        machine.run(hours_up * 60 * MINUTE)
+        assert (steady().now(), steady().jump()) == (machine.now, None)
+    machine.reboot(off=3 * DAY)
+    machine.run(4 * MINUTE)
+    assert steady().jump().left == 11 * MINUTE
+
+
+def test_a_folder_that_moves_to_a_host_with_a_longer_uptime_stays_guarded(machine, steady):
+    machine.reboot(off=MINUTE)
+    machine.uptime = 10**9
+    assert steady().now() == machine.now
+    machine.run(60 * MINUTE)
+    settled = steady().now()
+    machine.now += 3 * DAY
+    assert steady().now() == settled
+
+
+def test_sample_data_never_waits(machine, tmp_path):
+    (tmp_path / DEMO_MARK).touch()
+    steady = SteadyClock(tmp_path, lambda: machine.now)
+    steady.now()
+    machine.reboot(off=3 * DAY)
+    assert (steady.now(), steady.jump()) == (machine.now, None)
 
 
 def test_a_clock_that_was_set_back_for_good_is_guarded_from_there(machine, steady):

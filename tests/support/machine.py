@@ -8,6 +8,8 @@ class Machine:
     def __init__(self, monkeypatch):
         self.now, self.uptime = START, steady_clock.uptime()
         monkeypatch.setattr(steady_clock, "uptime", lambda: self.uptime)
+        self.boot = steady_clock.boot_id()
+        monkeypatch.setattr(steady_clock, "boot_id", lambda: self.boot)
 
     def run(self, span):
         self.now += span
@@ -15,4 +17,4 @@ class Machine:
 
     def reboot(self, off):
         self.now += off
-        self.uptime = 0
+        self.uptime, self.boot = 0, self.boot + "+"
