@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from flask import Flask
+from flask import Flask, request
 
 from issuer_portal.actions.bulk_jobs import Jobs
 from issuer_portal.actions.lookup import status_on
@@ -25,6 +25,7 @@ NAVIGATION = (
     ("keys.overview", "Keys"),
     ("operators.overview", "Operators"),
 )
+_ACCOUNT_PAGES = ("/operators", "/operators/remove", "/password")
 
 
 def create_app(issuer: Issuer) -> Flask:
@@ -36,6 +37,13 @@ def create_app(issuer: Issuer) -> Flask:
         shared, folder.session_key(), "search", 500, "This search is no longer kept. Search again."
     )
     install_operator_sign_in(app, issuer.operators, partial(note_in_audit, issuer))
+
+    @app.before_request
+    def require_journal() -> None:
+        """These pages change the account first, and write the audit entry afterwards."""
+        if request.method == "POST" and request.path in _ACCOUNT_PAGES:
+            issuer.require_journal()
+
     for views in (dashboard, credentials, bulk, keys):
         app.register_blueprint(views.pages)
     shell.allow_uploads(app, 24, "bulk.start")

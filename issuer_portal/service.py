@@ -17,6 +17,7 @@ from issuer_portal.storage.changes import Change, changing
 from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.ledger import StoredLedger
 from issuer_portal.storage.models import MIGRATIONS, AuditRow, State
+from issuer_portal.storage.signing_keys import SigningKeys
 from issuer_portal.storage.tables import open_store
 from revoc_lib import InputError, TrustedIssuer, UnavailableError
 from revoc_lib.days import day_at
@@ -66,10 +67,16 @@ class Issuer:
         return Tokens(self.database)
 
     @property
+    def keys(self) -> SigningKeys:
+        return self.ledger.keys
+
+    @property
     def profile(self) -> IssuerProfile:
         history, periods = self.keyring.history(), self.keyring.periods()
         # A verifier that knows nothing of periods takes every listed key for good.
-        keys = [key for key, _ in history if not periods[key.thumbprint].disowned]
+        once = {key.thumbprint: key for key, _ in history}  # A renewal repeats its key.
+        keys = [key for name, key in once.items() if not periods[name].disowned]
+        keys.sort(key=lambda key: not periods[key.thumbprint].retired)
         # The current key's start moves back if it signs the archive again, so it is not yet told.
         told = {name: p if p.retired else replace(p, since=None) for name, p in periods.items()}
         entry = TrustedIssuer(
@@ -110,9 +117,31 @@ class Issuer:
                 self.require_certain_day()
             yield change
 
+    def require_journal(self) -> None:
+        """Before an act that is not undone if its journal entry then fails."""
+        journal = self.journalling.journal
+        try:
+            journal.probe()
+        except OSError as error:
+            raise UnavailableError(
+                "storage_failed",
+                f"Nothing was changed, since the journal's folder {journal.path} cannot be written "
+                f"to: {error.strerror}. Bring it back, or name another in settings.toml.",
+            ) from error
+
+    @contextmanager
+    def changing_keys(self) -> Iterator[Change]:
+        """Date it `change.now`, which is before nothing that was signed, whatever the clock."""
+        self.require_journal()
+        with self.changing(on_any_day=True) as change:
+            self.keys.signer(change.state)  # A change to a stale file would drop the newer keys.
+            yield change
+            self.keys.note(change.state)
+
     def keep_keys(self) -> None:
         """Call this after a change to signing-keys.json, so that no restore undoes it."""
         with self.changing(on_any_day=True) as change:
+            self.keys.note(change.state)
             self.journalling.keep_keys(change.state)
 
     def close(self) -> None:
@@ -144,9 +173,10 @@ def initialise(
 
 
 def _taken_at(database: Database, fingerprint: str) -> datetime | None:
+    """The first entry, since a later one only renewed the key's certificate."""
     query = select(AuditRow.at).filter_by(action=KEY_CHANGED, detail=fingerprint)
     with database.session() as session:
-        return session.scalar(query.order_by(AuditRow.id.desc()).limit(1))
+        return session.scalar(query.order_by(AuditRow.id).limit(1))
 
 
 def open_issuer(path: Path, clock: Clock) -> Issuer:
@@ -166,7 +196,7 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
         require_dask()
     database = Database(folder.private, MIGRATIONS)
     with database.session() as session:
-        first_zone = session.scalars(select(State.time_zone)).one()
+        first_zone, last_change = session.execute(select(State.time_zone, State.time)).one()
     if first_zone != settings.zone.key:
         database.close()
         raise InputError(
@@ -179,9 +209,12 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
     directions = Directions(store.location, authority.parameters.to_bytes(), first_zone, url)
     builder = Builder(Workshop(database.session, store, locker), directions, settings.building)
     steady = SteadyClock(folder.private, clock)
-    keyring.date_old_keys(lambda successor: _taken_at(database, successor) or steady.now())
+    keyring.date_old_keys(
+        lambda successor: _taken_at(database, successor) or max(steady.now(), last_change)
+    )
+    keys = SigningKeys(keyring, settings.zone)
     ledger = StoredLedger(
-        database, store, builder.build, settings.keep_days, steady.now, journalling
+        database, store, builder.build, settings.keep_days, steady.now, journalling, keys
     )
     publisher = Publisher(settings.site.url, keyring.signer, locker, ledger)
     return Issuer(

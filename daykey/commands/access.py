@@ -1,6 +1,7 @@
 """Who and what may use an issuer or a verifier: operators, and API tokens."""
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
 import click
 
@@ -18,7 +19,16 @@ def staffed(run: Run, role: str) -> closing[Issuer] | closing[VerifierService]:
     return run.data.issuer() if role == "issuer" else run.data.verifier()
 
 
-def note(service: Issuer | VerifierService, action: str, detail: str) -> None:
+@contextmanager
+def _audited(run: Run, role: str) -> Iterator[Issuer | VerifierService]:
+    """For an act that is done first, and noted afterwards."""
+    with staffed(run, role) as service:
+        if isinstance(service, Issuer):
+            service.require_journal()
+        yield service
+
+
+def _note(service: Issuer | VerifierService, action: str, detail: str) -> None:
     if isinstance(service, Issuer):
         note_in_audit(service, actor(), action, detail)
 
@@ -41,9 +51,9 @@ def operator() -> None:
 @with_run
 def add_operator(run: Run, role: str, name: str) -> None:
     """Add one. The password comes from a prompt or DAYKEY_PASSWORD."""
-    with staffed(run, role) as service:
+    with _audited(run, role) as service:
         name = service.operators.add(name, new_password())
-        note(service, "added operator", name)
+        _note(service, "added operator", name)
     run.report({"name": name}, f"{name} can now sign in.")
 
 
@@ -53,9 +63,9 @@ def add_operator(run: Run, role: str, name: str) -> None:
 @with_run
 def set_password(run: Run, role: str, name: str) -> None:
     """Set a new password, from a prompt or DAYKEY_PASSWORD, and end their sessions."""
-    with staffed(run, role) as service:
+    with _audited(run, role) as service:
         name = service.operators.set_password(name, new_password())
-        note(service, "changed the password of", name)
+        _note(service, "changed the password of", name)
     run.report({"name": name}, f"{name} has a new password, and was signed out.")
 
 
@@ -65,9 +75,9 @@ def set_password(run: Run, role: str, name: str) -> None:
 @with_run
 def remove_operator(run: Run, role: str, name: str) -> None:
     """Remove one, and end their sessions."""
-    with staffed(run, role) as service:
+    with _audited(run, role) as service:
         name = service.operators.remove(name)
-        note(service, "removed operator", name)
+        _note(service, "removed operator", name)
     run.report({"name": name}, f"{name} was removed and signed out.")
 
 
@@ -93,9 +103,9 @@ def token() -> None:
 @with_run
 def add_token(run: Run, role: str, name: str) -> None:
     """Make one, and print it this once."""
-    with staffed(run, role) as service:
+    with _audited(run, role) as service:
         made = service.tokens.add(name)
-        note(service, "added API token", name)
+        _note(service, "added API token", name)
     run.report({"name": name, "token": made}, made)
 
 
@@ -105,9 +115,9 @@ def add_token(run: Run, role: str, name: str) -> None:
 @with_run
 def remove_token(run: Run, role: str, name: str) -> None:
     """End one at once."""
-    with staffed(run, role) as service:
+    with _audited(run, role) as service:
         service.tokens.remove(name)
-        note(service, "removed API token", name)
+        _note(service, "removed API token", name)
     run.report({"name": name}, f"The token {name} no longer works.")
 
 

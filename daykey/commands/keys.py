@@ -1,21 +1,24 @@
 """Signing keys and their certificates."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import click
 
-from daykey.commands.access import STAFFED_ROLE, note, staffed
+from daykey.commands.access import STAFFED_ROLE
 from daykey.commands.common import INPUT_FILE, Function, Run, actor, read_file, with_run
 from daykey.data import real_time
 from issuer_portal.actions.disowning import OTHER_HOSTS, disown
 from issuer_portal.actions.replacing import ids_to_replace
 from issuer_portal.service import KEY_CHANGED
 from revoc_lib import InputError
+from revoc_lib.certificates import Chain
 from revoc_lib.key_periods import periods_to_json
+from revoc_lib.pkix.scope import is_for_issuing
 from revoc_lib.signer import Signer
 from revoc_lib.web.certifying import existing_signer
 from revoc_lib.web.display import count_text, day_text
@@ -40,7 +43,7 @@ class KeyChoice:
     cert: Path | None = None
     key: Path | None = None
 
-    def signer(self, site: Site, now: datetime) -> Signer | None:
+    def signer(self, role: str, site: Site, now: datetime) -> Signer | None:
         """The one in the files, if any are given."""
         if (self.cert is None) != (self.key is None) or (self.cert and self.make_ca):
             raise click.UsageError("Give --cert with --key, or else --make-ca.")
@@ -48,26 +51,42 @@ class KeyChoice:
             return None
         given = existing_signer(read_file(self.cert, 1 << 20), read_file(self.key, 1 << 20), now)
         assert given.chain is not None
-        if not given.chain.names(site.url):
-            raise InputError(
-                "wrong_certificate",
-                f"The certificate does not name {site.url}. It needs that address as a URI among "
-                "its subject alternative names. A DNS name does only for a bare https://host.",
-            )
+        _require_fit(given.chain, role, site.url)
         return given
 
-    def apply(
-        self,
-        keyring: Keyring,
-        site: Site,
-        *,
-        needs_certificate: bool = False,
-        now: datetime | None = None,
-    ) -> Signer:
-        given = self.signer(site, now := now or real_time())
-        if given is None and (self.make_ca or needs_certificate):
+    def apply(self, keyring: Keyring, site: Site, *, needs_certificate: bool) -> Signer:
+        """For a first key. Only a verifier cannot do without a certificate."""
+        if needs_certificate and self.cert is None:
+            return replace(self, make_ca=True).take(keyring, "verifier", site, real_time())
+        return self.take(keyring, "verifier" if needs_certificate else "issuer", site, real_time())
+
+    def take(self, keyring: Keyring, role: str, site: Site, now: datetime) -> Signer:
+        given = self.signer(role, site, now)
+        if self.make_ca:
             keyring.make_authority(site, now)
         return keyring.change_key(site, now, given)
+
+
+def _require_fit(chain: Chain, role: str, url: str) -> None:
+    if role == "issuer" and not all(map(is_for_issuing, chain.certificates)):
+        raise InputError(
+            "wrong_certificate",
+            "The certificate, or an authority above it, is kept to another use, such as TLS, so "
+            "verifiers would refuse what it signs. Get one for signing documents.",
+        )
+    if role == "verifier" and urlsplit(url).hostname in chain.dns_names:
+        return
+    if not chain.names(url):
+        host = (
+            "A DNS name does only for a bare https://host."
+            if role == "issuer"
+            else "Its host as a DNS name does too."
+        )
+        raise InputError(
+            "wrong_certificate",
+            f"The certificate does not name {url}. It needs that address as a URI among "
+            f"its subject alternative names. {host}",
+        )
 
 
 _CONFIRM_AGAIN = "Verifiers who pinned the old key must confirm this issuer again."
@@ -80,11 +99,15 @@ _CONFIRM_AGAIN = "Verifiers who pinned the old key must confirm this issuer agai
 def change_key(run: Run, role: str, **choice: Any) -> None:
     """Sign with a new key from now on. What was signed before stays good."""
     run.data.require_real(role)
-    with staffed(run, role) as service:
-        site = Site.read(service.folder.settings())
-        signer = KeyChoice(**choice).apply(service.keyring, site, now=service.clock())
-        fingerprint, chain = signer.key.public.thumbprint, signer.chain
-        note(service, KEY_CHANGED, fingerprint)
+    take = KeyChoice(**choice).take
+    if role == "issuer":
+        with run.data.issuer() as issuer, issuer.changing_keys() as change:
+            signer = take(issuer.keyring, role, issuer.settings.site, change.now)
+            change.audit(actor(), KEY_CHANGED, detail=signer.key.public.thumbprint)
+    else:
+        with run.data.verifier() as verifier:
+            signer = take(verifier.keyring, role, verifier.site, verifier.clock())
+    fingerprint, chain = signer.key.public.thumbprint, signer.chain
     run.report(
         {"fingerprint": fingerprint, "valid_until": chain and chain.valid_until.isoformat()},
         f"The new key's fingerprint: {fingerprint}",
@@ -120,7 +143,7 @@ def disown_key(run: Run, fingerprint: str, yes: bool, **choice: Any) -> None:
     if not yes:
         click.confirm(f"{warning} Disown it?", abort=True, err=True)
     with run.data.issuer() as issuer:
-        given = KeyChoice(**choice).signer(issuer.settings.site, issuer.clock())
+        given = KeyChoice(**choice).signer("issuer", issuer.settings.site, issuer.clock())
         done = disown(issuer, actor(), fingerprint.strip(), given)
         count, is_shared = len(ids_to_replace(issuer)), issuer.database.is_postgres
     run.report(

@@ -7,15 +7,15 @@ from datetime import date, timedelta
 
 from sqlalchemy import select
 
+from issuer_portal.actions.replaying import Replayed
+from issuer_portal.actions.vetting import Seen, first_fault, recorded_head
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import DayRow
-from revoc_lib import DaykeyError, InputError, Policy, RefusedError
+from revoc_lib import DaykeyError, InputError, RefusedError
 from revoc_lib.days import ONE_DAY, days_between
 from revoc_lib.status import parts
-from revoc_lib.status.heads import Head, head_path, parse_head, read_own_head
+from revoc_lib.status.heads import Head, head_digest, head_path, read_own_head
 from revoc_lib.status.shape import PartKind
-from revoc_lib.verification.conflicts import SignedHead
-from revoc_lib.verification.trust import IssuerTrust
 
 _TICK_MARGIN_SECONDS = 2
 
@@ -31,59 +31,80 @@ class Published:
     is_from_backup: bool = False  # Copied just after the database, so it may be a tick newer.
 
 
-@dataclass(frozen=True)
-class Seen:
-    head: Head
-    data: bytes
-    has_known_key: bool
-
-
-def heads_since(issuer: Issuer, tables: Published, first_day: date) -> list[Seen]:
+def heads_since(
+    issuer: Issuer, tables: Published, first_day: date, replayed: Replayed
+) -> list[Seen]:
     """Oldest first. Raises if they are still being signed."""
     days = days_between(first_day, max(first_day, issuer.today()) + ONE_DAY)
     found = [seen for day in days if (seen := _head_of(issuer, tables, day))]
-    if found:
+    if found and not tables.is_from_backup:
         newest = found[-1]
         beat = timedelta(seconds=issuer.settings.tick_seconds + _TICK_MARGIN_SECONDS)
         if abs(issuer.clock() - newest.head.signed_at) < beat:
             time.sleep(beat.total_seconds())
         if tables.read(head_path(newest.head.day)) != newest.data:
             raise InputError("already_running", "This issuer is still publishing. Stop it first.")
+    if tables.is_from_backup:
+        return _without_faults(issuer, found, replayed)
+    if fault := first_fault(issuer, found, replayed):
+        raise _wrong_head(*fault)
     return found
+
+
+def _without_faults(issuer: Issuer, found: list[Seen], replayed: Replayed) -> list[Seen]:
+    if (fault := first_fault(issuer, found, replayed)) is None:
+        return found
+    for seen in (seen for seen in found if seen.head.day >= fault[0]):
+        _pass_over(issuer, seen.head.day)
+    kept = [seen for seen in found if seen.head.day < fault[0]]
+    return _without_faults(issuer, kept, replayed)  # Those may have vouched for these.
+
+
+def _wrong_head(day: date, fault: str) -> RefusedError:
+    return RefusedError(
+        "wrong_tables",
+        f"The head of {day} {fault}. Name another copy of the tables, or add --without-tables.",
+    )
+
+
+def _pass_over(issuer: Issuer, day: date) -> None:
+    """A backup cannot be swapped for a better one, so its database has the last word."""
+    if own := recorded_head(issuer, day):
+        issuer.ledger.store.write(head_path(day), own)
+    else:
+        issuer.ledger.store.remove(head_path(day))
 
 
 def _head_of(issuer: Issuer, tables: Published, day: date) -> Seen | None:
     if (data := tables.read(head_path(day))) is None:
         return None
     try:
-        is_known = parse_head(data).is_signed_by(key for key, _ in issuer.keyring.history())
-        seen = Seen(read_own_head(data), data, is_known)
+        seen = Seen(read_own_head(data), data, issuer.keys.signatory(data))
     except DaykeyError:
         seen = None
     if seen is None or (seen.head.issuer, seen.head.day) != (issuer.url, day):
-        raise RefusedError("wrong_tables", f"The head of {day} is damaged, or is another issuer's.")
-    if tables.is_remote and not seen.has_known_key:
+        if not tables.is_from_backup:
+            raise _wrong_head(day, "is damaged, or is another issuer's")
+        _pass_over(issuer, day)
+        return None
+    if tables.is_remote and not seen.signatory:
         raise RefusedError(
             "wrong_tables",
             f"The head of {day} is not signed by a key in this backup. "
             "If the key was changed since, name a folder with the tables, not an address.",
         )
-    if seen.has_known_key and not tables.is_from_backup:
-        _require_key_counts(issuer, seen)
     return seen
 
 
-def _require_key_counts(issuer: Issuer, seen: Seen) -> None:
-    """Or whoever holds an ended key could have a head of theirs adopted, and signed again."""
-    trust = IssuerTrust.of(Policy(issuers=[issuer.profile.entry]), issuer.url, issuer.clock())
-    try:
-        SignedHead.verify(seen.data, trust)
-    except RefusedError as error:
-        raise RefusedError(
-            "wrong_tables",
-            f"The head of {seen.head.day} is signed by a key that was disowned, or that had ended "
-            "by then. Name another copy of the tables, or add --without-tables.",
-        ) from error
+def _as_recorded(issuer: Issuer, tables: Published, day: date) -> Seen | None:
+    """For a day before the backup's last, only the parts are taken from the tables."""
+    seen, own = _head_of(issuer, tables, day), recorded_head(issuer, day)
+    if seen is None or own is None:
+        return None
+    head = read_own_head(own)
+    if not head.final and head_digest(seen.data) != head_digest(own):
+        return None
+    return Seen(head, own, issuer.keys.signatory(own))
 
 
 def adopt(issuer: Issuer, tables: Published, found: list[Seen]) -> None:
@@ -91,7 +112,7 @@ def adopt(issuer: Issuer, tables: Published, found: list[Seen]) -> None:
     with issuer.database.session() as session:
         recorded = set(session.scalars(select(DayRow.day)))
     lacking = recorded - set(issuer.ledger.store.days()) - {seen.head.day for seen in found}
-    older = (_head_of(issuer, tables, day) for day in sorted(lacking))
+    older = (_as_recorded(issuer, tables, day) for day in sorted(lacking))
     for seen in (*filter(None, older), *found):
         head, size = seen.head, _copy_parts(issuer, tables, seen.head)
         with issuer.database.session() as session:

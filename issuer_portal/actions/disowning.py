@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from issuer_portal.actions.overview import note_in_audit
+from sqlalchemy.exc import OperationalError
+
 from issuer_portal.actions.publishing import publish
 from issuer_portal.actions.signing_again import sign_archive_again
 from issuer_portal.service import Issuer
-from revoc_lib import InputError
+from revoc_lib import InputError, UnavailableError
 from revoc_lib.signer import Signer
 
 OTHER_HOSTS = "If this issuer runs on several hosts, copy private/signing-keys.json to each now."
@@ -35,8 +36,20 @@ def disown(issuer: Issuer, actor: str, fingerprint: str, given: Signer | None = 
             "This is the current key, and verifiers know it by its certificate. Get a new one, and "
             "run 'daykey issuer disown-key' with --cert and --key. Nothing was changed.",
         )
-    keyring.disown(fingerprint, issuer.settings.site, issuer.clock(), given)
+    with issuer.changing_keys() as change:
+        keyring.disown(fingerprint, issuer.settings.site, change.now, given)
+        change.audit(actor, "disowned the signing key", detail=fingerprint)
     current = keyring.signer().key.public.thumbprint
-    note_in_audit(issuer, actor, "disowned the signing key", fingerprint)  # And in the journal.
-    publish(issuer)
-    return Disowned(current, current != before, sign_archive_again(issuer))
+    try:
+        try:
+            publish(issuer)
+        finally:
+            signed = sign_archive_again(issuer)
+    except (OSError, OperationalError, UnavailableError) as error:
+        cause = error.message if isinstance(error, UnavailableError) else "Look at the disk."
+        raise UnavailableError(
+            "not_published",
+            f"The key is disowned, and the current one is {current}, but not all is published "
+            f"under it. {cause} Then disown the key again, which finishes this.",
+        ) from error
+    return Disowned(current, current != before, signed)

@@ -12,7 +12,7 @@ from issuer_portal.actions.offering import MAX_FAILED_CODES, is_withdrawn, offer
 from issuer_portal.actions.publishing import publish
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
-from issuer_portal.storage.models import CredentialRow, Method
+from issuer_portal.storage.models import UNRECORDED, CredentialRow, Method
 from revoc_lib import PublicKey, RefusedError, UnavailableError
 from revoc_lib.credentials.credential import TableEntry, Terms, sign_credential, whole_days
 from revoc_lib.credentials.proofs import ISSUANCE_PROOF, verify_proof
@@ -96,20 +96,24 @@ def collect(issuer: Issuer, token: str, type_id: str, proof_text: str) -> tuple[
         raise RefusedError("unknown_credential_configuration", "There is no such credential type.")
     proof = verify_proof(proof_text, ISSUANCE_PROOF, issuer.url)
     issuer.nonces.spend(proof.nonce)
-    signer = issuer.keyring.signer()
-    signer.check_usable(issuer.clock())
     if not issuer.ledger.public_sequence():
         publish(issuer)  # The archive must begin no later than the first credential.
     with issuer.changing() as change:
-        row = _row_for_token(change, token)
+        signer = issuer.keys.signer(change.state)
+        signer.check_usable(change.now)
+        fingerprint, row = signer.key.public.thumbprint, _row_for_token(change, token)
         if row.type != type_id:
             raise RefusedError("credential_request_denied", "The offer is for another type.")
         if row.collected_at is None:
             _bind(issuer, change, row, proof.key)
+            row.signed_by = fingerprint
         elif row.holder_thumbprint != proof.key.thumbprint:
             raise RefusedError(
                 "credential_request_denied", "This credential was collected with another key."
             )
+        elif fingerprint not in (row.signed_by or ""):
+            row.signed_by = f"{row.signed_by or UNRECORDED} {fingerprint}"
+            change.audit("the holder's wallet", "collected again", row.id, f"under {fingerprint}")
     if issuer.ledger.public_sequence() < row.stamp:
         publish(issuer)
     signed = sign_credential(signer, _terms(issuer, row), row.claims, change.now)

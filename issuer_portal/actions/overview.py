@@ -97,6 +97,7 @@ def confirm_clock(issuer: Issuer, actor: str, shown: datetime | None = None) -> 
             "clock_moved",
             f"The clock no longer says {moment_text(shown)}. Look at the dashboard again.",
         )
+    issuer.require_journal()
     now = issuer.steady.confirm()
     note_in_audit(issuer, actor, "confirmed the clock", moment_text(now))
     return now

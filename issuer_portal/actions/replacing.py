@@ -10,24 +10,26 @@ from issuer_portal.actions.lookup import Page, credential_in, page_of
 from issuer_portal.actions.offering import new_credential
 from issuer_portal.actions.publishing import wait_until_public
 from issuer_portal.service import Issuer
-from issuer_portal.storage.models import CredentialRow, RestrictionRow
+from issuer_portal.storage.models import UNRECORDED, CredentialRow, RestrictionRow
 from revoc_lib import InputError, Kind
 
 _REPLACED = restricting.Request(kind=Kind.REVOKED, reason="Replaced by a new credential")
 
 
 def _is_to_replace(issuer: Issuer) -> ColumnElement[bool]:
-    """A credential is signed when it is collected. One that has ended needs no successor."""
-    row, today = CredentialRow, issuer.today()
-    windows = []
-    for before, period in pairwise([None, *issuer.keyring.periods().values()]):
+    """Older rows name no key, so their time tells it. One that has ended needs no successor."""
+    row, today, periods = CredentialRow, issuer.today(), issuer.keyring.periods()
+    is_unrecorded = or_(row.signed_by.is_(None), row.signed_by.startswith(UNRECORDED))
+    disowned = (name for name, period in periods.items() if period.disowned)
+    signed = [row.signed_by.contains(name, autoescape=True) for name in disowned]
+    for before, period in pairwise([None, *periods.values()]):
         if period and period.disowned:
             began = [row.collected_at >= before.until] if before and before.until else []
-            windows.append(and_(*began, row.collected_at <= period.until))
+            signed.append(and_(is_unrecorded, *began, row.collected_at <= period.until))
     is_revoked = row.restrictions.any(
         (RestrictionRow.kind == Kind.REVOKED.value) & (RestrictionRow.first_day <= today)
     )
-    return and_(or_(false(), *windows), row.valid_until >= today, ~is_revoked)
+    return and_(or_(false(), *signed), row.valid_until >= today, ~is_revoked)
 
 
 def to_replace(issuer: Issuer, page: int = 1) -> Page[CredentialRow]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
 from sqlalchemy import select
 
@@ -23,6 +23,7 @@ class Replayed:
     gap: str | None  # What is missing between the backup and the journal's end.
     sequence: int  # Of the last head that was signed before that end.
     until: datetime
+    closed: dict[date, set[bytes]]  # The digests of the final heads that the journals know.
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,12 @@ def replay(issuer: Issuer, journals: Sequence[Journal]) -> Replayed:
         _stand_at(change.state, end)
         if not _put_keys_back(issuer, change.state, journals, end["key_file"]):
             gap = gap or "it lacks the newest signing key"
-    return Replayed(len(chain), is_found, start["number"] > 0, gap, end["sequence"], end["time"])
+    closed: dict[date, set[bytes]] = {}
+    for journal in journals:
+        for day, digest in journal.closed_days().items():
+            closed.setdefault(day, set()).add(digest)
+    is_expected = start["number"] > 0
+    return Replayed(len(chain), is_found, is_expected, gap, end["sequence"], end["time"], closed)
 
 
 def _trace(start: Record, end: Record, links: list[_Link]) -> tuple[list[_Link], str | None]:

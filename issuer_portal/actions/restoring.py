@@ -8,11 +8,12 @@ from pathlib import Path
 from sqlalchemy import func, or_, select, update
 
 from issuer_portal.actions import restricting, status_lists
-from issuer_portal.actions.adopting import Published, Seen, adopt, heads_since
+from issuer_portal.actions.adopting import Published, adopt, heads_since
 from issuer_portal.actions.lookup import credential_in
 from issuer_portal.actions.reconciling import Differences, differences
 from issuer_portal.actions.replaying import Replayed, replay
 from issuer_portal.actions.signing_again import sign_archive_again
+from issuer_portal.actions.vetting import Seen
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
 from issuer_portal.storage.journal import Journal
@@ -56,6 +57,7 @@ def take_up(
     issuer = replace(issuer, journalling=own)
     given = [Journal(path, issuer.folder.session_key()) for path in journal_paths]
     replayed = replay(issuer, [*given, named])
+    has_stale_keys = _accept_stale_keys(issuer, accepts_loss)
     with issuer.database.session() as session:
         last = session.scalar(_NEWEST_DAY)
     # The last head counts, not the last number: a head that was never saved hands nothing over.
@@ -63,15 +65,15 @@ def take_up(
     seen = []
     in_backup = Published(issuer.ledger.store.read, is_in_place=True, is_from_backup=True)
     if tables is not None:
-        seen = heads_since(issuer, tables, first_day)
+        seen = heads_since(issuer, tables, first_day, replayed)
         _require_nothing_newer(issuer, last, seen)
     elif not issuer.settings.tables_store:
-        seen = heads_since(issuer, in_backup, first_day)
+        seen = heads_since(issuer, in_backup, first_day, replayed)
     heads = [item.head for item in seen]
     newest = heads[-1] if heads else None
     has_moved_on = newest is not None and newest.sequence > known
     is_all_seen = tables is not None and tables.is_newest
-    has_lost_a_key = not all(item.has_known_key for item in seen)
+    has_lost_a_key = has_stale_keys or not all(item.signatory for item in seen)
     loss = _loss(replayed, newest.sequence if newest else 0, known, is_all_seen)
     # A backup from before journals needs none, if the tables show nothing after it.
     is_disputed = has_moved_on or replayed.is_expected or replayed.is_found
@@ -112,6 +114,22 @@ def take_up(
         has_lost_a_key=has_lost_a_key,
         unpublished_from=gap,
     )
+
+
+def _accept_stale_keys(issuer: Issuer, accepts_loss: bool) -> bool:
+    """Whether the backup's key file is older than its database, and no journal had a newer one."""
+    with issuer.changing(on_any_day=True) as change:
+        if not issuer.keys.is_stale(change.state):
+            return False
+        if not accepts_loss:
+            raise InputError(
+                "journal_needed",
+                "This backup is from a host with an old signing-keys.json. Nothing was restored. "
+                "Name the other hosts' journals with --journal. If none is left, add "
+                "--without-journal: a key that was retired or disowned then comes back.",
+            )
+        change.state.ended_keys = {}
+    return True
 
 
 def _loss(replayed: Replayed, published: int, backed_up: int, is_all_seen: bool) -> str | None:
@@ -171,7 +189,7 @@ def _undo_unpublished_collections(change: Change, known: int) -> None:
     """Their numbers are among the lost ones, so each needs a new offer."""
     row = CredentialRow
     unbound = (
-        *(row.method, row.holder_jwk, row.holder_thumbprint, row.collected_at),
+        *(row.method, row.holder_jwk, row.holder_thumbprint, row.collected_at, row.signed_by),
         *(row.first_sequence, row.valid_from, row.token_digest, row.token_expires_at),
     )
     change.session.execute(

@@ -102,6 +102,6 @@ def signed_list(issuer: Issuer, number: int) -> str:
         held = (index for index in range(LIST_SIZE) if state.lists_in_doubt or index not in known)
         values |= {index: values.get(index) or status_lists.SUSPENDED for index in held}
     uri = entry_at(issuer, first).uri
-    token = status_lists.sign_list(issuer.keyring.signer(), uri, LIST_SIZE, values, now)
+    token = status_lists.sign_list(issuer.keys.signer(state), uri, LIST_SIZE, values, now)
     issuer.signed_lists[number] = (version, token)
     return token

@@ -3,14 +3,17 @@
     NUMBER.log    one act a line, each naming the one before it
     tip           which act was the last when the newest head was signed
     keys          the newest signing-keys.json
+    closed        the digest of each day's final head
 
 Acts and keys are written under the database's lock, so several hosts can share one folder.
 """
 
 import os
 import shutil
+import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +26,9 @@ from revoc_lib.encoding import label, require_version, to_base64
 from revoc_lib.web.files import DRAFTS, clear_abandoned, write_atomically
 
 FORMAT_VERSION = 1
-TIP, KEYS = "tip", "keys"
+TIP, KEYS, _CLOSED = "tip", "keys", "closed"
 _ACTS_IN_A_FILE = 10_000
+_PROBE_BYTES = 16384
 _LOGS = "[0-9]" * 12 + ".log"
 
 Record = dict[str, Any]
@@ -42,6 +46,22 @@ class Journal:
     def is_writable(self) -> bool:
         is_new = self._may_create and not self.path.exists()
         return is_new or (self.path.is_dir() and os.access(self.path, os.W_OK))
+
+    def probe(self) -> None:
+        """Raises if the disk is away or full."""
+        self._create()
+        with tempfile.TemporaryFile(dir=self.path, buffering=0) as file:
+            file.write(bytes(_PROBE_BYTES))
+            os.fsync(file.fileno())
+
+    def closed_days(self) -> dict[date, bytes]:
+        digests = (self.get(_CLOSED) or {}).get("digests", {})
+        return {date.fromisoformat(day): digest for day, digest in digests.items()}
+
+    def note_closed(self, digests: Mapping[date, bytes]) -> None:
+        if digests:
+            every = {**self.closed_days(), **digests}
+            self.put(_CLOSED, {"digests": {str(day): digest for day, digest in every.items()}})
 
     def append(self, number: int, act: Mapping[str, Any]) -> None:
         """It is on the disk when this returns."""
@@ -79,6 +99,7 @@ class Journal:
 
     def copy_acts(self, source: "Journal") -> None:
         """An act that is then here twice is replayed once."""
+        self.note_closed(source.closed_days())
         for path in source._logs():
             with path.open("rb") as old, self._log(path.name).open("ab") as new:
                 new.write(b"\n")
@@ -89,7 +110,7 @@ class Journal:
     def take_over(self, source: "Journal") -> None:
         if source.path.is_dir() and not source.path.samefile(self.path):
             self.copy_acts(source)
-            for path in (*source._logs(), source.path / TIP, source.path / KEYS):
+            for path in (*source._logs(), *(source.path / name for name in (TIP, KEYS, _CLOSED))):
                 path.unlink(missing_ok=True)
 
     def _logs(self) -> list[Path]:

@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 
 from issuer_portal.storage import acts
@@ -85,6 +86,11 @@ class Journalling:
         """With this, the tables show whether a journal stops short of them."""
         with self._sparing_the_tick("tip"):
             self.journal.put(TIP, position(state))
+
+    def after_closing(self, day: date, digest: bytes) -> None:
+        """With this, a restore tells the day's final head from one that a thief signed."""
+        with self._sparing_the_tick("closed days"):
+            self.journal.note_closed({day: digest})
 
     @contextmanager
     def _sparing_the_tick(self, step: str) -> Iterator[None]:

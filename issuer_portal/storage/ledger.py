@@ -11,9 +11,10 @@ from issuer_portal.storage import population
 from issuer_portal.storage.changes import changing
 from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.models import DayRow, SegmentRow, State
+from issuer_portal.storage.signing_keys import SigningKeys
 from issuer_portal.storage.tables import TableStore
-from revoc_lib import UnavailableError
-from revoc_lib.status.heads import Head, head_path, read_own_head
+from revoc_lib import RefusedError, UnavailableError
+from revoc_lib.status.heads import Head, head_digest, head_path, read_own_head
 from revoc_lib.status.parts import Build
 from revoc_lib.status.publisher import PublishedDay, Signing
 from revoc_lib.status.records import StatusRecord
@@ -29,10 +30,13 @@ class StoredLedger:
     keep_days: int  # 0 keeps every day.
     clock: Clock
     journalling: Journalling
+    keys: SigningKeys
     _sizes: dict[bytes, int] = field(default_factory=dict)  # Of builds that await their head.
 
     def next_signing(self) -> Signing:
         with changing(self.database, self.clock) as change:
+            self.keys.signer(change.state)  # Raises on a host whose key file is stale.
+            self.keys.note(change.state)
             change.state.sequence += 1
             self.journalling.before_signing(change.state)
         self.journalling.after_signing(change.state)
@@ -50,7 +54,7 @@ class StoredLedger:
             row = session.scalar(newest.limit(1))
             resume_day = session.scalars(select(State.resume_day)).one()
         head = read_own_head(row.signed_head) if row else None
-        self._require_nothing_newer_than(head)
+        self._require_nothing_newer_than(row.signed_head if row else None)
         if row is None or head is None or (resume_day and row.day < resume_day):
             return None
         has_parts = head.final or head.build.root.hex() in self.store.names(str(head.day))
@@ -61,12 +65,51 @@ class StoredLedger:
             self._write_head(published)
         return published
 
-    def _require_nothing_newer_than(self, own: Head | None) -> None:
+    def _require_nothing_newer_than(self, own: bytes | None) -> None:
         """An old copy of the database would undo restrictions, and use numbers a second time."""
-        public = self.store.head(own.day) if own and not own.final else None
-        public = public or self.store.newest_head()
-        if public and public.sequence > (own.sequence if own else 0):
-            raise _tables_ahead()
+        head = read_own_head(own) if own else None
+        for day in self._days_to_compare(head):
+            if (public := self._public(day)) is None:
+                continue
+            if head and public[0].sequence <= head.sequence:
+                return
+            if self._may_be_later(*public, own):
+                raise _tables_ahead(day)
+
+    def _days_to_compare(self, own: Head | None) -> Iterator[date]:
+        if own and not own.final:
+            yield own.day  # This usually settles it, with no listing.
+        yield from reversed(self.store.days())
+
+    def _public(self, day: date) -> tuple[Head, bytes] | None:
+        data = self.store.read(head_path(day)) or b""
+        try:
+            return read_own_head(data), data
+        except RefusedError:
+            return None
+
+    def _may_be_later(self, public: Head, data: bytes, own: bytes | None) -> bool:
+        """Whether a later state of this issuer may have signed it. A forgery must not stop us."""
+        keys = self.keys
+        if name := keys.signatory(data):
+            is_superseded = own is not None and keys.is_earlier(name, keys.signatory(own))
+            return keys.may_sign(name, public) and not is_superseded
+        if own is None or public.issuer != read_own_head(own).issuer:
+            return True
+        with self.database.session() as session:
+            # Heads from before journals name no earlier keys, so any may be a successor's.
+            is_just_upgraded = not session.scalars(select(State.key_files)).one()
+        return is_just_upgraded or keys.claims_to_follow(data)
+
+    def put_back(self, own: bytes) -> None:
+        """Make a recorded head public again, unless that would hide a later state's."""
+        head = read_own_head(own)
+        public = self._public(head.day)
+        is_ahead = public and public[0].sequence > head.sequence
+        if public and is_ahead and self._may_be_later(*public, own):
+            return
+        if self.store.names(str(head.day)):  # A day that was pruned stays so.
+            self.store.write(head_path(head.day), own)
 
     def public_sequence(self) -> int:
         """A number that verifiers can see. It falls back while the day's next head is written."""
@@ -109,6 +152,8 @@ class StoredLedger:
 
     def _write_head(self, day: PublishedDay) -> None:
         head = day.head
+        if head.final:
+            self.journalling.after_closing(head.day, head_digest(day.signed_head))
         self.store.write(head_path(head.day), day.signed_head)
         if head.final:
             self.store.tidy(head.day, head.build.root)
@@ -120,10 +165,11 @@ class StoredLedger:
                 session.execute(delete(SegmentRow).where(SegmentRow.day <= head.day))
 
 
-def _tables_ahead() -> UnavailableError:
+def _tables_ahead(day: date) -> UnavailableError:
     return UnavailableError(
         "tables_ahead",
         "The published tables are newer than this issuer's database, so it signs nothing. "
         "If another issuer writes to them, stop one. If the database is an old copy, "
-        "run 'daykey backup issuer', and restore that file with these tables.",
+        "run 'daykey backup issuer', and restore that file with these tables. "
+        f"Only if you know that {head_path(day)} is forged, delete it.",
     )

@@ -15,6 +15,7 @@ from revoc_lib.status.shape import prefix_of
 from revoc_lib.web.database import Moment
 
 MIGRATIONS = Path(__file__).parent / "migrations"
+UNRECORDED = "?"  # In `signed_by`, for the key of a collection from before that was kept.
 
 
 class Method(StrEnum):
@@ -54,6 +55,8 @@ class State(Base):
     journal_number: Mapped[int] = mapped_column(BigInteger, default=0)
     journal_mark: Mapped[str] = mapped_column(default="0")
     key_files: Mapped[list[str]] = mapped_column(default=list)
+    # By fingerprint, whether retired or disowned. Each host holds its key file against this.
+    ended_keys: Mapped[dict[str, str]] = mapped_column(default=dict)
 
 
 def _prefix(context: Any) -> int:
@@ -98,6 +101,7 @@ class CredentialRow(Base):
     holder_jwk: Mapped[dict[str, Any] | None]
     holder_thumbprint: Mapped[str | None]
     collected_at: Mapped[datetime | None]
+    signed_by: Mapped[str | None]  # The keys' fingerprints, with spaces between. A retry adds one.
     first_sequence: Mapped[int | None] = mapped_column(BigInteger)
     list_place: Mapped[int | None] = mapped_column(BigInteger, unique=True)
     valid_from: Mapped[date | None]

@@ -42,18 +42,23 @@ def disown(fingerprint: str) -> ResponseReturnValue:
         "It is the current key, so a new one takes its place. Verifiers who know you by "
         "fingerprint can check nothing until they confirm the new one."
     )
+    first_time = [
+        f"Do this if someone else may have the key {fingerprint}. It cannot be undone.",
+        "Verifiers will refuse every credential that it signed, and each holder needs a new "
+        "one. You get the list on the next page.",
+        "The published days are signed again, and say the same as before.",
+        *[successor] * (not period.retired),
+    ]
+    once_more = [
+        f"The key {fingerprint} is disowned already. If that was cut short, this finishes it.",
+        "Each day that is still published under it gets this issuer's own head, under a good key.",
+    ]
     return form_page(
         "shell/confirm.html",
         error,
-        act="Disown this key",
+        act="Finish disowning this key" if period.disowned else "Disown this key",
         needs_password=True,
-        consequences=[
-            f"Do this if someone else may have the key {fingerprint}. It cannot be undone.",
-            "Verifiers will refuse every credential that it signed, and each holder needs a new "
-            "one. You get the list on the next page.",
-            "The published days are signed again, and say the same as before.",
-            *[successor] * (not period.retired),
-        ],
+        consequences=once_more if period.disowned else first_time,
         back=url_for(".overview"),
     )
 

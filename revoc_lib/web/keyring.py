@@ -138,6 +138,7 @@ class Keyring:
                     "That key was used before, and verifiers know that it has ended. "
                     "Give a certificate for a new key.",
                 )
+            now = max(now, keys.periods[old].since or now)  # The clock may be behind.
             until = min(now, chain.valid_until) if chain else now
             keys.periods[old] = replace(keys.periods[old], until=until, retired=True)
             keys.periods[new] = KeyPeriod(since=now)
