@@ -216,7 +216,8 @@ def _as_lines(restored: Restored) -> Iterator[str]:
     if restored.has_lost_a_key:
         yield (
             "The signing key was changed after the backup, and the newer key is lost. Only "
-            "verifiers who still trust it can read its days. If the old one leaked, change it."
+            "verifiers who still trust it can read its days. Those who learnt of the change "
+            "refuse the old key, so run 'daykey change-key issuer', and have them confirm it."
         )
     if restored.held:
         yield "These may have changed since, and are suspended. Enter what is true, and then run:"

@@ -5,6 +5,7 @@ import shutil
 import stat
 import zipfile
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -108,7 +109,7 @@ def test_a_restored_issuer_drops_no_published_restriction_and_reuses_no_number(d
     waiting, link = stack.offer()
     file = desk.backup()
 
-    stack.issuer.keyring.change_key(stack.sites["issuer"], stack.now)
+    lost = stack.issuer.keyring.change_key(stack.sites["issuer"], stack.now).key.public
     trusting.trust(stack.verifier, "test", trusting.look_up(stack.urls["issuer"]))
     stack.restrict(revoked, "revoked")
     for card in (lifted, swapped):
@@ -125,6 +126,12 @@ def test_a_restored_issuer_drops_no_published_restriction_and_reuses_no_number(d
     assert sorted(result["suspended"]) == sorted([revoked.id, swapped.id, committed.id])
     assert result["lost_key"]
     assert result["lifted_since"] == [lifted.id]
+    # The verifier knows that the backup's key was retired, until its operator trusts both.
+    assert stack.statuses(stack.present(untouched)) == ["unavailable"]
+    found = trusting.look_up(stack.urls["issuer"])
+    entry = replace(found.issuer.entry, keys=[lost, *found.issuer.entry.keys])
+    both = replace(found, issuer=replace(found.issuer, entry=entry))
+    trusting.trust(stack.verifier, "test", both, revive=True)
     assert [today(stack, c) for c in (revoked, swapped, committed, lifted)] == ["suspended"] * 4
     assert [today(stack, c) for c in (unknown, collected)] == ["records_lost"] * 2
     assert stack.statuses(stack.present(untouched, "-5..today")) == ["valid"] * 6
