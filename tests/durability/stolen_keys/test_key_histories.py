@@ -25,7 +25,6 @@ FIRST_SEED = int(os.environ.get("DAYKEY_FIRST_SEED", "1"))
 SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("DAYKEY_HISTORIES", "2")))
 # Each history is a shuffle of these, and of one of the DISOWNINGS.
 STEPS = {
-    "issue": 1,
     "restrict": 3,
     "lift": 1,
     "advance": 5,
@@ -51,7 +50,7 @@ MUST_OCCUR = {
     *("key change", "disowning of a retired key", "disowning of a current key"),
     *("asking the issuer", "ambush", "refused: disowned_key"),
     *(f"attack: {kind}" for kind in ATTACKS),
-    *("deposit", "valid in the case", "deposit under a disowned key"),
+    *("deposit", "valid in the case"),
     *(f"honest answer: {status}" for status in ("valid", "revoked")),
     "honest answer to a fresh verifier",
     # The thief's forgeries are good enough to pass where they may.
@@ -61,7 +60,7 @@ MUST_OCCUR = {
     "valid: by a replay within ten minutes",
 }
 ALSO_OCCURS = {
-    "pinned": {"confirming the issuer", "refused: key_not_current"},
+    "pinned": {"confirming the issuer", "refused: key_not_current", "deposit under a disowned key"},
     "root": {"certificate run out", "refused: certificate_expired"},
 }
 
@@ -88,14 +87,22 @@ class Siege(WatchedHistory):
 
     def rotate(self):
         """The thief acts before the verifier has heard, and its lies must not outlast that."""
+        self.issue("check_table")
+        self.tick()
         self.confirm()
-        key = self.keys[-1]
+        paper, key = self.papers[-1], self.keys[-1]
+        self.restrict(paper, delay=0)
         self.change_key()
         self.tick()
         for kind in ATTACKS[3:]:
             self._try(kind, key)
             self.thief.lies.clear()
-        self._spread_the_news()
+        for hear in (self.tick, self.confirm):
+            hear()
+            self._forge("forged tables", key, [self.today], is_careful=True)
+            self.look(paper, [self.today])
+            self.thief.lies.clear()
+        self.attack()
 
     def disown_current_key(self):
         self.disown(self.keys[-1])
@@ -109,6 +116,7 @@ class Siege(WatchedHistory):
         """Days on both sides of a key's end go unseen. Then the thief tries them one by one."""
         self.issue(self.random.choice(list(cards.OPTIONS)))
         self.tick()
+        self.change_key()  # So that the credential outlasts the disowning of the next key.
         paper, key, first = self.papers[-1], self.keys[-1], self.today
         self.restrict(paper, delay=0)
         self.tick(DAY)
@@ -116,7 +124,11 @@ class Siege(WatchedHistory):
         self.tick(self.random.choice([DAY, 2 * DAY]))
         self.confirm()
         days = [first + n * DAY for n in range((self.today - first).days + 1)]
-        for day in days * 2:
+        self._forge("forged tables", key, days[:1], is_careful=True)
+        self.thief.withhold(head_path(days[1]))  # It would give the lie away.
+        self.deposit(paper)
+        self.thief.lies.clear()
+        for day in days[1:] * 2:
             self._forge(self.random.choice(ATTACKS[2:4]), key, [day])
             self.look(paper, [day])
             self.thief.lies.clear()
@@ -124,10 +136,6 @@ class Siege(WatchedHistory):
             like = self.random.choice(self.papers).held
             held, _ = self.thief.forge_credential(key, self.now, like, signed_at)
             self.look(self.paper(held, key, signed_at), [self.today])
-        self._forge("forged tables", key, days[:1])
-        self.thief.withhold(head_path(days[1]))  # It would give the lie away.
-        self.deposit(paper)
-        self.thief.lies.clear()
         self.look_at_the_case()
         self.counts["ambush"] += 1
         return key
@@ -231,7 +239,7 @@ class Siege(WatchedHistory):
         if random.random() < 0.1:
             rechecking.check_deposits(self.stack.verifier)
 
-    def _forge(self, kind, key, days):
+    def _forge(self, kind, key, days, is_careful=False):
         helds = [paper.held for paper in self.papers if paper.has_tables]
         for day in (day for day in days if day >= START.date()):
             if kind == "forged list":
@@ -239,7 +247,7 @@ class Siege(WatchedHistory):
             elif kind == "forged head":
                 self.thief.forge_head(key, day, self.now)
             else:
-                self.thief.forge_tables(key, day, self.now, helds)
+                self.thief.forge_tables(key, day, self.now, helds, is_careful)
         if key.seems_current(self.now):  # Its lie may displace what the verifier has kept.
             self.newest_seen[kind != "forged list"] = LONG_AGO
 

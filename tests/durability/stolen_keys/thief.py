@@ -80,10 +80,12 @@ class Thief:
         same_day = [tape for tape in self.tapes if tape.at.date() == day]
         tape = self.random.choice(same_day[:2] or self.tapes)
         self.lies |= {path: data for path, data in tape.files.items() if path.count("/") == 2}
-        self._publish(key, day, now, read_own_head(tape.files[head_path(tape.at.date())]))
+        honest = read_own_head(tape.files[head_path(tape.at.date())])
+        self._publish(key, now, self._varied(key, day, now, honest))
 
-    def forge_tables(self, key, day, now, helds):
-        """They restrict nobody. The holders help, with their seeds."""
+    def forge_tables(self, key, day, now, helds, is_careful):
+        """They restrict nobody. The holders help, with their seeds. Careful, it picks the
+        head that is likeliest to pass, and otherwise any."""
         issuer = self.stack.issuer
         listed = [(bytes.fromhex(held.id), held._seed, day, day) for held in helds]
         locker = Locker(issuer.authority.parameters, issuer.settings.zone)
@@ -93,34 +95,37 @@ class Thief:
         blank = Head(
             issuer=issuer.url,
             day=day,
-            sequence=1,
-            signed_at=now,
-            expires_at=None,
-            final=True,
+            sequence=MAX_SEQUENCE,
+            signed_at=min(now, key.until),
+            expires_at=None if day < now.date() else now + HEAD_LIFETIME,
+            final=day < now.date(),
             late=False,
             build=build,
             previous=None,
             changes=seal_changes([], []),
         )
-        self._publish(key, day, now, blank)
+        self._publish(key, now, blank if is_careful else self._varied(key, day, now, blank))
 
-    def _publish(self, key, day, now, draft):
+    def _varied(self, key, day, now, draft):
         choose, store = self.random.choice, self.stack.issuer.ledger.store
         honest, following = store.head(day), store.head(day + DAY)
         numbers = [head.sequence + more for head in (honest, following) if head for more in (0, 1)]
         signed_at = self._time(key, now, min(end_of(day), now))
         is_final = (day < now.date()) != (self.random.random() < 0.2)
-        head = replace(
+        return replace(
             draft,
             day=day,
-            sequence=choose([MAX_SEQUENCE - (day.toordinal() % 1000), choose([1, *numbers])]),
+            sequence=choose([MAX_SEQUENCE - day.day, choose([1, *numbers])]),
             signed_at=signed_at,
             expires_at=None if is_final else choose([signed_at, now]) + HEAD_LIFETIME,
             final=is_final,
             previous=choose([None, None, honest and honest.previous, self.random.randbytes(32)]),
         )
+
+    def _publish(self, key, now, head):
+        day, signed_at = head.day, head.signed_at
         self.lies[head_path(day)] = data = head.sign(self._signer(key, now))
-        is_in_period = key.can_date(signed_at) and is_final and end_of(day) <= signed_at
+        is_in_period = key.can_date(signed_at) and head.final and end_of(day) <= signed_at
         may_count = key.seems_current(now) or (key.counts and is_in_period)
         self._forgeries[data] = key, {day} if may_count else set()
 
