@@ -131,6 +131,7 @@ def _verify_evidence(
         run,
         verdict,
         f"From evidence, which says that {evidence.verifier} checked it on {when}.",
+        "Keys and certificates are judged as of that time, which is only the file's word.",
         *[_UNBOUND] * any("=" not in text for text in fingerprints),
         evidence={"verifier": evidence.verifier, "checked_at": evidence.checked_at.isoformat()},
     )
