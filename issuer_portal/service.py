@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from issuer_portal.building.builder import Builder
 from issuer_portal.building.cluster import require_dask
@@ -16,11 +16,11 @@ from issuer_portal.settings import IssuerSettings, starting_settings
 from issuer_portal.storage.changes import Change, changing
 from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.ledger import StoredLedger
-from issuer_portal.storage.models import MIGRATIONS, AuditRow, State
+from issuer_portal.storage.models import MIGRATIONS, AuditRow, DayRow, State
 from issuer_portal.storage.signing_keys import SigningKeys
 from issuer_portal.storage.tables import open_store
 from revoc_lib import InputError, TrustedIssuer, UnavailableError
-from revoc_lib.days import day_at
+from revoc_lib.days import ONE_DAY, day_at, start_of
 from revoc_lib.discovery import AuthorityProfile, IssuerProfile
 from revoc_lib.encoding import Fields, from_timestamp, to_json
 from revoc_lib.status.preparing import Locker
@@ -136,6 +136,9 @@ class Issuer:
         with self.changing(on_any_day=True) as change:
             self.keys.signer(change.state)  # A change to a stale file would drop the newer keys.
             yield change
+            # After downtime the new key closes days that ended before it, so its period has them.
+            if (open_day := change.session.scalar(select(func.max(DayRow.day)))) is not None:
+                self.keyring.reach_back(start_of(open_day + ONE_DAY, self.settings.zone))
             self.keys.note(change.state)
 
     def keep_keys(self) -> None:

@@ -158,17 +158,15 @@ def _named_trust(
 ) -> IssuerTrust:
     anchors = [TrustAnchor(read_file(path, 1 << 20)) for path in roots]
     named = [*map(str.strip, fingerprints), *(anchor.fingerprint for anchor in anchors)]
-    authorities = []
     if isinstance(subject, HeadsFile):
         issuer = subject.unverified_issuer
         anchors += subject.unverified_anchors
     elif (profile := fetch_issuer(subject)).authority is None:
         raise _no_tables()
     else:
-        issuer, authorities = profile.entry, [profile.authority.parameters]
-        # The user named the address, and the address shows these keys, so no file says whose.
-        shown = {key.thumbprint for key in issuer.keys}
-        named = [f"{issuer.identifier}={name}" if name in shown else name for name in named]
+        issuer = profile.entry
+        # The user has named the issuer, so no file says whose these are.
+        named += [f"{issuer.identifier}={name}" for name in named if "=" not in name]
     keys = list(issuer.keys)
     for path in compared:  # They may hold keys that the issuer no longer shows.
         other = _read_heads(path, issuer.identifier)
@@ -177,7 +175,6 @@ def _named_trust(
     claimed = Policy(
         issuers=[replace(issuer, keys=keys)],
         roots=[TrustedRoot(anchor) for anchor in {a.fingerprint: a for a in anchors}.values()],
-        authorities=authorities,
     )
     return IssuerTrust.of(known_by(claimed, named), issuer.identifier, now)
 

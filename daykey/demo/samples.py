@@ -17,6 +17,7 @@ from revoc_lib.web.certifying import ROOT_LIFETIME
 from revoc_lib.web.keyring import Keyring
 from revoc_lib.web.settings import Site
 from verifier_portal.actions import trusting
+from verifier_portal.actions.scoping import ScopeChoice
 from verifier_portal.service import VerifierService
 from wallet_app.actions.accepting import accept_offer
 from wallet_app.service import DEFAULT_WALLET, WalletService
@@ -107,7 +108,9 @@ def make_folders(data: Data, port: int) -> None:
 def live_through_history(
     data: Data, issuer: Issuer, wallets: WalletService, verifier: VerifierService
 ) -> None:
-    trusting.trust(verifier, OPERATOR, trusting.look_up(issuer.url))
+    trusting.trust(
+        verifier, OPERATOR, trusting.look_up(issuer.url), ScopeChoice(require_status=True)
+    )
     vault = wallets.vaults.create(DEFAULT_WALLET, PASSWORD)
     samples = {}
     for name, (type_id, claims) in _CREDENTIALS.items():

@@ -7,6 +7,7 @@ from sqlalchemy import select, update
 
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import DayRow, State
+from revoc_lib.days import ONE_DAY, start_of
 from revoc_lib.status.heads import head_path, read_own_head, signed_again
 
 
@@ -31,7 +32,8 @@ def _sign_day_again(issuer: Issuer, day: date) -> bool:
                 ledger.put_back(data)
             return False
         signer = keys.signer(state)
-        issuer.keyring.reach_back(read_own_head(data).signed_at)
+        day_end = start_of(day + ONE_DAY, issuer.settings.zone)
+        issuer.keyring.reach_back(min(read_own_head(data).signed_at, day_end))
         with suppress(OSError):  # The first tick with the journal back does it.
             issuer.keep_keys()
         fresh = signed_again(data, signer, max(issuer.clock(), state.time))

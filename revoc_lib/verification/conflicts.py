@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
 
-from revoc_lib.days import ONE_DAY, day_at
+from revoc_lib.days import ONE_DAY
 from revoc_lib.errors import RefusedError
 from revoc_lib.jose import PublicKey
 from revoc_lib.status.heads import (
@@ -49,8 +49,8 @@ class SignedHead:
         is_current = trust.check(self.signatory, head.signed_at, TABLE_HEAD)
         if head.issuer != trust.issuer.identifier:
             raise RefusedError("wrong_head", "The table head is that of another issuer.")
-        if not is_current and head.day > day_at(head.signed_at, trust.zone):
-            raise key_not_current(TABLE_HEAD)  # A backdated time must not reach a later day.
+        if not is_current and not trust.reaches(self.signatory, head.signed_at, head.day):
+            raise key_not_current(TABLE_HEAD)
         return is_current
 
     def of_day(self, day: date) -> "SignedHead":

@@ -63,9 +63,14 @@ class DayReader:
         if day > self.today:
             return DayResult(status=Status.PENDING)
         try:
-            result = self._open(self._tables(day), granted)
+            signed = self._head(day, self.trust)
+            result = self._open(self._tables(signed.head), granted)
         except DaykeyError as error:
             return unavailable(error)
+        if result is None and not signed.check(self.trust):
+            # Or whoever has an ended key could have the whole code refused, today included.
+            said = "The issuer's old tables do not know the value that this code gives for the day."
+            return unavailable(UnavailableError("wrong_day_value", said))
         if result is None:
             raise RefusedError(
                 "wrong_day_value",
@@ -79,8 +84,7 @@ class DayReader:
         require_timely(signed.head, trust)
         return signed
 
-    def _tables(self, day: date) -> DayTables:
-        head = self._head(day, self.trust).head
+    def _tables(self, head: Head) -> DayTables:
         if head.sequence < self.entry.first_sequence:
             older = "The tables are older than the credential. Try again in a moment."
             raise UnavailableError("stale_tables", older)

@@ -68,7 +68,9 @@ def fetch_list(
     try:
         data = source.fetch(entry.uri, status_lists.MAX_TOKEN_BYTES)
         signed_at = verified_list(data, entry, issued).signed_at
-        require_newest_list(memory, issued.trust.issuer.identifier, entry.uri, signed_at)
+        require_newest_list(
+            memory, issued.trust.issuer.identifier, entry.uri, signed_at, issued.trust.now
+        )
     except DaykeyError as error:
         return {STATUS_LIST: as_unavailable(error)}
     return {STATUS_LIST: data}

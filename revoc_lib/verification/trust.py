@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from functools import cached_property
 
 from revoc_lib.certificates import Certified, Chain
-from revoc_lib.days import zone_named
+from revoc_lib.days import CLOCK_SKEW, day_at, zone_named
 from revoc_lib.errors import RefusedError
 from revoc_lib.jose import PublicKey, Signed
 from revoc_lib.key_periods import ALWAYS, KeyPeriod, read_periods
@@ -19,6 +19,7 @@ from revoc_lib.verification.policy import (
 )
 
 FIRST_ZONE = timezone(timedelta(hours=14))  # Where each day begins first.
+LAST_ZONE = timezone(timedelta(hours=-12))
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,13 @@ class IssuerTrust:
         if signed_at is None or not period.covers(signed_at):
             raise key_not_current(what, period)
         return False
+
+    def reaches(self, who: Signatory, signed_at: datetime, day: date) -> bool:
+        """For an ended key: a time within its period must not vouch for a day outside it."""
+        since = self._period_of(who).since
+        zone = LAST_ZONE if self.zone is FIRST_ZONE else self.zone  # If it is not known.
+        has_begun = since is None or day_at(since - CLOCK_SKEW, zone) <= day
+        return has_begun and day <= day_at(signed_at, self.zone)
 
     def require_current(self, who: Signatory, what: str) -> None:
         self.check(who, None, what)

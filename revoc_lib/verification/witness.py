@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
-from revoc_lib.days import FIRST_DAY, ONE_DAY
+from revoc_lib.days import CLOCK_SKEW, FIRST_DAY, ONE_DAY
 from revoc_lib.encoding import to_timestamp
 from revoc_lib.errors import RefusedError, UnavailableError
 from revoc_lib.verification.cache import TableCache
@@ -120,12 +120,15 @@ class Witness:
             raise conflicting_tables()
 
 
-def require_newest_list(memory: VerifierMemory, issuer: str, uri: str, signed_at: datetime) -> None:
+def require_newest_list(
+    memory: VerifierMemory, issuer: str, uri: str, signed_at: datetime, now: datetime
+) -> None:
     """A list's time is kept as a head is, so that every `VerifierMemory` can hold it."""
     name, mark = f"{issuer} {uri}", to_timestamp(signed_at).to_bytes(8)
     for _ in range(_MOST_TRIES):
         kept = memory.heads(name, [FIRST_DAY]).get(FIRST_DAY)
-        if kept is not None and mark < kept:
+        # One from the future was kept by a wrong clock, and would shut every honest list out.
+        if kept is not None and mark < kept <= to_timestamp(now + CLOCK_SKEW).to_bytes(8):
             raise UnavailableError(
                 "stale_tables",
                 "The issuer served an older status list than it did before. Try again in a moment.",

@@ -53,7 +53,7 @@ class TestTheirWallet:
         wanted = requesting.Wanted(
             type=held["payload"]["vct"], claims=["family_name", "categories"]
         )
-        row = requesting.open_request(stack.verifier, "test", wanted)
+        row = requesting.open_request(stack.verifier, "clerk", wanted)
         link = requesting.link_to(stack.verifier, row, same_device=True)
         root = stack.verifier.keyring.root_path.read_text()
         reply = peer("answer", link=link, credential=held["credential"], root=root, **options)

@@ -267,3 +267,33 @@ def test_a_certificate_does_not_date_a_retirement():
     known = replace(other.entry(periods={name_of(other.signer): KeyPeriod(retired=True)}), keys=())
     with failing("key_not_current"):
         today(other.verifier(issuers=[known], roots=[TrustedRoot(ROOT.anchor)]), other.shown())
+
+
+def test_an_ended_key_rewrites_no_day_from_before_its_period(scene):
+    held = scene.issue()
+    clean = read_own_head(head_of(scene, 0))
+    scene.restrict(held, last_day=day(0))
+    scene.wait(days=2)
+    change_key(scene)
+    confirm(scene)
+    since = scene.now
+    scene.wait(days=1)
+    old = change_key(scene, since=since)
+    confirm(scene)
+    serve(scene, 0, replace(clean, final=True, signed_at=since + HOUR).sign(old))
+    assert scene.statuses(scene.present(held, [day(0)]), [day(0)]) == ["unavailable"]
+
+
+def test_an_ended_keys_empty_table_costs_only_its_own_day(scene):
+    held, thief = scene.issue(), Scene()
+    thief.issuer._signer = scene.issuer._signer
+    thief.wait()
+    thief.wait(days=1)
+    scene.wait(days=3)
+    change_key(scene)
+    confirm(scene)
+    first_day = f"/{day(0)}/"
+    scene.wire.fetch = lambda url, most: (thief if first_day in url else scene).issuer.fetch(
+        url, most
+    )
+    assert scene.statuses(scene.present(held, "-3,today")) == ["unavailable", "valid"]

@@ -182,3 +182,12 @@ def test_an_answer_for_today_ends_with_its_head_or_its_day(scene):
     scene.wait(minutes=10)
     past = scene.check(scene.present(held, "-1"), days="-1").days[day(0)]
     assert (past.status, past.expires_at) == (daykey.Status.VALID, None)
+
+
+def test_a_list_seen_by_a_wrong_clock_shuts_no_later_one_out():
+    other, next_year = OtherIssuer(), START + timedelta(days=365)
+    verifier, shown = other.verifier(issuers=[other.entry()]), other.shown(status=IN_LIST)
+    other.serve(0, next_year)
+    assert today(verifier, shown, next_year).status == "valid"
+    other.serve(1)
+    assert today(verifier, shown).status == "revoked"

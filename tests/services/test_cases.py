@@ -124,7 +124,7 @@ def test_a_long_grant_is_watched_to_the_end_of_its_month(stack):
 
 
 def test_a_grant_too_long_for_one_check_is_read_over_several_rounds(stack, monkeypatch):
-    monkeypatch.setattr(fetching, "MAX_CHECK_BYTES", 1_500_000)  # About 45 days.
+    monkeypatch.setattr(fetching, "MAX_CHECK_BYTES", 3_400_000)  # About 45 days.
     card = stack.issue()
     stack.wait(hours=24 * 60)
     case = case_with(stack, stack.present(card, "-60..-1"))

@@ -112,6 +112,8 @@ def test_an_ended_key_comes_back_only_on_the_operators_word(stack):
     change_key(stack)
     learning.ask_issuers(stack.verifier)
     file.write_bytes(before)  # As whoever has taken over the issuer's address would show it.
+    with stack.issuer.changing() as change:
+        change.state.ended_keys = {}  # They would not heed the issuer's database.
     stack.wait(seconds=1)
     learning.ask_issuers(stack.verifier)
     candidate = trusting.look_up(stack.urls["issuer"])
@@ -318,3 +320,13 @@ def test_a_strange_date_from_one_issuer_stops_no_check(stack):
     profile = replace(entry.issuer, entry=odd.entry(periods=periods))
     trusting.trust(stack.verifier, "test", replace(entry, issuer=profile))
     assert stack.statuses(stack.present(stack.issue())) == ["valid"]
+
+
+def test_days_that_a_new_key_closed_after_downtime_outlast_it(stack, monkeypatch, capsys):
+    run, card = command_line(stack, monkeypatch, capsys), stack.issue()
+    for _ in range(2):
+        stack.skip(days=2)
+        run("change-key", "issuer")
+        stack.wait(seconds=1)
+    confirm(stack)
+    assert stack.statuses(stack.present(card, "-4..today")) == ["valid"] * 5

@@ -234,8 +234,9 @@ def test_a_file_does_not_say_whose_a_fingerprint_is(stack, run):
 
     framing = [replace(clean, late=late).sign(rival.signer) for late in (False, True)]
     file.write_bytes(HeadsFile(replace(mixed, keys=mixed.keys[1:]), [], framing).to_bytes())
-    for subject in ([file], [address, "--compare", file]):
-        assert run("audit", *subject, *bare, status=3)["error"] == "ambiguous_fingerprint"
+    assert run("audit", file, *bare, status=3)["error"] == "ambiguous_fingerprint"
+    (finding,) = run("audit", address, "--compare", file, *bound, status=4)["findings"]
+    assert finding["kind"] == "unverified_head"
     assert run("audit", file, *bound, status=3)["error"] == "wrong_fingerprint"
 
 

@@ -135,7 +135,7 @@ def review(service: VerifierService, candidate: Candidate) -> Review:
     with service.database.session() as session:
         row, keys = session.get(IssuerRow, entry.identifier), session.get(KeysRow, entry.identifier)
         foreign = others_types(session, entry.identifier, (kind.vct for kind in candidate.types))
-    shown = {*candidate.fingerprints, *entry.periods}
+    shown = {*candidate.fingerprints, *(name for name, p in entry.periods.items() if p.disowned)}
     dropped = [key.thumbprint for key in row.keys if key.thumbprint not in shown] if row else []
     scope = row.scope if row and not row.needs_review else None
     return Review(scope, dropped, _revived(keys, candidate) if keys else [], foreign)

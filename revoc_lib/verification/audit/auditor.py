@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, time, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta
 
 from revoc_lib.days import FIRST_DAY, ONE_DAY, days_between
 from revoc_lib.errors import DaykeyError, RefusedError
@@ -18,12 +18,10 @@ from revoc_lib.verification.fetching import TableSource
 from revoc_lib.verification.head_files import MAX_HEADS, MAX_HEADS_BYTES
 from revoc_lib.verification.rations import ends_the_series
 from revoc_lib.verification.timeliness import has_expired
-from revoc_lib.verification.trust import FIRST_ZONE, IssuerTrust
+from revoc_lib.verification.trust import FIRST_ZONE, LAST_ZONE, IssuerTrust
 
 MAX_DAYS = 3660
 LONGEST_GAP = 62  # After this many days without a head, the archive is taken to have ended.
-# The issuer's zone is not in its heads, so an audit allows for every zone.
-_LAST_ZONE = timezone(timedelta(hours=-12))
 _NOT_SERVED = "The issuer's archive does not reach back this far."
 
 
@@ -209,7 +207,7 @@ class Auditor:
 
 
 def _begun_everywhere(now: datetime) -> date:
-    return (now - HEAD_LIFETIME).astimezone(_LAST_ZONE).date()
+    return (now - HEAD_LIFETIME).astimezone(LAST_ZONE).date()  # Heads state no zone.
 
 
 def _cause(error: DaykeyError) -> str:
