@@ -80,6 +80,17 @@ class Conflict:
         before = [day - ONE_DAY] if self.rule is Rule.TWO_PASTS else []
         return sorted({*before, day, self.second.head.day})
 
+    def days_for(self, trust: IssuerTrust) -> list[date]:
+        """An ended key does not reach another day by taking the number of that day's head."""
+        if self.rule is not Rule.SEQUENCE_REUSED:
+            return self.days
+        pairs = ((self.first.head.day, self.second), (self.second.head.day, self.first))
+        return [
+            day
+            for day, other in pairs
+            if other.check(trust) or trust.reaches(other.signatory, other.head.signed_at, day)
+        ]
+
     @property
     def message(self) -> str:
         day, next_day = self.first.head.day, self.second.head.day

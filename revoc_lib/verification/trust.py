@@ -72,9 +72,11 @@ class IssuerTrust:
 
     def hearing(self, current: Signatory) -> "IssuerTrust":
         """With what a current key says of the earlier ones. It lasts for one check."""
+        # A certified key may have had earlier certificates of its own.
+        own = {} if current.is_pinned else {current.fingerprint: ALWAYS}
         said = {
             name: period.narrowed(self.heard.get(name, ALWAYS))
-            for name, period in current.periods.items()
+            for name, period in {**own, **current.periods}.items()
         }
         return replace(self, heard={**self.heard, **said}) if said else self
 

@@ -89,7 +89,7 @@ class Witness:
 
     def note(self, conflict: Conflict) -> None:
         """One proof for each day is enough, and bounds what an issuer can make us store."""
-        for day in set(conflict.days) - self.disputed:
+        for day in set(conflict.days_for(self.trust)) - self.disputed:
             proof = HeadsFile.proving([conflict], self.trust).to_bytes()
             self.memory.keep_conflict(self.issuer, day, proof)
             self.disputed.add(day)
@@ -101,7 +101,7 @@ class Witness:
                 self._heads[day] = self.cache.served_head(data, day, self.trust)
         for day, proof in self.memory.conflicts(self.issuer, days):
             with suppress(RefusedError):
-                if day in HeadsFile.from_bytes(proof).conflict(self.trust).days:
+                if day in HeadsFile.from_bytes(proof).conflict(self.trust).days_for(self.trust):
                     self.disputed.add(day)
         # Two checks may have kept neighbours at the same moment, each unseen by the other.
         for day, signed in self._heads.items():

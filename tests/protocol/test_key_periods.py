@@ -297,3 +297,16 @@ def test_an_ended_keys_empty_table_costs_only_its_own_day(scene):
         url, most
     )
     assert scene.statuses(scene.present(held, "-3,today")) == ["unavailable", "valid"]
+
+
+def test_a_licence_outlives_a_certificate_that_was_renewed_on_the_same_key():
+    scene, first = (
+        under_root(START + HOUR),
+        ROOT.certify("Office", names=[ISSUER], until=START + 40 * HOUR),
+    )
+    scene.issuer._signer = first.signer
+    held = scene.issue()
+    scene.wait(days=1)
+    scene.issuer._signer = ROOT.certify("Office", names=[ISSUER], key=first.key).signer
+    scene.wait(days=2)
+    assert scene.statuses(scene.present(held, "-3..today")) == ["valid"] * 4

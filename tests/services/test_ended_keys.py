@@ -330,3 +330,28 @@ def test_days_that_a_new_key_closed_after_downtime_outlast_it(stack, monkeypatch
         stack.wait(seconds=1)
     confirm(stack)
     assert stack.statuses(stack.present(card, "-4..today")) == ["valid"] * 5
+
+
+def test_a_retired_key_does_not_reach_today_by_taking_its_number(stack, monkeypatch, capsys):
+    run, card = command_line(stack, monkeypatch, capsys), stack.issue()
+    stack.wait(days=1)
+    old = change_key(stack)
+    stack.wait(days=4)
+    confirm(stack)
+    first, live = (read_own_head(head_file(stack, day(n)).read_bytes()) for n in (0, 5))
+    head_file(stack, day(0)).write_bytes(replace(first, sequence=live.sequence).sign(old))
+    run("audit", stack.urls["issuer"], "--heads-only", status=1)
+    assert stack.statuses(stack.present(card, "-5,today")) == ["unavailable", "valid"]
+
+
+def test_nor_does_the_wallet_believe_a_list_while_the_issuer_is_silent(stack, monkeypatch):
+    stack.use_status_lists()
+    under_own_root(stack)
+    card = stack.issue()
+    assert own_status(stack.wallets, card).valid
+
+    def cut_off(*_):
+        raise daykey.UnavailableError("unreachable", "The line is cut.")
+
+    monkeypatch.setattr(discovery, "fetch_document", cut_off)
+    assert "keys are not known" in own_status(stack.wallets, card).days[day(0)].message

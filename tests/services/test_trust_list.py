@@ -5,7 +5,9 @@ from datetime import timedelta
 
 import pytest
 from flask import Flask
+from sqlalchemy import delete
 
+from issuer_portal.actions import disowning
 from revoc_lib import Policy, TrustedRoot
 from revoc_lib.discovery import IssuerProfile
 from revoc_lib.status.heads import head_path, read_own_head
@@ -31,6 +33,7 @@ from verifier_portal.actions import (
     trusting,
 )
 from verifier_portal.actions.scoping import ScopeChoice
+from verifier_portal.storage.models import KeysRow
 
 
 @pytest.fixture
@@ -258,7 +261,17 @@ def test_a_settled_answer_ends_when_its_issuer_is_no_longer_trusted_for_it(stack
     assert statuses() == ["valid"]
 
 
-def test_a_check_that_asks_an_issuer_nothing_starts_no_asking(stack):
+def test_an_issuer_is_asked_about_its_keys_even_if_its_credential_fetches_nothing(stack):
     trusting.trust_anchor(stack.verifier, "test", ROOT.anchor)
-    assert is_valid(stack, OtherIssuer(ROOT.certify("Other", names=[OTHER]).signer))
-    assert list(learning.heard(stack.verifier)) == [stack.urls["issuer"]]
+    address = stack.urls["issuer"]
+    thief = OtherIssuer(ROOT.certify("Office", names=[address]).signer, address)
+    stack.issuer.keyring.change_key(stack.sites["issuer"], stack.now, thief.signer)
+    successor = ROOT.certify("Office", names=[address]).signer
+    disowning.disown(stack.issuer, "test", thief.signer.key.public.thumbprint, successor)
+    trusting.distrust(stack.verifier, address)
+    with stack.verifier.database.session() as session:
+        session.execute(delete(KeysRow))
+    assert is_valid(stack, thief)  # This verifier has never met the issuer.
+    learning.ask_issuers(stack.verifier)
+    with failing("disowned_key"):
+        is_valid(stack, thief)

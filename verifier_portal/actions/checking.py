@@ -116,9 +116,7 @@ def check(
     sources = _sources(service, listed, now, downloads)
     outcome = run_check(presentation, policy, now, question, sources)
     verdict = outcome.verdict
-    # Only one that this check has asked anyway, or the schedule would tell of the check.
-    was_asked = any(url.startswith(f"{verdict.issuer.rstrip('/')}/") for url, _ in downloads)
-    if was_asked and verdict.issuer not in listed.names:
+    if outcome.issued.has_address and verdict.issuer not in listed.names and not service.mirror:
         remember(service, verdict.issuer)
     evidence = Evidence(
         presentation=presentation,

@@ -85,8 +85,9 @@ def disputed_days(service: VerifierService, issuer: str) -> set[date]:
 def keep_conflicts(service: VerifierService, issuer: str, conflicts: Iterable[Conflict]) -> None:
     witness = Witness(trust_in(service, issuer), service.memory, service.cache)
     for conflict in conflicts:
-        witness.recall(conflict.days)
-        witness.note(conflict)
+        with suppress(RefusedError):  # The audit may have heard of keys that are not known here.
+            witness.recall(conflict.days)
+            witness.note(conflict)
 
 
 def own_heads(service: VerifierService, issuer: str) -> HeadsFile:

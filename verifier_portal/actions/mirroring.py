@@ -68,6 +68,8 @@ def _rounds(
         undone = Round(trust, source, service.memory, settings, state).run(
             service.steady.now(), also
         )
+        if service.trust_list.current().mark != listed.mark:
+            state.caught_up_at = None  # The heads that this round left alone may no longer count.
         with service.database.session() as session:
             session.merge(state)
         return undone

@@ -20,6 +20,7 @@ from revoc_lib.discovery import fetch_issuer
 from revoc_lib.holder import chain_of, credential_of, own_trust
 from revoc_lib.verification.issuers import audiences_of
 from revoc_lib.verification.learning import learned
+from revoc_lib.well_known import NO_DOCUMENT
 from wallet_app.actions.cards import today_for
 from wallet_app.service import WalletService
 from wallet_app.storage.items import Card
@@ -45,7 +46,9 @@ def _issuer_now(
     try:
         public = fetch_issuer(held.issuer, service.private_networks).entry
     except DaykeyError as error:
-        if chain is None:
+        # Only the issuer itself can say that it has no such document. Anyone can cut the line.
+        is_silent = isinstance(error, UnavailableError) and error.code != NO_DOCUMENT
+        if chain is None or is_silent:
             return stored, _Withheld(error.message)
         public = replace(stored, keys=())
     keys = [*stored.keys, *public.keys]

@@ -73,11 +73,10 @@ class Auditor:
 
     def _verified(self, data: bytes) -> SignedHead:
         signed = SignedHead.read(data, self.trust.issuer.keys)
-        if signed.check(self.trust) and not signed.signatory.periods.keys() <= set(
-            self.trust.heard
-        ):
+        trust = self.trust.hearing(signed.signatory) if signed.check(self.trust) else self.trust
+        if trust.heard.keys() != self.trust.heard.keys():
             # It vouches for keys whose certificates have ended, so their heads may count now.
-            self.trust = self.trust.hearing(signed.signatory)
+            self.trust = trust
             waiting, self._left_out = self._left_out, []
             for earlier, origin, _ in waiting:
                 self._compare(earlier, origin)
