@@ -17,7 +17,7 @@ from pyhanko_certvalidator.name_trees import (
 )
 from pyhanko_certvalidator.path import ValidationPath
 from pyhanko_certvalidator.policy_decl import NO_REVOCATION, CertRevTrustPolicy
-from pyhanko_certvalidator.sig_validate import DEFAULT_SIGNATURE_VALIDATOR
+from pyhanko_certvalidator.sig_validate import DEFAULT_SIGNATURE_VALIDATOR, SignatureValidator
 from pyhanko_certvalidator.validate import SUPPORTED_EXTENSIONS, async_validate_path
 
 from revoc_lib.pkix import scope
@@ -43,6 +43,21 @@ def is_signed_by(certificate: x509.Certificate, authority: x509.Certificate) -> 
     return True
 
 
+class _AsSigned(SignatureValidator):
+    """The library's parser writes a certificate of some lengths anew, and not always the same."""
+
+    def __init__(self, certificates: Sequence[x509.Certificate]) -> None:
+        self._signed = {each.signature: each.tbs_certificate_bytes for each in certificates}
+        if len(self._signed) != len(certificates):
+            raise ValueError("two certificates have the same signature")
+
+    def validate_signature(
+        self, signature: bytes, signed_data: bytes, *arguments: Any, **options: Any
+    ) -> None:
+        as_signed = self._signed[signature]
+        DEFAULT_SIGNATURE_VALIDATOR.validate_signature(signature, as_signed, *arguments, **options)
+
+
 def validate(path: Sequence[x509.Certificate], at: datetime) -> None:
     """From the leaf to the anchor. Raises an exception of any kind if it is not valid."""
     converted = [_converted(certificate) for certificate in path]
@@ -53,6 +68,7 @@ def validate(path: Sequence[x509.Certificate], at: datetime) -> None:
         moment=at,
         allow_fetching=False,
         revinfo_policy=CertRevTrustPolicy(NO_REVOCATION),
+        signature_validator=_AsSigned(path[:-1]),
     )
     _run(async_validate_path(context, ValidationPath(anchor, between[::-1], leaf)))
     _check_what_it_leaves(path, converted)

@@ -226,6 +226,16 @@ def test_identifiers_are_what_the_leaf_names_and_then_its_subject():
     assert Chain(hosts.chain).identifiers == ["https://a.example", "CN=Office"]
 
 
+def test_a_signature_is_checked_over_the_bytes_as_they_were_signed():
+    """asn1crypto writes anew whatever has a length that ends in 0x80, and lowers a URI's case."""
+    authority = under()
+    tries = (
+        leaf(authority, names=[f"https://Office.example/{'x' * (n % 200)}"]) for n in range(2000)
+    )
+    party = next(p for p in tries if p.chain[0].tbs_certificate_bytes[:4] == b"\x30\x82\x01\x80")
+    assert verify(party).subject == "CN=Office"
+
+
 @pytest.mark.parametrize("on_the_root", [False, True])
 @pytest.mark.parametrize(
     ("constraint", "name", "expected"),
