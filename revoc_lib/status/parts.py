@@ -41,10 +41,15 @@ def encode_part(proof: Sequence[bytes], content: bytes) -> bytes:
     return bytes([FORMAT_VERSION]) + b"".join(proof) + content
 
 
+def content_start(build: Build) -> int:
+    """Where a part's version and proof end."""
+    return 1 + merkle.depth_for(build.shape.part_count) * merkle.HASH_BYTES
+
+
 def verified_content(data: bytes, build: Build, kind: PartKind, index: int) -> bytes:
     """The content of a part, if it is the one at this index under the build's root."""
     what = f"{kind.name.lower()} table"
-    proof_end = 1 + merkle.depth_for(build.shape.part_count) * merkle.HASH_BYTES
+    proof_end = content_start(build)
     if len(data) < proof_end:
         raise malformed(what, "it is cut short")
     require_version(data[0], FORMAT_VERSION, what)

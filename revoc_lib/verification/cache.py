@@ -6,7 +6,7 @@ from datetime import date
 from threading import Lock
 from typing import Any
 
-from revoc_lib.status import merkle, parts
+from revoc_lib.status import parts
 from revoc_lib.status.heads import TABLE_HEAD
 from revoc_lib.status.shape import PartKind
 from revoc_lib.verification.conflicts import SignedHead
@@ -45,7 +45,7 @@ class TableCache:
         self, data: bytes, build: parts.Build, kind: PartKind, index: int
     ) -> bytes:
         if self.part(build, kind, index) == data:
-            return data[1 + merkle.depth_for(build.shape.part_count) * merkle.HASH_BYTES :]
+            return data[parts.content_start(build) :]
         content = parts.verified_content(data, build, kind, index)
         self._put((build, kind, index), data, len(data))
         return content

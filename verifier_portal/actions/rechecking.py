@@ -49,9 +49,11 @@ def note(
 
 def _standing_heads(service: VerifierService, verdict: Verdict) -> dict[date, bytes]:
     unread = [day for day, result in verdict.days.items() if result.error and day < verdict.today]
+    if not unread:
+        return {}
     found: dict[date, bytes] = {}
+    witness = Witness(trust_in(service, verdict.issuer), service.memory, service.cache)
     for start in range(0, len(unread), DAYS_AT_ONCE):
-        witness = Witness(trust_in(service, verdict.issuer), service.memory, service.cache)
         witness.recall(days := unread[start : start + DAYS_AT_ONCE])
         kept = (witness.kept(day) for day in days if day not in witness.disputed)
         found |= {signed.head.day: signed.digest for signed in kept if signed}
