@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from daykey.bench.figures import Figures
-from revoc_lib.web.files import PUBLIC, write_atomically
+from portal_kit.storage.files import PUBLIC, write_atomically
 
 FORMAT_VERSION = 1
 FILE = Path(__file__).parent / "results.json"

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from daykey.demo.state import DemoFile
 from issuer_portal.service import Issuer, open_issuer
+from portal_kit.storage.folder import Clock, ServiceFolder
+from portal_kit.storage.steady_clock import DEMO_MARK
 from revoc_lib import InputError
-from revoc_lib.web.folder import Clock, ServiceFolder
-from revoc_lib.web.steady_clock import DEMO_MARK
 from verifier_portal.service import VerifierService, open_verifier
 from wallet_app.service import WalletService, open_wallets
 

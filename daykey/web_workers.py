@@ -9,8 +9,8 @@ from flask import Flask
 
 from daykey.data import Data
 from daykey.running import METRICS_FOLDER, opened
-from revoc_lib.web import gunicorn_master
-from revoc_lib.web.settings import Site
+from portal_kit.serving import gunicorn_master
+from portal_kit.settings import Site
 
 
 def main(listener: str, booted: str, count: str, path: str, role: str) -> None:
@@ -20,7 +20,7 @@ def main(listener: str, booted: str, count: str, path: str, role: str) -> None:
         def load() -> Flask:
             service = until_exit.enter_context(opened(data, role))
             if os.environ.get(METRICS_FOLDER):
-                from revoc_lib.web.metrics import count_requests
+                from portal_kit.api.metrics import count_requests
 
                 count_requests(service.app, service.counted)
             return service.app

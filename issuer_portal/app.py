@@ -12,9 +12,10 @@ from issuer_portal.service import Issuer
 from issuer_portal.views import bulk, credentials, dashboard, keys
 from issuer_portal.views.api import api
 from issuer_portal.views.protocol import protocol
-from revoc_lib.web import shell
-from revoc_lib.web.recent import Recent
-from revoc_lib.web.sign_in import install_operator_sign_in
+from portal_kit.access.sign_in import install_operator_sign_in
+from portal_kit.pages import routes
+from portal_kit.pages.base_app import create_base_app
+from portal_kit.storage.sealed_items import SealedItems
 
 NAVIGATION = (
     ("dashboard.home", "Dashboard"),
@@ -30,10 +31,10 @@ _ACCOUNT_PAGES = ("/operators", "/operators/remove", "/password")
 
 def create_app(issuer: Issuer) -> Flask:
     site, folder, shared = issuer.settings.site, issuer.folder, issuer.database.shared
-    app = shell.create_shell(__name__, "issuer", site, folder, issuer, NAVIGATION, shared)
+    app = create_base_app(__name__, "issuer", site, folder, issuer, NAVIGATION, shared)
     issuer.nonces.share_through(shared)
     app.extensions["daykey_jobs"] = Jobs(issuer)
-    app.extensions["daykey_searches"] = Recent(
+    app.extensions["daykey_searches"] = SealedItems(
         shared, folder.session_key(), "search", 500, "This search is no longer kept. Search again."
     )
     install_operator_sign_in(app, issuer.operators, partial(note_in_audit, issuer))
@@ -46,10 +47,10 @@ def create_app(issuer: Issuer) -> Flask:
 
     for views in (dashboard, credentials, bulk, keys):
         app.register_blueprint(views.pages)
-    shell.allow_uploads(app, 24, "bulk.start")
-    shell.register_protocol(app, protocol)
+    routes.allow_uploads(app, 24, "bulk.start")
+    routes.register_protocol(app, protocol)
     api.install(app, issuer.tokens)
-    shell.limit_posts(app, "protocol.token", "120 per minute")
+    routes.limit_posts(app, "protocol.token", "120 per minute")
     app.jinja_env.globals.update(
         issuer=issuer,
         zone=issuer.settings.zone.key,

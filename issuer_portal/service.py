@@ -19,21 +19,21 @@ from issuer_portal.storage.ledger import StoredLedger
 from issuer_portal.storage.models import MIGRATIONS, AuditRow, DayRow, State
 from issuer_portal.storage.signing_keys import SigningKeys
 from issuer_portal.storage.tables import open_store
+from portal_kit.access.nonces import Nonces
+from portal_kit.access.operators import Operators
+from portal_kit.access.tokens import Tokens
+from portal_kit.keys.keyring import Keyring
+from portal_kit.settings import Site
+from portal_kit.storage.database import Database
+from portal_kit.storage.files import write_atomically
+from portal_kit.storage.folder import Clock, ServiceFolder
+from portal_kit.storage.steady_clock import SteadyClock
 from revoc_lib import InputError, TrustedIssuer, UnavailableError
-from revoc_lib.days import ONE_DAY, day_at, start_of
-from revoc_lib.discovery import AuthorityProfile, IssuerProfile
-from revoc_lib.encoding import Fields, from_timestamp, to_json
+from revoc_lib.net.discovery import AuthorityProfile, IssuerProfile
 from revoc_lib.status.preparing import Locker
 from revoc_lib.status.publisher import Publisher
-from revoc_lib.web.database import Database
-from revoc_lib.web.files import write_atomically
-from revoc_lib.web.folder import Clock, ServiceFolder
-from revoc_lib.web.keyring import Keyring
-from revoc_lib.web.nonces import Nonces
-from revoc_lib.web.operators import Operators
-from revoc_lib.web.settings import Site
-from revoc_lib.web.steady_clock import SteadyClock
-from revoc_lib.web.tokens import Tokens
+from revoc_lib.values.days import ONE_DAY, day_at, start_of
+from revoc_lib.values.encoding import Fields, from_timestamp, to_json
 
 KEY_CHANGED = "changed the signing key"  # In the audit log, with the new key's fingerprint.
 _AUTHORITY_FILE = "authority.json"

@@ -10,11 +10,11 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from issuer_portal.storage.models import Method
+from portal_kit.settings import SettingsTable, Site
+from portal_kit.wording.text import clean_text, humanise
 from revoc_lib import InputError
 from revoc_lib.credentials.credential import RESERVED_CLAIMS
-from revoc_lib.days import zone_named
-from revoc_lib.web.settings import SettingsTable, Site
-from revoc_lib.web.text import clean_text, humanise
+from revoc_lib.values.days import zone_named
 
 MAX_CLAIMS = 40
 MAX_CLAIM_CHARS = 300

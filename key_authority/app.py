@@ -4,27 +4,28 @@ from flask import Blueprint, Flask, render_template, request
 from flask.typing import ResponseReturnValue
 
 from key_authority.service import AuthorityService
+from portal_kit.pages import routes
+from portal_kit.pages.base_app import create_base_app
 from revoc_lib import RefusedError
-from revoc_lib.discovery import AUTHORITY_DOCUMENT
-from revoc_lib.encoding import Fields, to_base64
-from revoc_lib.web import shell
+from revoc_lib.net.discovery import AUTHORITY_DOCUMENT
+from revoc_lib.values.encoding import Fields, to_base64
 
 KEYS_PER_MINUTE = 600  # From one address, which may be a wallet service with many holders.
 
 pages = Blueprint("pages", __name__)
-protocol = shell.protocol_blueprint("protocol", __name__)
+protocol = routes.protocol_blueprint("protocol", __name__)
 
 
 def create_app(authority: AuthorityService) -> Flask:
-    app = shell.create_shell(__name__, "authority", authority.site, authority.folder, authority)
+    app = create_base_app(__name__, "authority", authority.site, authority.folder, authority)
     app.register_blueprint(pages)
-    shell.register_protocol(app, protocol)
-    shell.limit_posts(app, "protocol.key", f"{KEYS_PER_MINUTE} per minute", failures_only=False)
+    routes.register_protocol(app, protocol)
+    routes.limit_posts(app, "protocol.key", f"{KEYS_PER_MINUTE} per minute", failures_only=False)
     return app
 
 
 def _authority() -> AuthorityService:
-    authority: AuthorityService = shell.current_service()
+    authority: AuthorityService = routes.current_service()
     return authority
 
 

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from portal_kit.access.nonces import Nonces
+from portal_kit.settings import Site
+from portal_kit.storage.files import make_folder, write_atomically
+from portal_kit.storage.folder import ServiceFolder
 from revoc_lib import Authority
-from revoc_lib.credentials.proofs import AUTHORITY_PROOF, verify_proof
-from revoc_lib.discovery import AuthorityProfile
 from revoc_lib.hibe.shares import KeyShare, deal
-from revoc_lib.web.files import make_folder, write_atomically
-from revoc_lib.web.folder import ServiceFolder
-from revoc_lib.web.nonces import Nonces
-from revoc_lib.web.settings import Site
+from revoc_lib.net.discovery import AuthorityProfile
+from revoc_lib.openid.proofs import AUTHORITY_PROOF, verify_proof
 
 _MASTER_FILE = "master.key"
 _SHARE_FILE = "share.json"

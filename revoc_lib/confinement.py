@@ -14,7 +14,7 @@ from pathlib import Path
 from threading import BoundedSemaphore, Timer
 from typing import Any, TypeVar, cast
 
-from revoc_lib.errors import DaykeyError, UnavailableError
+from revoc_lib.values.errors import DaykeyError, UnavailableError
 
 T = TypeVar("T")
 

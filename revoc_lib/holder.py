@@ -6,8 +6,6 @@ from datetime import date, datetime
 from functools import cached_property
 from typing import Any
 
-from revoc_lib.addresses import audience_named
-from revoc_lib.certificates import Chain
 from revoc_lib.credentials import claim_paths
 from revoc_lib.credentials.credential import (
     Credential,
@@ -17,17 +15,19 @@ from revoc_lib.credentials.credential import (
 )
 from revoc_lib.credentials.key_binding import bind, verify_key_binding
 from revoc_lib.credentials.sd_jwt import SdJwt
-from revoc_lib.day_lists import resolve_days
-from revoc_lib.days import day_at
-from revoc_lib.encoding import Fields, chunks, to_cbor
-from revoc_lib.errors import InputError, RefusedError, malformed
 from revoc_lib.hibe.keys import RootKey
 from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, scheme_of
-from revoc_lib.jose import PublicKey, SigningKey
 from revoc_lib.status.commitments import HASH_BYTES
 from revoc_lib.status.day_values import SEED_BYTES
 from revoc_lib.status.grants import blocks_to_grant, make_grant
-from revoc_lib.verification.policy import TrustedIssuer
+from revoc_lib.trust.certificates import Chain
+from revoc_lib.trust.jose import PublicKey, SigningKey
+from revoc_lib.trust.policy import TrustedIssuer
+from revoc_lib.values.addresses import audience_named
+from revoc_lib.values.day_lists import resolve_days
+from revoc_lib.values.days import day_at
+from revoc_lib.values.encoding import Fields, chunks, to_cbor
+from revoc_lib.values.errors import InputError, RefusedError, malformed
 
 FORMAT_VERSION = 1
 

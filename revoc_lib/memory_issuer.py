@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
 
-from revoc_lib.addresses import normal_address
 from revoc_lib.credentials.credential import (
     IssuedCredential,
     TableEntry,
@@ -15,12 +14,7 @@ from revoc_lib.credentials.credential import (
     sign_credential,
     whole_days,
 )
-from revoc_lib.days import day_at, day_number, zone_named
-from revoc_lib.encoding import from_timestamp, to_timestamp
-from revoc_lib.errors import InputError, UnavailableError
 from revoc_lib.hibe.parameters import AuthorityParameters
-from revoc_lib.jose import PublicKey, SigningKey
-from revoc_lib.signer import Signer
 from revoc_lib.status.building import build_parts
 from revoc_lib.status.closed_days import require_open
 from revoc_lib.status.commitments import commit
@@ -39,7 +33,13 @@ from revoc_lib.status.shape import (
     next_shape,
     part_index,
 )
-from revoc_lib.verification.policy import TrustedIssuer
+from revoc_lib.trust.jose import PublicKey, SigningKey
+from revoc_lib.trust.policy import TrustedIssuer
+from revoc_lib.trust.signer import Signer
+from revoc_lib.values.addresses import normal_address
+from revoc_lib.values.days import day_at, day_number, zone_named
+from revoc_lib.values.encoding import from_timestamp, to_timestamp
+from revoc_lib.values.errors import InputError, UnavailableError
 
 
 @dataclass

@@ -11,8 +11,8 @@ import click
 
 from daykey.data import ROLES
 from revoc_lib.status.heads import head_path
-from revoc_lib.verification.conflicts import SignedHead, conflict_between
-from revoc_lib.verification.head_files import HeadsFile
+from revoc_lib.verification.decision.conflicts import SignedHead, conflict_between
+from revoc_lib.verification.memory.head_files import HeadsFile
 from tests.durability.rig import PASSWORD, URLS, Rig, rigged
 from verifier_portal.actions import cases, conflicts, deposits
 from wallet_app.actions import cards, keeping

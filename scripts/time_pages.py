@@ -26,10 +26,10 @@ from issuer_portal import service
 from issuer_portal.actions import offering
 from issuer_portal.app import create_app
 from issuer_portal.storage.models import AuditRow, CredentialRow
+from portal_kit.settings import Site
+from portal_kit.storage import postgres
 from revoc_lib import Authority
-from revoc_lib.discovery import AuthorityProfile
-from revoc_lib.web import postgres
-from revoc_lib.web.settings import Site
+from revoc_lib.net.discovery import AuthorityProfile
 
 SMALL = 10_000
 _BATCH = 5000

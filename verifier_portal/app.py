@@ -4,9 +4,10 @@ from functools import partial
 
 from flask import Flask
 
-from revoc_lib.web import shell
-from revoc_lib.web.scanner import scanner
-from revoc_lib.web.sign_in import install_operator_sign_in
+from portal_kit.access.sign_in import install_operator_sign_in
+from portal_kit.pages import routes
+from portal_kit.pages.base_app import create_base_app
+from portal_kit.pages.scanner import scanner
 from verifier_portal.actions import reports, scoping
 from verifier_portal.actions.recent_checks import RecentChecks
 from verifier_portal.service import VerifierService
@@ -24,7 +25,7 @@ NAVIGATION = (
 
 
 def create_app(service: VerifierService) -> Flask:
-    app = shell.create_shell(
+    app = create_base_app(
         __name__,
         "verifier",
         service.site,
@@ -33,17 +34,17 @@ def create_app(service: VerifierService) -> Flask:
         NAVIGATION,
         service.database.shared,
     )
-    shell.allow_uploads(
+    routes.allow_uploads(
         app, 64, "checks.home", "cases.deposit", "requests.scanned_answer", "scanner.read_frame"
     )
-    shell.allow_uploads(app, 17, "revocation_lists.add")
+    routes.allow_uploads(app, 17, "revocation_lists.add")
     app.extensions["daykey_checks"] = RecentChecks(service)
     install_operator_sign_in(app, service.operators)
     for views in (checks, cases, requests, trust, revocation_lists):
         app.register_blueprint(views.pages)
     app.register_blueprint(scanner)
-    shell.register_protocol(app, protocol)
-    shell.limit_posts(app, "openid4vp.response", "120 per minute")
+    routes.register_protocol(app, protocol)
+    routes.limit_posts(app, "openid4vp.response", "120 per minute")
     api.install(app, service.tokens)
     app.jinja_env.globals["certificate_warning"] = lambda: service.keyring.warning(service.clock())
     app.jinja_env.globals.update(

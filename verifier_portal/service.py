@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from revoc_lib.connections import parse_networks
-from revoc_lib.verification.cache import CACHE_MEGABYTES, TableCache
-from revoc_lib.web.database import Database
-from revoc_lib.web.folder import Clock, ServiceFolder
-from revoc_lib.web.keyring import Keyring
-from revoc_lib.web.operators import Operators
-from revoc_lib.web.settings import SettingsTable, Site
-from revoc_lib.web.steady_clock import SteadyClock
-from revoc_lib.web.tokens import Tokens
+from portal_kit.access.operators import Operators
+from portal_kit.access.tokens import Tokens
+from portal_kit.keys.keyring import Keyring
+from portal_kit.settings import SettingsTable, Site
+from portal_kit.storage.database import Database
+from portal_kit.storage.folder import Clock, ServiceFolder
+from portal_kit.storage.steady_clock import SteadyClock
+from revoc_lib.net.connections import parse_networks
+from revoc_lib.verification.decision.cache import CACHE_MEGABYTES, TableCache
 from verifier_portal.storage.memory import StoredMemory
 from verifier_portal.storage.mirror import MirrorSettings
 from verifier_portal.storage.models import MIGRATIONS

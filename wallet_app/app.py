@@ -2,10 +2,11 @@
 
 from flask import Flask
 
+from portal_kit.access.sign_in import FAILED_ATTEMPTS, require_sign_in
+from portal_kit.pages import routes
+from portal_kit.pages.base_app import create_base_app
+from portal_kit.pages.scanner import scanner
 from revoc_lib.holder import claims_revealed_by
-from revoc_lib.web import shell
-from revoc_lib.web.scanner import scanner
-from revoc_lib.web.sign_in import FAILED_ATTEMPTS, require_sign_in
 from wallet_app.actions.sessions import Sessions
 from wallet_app.service import DEFAULT_WALLET, WalletService
 from wallet_app.views import account, answers, cards, resume_session, sharing
@@ -20,14 +21,14 @@ NAVIGATION = (
 
 
 def create_app(service: WalletService, sessions: Sessions) -> Flask:
-    app = shell.create_shell(__name__, "wallet", service.site, service.folder, service, NAVIGATION)
-    shell.allow_uploads(app, 32, "cards.add", "account.settings", "scanner.read_frame")
+    app = create_base_app(__name__, "wallet", service.site, service.folder, service, NAVIGATION)
+    routes.allow_uploads(app, 32, "cards.add", "account.settings", "scanner.read_frame")
     app.extensions["daykey_sessions"] = sessions
     for blueprint in (account.pages, answers.pages, cards.pages, sharing.pages, scanner):
         app.register_blueprint(blueprint)
     require_sign_in(app, "account.unlock", resume_session)
-    shell.limit_posts(app, "account.settings", FAILED_ATTEMPTS)
-    shell.limit_posts(app, "account.create", "20 per minute", failures_only=False)
+    routes.limit_posts(app, "account.settings", FAILED_ATTEMPTS)
+    routes.limit_posts(app, "account.create", "20 per minute", failures_only=False)
     app.jinja_env.globals.update(
         service=service,
         disclosed=lambda card, places: claims_revealed_by(card.held, places),

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from portal_kit.settings import Site
+from portal_kit.storage.database import Database
+from portal_kit.storage.folder import Clock, ServiceFolder
 from revoc_lib import TrustAnchor
-from revoc_lib.addresses import normal_address
-from revoc_lib.connections import Networks, parse_networks
-from revoc_lib.transport import HttpClient
-from revoc_lib.web.database import Database
-from revoc_lib.web.folder import Clock, ServiceFolder
-from revoc_lib.web.settings import Site
+from revoc_lib.net.connections import Networks, parse_networks
+from revoc_lib.net.transport import HttpClient
+from revoc_lib.values.addresses import normal_address
 from wallet_app.storage.models import MIGRATIONS
 from wallet_app.storage.vault import Vaults
 

@@ -9,7 +9,8 @@ from benchmarks.peers.model import ISSUER, TIME, Peer
 from benchmarks.peers.signing import FastKey
 from daykey.bench.figures import DAY_SECONDS, Figures, cpu_of, expect
 from daykey.bench.population import Population, id_of
-from revoc_lib import SigningKey, jose
+from revoc_lib import SigningKey
+from revoc_lib.trust import jose
 
 CHECKED_A_DAY = 0.1  # Assumed: the share of credentials that are shown on a day.
 _SAMPLE = 1000

@@ -11,8 +11,8 @@ from benchmarks.peers.model import ISSUER, TIME, Peer
 from benchmarks.peers.signing import SIGNATURE_BYTES
 from daykey.bench.figures import TICK_SECONDS, Figures, cpu_of
 from daykey.bench.population import Population, id_of
-from revoc_lib.encoding import chunks
 from revoc_lib.status.day_values import ID_BYTES
+from revoc_lib.values.encoding import chunks
 
 
 class _List(Peer):

@@ -8,10 +8,11 @@ from typing import Any
 from benchmarks.peers.signing import FastKey
 from daykey.bench.figures import DAY_SECONDS, REPEATS, Figures, expect, timed
 from daykey.bench.population import CLAIMS, SHOWN, Population, id_of
-from revoc_lib import HeldCredential, SigningKey, TrustedIssuer, Verifier, jose
+from revoc_lib import HeldCredential, SigningKey, TrustedIssuer, Verifier
 from revoc_lib.credentials import sd_jwt
 from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
-from revoc_lib.encoding import to_timestamp
+from revoc_lib.trust import jose
+from revoc_lib.values.encoding import to_timestamp
 
 ISSUER = "https://issuer.example"
 VERIFIER = "https://verifier.example"

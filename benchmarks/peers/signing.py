@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.asymmetric.utils import (
 )
 from cryptography.hazmat.primitives.hashes import SHA256
 
-from revoc_lib.encoding import from_base64, to_base64
+from revoc_lib.values.encoding import from_base64, to_base64
 
 SIGNATURE_BYTES = 64
 _ES256 = ec.ECDSA(SHA256())

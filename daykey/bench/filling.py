@@ -13,9 +13,9 @@ from itertools import islice
 
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import Method
-from revoc_lib.encoding import to_base64
 from revoc_lib.status.day_values import SEED_BYTES
 from revoc_lib.status.shape import prefix_of
+from revoc_lib.values.encoding import to_base64
 
 COMMON_NAME = "Rossi"  # One holder in sixteen has it.
 _FAMILY_NAMES = (

@@ -20,13 +20,13 @@ from daykey.bench.figures import TICK_SECONDS
 from daykey.bench.population import CLAIMS, REASON, SHOWN
 from issuer_portal.actions import issuance, offering, publishing, restricting
 from issuer_portal.storage.models import Method
+from portal_kit.keys.keyring import Keyring
+from portal_kit.serving.server import serving
+from portal_kit.settings import Site
+from portal_kit.storage.steady_clock import SteadyClock
 from revoc_lib import Authority, HeldCredential, IssuedCredential, SigningKey
-from revoc_lib.credentials.proofs import ISSUANCE_PROOF, make_proof
-from revoc_lib.discovery import AuthorityProfile
-from revoc_lib.web.keyring import Keyring
-from revoc_lib.web.server import serving
-from revoc_lib.web.settings import Site
-from revoc_lib.web.steady_clock import SteadyClock
+from revoc_lib.net.discovery import AuthorityProfile
+from revoc_lib.openid.proofs import ISSUANCE_PROOF, make_proof
 from verifier_portal.actions import trusting
 
 OPTIONS = (Method.CHECK_TABLE, Method.COMMITMENT)

@@ -8,7 +8,7 @@ import click
 from daykey.commands.common import Run, actor, secret, shared_options, with_run
 from issuer_portal.actions.overview import note_in_audit
 from issuer_portal.service import Issuer
-from revoc_lib.web.passwords import check_strength
+from portal_kit.access.passwords import check_strength
 from verifier_portal.service import VerifierService
 
 STAFFED_ROLE = click.argument("role", type=click.Choice(["issuer", "verifier"]))

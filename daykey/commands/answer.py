@@ -14,11 +14,11 @@ from daykey.commands.common import (
     with_run,
 )
 from daykey.commands.wallet import WALLET_NAME, unlocked, usable_file_type, wallet
-from revoc_lib.day_lists import format_days
+from portal_kit.storage.files import write_atomically
+from portal_kit.wording.display import claim_text, days_text
 from revoc_lib.holder import claims_revealed_by
-from revoc_lib.openid4vp.requests import Wish
-from revoc_lib.web.display import claim_text, days_text
-from revoc_lib.web.files import write_atomically
+from revoc_lib.openid.requests import Wish
+from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import answering, sharing
 from wallet_app.actions.links import link_parameters
 from wallet_app.views.wording import readable_days

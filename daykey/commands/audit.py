@@ -19,17 +19,17 @@ from daykey.commands.common import (
     require_writable,
     with_run,
 )
+from portal_kit.storage.files import PUBLIC, write_atomically
 from revoc_lib import HttpTables, InputError, Policy, RefusedError, TrustAnchor, TrustedRoot
-from revoc_lib.addresses import is_loopback, normal_address
-from revoc_lib.day_lists import resolve_days
-from revoc_lib.discovery import fetch_issuer
+from revoc_lib.net.discovery import fetch_issuer
 from revoc_lib.qr.files import EVIDENCE_MAGIC
+from revoc_lib.trust.fingerprints import known_by
+from revoc_lib.trust.signatories import IssuerTrust
+from revoc_lib.values.addresses import is_loopback, normal_address
+from revoc_lib.values.day_lists import resolve_days
 from revoc_lib.verification.audit.auditor import MAX_DAYS, Auditor
-from revoc_lib.verification.fingerprints import known_by
-from revoc_lib.verification.head_files import MAX_FILE_BYTES, HeadsFile
-from revoc_lib.verification.rations import Rationed
-from revoc_lib.verification.trust import IssuerTrust
-from revoc_lib.web.files import PUBLIC, write_atomically
+from revoc_lib.verification.fetching.sources import LimitedSource
+from revoc_lib.verification.memory.head_files import MAX_FILE_BYTES, HeadsFile
 from verifier_portal.actions import conflicts, trusting
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.evidence import MAX_EVIDENCE_BYTES, Evidence
@@ -108,7 +108,7 @@ def audit(
             auditor.compare(conflicts.own_heads(service, issuer).unverified_heads, "the verifier")
         if not is_offline:
             client = cleanup.enter_context(closing(_client(auditor.trust, service, tables)))
-            source = Rationed(client, 60 * max_minutes, max_megabytes)
+            source = LimitedSource(client, 60 * max_minutes, max_megabytes)
             auditor.walk(source, clock(), wanted, with_parts=not heads_only)
         if service:
             conflicts.keep_conflicts(service, issuer, auditor.conflicts)

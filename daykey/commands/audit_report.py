@@ -1,10 +1,10 @@
 """An audit as JSON, as lines, and as an exit status."""
 
 from daykey.commands.common import Run
-from revoc_lib.day_lists import format_days
+from portal_kit.wording.display import count_text, days_text
+from revoc_lib.values.day_lists import format_days
 from revoc_lib.verification.audit.auditor import Auditor
 from revoc_lib.verification.audit.findings import Level
-from revoc_lib.web.display import count_text, days_text
 
 _OUTCOMES = {
     "fault": (1, "The issuer's own signature shows a fault."),

@@ -6,11 +6,11 @@ from pathlib import Path
 import key_authority.service
 from daykey.commands.common import Run, read_file
 from daykey.data import real_time
+from portal_kit.settings import Site
 from revoc_lib import InputError, RefusedError, SigningKey
-from revoc_lib.addresses import normal_address
-from revoc_lib.discovery import AuthorityProfile, fetch_authority
 from revoc_lib.hibe.shares import KeyShare
-from revoc_lib.web.settings import Site
+from revoc_lib.net.discovery import AuthorityProfile, fetch_authority
+from revoc_lib.values.addresses import normal_address
 from wallet_app.actions.root_keys import fetch_root_key
 
 SHARES_FOLDER = "shares"

@@ -25,11 +25,11 @@ from issuer_portal.actions.adopting import Published
 from issuer_portal.actions.restoring import Restored, take_up
 from issuer_portal.service import Issuer, open_issuer
 from issuer_portal.storage.tables import FolderStore
+from portal_kit.storage.backups import JOURNAL_FOLDER, Manifest, restoring, write_backup
+from portal_kit.wording.display import count_text, day_text, moment_text
 from revoc_lib import HttpTables, InputError, UnavailableError
-from revoc_lib.addresses import normal_address
 from revoc_lib.status.parts import MAX_PART_BYTES
-from revoc_lib.web.backups import JOURNAL_FOLDER, Manifest, restoring, write_backup
-from revoc_lib.web.display import count_text, day_text, moment_text
+from revoc_lib.values.addresses import normal_address
 
 _MIGRATIONS = {
     "issuer": issuer_portal.storage.models.MIGRATIONS,

@@ -4,8 +4,8 @@ import click
 
 from daykey.commands.common import Run, actor, with_run
 from issuer_portal.actions import overview
-from revoc_lib.web.display import moment_text
-from revoc_lib.web.steady_clock import SteadyClock
+from portal_kit.storage.steady_clock import SteadyClock
+from portal_kit.wording.display import moment_text
 
 
 @click.command("confirm-clock")

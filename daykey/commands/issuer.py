@@ -31,10 +31,10 @@ from issuer_portal.service import Issuer
 from issuer_portal.spreadsheets.dates import DATE_ORDERS
 from issuer_portal.spreadsheets.tables import MAX_FILE_BYTES, Upload
 from issuer_portal.storage.models import CredentialRow
+from portal_kit.storage.files import write_atomically
+from portal_kit.wording.display import count_text, holder_name, moment_text
 from revoc_lib import Kind
-from revoc_lib.day_lists import parse_day
-from revoc_lib.web.display import count_text, holder_name, moment_text
-from revoc_lib.web.files import write_atomically
+from revoc_lib.values.day_lists import parse_day
 
 _ROWS_IN_PREVIEW = 20
 _ID = click.argument("credential_id", metavar="ID")

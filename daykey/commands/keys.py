@@ -15,16 +15,16 @@ from daykey.data import real_time
 from issuer_portal.actions.disowning import OTHER_HOSTS, disown
 from issuer_portal.actions.replacing import ids_to_replace
 from issuer_portal.service import KEY_CHANGED
+from portal_kit.keys.certifying import existing_signer
+from portal_kit.keys.keyring import Keyring
+from portal_kit.settings import Site
+from portal_kit.wording.display import count_text, day_text
+from portal_kit.wording.key_view import key_standing
 from revoc_lib import InputError
-from revoc_lib.certificates import Chain
-from revoc_lib.key_periods import periods_to_json
-from revoc_lib.pkix.scope import is_for_issuing
-from revoc_lib.signer import Signer
-from revoc_lib.web.certifying import existing_signer
-from revoc_lib.web.display import count_text, day_text
-from revoc_lib.web.key_view import key_standing
-from revoc_lib.web.keyring import Keyring
-from revoc_lib.web.settings import Site
+from revoc_lib.trust.certificates import Chain
+from revoc_lib.trust.key_periods import periods_to_json
+from revoc_lib.trust.pkix.scope import is_for_issuing
+from revoc_lib.trust.signer import Signer
 
 
 def key_options(function: Function) -> Function:

@@ -16,12 +16,12 @@ from daykey.commands.access import new_password
 from daykey.commands.common import INPUT_FILE, ROLE, Run, with_run
 from daykey.commands.keys import KeyChoice, key_options
 from daykey.data import FIRST_PORT, ROLES
-from revoc_lib.addresses import normal_address
+from portal_kit.keys.keyring import Keyring
+from portal_kit.serving.server import tls_adapter
+from portal_kit.settings import Site, parse_listen
+from portal_kit.wording.text import clean_text
 from revoc_lib.hibe.roster import checked_plan
-from revoc_lib.web.keyring import Keyring
-from revoc_lib.web.server import tls_adapter
-from revoc_lib.web.settings import Site, parse_listen
-from revoc_lib.web.text import clean_text
+from revoc_lib.values.addresses import normal_address
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 

@@ -11,11 +11,11 @@ import click
 
 from daykey.commands.common import ROLE, Run, with_run
 from daykey.running import METRICS_FOLDER, Role, opened, run_until_stopped
+from portal_kit.serving.logs import log_to_standard_error
+from portal_kit.serving.server import check_port_is_free, repeating, serving
+from portal_kit.serving.workers import serving_in_workers
+from portal_kit.settings import Site
 from revoc_lib import InputError
-from revoc_lib.web.logs import log_to_standard_error
-from revoc_lib.web.server import check_port_is_free, repeating, serving
-from revoc_lib.web.settings import Site
-from revoc_lib.web.workers import serving_in_workers
 
 _LOOPBACK = "127.0.0.1"
 
@@ -94,7 +94,7 @@ def _require_extra(option: str, module: str) -> None:
 
 def _serve_metrics(running: ExitStack, service: Role, port: int, workers: int | None) -> str | None:
     """Returns the folder in which web workers are to count, if there are any."""
-    from revoc_lib.web import metrics
+    from portal_kit.api import metrics
 
     counts = running.enter_context(TemporaryDirectory(prefix="daykey-")) if workers else None
     served = Path(counts) if counts else service.app

@@ -7,11 +7,11 @@ from typing import Any
 import click
 
 from daykey.commands.common import INPUT_FILE, Function, Run, actor, plain, read_file, with_run
+from portal_kit.api.verdict_json import iso
+from portal_kit.wording.display import count_text
 from revoc_lib import InputError, TrustAnchor
-from revoc_lib.key_periods import periods_to_json
-from revoc_lib.revocation_lists import MAX_REVOCATION_LIST_BYTES
-from revoc_lib.web.display import count_text
-from revoc_lib.web.verdict_json import iso
+from revoc_lib.trust.key_periods import periods_to_json
+from revoc_lib.trust.revocation_lists import MAX_REVOCATION_LIST_BYTES
 from verifier_portal.actions import learning, revocation_lists, trusting
 from verifier_portal.actions.revocation_lists import KeptList
 from verifier_portal.actions.scoping import ScopeChoice

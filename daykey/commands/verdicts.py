@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from daykey.commands.common import Run
-from revoc_lib import Status, Verdict
-from revoc_lib.verification.verdict import UNKNOWN
-from revoc_lib.web.day_view import headline, spells, status_runs
-from revoc_lib.web.display import (
+from portal_kit.api.verdict_json import verdict_as_json
+from portal_kit.wording.day_view import headline, spells, status_runs
+from portal_kit.wording.display import (
     STATUS_LABELS,
     claim_text,
     days_text,
@@ -15,8 +14,9 @@ from revoc_lib.web.display import (
     period_text,
     restriction_text,
 )
-from revoc_lib.web.text import humanise
-from revoc_lib.web.verdict_json import verdict_as_json
+from portal_kit.wording.text import humanise
+from revoc_lib import Status, Verdict
+from revoc_lib.verification.decision.verdict import UNKNOWN
 
 
 def exit_status(verdict: Verdict) -> int:

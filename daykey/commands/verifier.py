@@ -17,12 +17,12 @@ from daykey.commands.common import (
 )
 from daykey.commands.trusting import COMMANDS
 from daykey.commands.verdicts import report_verdict
+from portal_kit.api.verdict_json import iso
+from portal_kit.storage.files import write_atomically
+from portal_kit.wording.display import count_text, moment_text
 from revoc_lib.qr.files import MAX_FILE_BYTES, presentation_in_texts, texts_in_files
-from revoc_lib.verification.fingerprints import known_by
-from revoc_lib.verification.policy import narrowed
-from revoc_lib.web.display import count_text, moment_text
-from revoc_lib.web.files import write_atomically
-from revoc_lib.web.verdict_json import iso
+from revoc_lib.trust.fingerprints import known_by
+from revoc_lib.trust.policy import narrowed
 from verifier_portal.actions import checking, conflicts, learning, mirroring, trusting
 from verifier_portal.storage.evidence import MAX_EVIDENCE_BYTES, Evidence
 

@@ -15,8 +15,8 @@ from daykey.commands.common import (
     with_run,
 )
 from daykey.commands.verdicts import report_verdict
-from revoc_lib.day_lists import format_days
-from revoc_lib.web.files import write_atomically
+from portal_kit.storage.files import write_atomically
+from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import accepting, cards, keeping, sharing
 from wallet_app.actions.own_status import own_status
 from wallet_app.actions.root_keys import TooFewServersError

@@ -8,7 +8,7 @@ from daykey.data import Data
 from issuer_portal.actions.publishing import publish
 from issuer_portal.service import Issuer
 from revoc_lib import InputError
-from revoc_lib.days import LAST_DAY
+from revoc_lib.values.days import LAST_DAY
 
 MOST_DAYS = 3660
 

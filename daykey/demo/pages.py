@@ -12,10 +12,11 @@ from daykey.demo.advancing import advance_clock
 from daykey.demo.samples import OPERATOR, PASSWORD
 from daykey.demo.stage import Stage
 from daykey.demo.viewpoints import sample_presentation, viewpoints
-from revoc_lib.day_lists import format_days
-from revoc_lib.web.display import day_text
-from revoc_lib.web.shell import public, typed
-from revoc_lib.web.sign_in import start_session, to_wanted_page
+from portal_kit.access.sign_in import start_session, to_wanted_page
+from portal_kit.pages.forms import typed
+from portal_kit.pages.routes import public
+from portal_kit.wording.display import day_text
+from revoc_lib.values.day_lists import format_days
 from verifier_portal.actions import cases, deposits, rechecking
 from verifier_portal.views import checks
 from wallet_app.service import DEFAULT_WALLET

@@ -10,9 +10,9 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 
+from portal_kit.keys.certifying import PEM, private_pem
+from portal_kit.storage.files import write_atomically
 from revoc_lib import InputError
-from revoc_lib.web.certifying import PEM, private_pem
-from revoc_lib.web.files import write_atomically
 
 _LIFETIME = timedelta(days=90)
 

@@ -8,10 +8,10 @@ from daykey.data import FIRST_PORT, ROLES, Data
 from daykey.demo import pages, phone, samples
 from daykey.demo.stage import Stage
 from daykey.running import opened
+from portal_kit.pages.base_app import MEGABYTE
+from portal_kit.serving.server import check_port_is_free, serving
 from revoc_lib import InputError
-from revoc_lib.transport import HttpClient
-from revoc_lib.web.server import check_port_is_free, serving
-from revoc_lib.web.shell import MEGABYTE
+from revoc_lib.net.transport import HttpClient
 
 
 def _first_port(data: Data, wanted: int | None) -> int:

@@ -13,9 +13,9 @@ from daykey.demo.state import DemoState
 from issuer_portal.actions import offering, restricting
 from issuer_portal.actions.restricting import Request
 from issuer_portal.service import Issuer
-from revoc_lib.web.certifying import ROOT_LIFETIME
-from revoc_lib.web.keyring import Keyring
-from revoc_lib.web.settings import Site
+from portal_kit.keys.certifying import ROOT_LIFETIME
+from portal_kit.keys.keyring import Keyring
+from portal_kit.settings import Site
 from verifier_portal.actions import trusting
 from verifier_portal.actions.scoping import ScopeChoice
 from verifier_portal.service import VerifierService

@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from portal_kit.storage.files import write_atomically
 from revoc_lib import InputError
-from revoc_lib.encoding import Fields, to_json
-from revoc_lib.web.files import write_atomically
+from revoc_lib.values.encoding import Fields, to_json
 
 FORMAT_VERSION = 1
 

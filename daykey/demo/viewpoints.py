@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from daykey.demo.samples import PASSWORD
 from daykey.demo.stage import Stage
 from issuer_portal.actions.overview import overview
-from revoc_lib.encoding import chunks
 from revoc_lib.status import parts
 from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.heads import Head, head_path, read_own_head
 from revoc_lib.status.shape import PartKind
+from revoc_lib.values.encoding import chunks
 from verifier_portal.actions.checking import Check, check
 from wallet_app.actions import cards, sharing
 from wallet_app.service import DEFAULT_WALLET

@@ -12,10 +12,10 @@ from issuer_portal.actions.vetting import Seen, first_fault, recorded_head
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import DayRow
 from revoc_lib import DaykeyError, InputError, RefusedError
-from revoc_lib.days import ONE_DAY, days_between
 from revoc_lib.status import parts
 from revoc_lib.status.heads import Head, head_digest, head_path, read_own_head
 from revoc_lib.status.shape import PartKind
+from revoc_lib.values.days import ONE_DAY, days_between
 
 _TICK_MARGIN_SECONDS = 2
 

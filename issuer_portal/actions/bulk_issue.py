@@ -12,9 +12,9 @@ from issuer_portal.service import Issuer
 from issuer_portal.settings import CredentialType
 from issuer_portal.spreadsheets.tables import Column, Upload, read_table
 from issuer_portal.storage.models import AuditRow, CredentialRow
+from portal_kit.wording.exports import to_csv
 from revoc_lib import InputError
-from revoc_lib.day_lists import parse_day
-from revoc_lib.web.exports import to_csv
+from revoc_lib.values.day_lists import parse_day
 
 MAX_ROWS = 50_000
 _LAST_DAY = "valid_until"

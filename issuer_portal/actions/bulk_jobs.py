@@ -12,9 +12,9 @@ from issuer_portal.actions.importing import BadRowsError, Line, Outcome
 from issuer_portal.service import Issuer
 from issuer_portal.spreadsheets.tables import Upload
 from issuer_portal.storage.models import CredentialRow
+from portal_kit.serving.server import repeating
+from portal_kit.storage.sealed_items import KEPT_SECONDS, SealedItems
 from revoc_lib import DaykeyError, InputError, UnavailableError
-from revoc_lib.web.recent import KEPT_SECONDS, Recent
-from revoc_lib.web.server import repeating
 
 _log = logging.getLogger("daykey")
 _MOST = 8
@@ -51,8 +51,8 @@ class Jobs:
     def __init__(self, issuer: Issuer) -> None:
         self._issuer = issuer
         self._store = store = issuer.database.shared
-        self._uploads = Recent(store, issuer.folder.session_key(), "upload", _MOST, _GONE)
-        self._results = Recent(store, issuer.folder.session_key(), "import", _MOST, _GONE)
+        self._uploads = SealedItems(store, issuer.folder.session_key(), "upload", _MOST, _GONE)
+        self._results = SealedItems(store, issuer.folder.session_key(), "import", _MOST, _GONE)
 
     def add(self, job: Job) -> str:
         return self._uploads.add(job.actor, _packed_upload(job))

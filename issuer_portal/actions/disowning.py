@@ -8,7 +8,7 @@ from issuer_portal.actions.publishing import publish
 from issuer_portal.actions.signing_again import sign_archive_again
 from issuer_portal.service import Issuer
 from revoc_lib import InputError, UnavailableError
-from revoc_lib.signer import Signer
+from revoc_lib.trust.signer import Signer
 
 OTHER_HOSTS = "If this issuer runs on several hosts, copy private/signing-keys.json to each now."
 

@@ -3,8 +3,8 @@
 from issuer_portal.actions.publishing import is_ticking, publish_on_the_beat
 from issuer_portal.service import Issuer
 from revoc_lib import InputError
-from revoc_lib.days import CLOCK_SKEW
 from revoc_lib.status.heads import Head
+from revoc_lib.values.days import CLOCK_SKEW
 
 _GRACE_SECONDS = 30
 

@@ -10,9 +10,9 @@ from sqlalchemy import select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from issuer_portal.storage.models import CredentialRow
+from portal_kit.wording.display import count_text
 from revoc_lib import InputError, UnavailableError
-from revoc_lib.encoding import to_cbor
-from revoc_lib.web.display import count_text
+from revoc_lib.values.encoding import to_cbor
 
 Progress: TypeAlias = Callable[[int, int], None]  # Rows done, and rows in all.
 

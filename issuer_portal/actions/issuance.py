@@ -13,14 +13,14 @@ from issuer_portal.actions.publishing import publish
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
 from issuer_portal.storage.models import UNRECORDED, CredentialRow, Method
+from portal_kit.access.tokens import token_digest
+from portal_kit.wording.display import count_text
 from revoc_lib import PublicKey, RefusedError, UnavailableError
 from revoc_lib.credentials.credential import TableEntry, Terms, sign_credential, whole_days
-from revoc_lib.credentials.proofs import ISSUANCE_PROOF, verify_proof
-from revoc_lib.credentials.retries import repeatable_token
-from revoc_lib.days import LAST_DAY, ONE_DAY
+from revoc_lib.openid.proofs import ISSUANCE_PROOF, verify_proof
+from revoc_lib.openid.retries import repeatable_token
 from revoc_lib.status.commitments import commit
-from revoc_lib.web.display import count_text
-from revoc_lib.web.tokens import token_digest
+from revoc_lib.values.days import LAST_DAY, ONE_DAY
 
 _LONGEST_WAIT_SECONDS = 10
 TOKEN_LIFETIME = timedelta(minutes=5)

@@ -13,9 +13,9 @@ from issuer_portal.service import Issuer
 from issuer_portal.storage.models import AuditRow, CredentialRow
 from issuer_portal.storage.word_index import newest_matches
 from revoc_lib import Status
-from revoc_lib.errors import NotFoundError
 from revoc_lib.status.records import restrictions_on
-from revoc_lib.verification.verdict import gravest
+from revoc_lib.values.errors import NotFoundError
+from revoc_lib.verification.decision.verdict import gravest
 
 T = TypeVar("T")
 

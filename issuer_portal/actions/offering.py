@@ -11,7 +11,7 @@ from issuer_portal.service import Issuer
 from issuer_portal.settings import CredentialType
 from issuer_portal.storage.models import CredentialRow
 from revoc_lib import InputError, Status
-from revoc_lib.credentials.offers import TX_CODE_DIGITS, Offer
+from revoc_lib.openid.offers import TX_CODE_DIGITS, Offer
 from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
 
 MAX_FAILED_CODES = 5

@@ -9,10 +9,10 @@ from issuer_portal.actions.restoring import open_holds
 from issuer_portal.actions.status_lists import are_lists_held
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import CredentialRow, DayRow
+from portal_kit.storage.steady_clock import Jump
+from portal_kit.wording.display import day_text, moment_text
 from revoc_lib import InputError, UnavailableError
-from revoc_lib.days import CLOCK_SKEW
-from revoc_lib.web.display import day_text, moment_text
-from revoc_lib.web.steady_clock import Jump
+from revoc_lib.values.days import CLOCK_SKEW
 
 DAYS_SHOWN = 90
 _GRACE = timedelta(seconds=30)

@@ -8,10 +8,10 @@ from datetime import date, timedelta
 from sqlalchemy.exc import OperationalError
 
 from issuer_portal.service import Issuer
+from portal_kit.serving.server import repeating
 from revoc_lib import InputError, UnavailableError
-from revoc_lib.days import LAST_DAY
 from revoc_lib.status.heads import Head
-from revoc_lib.web.server import repeating
+from revoc_lib.values.days import LAST_DAY
 
 _PATIENCE_SECONDS = 60
 

@@ -12,7 +12,7 @@ from issuer_portal.storage.changes import changing
 from issuer_portal.storage.journal import KEYS, TIP, Journal, Place, Record
 from issuer_portal.storage.journalling import key_file_name, position
 from issuer_portal.storage.models import State
-from revoc_lib.web.files import write_atomically
+from portal_kit.storage.files import write_atomically
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,11 @@ from issuer_portal.storage.changes import Change
 from issuer_portal.storage.journal import Journal
 from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.models import CredentialRow, DayRow, RestrictionRow
+from portal_kit.wording.display import moment_text
 from revoc_lib import InputError, Kind, Restriction
-from revoc_lib.days import ONE_DAY
 from revoc_lib.status.heads import read_own_head
 from revoc_lib.status.records import Order
-from revoc_lib.web.display import moment_text
+from revoc_lib.values.days import ONE_DAY
 
 HOLD = Restriction(kind=Kind.SUSPENDED, reason="The issuer is restoring its record of this")
 _NEWEST_DAY = select(DayRow).order_by(DayRow.day.desc()).limit(1)

@@ -10,14 +10,14 @@ from issuer_portal.actions.publishing import wait_until_public
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
 from issuer_portal.storage.models import CredentialRow, RestrictionRow
+from portal_kit.wording.display import day_text
+from portal_kit.wording.text import clean_text
 from revoc_lib import Attachment, InputError, Kind, Restriction
-from revoc_lib.day_lists import parse_day
-from revoc_lib.errors import NotFoundError
 from revoc_lib.status.closed_days import require_open
 from revoc_lib.status.documents import MAX_DOCUMENT_BYTES
 from revoc_lib.status.records import Order, check_new_order, liftable
-from revoc_lib.web.display import day_text
-from revoc_lib.web.text import clean_text
+from revoc_lib.values.day_lists import parse_day
+from revoc_lib.values.errors import NotFoundError
 
 CONDITION_FIELDS = ("territories", "conditions")
 

@@ -7,8 +7,8 @@ from sqlalchemy import select, update
 
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import DayRow, State
-from revoc_lib.days import ONE_DAY, start_of
 from revoc_lib.status.heads import head_path, read_own_head, signed_again
+from revoc_lib.values.days import ONE_DAY, start_of
 
 
 def sign_archive_again(issuer: Issuer) -> int:

@@ -13,10 +13,10 @@ from issuer_portal.storage.models import CredentialRow, State
 from revoc_lib import InputError, Status
 from revoc_lib.credentials import status_lists
 from revoc_lib.credentials.status_lists import ListEntry
-from revoc_lib.encoding import to_timestamp
-from revoc_lib.errors import NotFoundError
 from revoc_lib.status.records import restrictions_on
-from revoc_lib.verification.verdict import gravest
+from revoc_lib.values.encoding import to_timestamp
+from revoc_lib.values.errors import NotFoundError
+from revoc_lib.verification.decision.verdict import gravest
 
 LIST_SIZE = 2**17
 _VALUES = {Status.VALID: status_lists.VALID, Status.REVOKED: status_lists.INVALID}

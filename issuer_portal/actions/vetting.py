@@ -12,8 +12,8 @@ from sqlalchemy import select
 from issuer_portal.actions.replaying import Replayed
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import DayRow
-from revoc_lib.days import ONE_DAY
 from revoc_lib.status.heads import Head, head_digest, read_own_head
+from revoc_lib.values.days import ONE_DAY
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,10 @@ from sqlalchemy.orm import sessionmaker
 
 from issuer_portal.building.jobs import Workshop
 from issuer_portal.storage.tables import open_store
+from portal_kit.storage.database import connect
 from revoc_lib import AuthorityParameters, InputError, UnavailableError
-from revoc_lib.days import zone_named
 from revoc_lib.status.preparing import Locker
-from revoc_lib.web.database import connect
+from revoc_lib.values.days import zone_named
 
 Job: TypeAlias = Callable[..., Any]
 Calls: TypeAlias = Sequence[tuple[Any, ...]]

@@ -6,7 +6,7 @@ import unicodedata
 from itertools import pairwise
 
 from revoc_lib import InputError
-from revoc_lib.encoding import encoding_by_mark
+from revoc_lib.values.encoding import encoding_by_mark
 
 _PUNCTUATION = frozenset("\xa0\u2018\u2019\u201c\u201d\u201e\u2013\u2014\u2026\u20ac\xa7\xb0\xb4")
 

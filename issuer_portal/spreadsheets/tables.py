@@ -8,9 +8,9 @@ from itertools import islice
 
 from issuer_portal.spreadsheets import dates, grids
 from issuer_portal.spreadsheets.decoding import decode
+from portal_kit.wording.display import day_text
 from revoc_lib import InputError
 from revoc_lib.confinement import confined
-from revoc_lib.web.display import day_text
 
 MAX_FILE_BYTES = 20 * 1024 * 1024
 _SMALL_BYTES = 1024 * 1024

@@ -11,8 +11,8 @@ from sqlalchemy.orm import DeclarativeBase, Session
 
 from issuer_portal.storage.journal import Record
 from issuer_portal.storage.models import AuditRow, CredentialRow, RestrictionRow
-from revoc_lib.web.operators import Operator
-from revoc_lib.web.tokens import TokenRow
+from portal_kit.access.operators import Operator
+from portal_kit.access.tokens import TokenRow
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ from sqlalchemy import update
 from sqlalchemy.orm import Session
 
 from issuer_portal.storage.models import AuditRow, State
-from revoc_lib.web.database import Database
-from revoc_lib.web.folder import Clock
+from portal_kit.storage.database import Database
+from portal_kit.storage.folder import Clock
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ from cryptography.fernet import Fernet, InvalidToken
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from revoc_lib.encoding import label, require_version, to_base64
-from revoc_lib.web.files import DRAFTS, clear_abandoned, write_atomically
+from portal_kit.storage.files import DRAFTS, clear_abandoned, write_atomically
+from revoc_lib.values.encoding import label, require_version, to_base64
 
 FORMAT_VERSION = 1
 TIP, KEYS, _CLOSED = "tip", "keys", "closed"

@@ -13,8 +13,8 @@ from issuer_portal.storage import acts
 from issuer_portal.storage.changes import Change
 from issuer_portal.storage.journal import KEYS, TIP, Journal, Record
 from issuer_portal.storage.models import State
-from revoc_lib.web.backups import JOURNAL_FOLDER
-from revoc_lib.web.folder import ServiceFolder
+from portal_kit.storage.backups import JOURNAL_FOLDER
+from portal_kit.storage.folder import ServiceFolder
 
 KEY_FILE = "signing-keys.json"
 _log = logging.getLogger(__name__)

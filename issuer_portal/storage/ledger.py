@@ -13,13 +13,13 @@ from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.models import DayRow, SegmentRow, State
 from issuer_portal.storage.signing_keys import SigningKeys
 from issuer_portal.storage.tables import TableStore
+from portal_kit.storage.database import Database
+from portal_kit.storage.folder import Clock
 from revoc_lib import RefusedError, UnavailableError
 from revoc_lib.status.heads import Head, head_digest, head_path, read_own_head
 from revoc_lib.status.parts import Build
 from revoc_lib.status.publisher import PublishedDay, Signing
 from revoc_lib.status.records import StatusRecord
-from revoc_lib.web.database import Database
-from revoc_lib.web.folder import Clock
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Integer, text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
+from portal_kit.storage.database import Moment
 from revoc_lib import Attachment, Kind, Restriction
 from revoc_lib.status.heads import Head
 from revoc_lib.status.records import Order, StatusRecord
 from revoc_lib.status.shape import prefix_of
-from revoc_lib.web.database import Moment
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 UNRECORDED = "?"  # In `signed_by`, for the key of a collection from before that was kept.

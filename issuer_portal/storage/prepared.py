@@ -9,11 +9,11 @@ from sqlalchemy.orm import Session
 
 from issuer_portal.storage.models import SegmentRow
 from revoc_lib import UnavailableError
-from revoc_lib.encoding import from_cbor, to_cbor
 from revoc_lib.status.cells import LockedDocument
 from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.preparing import Prepared
 from revoc_lib.status.shape import MAX_PART_BITS, PartKind, Span
+from revoc_lib.values.encoding import from_cbor, to_cbor
 
 _COUNTED_BITS = 6  # A segment can be split into at most 64 parts.
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 from issuer_portal.storage.models import State
+from portal_kit.keys.keyring import Keyring
 from revoc_lib import RefusedError, UnavailableError
-from revoc_lib.certificates import Chain
-from revoc_lib.days import day_at
-from revoc_lib.key_periods import read_periods
-from revoc_lib.signer import Signer
 from revoc_lib.status.heads import Head, parse_head
-from revoc_lib.web.keyring import Keyring
+from revoc_lib.trust.certificates import Chain
+from revoc_lib.trust.key_periods import read_periods
+from revoc_lib.trust.signer import Signer
+from revoc_lib.values.days import day_at
 
 _RETIRED, _DISOWNED = "retired", "disowned"
 

@@ -10,10 +10,10 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from portal_kit.serving.logs import describe
+from portal_kit.storage.files import PUBLIC, make_folder, write_atomically
 from revoc_lib import InputError, RefusedError, UnavailableError
 from revoc_lib.status.heads import Head, head_path, read_own_head
-from revoc_lib.web.files import PUBLIC, make_folder, write_atomically
-from revoc_lib.web.logs import describe
 
 _log = logging.getLogger("daykey")
 MEDIA_TYPE = "application/octet-stream"

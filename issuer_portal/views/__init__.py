@@ -1,7 +1,7 @@
 """The issuer's routes."""
 
 from issuer_portal.service import Issuer
-from revoc_lib.web.shell import current_service
+from portal_kit.pages.routes import current_service
 
 
 def current_issuer() -> Issuer:

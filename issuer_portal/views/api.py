@@ -6,10 +6,8 @@ from typing import Any
 from issuer_portal.actions import lookup, offering, restricting
 from issuer_portal.storage.models import CredentialRow
 from issuer_portal.views import current_issuer
-from revoc_lib import InputError, Kind
-from revoc_lib.day_lists import parse_day
-from revoc_lib.web.api import Api, caller
-from revoc_lib.web.schemas import (
+from portal_kit.api.operations import Api, caller
+from portal_kit.api.schemas import (
     DAY,
     FLAG,
     MOMENT,
@@ -21,7 +19,9 @@ from revoc_lib.web.schemas import (
     or_null,
     record,
 )
-from revoc_lib.web.verdict_json import iso
+from portal_kit.api.verdict_json import iso
+from revoc_lib import InputError, Kind
+from revoc_lib.values.day_lists import parse_day
 
 api = Api("Daykey issuer")
 

@@ -11,11 +11,11 @@ from issuer_portal.actions.importing import Outcome
 from issuer_portal.spreadsheets.dates import DATE_ORDERS
 from issuer_portal.spreadsheets.tables import Column, Upload
 from issuer_portal.views import current_issuer
+from portal_kit.access.sign_in import visitor
+from portal_kit.pages.failures import form_page
+from portal_kit.pages.forms import download, typed, uploads
+from portal_kit.wording.exports import to_csv
 from revoc_lib import DaykeyError, InputError
-from revoc_lib.web.exports import to_csv
-from revoc_lib.web.failures import form_page
-from revoc_lib.web.shell import download, typed, uploads
-from revoc_lib.web.sign_in import visitor
 
 pages = Blueprint("bulk", __name__)
 pages.context_processor(lambda: {"rows_shown": ROWS_SHOWN})

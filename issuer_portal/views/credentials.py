@@ -5,13 +5,13 @@ from flask.typing import ResponseReturnValue
 
 from issuer_portal.actions import lookup, offering, restricting
 from issuer_portal.views import current_issuer
+from portal_kit.access.sign_in import visitor
+from portal_kit.pages.failures import form_page
+from portal_kit.pages.forms import typed, uploads
+from portal_kit.storage.sealed_items import SealedItems
 from revoc_lib import DaykeyError, InputError
-from revoc_lib.day_lists import parse_day
-from revoc_lib.encoding import from_base64, to_base64
-from revoc_lib.web.failures import form_page
-from revoc_lib.web.recent import Recent
-from revoc_lib.web.shell import typed, uploads
-from revoc_lib.web.sign_in import visitor
+from revoc_lib.values.day_lists import parse_day
+from revoc_lib.values.encoding import from_base64, to_base64
 
 pages = Blueprint("credentials", __name__)
 
@@ -23,7 +23,7 @@ def _to_page_of(credential_id: str) -> ResponseReturnValue:
 @pages.route("/credentials", methods=["GET", "POST"])
 def search() -> ResponseReturnValue:
     # The names searched for are kept here, so that they stay out of addresses and access logs.
-    searches: Recent = current_app.extensions["daykey_searches"]
+    searches: SealedItems = current_app.extensions["daykey_searches"]
     if request.method == "POST":
         name = searches.add(visitor().name, typed("words")[:200])
         return redirect(url_for(".search", search=name), 303)

@@ -6,8 +6,8 @@ from flask.typing import ResponseReturnValue
 from issuer_portal.actions import lookup
 from issuer_portal.actions.overview import confirm_clock, overview
 from issuer_portal.views import current_issuer
-from revoc_lib.encoding import LAST_TIMESTAMP, from_timestamp
-from revoc_lib.web.sign_in import visitor
+from portal_kit.access.sign_in import visitor
+from revoc_lib.values.encoding import LAST_TIMESTAMP, from_timestamp
 
 pages = Blueprint("dashboard", __name__)
 

@@ -5,10 +5,10 @@ from flask.typing import ResponseReturnValue
 
 from issuer_portal.actions import disowning, replacing
 from issuer_portal.views import current_issuer
+from portal_kit.access.sign_in import require_recent_sign_in, visitor
+from portal_kit.pages.failures import form_page
+from portal_kit.wording.display import count_text
 from revoc_lib import InputError, RefusedError
-from revoc_lib.web.display import count_text
-from revoc_lib.web.failures import form_page
-from revoc_lib.web.sign_in import require_recent_sign_in, visitor
 
 pages = Blueprint("keys", __name__)
 

@@ -10,27 +10,27 @@ from issuer_portal.actions import issuance, status_lists
 from issuer_portal.settings import CredentialType
 from issuer_portal.storage import tables
 from issuer_portal.views import current_issuer
+from portal_kit.api.operations import bearer_token
+from portal_kit.pages.routes import protocol_blueprint, public
 from revoc_lib import RefusedError
 from revoc_lib.credentials.credential import CREDENTIAL_FORMAT, STATUS_VERSION
-from revoc_lib.credentials.offers import (
+from revoc_lib.credentials.status_lists import MEDIA_TYPE
+from revoc_lib.net.discovery import ISSUER_DOCUMENT
+from revoc_lib.openid.offers import (
     ISSUER_METADATA,
     PRE_AUTHORIZED_GRANT,
     SEED_MEMBER,
     SERVER_METADATA,
     TABLES_MEMBER,
 )
-from revoc_lib.credentials.retries import (
+from revoc_lib.openid.retries import (
     RETRY_METADATA,
     RETRY_PARAMETER,
     RETRY_SECRET_BYTES,
     RETRY_VERSION,
 )
-from revoc_lib.credentials.status_lists import MEDIA_TYPE
-from revoc_lib.discovery import ISSUER_DOCUMENT
-from revoc_lib.encoding import Fields, from_base64, to_base64
-from revoc_lib.jose import ALGORITHM
-from revoc_lib.web.api import bearer_token
-from revoc_lib.web.shell import protocol_blueprint, public
+from revoc_lib.trust.jose import ALGORITHM
+from revoc_lib.values.encoding import Fields, from_base64, to_base64
 
 protocol: Blueprint = protocol_blueprint("protocol", __name__)
 

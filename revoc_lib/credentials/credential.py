@@ -7,11 +7,15 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from revoc_lib import jose
-from revoc_lib.certificates import Chain
 from revoc_lib.credentials import sd_jwt, status_lists
 from revoc_lib.credentials.status_lists import ListEntry
-from revoc_lib.days import (
+from revoc_lib.status.commitments import HASH_BYTES, Commitment, CommitmentTree
+from revoc_lib.status.day_values import ID_BYTES
+from revoc_lib.status.heads import MAX_SEQUENCE
+from revoc_lib.trust import jose
+from revoc_lib.trust.certificates import Chain
+from revoc_lib.trust.signer import Signer
+from revoc_lib.values.days import (
     CLOCK_SKEW,
     FIRST_DAY,
     LAST_DAY,
@@ -23,13 +27,9 @@ from revoc_lib.days import (
     start_of,
     zone_named,
 )
-from revoc_lib.encoding import YEAR_10000, Fields, quoted, to_base64, to_json, to_timestamp
-from revoc_lib.errors import InputError, RefusedError, malformed
-from revoc_lib.signer import Signer
-from revoc_lib.status.commitments import HASH_BYTES, Commitment, CommitmentTree
-from revoc_lib.status.day_values import ID_BYTES
-from revoc_lib.status.heads import MAX_SEQUENCE
-from revoc_lib.tolerance import TolerantFields, from_any_base64
+from revoc_lib.values.encoding import YEAR_10000, Fields, quoted, to_base64, to_json, to_timestamp
+from revoc_lib.values.errors import InputError, RefusedError, malformed
+from revoc_lib.values.tolerance import TolerantFields, from_any_base64
 
 CREDENTIAL_FORMAT = "dc+sd-jwt"
 STATUS_MEMBER = "day_tables"

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from revoc_lib import jose
 from revoc_lib.credentials.sd_jwt import SdJwt, digest
-from revoc_lib.days import CLOCK_SKEW
-from revoc_lib.encoding import Fields, to_base64, to_timestamp
-from revoc_lib.errors import RefusedError
-from revoc_lib.tolerance import as_base64url
+from revoc_lib.trust import jose
+from revoc_lib.values.days import CLOCK_SKEW
+from revoc_lib.values.encoding import Fields, to_base64, to_timestamp
+from revoc_lib.values.errors import RefusedError
+from revoc_lib.values.tolerance import as_base64url
 
 KEY_BINDING_TYPE = "kb+jwt"
 GRANT_CLAIM = "day_grant"

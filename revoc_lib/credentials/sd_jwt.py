@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from revoc_lib.credentials.claim_paths import Place
-from revoc_lib.encoding import MAX_NESTING, from_json, quoted, to_base64, to_json
-from revoc_lib.errors import RefusedError, malformed
-from revoc_lib.tolerance import as_base64url, from_any_base64
+from revoc_lib.values.encoding import MAX_NESTING, from_json, quoted, to_base64, to_json
+from revoc_lib.values.errors import RefusedError, malformed
+from revoc_lib.values.tolerance import as_base64url, from_any_base64
 
 HASH_NAME = "sha-256"
 

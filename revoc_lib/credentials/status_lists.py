@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from revoc_lib.days import CLOCK_SKEW
-from revoc_lib.encoding import Fields, to_base64, to_json, to_timestamp
-from revoc_lib.errors import RefusedError, UnavailableError, malformed
-from revoc_lib.jose import Signed
-from revoc_lib.signer import Signer
 from revoc_lib.status.heads import HEAD_LIFETIME
-from revoc_lib.verification.trust import IssuerTrust, Signatory
+from revoc_lib.trust.jose import Signed
+from revoc_lib.trust.signatories import IssuerTrust, Signatory
+from revoc_lib.trust.signer import Signer
+from revoc_lib.values.days import CLOCK_SKEW
+from revoc_lib.values.encoding import Fields, to_base64, to_json, to_timestamp
+from revoc_lib.values.errors import RefusedError, UnavailableError, malformed
 
 STATUS_MEMBER = "status_list"
 TOKEN_TYPE = "statuslist+jwt"  # noqa: S105  # A media type.

@@ -2,11 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from revoc_lib.curve import select_curve
-from revoc_lib.curve.interface import ORDER, random_scalar
-from revoc_lib.days import ROOT
-from revoc_lib.encoding import chunks
-from revoc_lib.errors import malformed
+from revoc_lib.hibe.curve import select_curve
+from revoc_lib.hibe.curve.interface import ORDER, random_scalar
 from revoc_lib.hibe.keys import RootKey, Row
 from revoc_lib.hibe.parameters import (
     FORMAT_VERSION,
@@ -17,6 +14,9 @@ from revoc_lib.hibe.parameters import (
     scheme_of,
     versioned_body,
 )
+from revoc_lib.values.days import ROOT
+from revoc_lib.values.encoding import chunks
+from revoc_lib.values.errors import malformed
 
 _SCALAR_BYTES = 32
 

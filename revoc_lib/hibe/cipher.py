@@ -9,12 +9,12 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from revoc_lib.curve.interface import G1_BYTES, ORDER, Point, random_scalar
-from revoc_lib.days import Block, day_number
-from revoc_lib.encoding import label
-from revoc_lib.errors import malformed
+from revoc_lib.hibe.curve.interface import G1_BYTES, ORDER, Point, random_scalar
 from revoc_lib.hibe.keys import Row
 from revoc_lib.hibe.parameters import Scheme, decode_points
+from revoc_lib.values.days import Block, day_number
+from revoc_lib.values.encoding import label
+from revoc_lib.values.errors import malformed
 
 HEADER_BYTES = 2 * G1_BYTES
 OVERHEAD = HEADER_BYTES + 16

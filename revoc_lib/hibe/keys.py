@@ -4,10 +4,7 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from revoc_lib.curve.interface import G2_BYTES, GT_ONE, Point, random_scalar
-from revoc_lib.days import ROOT, Block
-from revoc_lib.encoding import chunks
-from revoc_lib.errors import RefusedError, malformed
+from revoc_lib.hibe.curve.interface import G2_BYTES, GT_ONE, Point, random_scalar
 from revoc_lib.hibe.parameters import (
     FORMAT_VERSION,
     Scheme,
@@ -15,6 +12,9 @@ from revoc_lib.hibe.parameters import (
     decode_points,
     versioned_body,
 )
+from revoc_lib.values.days import ROOT, Block
+from revoc_lib.values.encoding import chunks
+from revoc_lib.values.errors import RefusedError, malformed
 
 ROWS = 3
 

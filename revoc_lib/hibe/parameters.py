@@ -3,11 +3,11 @@
 import hashlib
 from functools import cached_property
 
-from revoc_lib.curve import select_curve
-from revoc_lib.curve.interface import ORDER, Curve, Group, Point
-from revoc_lib.days import DEPTH, ROOT, Block
-from revoc_lib.encoding import chunks, label, require_version, to_base64
-from revoc_lib.errors import malformed
+from revoc_lib.hibe.curve import select_curve
+from revoc_lib.hibe.curve.interface import ORDER, Curve, Group, Point
+from revoc_lib.values.days import DEPTH, ROOT, Block
+from revoc_lib.values.encoding import chunks, label, require_version, to_base64
+from revoc_lib.values.errors import malformed
 
 FORMAT_VERSION = 1
 MASTER_COUNT = 3 + DEPTH  # a, y, z0, and one z for each level

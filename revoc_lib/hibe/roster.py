@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from math import prod
 from typing import Any
 
-from revoc_lib.addresses import normal_address
-from revoc_lib.curve.interface import ORDER, Point
-from revoc_lib.days import FIRST_DAY, ROOT, Block
-from revoc_lib.encoding import Fields, label, to_base64, to_cbor
-from revoc_lib.errors import InputError, RefusedError
+from revoc_lib.hibe.curve.interface import ORDER, Point
 from revoc_lib.hibe.keys import RootKey, Row
 from revoc_lib.hibe.parameters import AuthorityParameters, Scheme, scheme_of
+from revoc_lib.values.addresses import normal_address
+from revoc_lib.values.days import FIRST_DAY, ROOT, Block
+from revoc_lib.values.encoding import Fields, label, to_base64, to_cbor
+from revoc_lib.values.errors import InputError, RefusedError
 
 MAX_SERVERS = 16
 ENDORSED_BLOCK = Block.of_day(FIRST_DAY)

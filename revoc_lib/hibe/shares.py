@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from revoc_lib.curve.interface import ORDER, random_scalar
-from revoc_lib.encoding import Fields, to_base64, to_json
-from revoc_lib.errors import malformed
 from revoc_lib.hibe.authority import (
     Authority,
     decode_scalars,
@@ -13,8 +10,11 @@ from revoc_lib.hibe.authority import (
     make_root_key,
     public_half,
 )
+from revoc_lib.hibe.curve.interface import ORDER, random_scalar
 from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, scheme_of
 from revoc_lib.hibe.roster import ENDORSED_BLOCK, Roster, Server, checked_plan
+from revoc_lib.values.encoding import Fields, to_base64, to_json
+from revoc_lib.values.errors import malformed
 
 FORMAT_VERSION = 1
 _WHAT = "share of the key authority"

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import islice, product
 
-from revoc_lib.encoding import encoding_by_mark
-from revoc_lib.errors import RefusedError
 from revoc_lib.qr.frames import MAX_FRAMES, Frame, foreign_code, from_codes
 from revoc_lib.qr.scanning import codes_in_pdf, codes_in_picture, is_pdf, is_picture
+from revoc_lib.values.encoding import encoding_by_mark
+from revoc_lib.values.errors import RefusedError
 
 MAX_FILE_BYTES = 30 * 1024 * 1024
 EVIDENCE_MAGIC = b"daykey-evidence\n"

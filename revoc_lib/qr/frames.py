@@ -8,9 +8,9 @@ from math import ceil
 
 from base45 import b45decode, b45encode
 
-from revoc_lib.encoding import chunks, require_version
-from revoc_lib.errors import InputError, RefusedError
 from revoc_lib.qr.packing import pack, unpack
+from revoc_lib.values.encoding import chunks, require_version
+from revoc_lib.values.errors import InputError, RefusedError
 
 FORMAT_VERSION = 1
 MAX_STILL_BYTES = 1400

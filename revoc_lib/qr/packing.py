@@ -2,9 +2,9 @@
 
 import zlib
 
-from revoc_lib.encoding import from_cbor, to_base64, to_cbor
-from revoc_lib.errors import RefusedError, malformed
-from revoc_lib.tolerance import from_any_base64
+from revoc_lib.values.encoding import from_cbor, to_base64, to_cbor
+from revoc_lib.values.errors import RefusedError, malformed
+from revoc_lib.values.tolerance import from_any_base64
 
 MAX_INFLATED_BYTES = 144 * 1024  # The longest presentation, with its base64url undone.
 _WHAT = "QR code"

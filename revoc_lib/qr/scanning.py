@@ -22,7 +22,7 @@ from PIL import (
 )
 
 from revoc_lib.confinement import confined
-from revoc_lib.errors import DaykeyError, RefusedError
+from revoc_lib.values.errors import DaykeyError, RefusedError
 
 MAX_PIXELS = 52_000_000  # A 50-megapixel phone photo fits.
 MAX_WEBP_PIXELS = 17_000_000  # Its decoder holds four copies.

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from revoc_lib.errors import UnavailableError
 from revoc_lib.status import merkle, parts
 from revoc_lib.status.cells import CELL_BYTES, LockedDocument, padding_cell
 from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.heads import Changes
 from revoc_lib.status.preparing import Prepared
 from revoc_lib.status.shape import EVERY_ID, SPARE_CELLS, PartKind, Shape, Span
+from revoc_lib.values.errors import UnavailableError
 
 CHANGES_STEP = 16
 MAX_CHANGES_BYTES = 72 * 1024

@@ -9,11 +9,11 @@ from math import ceil
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from revoc_lib.encoding import chunks
-from revoc_lib.errors import malformed
 from revoc_lib.hibe.cipher import OVERHEAD
 from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.documents import MAX_DOCUMENT_BYTES
+from revoc_lib.values.encoding import chunks
+from revoc_lib.values.errors import malformed
 
 CELL_BYTES = 256
 _NONCE_BYTES = 12

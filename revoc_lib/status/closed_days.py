@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from revoc_lib.errors import InputError
+from revoc_lib.values.errors import InputError
 
 
 def require_open(first_day: date, today: date, open_day: date) -> None:

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from revoc_lib.days import ROOT, Block, day_number
-from revoc_lib.encoding import label
 from revoc_lib.status.day_values import children, descend
+from revoc_lib.values.days import ROOT, Block, day_number
+from revoc_lib.values.encoding import label
 
 HASH_BYTES = 16
 _EMPTY = bytes(HASH_BYTES)

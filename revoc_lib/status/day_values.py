@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
-from revoc_lib.days import ROOT, Block
-from revoc_lib.encoding import label
+from revoc_lib.values.days import ROOT, Block
+from revoc_lib.values.encoding import label
 
 ID_BYTES = 16
 SEED_BYTES = 32

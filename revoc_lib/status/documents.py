@@ -6,9 +6,9 @@ from datetime import date, datetime
 from enum import StrEnum
 from typing import Any
 
-from revoc_lib.days import DEPTH, day_from_number, day_number
-from revoc_lib.encoding import Fields, to_cbor, to_timestamp
-from revoc_lib.errors import malformed
+from revoc_lib.values.days import DEPTH, day_from_number, day_number
+from revoc_lib.values.encoding import Fields, to_cbor, to_timestamp
+from revoc_lib.values.errors import malformed
 
 FORMAT_VERSION = 1
 MAX_DOCUMENT_BYTES = 8 * 1024

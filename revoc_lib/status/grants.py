@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
-from revoc_lib.days import ROOT, Block, cover, day_number, days_between
-from revoc_lib.encoding import chunks, require_version
-from revoc_lib.errors import InputError, RefusedError, malformed
 from revoc_lib.hibe.keys import RootKey, Row, row_bytes
 from revoc_lib.hibe.parameters import Scheme
 from revoc_lib.status.commitments import HASH_BYTES, Commitment
 from revoc_lib.status.day_values import DaySecret, descend
+from revoc_lib.values.days import ROOT, Block, cover, day_number, days_between
+from revoc_lib.values.encoding import chunks, require_version
+from revoc_lib.values.errors import InputError, RefusedError, malformed
 
 FORMAT_VERSION = 1
 MAX_BLOCKS = 256

@@ -5,15 +5,15 @@ import struct
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
-from revoc_lib import jose
-from revoc_lib.days import DEPTH, day_from_number, day_number
-from revoc_lib.encoding import Fields, label, to_cbor, to_timestamp
-from revoc_lib.signer import Signer
 from revoc_lib.status.cells import CELL_BYTES
 from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.merkle import HASH_BYTES
 from revoc_lib.status.parts import MAX_PART_BYTES, SALT_BYTES, Build
 from revoc_lib.status.shape import MAX_PART_BITS, Shape
+from revoc_lib.trust import jose
+from revoc_lib.trust.signer import Signer
+from revoc_lib.values.days import DEPTH, day_from_number, day_number
+from revoc_lib.values.encoding import Fields, label, to_cbor, to_timestamp
 
 FORMAT_VERSION = 1
 HEAD_TYPE = "daykey-head+cbor"

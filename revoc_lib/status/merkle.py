@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 
-from revoc_lib.encoding import label
+from revoc_lib.values.encoding import label
 
 HASH_BYTES = 32
 _EMPTY = bytes(HASH_BYTES)

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import accumulate, pairwise
 
-from revoc_lib.encoding import chunks, label, require_version
-from revoc_lib.errors import malformed
 from revoc_lib.status import merkle
 from revoc_lib.status.cells import CELL_BYTES
 from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.shape import PartKind, Shape
+from revoc_lib.values.encoding import chunks, label, require_version
+from revoc_lib.values.errors import malformed
 
 FORMAT_VERSION = 1
 MAX_PART_BYTES = 32 * 1024 * 1024

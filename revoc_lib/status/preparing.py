@@ -7,7 +7,6 @@ from datetime import date
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
-from revoc_lib.encoding import chunks
 from revoc_lib.hibe.cipher import Encryptor
 from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, scheme_of
 from revoc_lib.status.cells import LockedDocument
@@ -15,6 +14,7 @@ from revoc_lib.status.day_values import TAG_BYTES, DaySecret, tags_of, values_by
 from revoc_lib.status.documents import DayRestriction, encode_document
 from revoc_lib.status.records import StatusRecord, moments_of_change, restrictions_on
 from revoc_lib.status.shape import PREFIX_BYTES, Span, prefix_of
+from revoc_lib.values.encoding import chunks
 
 Listed: TypeAlias = tuple[bytes, bytes, date, date]  # Id, seed, first and last valid day.
 

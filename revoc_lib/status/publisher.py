@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Protocol
 
-from revoc_lib.days import ONE_DAY, day_at
-from revoc_lib.signer import Signer
 from revoc_lib.status.building import HeadLoad, seal_changes
 from revoc_lib.status.cells import LockedDocument
 from revoc_lib.status.day_values import DaySecret
@@ -15,6 +13,8 @@ from revoc_lib.status.heads import HEAD_LIFETIME, Changes, Head, head_digest
 from revoc_lib.status.parts import Build
 from revoc_lib.status.preparing import Locker
 from revoc_lib.status.records import StatusRecord, moments_of_change, restrictions_on
+from revoc_lib.trust.signer import Signer
+from revoc_lib.values.days import ONE_DAY, day_at
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,6 @@ from zoneinfo import ZoneInfo
 
 from cbor2 import CBOREncodeError
 
-from revoc_lib.days import LAST_DAY, day_at, day_number
-from revoc_lib.encoding import LAST_TIMESTAMP, from_timestamp
-from revoc_lib.errors import InputError, RefusedError
 from revoc_lib.status.documents import (
     MAX_DOCUMENT_BYTES,
     DayRestriction,
@@ -18,6 +15,9 @@ from revoc_lib.status.documents import (
     decode_document,
     encode_document,
 )
+from revoc_lib.values.days import LAST_DAY, day_at, day_number
+from revoc_lib.values.encoding import LAST_TIMESTAMP, from_timestamp
+from revoc_lib.values.errors import InputError, RefusedError
 
 REVOCATION_RESERVE = 512  # No other restriction may take the room that revoking now needs.
 

@@ -1,1 +1,1 @@
-"""The verifier's side: whom it trusts, what it fetches, and the answer it gives."""
+"""The verifier's side. `verifier.py` puts the fetching and the memory around the decision."""

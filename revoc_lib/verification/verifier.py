@@ -4,20 +4,21 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from revoc_lib.addresses import normal_address
-from revoc_lib.certificates import TrustAnchor
 from revoc_lib.credentials.credential import TableEntry
 from revoc_lib.credentials.status_lists import ListEntry
-from revoc_lib.errors import RefusedError
 from revoc_lib.hibe.parameters import AuthorityParameters
-from revoc_lib.verification.cache import TableCache
-from revoc_lib.verification.days import Files
-from revoc_lib.verification.decision import Question, admit, judge
-from revoc_lib.verification.fetching import TableSource, fetch_list, fetch_tables
-from revoc_lib.verification.issuers import Issued
-from revoc_lib.verification.memory import ProcessMemory, VerifierMemory
-from revoc_lib.verification.policy import Policy, TrustedIssuer, TrustedRoot
-from revoc_lib.verification.verdict import Verdict
+from revoc_lib.trust.certificates import TrustAnchor
+from revoc_lib.trust.policy import Policy, TrustedIssuer, TrustedRoot
+from revoc_lib.values.addresses import normal_address
+from revoc_lib.values.errors import RefusedError
+from revoc_lib.verification.decision.cache import TableCache
+from revoc_lib.verification.decision.days import Files
+from revoc_lib.verification.decision.issuers import Issued
+from revoc_lib.verification.decision.steps import Question, admit, judge
+from revoc_lib.verification.decision.verdict import Verdict
+from revoc_lib.verification.fetching.fetcher import fetch_list, fetch_tables
+from revoc_lib.verification.fetching.sources import TableSource
+from revoc_lib.verification.memory.store import ProcessMemory, VerifierMemory
 
 
 @dataclass(frozen=True)

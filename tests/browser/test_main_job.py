@@ -5,9 +5,9 @@ from datetime import timedelta
 from playwright.sync_api import expect
 
 from revoc_lib import read_presentation
-from revoc_lib.days import Block
-from revoc_lib.encoding import Fields, from_base64
 from revoc_lib.status.grants import _split
+from revoc_lib.values.days import Block
+from revoc_lib.values.encoding import Fields, from_base64
 from tests.support.browser import expect_verdict, finish_sharing, press, upload
 
 

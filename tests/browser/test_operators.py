@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from revoc_lib.web import operator_sessions
+from portal_kit.access import operator_sessions
 from tests.browser.test_every_page import faults
 from tests.support.browser import press
 from tests.support.stack import PASSWORD

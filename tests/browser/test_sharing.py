@@ -5,8 +5,8 @@ from datetime import date, timedelta
 import pytest
 from playwright.sync_api import expect
 
+from portal_kit.wording.display import days_text
 from revoc_lib import read_presentation
-from revoc_lib.web.display import days_text
 from tests.support.browser import PHONE, enter, finish_sharing, press, watched_page
 
 

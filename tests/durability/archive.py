@@ -7,11 +7,11 @@ from itertools import pairwise
 from threading import Event, Thread
 
 from revoc_lib import UnavailableError
-from revoc_lib.encoding import chunks
 from revoc_lib.status.cells import CELL_BYTES
 from revoc_lib.status.heads import Head, head_digest, head_path, read_own_head
 from revoc_lib.status.parts import part_path, verified_content
 from revoc_lib.status.shape import PartKind
+from revoc_lib.values.encoding import chunks
 
 
 @dataclass(frozen=True)

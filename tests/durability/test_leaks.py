@@ -11,9 +11,9 @@ from datetime import timedelta
 import pytest
 
 from issuer_portal.actions import publishing, restricting
-from revoc_lib.encoding import chunks
 from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.shape import PartKind
+from revoc_lib.values.encoding import chunks
 from tests.durability import cards
 from tests.durability.archive import Archive
 from tests.support.scene import START, day

@@ -15,9 +15,9 @@ from joserfc.jwk import ECKey
 from joserfc.jws import JWSRegistry
 
 import revoc_lib as daykey
-from revoc_lib.encoding import from_base64, to_base64
+from portal_kit.keys.certifying import PEM, SmallAuthority
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
-from revoc_lib.web.certifying import PEM, SmallAuthority
+from revoc_lib.values.encoding import from_base64, to_base64
 from tests.support.trust import trust_in
 
 ISSUER = "https://issuer.example"

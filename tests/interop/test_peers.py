@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from issuer_portal.actions import offering, restricting
-from revoc_lib.openid4vp.requests import read_request
+from revoc_lib.openid.requests import read_request
 from tests.support.pki import INTERMEDIATE, ROOT
 from tests.support.scene import failing
 from tests.support.stack import PERSON, Visitor, words

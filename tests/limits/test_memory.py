@@ -15,10 +15,10 @@ from revoc_lib import confinement, to_codes
 from revoc_lib.credentials import status_lists
 from revoc_lib.credentials.key_binding import bind
 from revoc_lib.credentials.sd_jwt import SdJwt
-from revoc_lib.encoding import to_base64, to_json, to_timestamp
 from revoc_lib.qr.drawing import draw_code
 from revoc_lib.qr.files import EVIDENCE_MAGIC, read_presentation
 from revoc_lib.qr.frames import _message_name
+from revoc_lib.values.encoding import to_base64, to_json, to_timestamp
 from tests.limits import bombs
 from tests.limits.bombs import MEGABYTE, deflated, saved, sheet_row, with_code
 from tests.support.demo import run

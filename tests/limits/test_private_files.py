@@ -7,7 +7,7 @@ import time
 import pytest
 
 from key_authority.service import initialise, open_authority
-from revoc_lib.web.settings import Site
+from portal_kit.settings import Site
 from tests.support.demo import run
 from tests.support.scene import failing
 from tests.support.stack import ROLES

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from jwcrypto.jwk import JWK
 
 import revoc_lib as daykey
-from revoc_lib.encoding import to_base64, to_cbor, to_timestamp
+from revoc_lib.values.encoding import to_base64, to_cbor, to_timestamp
 from tests.support.scene import ISSUER, START, VERIFIER
 
 NOW = to_timestamp(START)

@@ -1,6 +1,6 @@
 """A machine whose uptime the test moves, so that a jump of its clock can hold without a wait."""
 
-from revoc_lib.web import steady_clock
+from portal_kit.storage import steady_clock
 from tests.support.scene import START
 
 

@@ -7,11 +7,12 @@ from urllib.parse import urlencode
 
 from flask import Flask, request
 
-from revoc_lib import SigningKey, jose
-from revoc_lib.credentials.offers import PRE_AUTHORIZED_GRANT
-from revoc_lib.encoding import from_base64
-from revoc_lib.web.server import serving
-from revoc_lib.web.settings import Site
+from portal_kit.serving.server import serving
+from portal_kit.settings import Site
+from revoc_lib import SigningKey
+from revoc_lib.openid.offers import PRE_AUTHORIZED_GRANT
+from revoc_lib.trust import jose
+from revoc_lib.values.encoding import from_base64
 from tests.support.ports import free_ports
 
 DEGREE = {

@@ -5,8 +5,8 @@ import zlib
 import revoc_lib as daykey
 from revoc_lib.credentials import sd_jwt
 from revoc_lib.credentials.key_binding import bind
-from revoc_lib.encoding import to_base64, to_json, to_timestamp
-from revoc_lib.signer import Signer
+from revoc_lib.trust.signer import Signer
+from revoc_lib.values.encoding import to_base64, to_json, to_timestamp
 from tests.support.scene import START, VERIFIER
 
 OTHER = "https://other.example"

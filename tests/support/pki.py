@@ -9,10 +9,10 @@ from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding
 
+from portal_kit.keys.certifying import existing_signer, private_pem
 from revoc_lib import TrustAnchor
-from revoc_lib.certificates import Chain
-from revoc_lib.revocation_lists import RevocationList
-from revoc_lib.web.certifying import existing_signer, private_pem
+from revoc_lib.trust.certificates import Chain
+from revoc_lib.trust.revocation_lists import RevocationList
 
 LONG_AGO, FAR_OFF = datetime(2020, 1, 1, tzinfo=UTC), datetime(2199, 1, 1, tzinfo=UTC)
 

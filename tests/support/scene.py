@@ -8,10 +8,10 @@ import pytest
 import revoc_lib as daykey
 from revoc_lib.credentials.key_binding import bind
 from revoc_lib.credentials.sd_jwt import SdJwt
-from revoc_lib.encoding import from_base64, from_json
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
 from revoc_lib.holder import credential_of
 from revoc_lib.status.grants import verify_grant
+from revoc_lib.values.encoding import from_base64, from_json
 
 ISSUER = "https://issuer.example"
 VERIFIER = "https://verifier.example"

@@ -17,9 +17,9 @@ import verifier_portal.service
 import wallet_app.app
 import wallet_app.service
 from issuer_portal.actions import offering, publishing, restricting
-from revoc_lib.web.server import serving
-from revoc_lib.web.settings import Site
-from revoc_lib.web.steady_clock import SteadyClock
+from portal_kit.serving.server import serving
+from portal_kit.settings import Site
+from portal_kit.storage.steady_clock import SteadyClock
 from tests.support.ports import free_ports
 from tests.support.scene import START
 from verifier_portal.actions import checking, trusting

@@ -1,8 +1,8 @@
 """Trust in one issuer, for tests that work below the verifier."""
 
 from revoc_lib import Policy, TrustedRoot
-from revoc_lib.verification.fingerprints import known_by
-from revoc_lib.verification.trust import IssuerTrust
+from revoc_lib.trust.fingerprints import known_by
+from revoc_lib.trust.signatories import IssuerTrust
 from tests.support.scene import START
 
 

@@ -7,16 +7,16 @@ from typing import Any
 
 from sqlalchemy import update
 
+from portal_kit.api.verdict_json import verdict_as_json
 from revoc_lib import InputError, RefusedError, SigningKey
 from revoc_lib.credentials.credential import UnverifiedCredential
 from revoc_lib.credentials.key_binding import claimed_audience
 from revoc_lib.credentials.sd_jwt import SdJwt
-from revoc_lib.day_lists import format_days
-from revoc_lib.encoding import Fields, from_json
-from revoc_lib.openid4vp.dcql import Query
-from revoc_lib.openid4vp.encryption import decrypt
+from revoc_lib.openid.dcql import Query
+from revoc_lib.openid.encryption import decrypt
 from revoc_lib.status.heads import HEAD_LIFETIME
-from revoc_lib.web.verdict_json import verdict_as_json
+from revoc_lib.values.day_lists import format_days
+from revoc_lib.values.encoding import Fields, from_json
 from verifier_portal.actions import requesting
 from verifier_portal.actions.checking import Check, check
 from verifier_portal.actions.scoping import usual_issuers

@@ -6,11 +6,11 @@ from datetime import UTC, date, timedelta
 
 from sqlalchemy import delete, func, select
 
+from portal_kit.wording.text import clean_text
 from revoc_lib import InputError
-from revoc_lib.day_lists import parse_day, resolve_days
-from revoc_lib.errors import NotFoundError
-from revoc_lib.verification.fetching import MAX_DAYS_READ
-from revoc_lib.web.text import clean_text
+from revoc_lib.values.day_lists import parse_day, resolve_days
+from revoc_lib.values.errors import NotFoundError
+from revoc_lib.verification.fetching.fetcher import MAX_DAYS_READ
 from verifier_portal.actions.scoping import checked_issuers
 from verifier_portal.service import LONGEST_CASE_DAYS, VerifierService
 from verifier_portal.storage.models import CaseRow, DepositRow

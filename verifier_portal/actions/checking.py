@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 from revoc_lib import Policy, TableSource, TrustedIssuer, Verdict, VerifierMemory
-from revoc_lib.addresses import normal_address
-from revoc_lib.days import cover
-from revoc_lib.key_periods import as_of
-from revoc_lib.openid4vp.requests import client_id_of
-from revoc_lib.verification.cache import TableCache
-from revoc_lib.verification.decision import Question
-from revoc_lib.verification.fetching import MAX_CHECK_BYTES
-from revoc_lib.verification.memory import ProcessMemory
-from revoc_lib.verification.policy import as_it_was, narrowed
-from revoc_lib.verification.rations import Rationed
-from revoc_lib.verification.verdict import OUT_OF_DATE, as_it_stands
+from revoc_lib.openid.requests import client_id_of
+from revoc_lib.trust.key_periods import as_of
+from revoc_lib.trust.policy import as_it_was, narrowed
+from revoc_lib.values.addresses import normal_address
+from revoc_lib.values.days import cover
+from revoc_lib.verification.decision.cache import TableCache
+from revoc_lib.verification.decision.steps import Question
+from revoc_lib.verification.decision.verdict import OUT_OF_DATE, as_it_stands
+from revoc_lib.verification.fetching.fetcher import MAX_CHECK_BYTES
+from revoc_lib.verification.fetching.sources import LimitedSource
+from revoc_lib.verification.memory.store import ProcessMemory
 from revoc_lib.verification.verifier import Sources, run_check
 from verifier_portal.actions.conflicts import trust_in
 from verifier_portal.actions.learning import remember
@@ -48,8 +48,8 @@ def _sources(
 
     if service.mirror is not None:
         return Sources(mirrored, NoStatusLists(), service.memory, service.cache)
-    rationed = Rationed(listed.tables, DOWNLOAD_SECONDS, MAX_CHECK_BYTES >> 20)
-    tables, lists = (_NotedSource(s, downloads) for s in (rationed, listed.status_lists))
+    limited = LimitedSource(listed.tables, DOWNLOAD_SECONDS, MAX_CHECK_BYTES >> 20)
+    tables, lists = (_NotedSource(s, downloads) for s in (limited, listed.status_lists))
     return Sources(lambda _: tables, lists, service.memory, service.cache)
 
 

@@ -9,11 +9,11 @@ from itertools import chain, islice
 from sqlalchemy import func, select
 
 from revoc_lib import RefusedError
-from revoc_lib.errors import NotFoundError
-from revoc_lib.verification.conflicts import Conflict, SignedHead
-from revoc_lib.verification.head_files import HeadsFile
-from revoc_lib.verification.trust import IssuerTrust
-from revoc_lib.verification.witness import Witness
+from revoc_lib.trust.signatories import IssuerTrust
+from revoc_lib.values.errors import NotFoundError
+from revoc_lib.verification.decision.conflicts import Conflict, SignedHead
+from revoc_lib.verification.memory.head_files import HeadsFile
+from revoc_lib.verification.memory.witness import Witness
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import ConflictRow
 

@@ -11,11 +11,11 @@ from sqlalchemy.exc import IntegrityError
 
 from revoc_lib import DaykeyError, InputError, RefusedError, Status
 from revoc_lib.credentials.sd_jwt import digest
-from revoc_lib.errors import NotFoundError
 from revoc_lib.qr.files import presentation_in_texts, texts_in_file
 from revoc_lib.qr.frames import Frame
-from revoc_lib.verification.verdict import OUT_OF_DATE, UNKNOWN
-from revoc_lib.verification.witness import conflicting_tables
+from revoc_lib.values.errors import NotFoundError
+from revoc_lib.verification.decision.verdict import OUT_OF_DATE, UNKNOWN
+from revoc_lib.verification.memory.witness import conflicting_tables
 from verifier_portal.actions.cases import find_case
 from verifier_portal.actions.checking import check
 from verifier_portal.actions.conflicts import disputed_days

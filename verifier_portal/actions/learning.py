@@ -11,10 +11,10 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from revoc_lib import DaykeyError, TrustedIssuer
-from revoc_lib.connections import parse_networks
-from revoc_lib.discovery import fetch_issuer
-from revoc_lib.key_periods import ALWAYS
-from revoc_lib.verification.learning import MOST_KEPT, learned
+from revoc_lib.net.connections import parse_networks
+from revoc_lib.net.discovery import fetch_issuer
+from revoc_lib.trust.key_periods import ALWAYS
+from revoc_lib.trust.learning import MOST_KEPT, learned
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import AnchorRow, IssuerRow, KeysRow, MirrorRow
 from verifier_portal.storage.trust_list import entry_of, mark_changed

@@ -9,12 +9,12 @@ from threading import Event
 
 from sqlalchemy import select
 
+from portal_kit.wording.display import moment_text
 from revoc_lib import InputError, RefusedError, UnavailableError
 from revoc_lib.status.heads import read_own_head
-from revoc_lib.verification.rations import Rationed
-from revoc_lib.verification.timeliness import has_expired
-from revoc_lib.verification.trust import IssuerTrust
-from revoc_lib.web.display import moment_text
+from revoc_lib.trust.signatories import IssuerTrust
+from revoc_lib.verification.decision.timeliness import has_expired
+from revoc_lib.verification.fetching.sources import LimitedSource
 from verifier_portal.actions.schedule import now_and_every
 from verifier_portal.actions.trusting import trusted
 from verifier_portal.service import VerifierService
@@ -62,7 +62,7 @@ def _rounds(
 
     def one_round(row: IssuerRow) -> list[date]:
         state = states.get(row.identifier) or MirrorRow(issuer=row.identifier, rounds=0)
-        source = Rationed(listed.tables, ROUND_SECONDS, 2 * settings.megabytes, stop)
+        source = LimitedSource(listed.tables, ROUND_SECONDS, 2 * settings.megabytes, stop)
         trust = IssuerTrust.of(listed.policy, row.identifier, service.clock())
         also = left.get(row.identifier, days)
         undone = Round(trust, source, service.memory, settings, state).run(

@@ -4,10 +4,10 @@ from dataclasses import asdict, replace
 from itertools import accumulate
 from typing import Any
 
+from portal_kit.storage.sealed_items import SealedItems
 from revoc_lib import Attachment, DayResult, Kind, Status, Verdict
-from revoc_lib.errors import NotFoundError
 from revoc_lib.status.documents import DayRestriction
-from revoc_lib.web.recent import Recent
+from revoc_lib.values.errors import NotFoundError
 from verifier_portal.actions.checking import Check
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.evidence import Evidence, check_size
@@ -25,8 +25,8 @@ class RecentChecks:
         store, secret = service.database.shared, service.folder.session_key()
         self._memory = service.memory
         sources = (CaseRow.__tablename__, DepositRow.__tablename__)
-        self._results = Recent(store, secret, "result", _MOST, _GONE, sources)
-        self._evidence = Recent(store, secret, "evidence", _MOST, _GONE, sources)
+        self._results = SealedItems(store, secret, "result", _MOST, _GONE, sources)
+        self._evidence = SealedItems(store, secret, "evidence", _MOST, _GONE, sources)
 
     def add(self, owner: str, check: Check) -> str:
         # The tables can be many megabytes, and the page only counts them.

@@ -7,13 +7,17 @@ from datetime import date, timedelta
 
 from sqlalchemy import select, update
 
+from portal_kit.wording.display import restriction_text
 from revoc_lib import DaykeyError, DayResult, Status, Verdict
-from revoc_lib.days import LAST_DAY, day_at, zone_named
 from revoc_lib.status.heads import head_digest, head_path
-from revoc_lib.verification.fetching import LONGEST_EXACT_RUN, TOO_MANY_TABLES, days_to_fetch
-from revoc_lib.verification.verdict import UNKNOWN
-from revoc_lib.verification.witness import DAYS_AT_ONCE, Witness
-from revoc_lib.web.display import restriction_text
+from revoc_lib.values.days import LAST_DAY, day_at, zone_named
+from revoc_lib.verification.decision.verdict import UNKNOWN
+from revoc_lib.verification.fetching.fetcher import (
+    LONGEST_EXACT_RUN,
+    TOO_MANY_TABLES,
+    days_to_fetch,
+)
+from revoc_lib.verification.memory.witness import DAYS_AT_ONCE, Witness
 from verifier_portal.actions.checking import Check, check
 from verifier_portal.actions.conflicts import trust_in
 from verifier_portal.service import VerifierService

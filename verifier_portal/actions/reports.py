@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from portal_kit.wording.day_view import BY_URGENCY
+from portal_kit.wording.display import claim_text, holder_name
+from portal_kit.wording.exports import to_csv
+from portal_kit.wording.text import humanise
 from revoc_lib import Status
-from revoc_lib.day_lists import parse_days
-from revoc_lib.days import day_at, zone_named
-from revoc_lib.verification.verdict import UNKNOWN
-from revoc_lib.web.day_view import BY_URGENCY
-from revoc_lib.web.display import claim_text, holder_name
-from revoc_lib.web.exports import to_csv
-from revoc_lib.web.text import humanise
+from revoc_lib.values.day_lists import parse_days
+from revoc_lib.values.days import day_at, zone_named
+from revoc_lib.verification.decision.verdict import UNKNOWN
 from verifier_portal.storage.models import CaseRow, DepositDayRow, DepositRow
 
 

@@ -8,16 +8,16 @@ from typing import Any
 
 from sqlalchemy import delete, select
 
+from portal_kit.wording.text import clean_text
 from revoc_lib import InputError, SigningKey
-from revoc_lib.addresses import secure_url
 from revoc_lib.credentials.claim_paths import pointer_text
 from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
-from revoc_lib.encoding import to_json, to_timestamp
-from revoc_lib.errors import NotFoundError
-from revoc_lib.openid4vp import requests
-from revoc_lib.openid4vp.dcql import MOST_CLAIMS
-from revoc_lib.openid4vp.encryption import metadata_for
-from revoc_lib.web.text import clean_text
+from revoc_lib.openid import requests
+from revoc_lib.openid.dcql import MOST_CLAIMS
+from revoc_lib.openid.encryption import metadata_for
+from revoc_lib.values.addresses import secure_url
+from revoc_lib.values.encoding import to_json, to_timestamp
+from revoc_lib.values.errors import NotFoundError
 from verifier_portal.actions.cases import checked_days
 from verifier_portal.actions.scoping import checked_issuers
 from verifier_portal.service import VerifierService

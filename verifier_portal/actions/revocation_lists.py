@@ -15,11 +15,11 @@ from revoc_lib import (
     TrustAnchor,
     UnavailableError,
 )
-from revoc_lib.connections import parse_networks
-from revoc_lib.days import CLOCK_SKEW
-from revoc_lib.errors import NotFoundError
-from revoc_lib.revocation_lists import MAX_REVOCATION_LIST_BYTES, dropped_serials
-from revoc_lib.transport import HttpClient
+from revoc_lib.net.connections import parse_networks
+from revoc_lib.net.transport import HttpClient
+from revoc_lib.trust.revocation_lists import MAX_REVOCATION_LIST_BYTES, dropped_serials
+from revoc_lib.values.days import CLOCK_SKEW
+from revoc_lib.values.errors import NotFoundError
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import RevocationListRow
 from verifier_portal.storage.trust_list import mark_changed

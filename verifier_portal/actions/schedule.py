@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Event
 
-from revoc_lib.web.server import repeating
+from portal_kit.serving.server import repeating
 
 _BEAT_SECONDS = 0.5
 

@@ -7,10 +7,10 @@ from datetime import timedelta
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from portal_kit.wording.text import clean_text, humanise
 from revoc_lib import InputError, Scope
-from revoc_lib.errors import NotFoundError
-from revoc_lib.verification.policy import plain_name
-from revoc_lib.web.text import clean_text, humanise
+from revoc_lib.trust.policy import plain_name
+from revoc_lib.values.errors import NotFoundError
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import AnchorRow, IssuerRow
 from verifier_portal.storage.trust_list import mark_changed

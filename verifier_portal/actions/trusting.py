@@ -6,20 +6,16 @@ from dataclasses import dataclass
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from portal_kit.wording.text import humanise
 from revoc_lib import DaykeyError, RefusedError, Scope, TrustAnchor
-from revoc_lib.addresses import normal_address
-from revoc_lib.credentials.configurations import Configuration, read_configuration
-from revoc_lib.credentials.offers import ISSUER_METADATA
-from revoc_lib.discovery import (
-    AuthorityProfile,
-    IssuerProfile,
-    fetch_issuer,
-)
-from revoc_lib.errors import NotFoundError
-from revoc_lib.key_periods import ALWAYS
-from revoc_lib.transport import HttpClient
-from revoc_lib.web.text import humanise
-from revoc_lib.well_known import fetch_document
+from revoc_lib.net.discovery import AuthorityProfile, IssuerProfile, fetch_issuer
+from revoc_lib.net.transport import HttpClient
+from revoc_lib.net.well_known import fetch_document
+from revoc_lib.openid.configurations import Configuration, read_configuration
+from revoc_lib.openid.offers import ISSUER_METADATA
+from revoc_lib.trust.key_periods import ALWAYS
+from revoc_lib.values.addresses import normal_address
+from revoc_lib.values.errors import NotFoundError
 from verifier_portal.actions.learning import keys_changed, locked_keys, take_in
 from verifier_portal.actions.scoping import UNCHANGED, ScopeChoice, first_scope, others_types
 from verifier_portal.service import VerifierService

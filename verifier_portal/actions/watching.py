@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
 
-from revoc_lib.verification.memory import CODE_MARGIN
-from revoc_lib.web.server import repeating
+from portal_kit.serving.server import repeating
+from revoc_lib.verification.memory.store import CODE_MARGIN
 from verifier_portal.actions.cases import delete_expired
 from verifier_portal.actions.learning import LONGEST_WAIT_SECONDS, ask_issuers
 from verifier_portal.actions.mirroring import syncing

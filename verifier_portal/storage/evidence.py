@@ -17,19 +17,19 @@ from revoc_lib import (
     TrustedIssuer,
     TrustedRoot,
     UnavailableError,
-    key_periods,
 )
 from revoc_lib.credentials.credential import TableEntry, UnverifiedCredential
 from revoc_lib.credentials.sd_jwt import SdJwt
-from revoc_lib.day_lists import format_days, parse_days
-from revoc_lib.days import FIRST_DAY
-from revoc_lib.encoding import Fields, read_cbor, to_cbor, to_timestamp
-from revoc_lib.errors import malformed
 from revoc_lib.qr.files import EVIDENCE_MAGIC
-from revoc_lib.verification.head_files import HeadsFile
-from revoc_lib.verification.issuers import Issued
-from revoc_lib.verification.ordinary import STATUS_LIST
-from revoc_lib.verification.policy import entry_for
+from revoc_lib.trust import key_periods
+from revoc_lib.trust.policy import entry_for
+from revoc_lib.values.day_lists import format_days, parse_days
+from revoc_lib.values.days import FIRST_DAY
+from revoc_lib.values.encoding import Fields, read_cbor, to_cbor, to_timestamp
+from revoc_lib.values.errors import malformed
+from revoc_lib.verification.decision.issuers import Issued
+from revoc_lib.verification.decision.ordinary import STATUS_LIST
+from revoc_lib.verification.memory.head_files import HeadsFile
 
 FORMAT_VERSION = 1
 MAX_EVIDENCE_BYTES = 200 * 1024 * 1024

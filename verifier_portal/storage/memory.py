@@ -11,11 +11,11 @@ from typing import Any
 from sqlalchemy import Executable, bindparam, delete, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
+from portal_kit.storage.database import Database
+from portal_kit.storage.folder import Clock
 from revoc_lib import RefusedError
 from revoc_lib.status.heads import head_path, read_own_head
-from revoc_lib.verification.cache import TableCache
-from revoc_lib.web.database import Database
-from revoc_lib.web.folder import Clock
+from revoc_lib.verification.decision.cache import TableCache
 from verifier_portal.storage.models import AcceptedRow, Base, ConflictRow, HeadRow, PartRow
 
 # Every check runs these, and building one costs more than running it.

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 
 from revoc_lib import DaykeyError, RefusedError, TableSource, UnavailableError
-from revoc_lib.days import FIRST_DAY, ONE_DAY, days_between
 from revoc_lib.status import parts
 from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, head_path
 from revoc_lib.status.shape import PartKind
-from revoc_lib.verification.rations import USED_UP, ends_the_series
-from revoc_lib.verification.timeliness import has_expired, require_begun
-from revoc_lib.verification.trust import IssuerTrust
-from revoc_lib.verification.witness import Witness
+from revoc_lib.trust.signatories import IssuerTrust
+from revoc_lib.values.days import FIRST_DAY, ONE_DAY, days_between
+from revoc_lib.verification.decision.timeliness import has_expired, require_begun
+from revoc_lib.verification.fetching.sources import USED_UP, ends_the_series
+from revoc_lib.verification.memory.witness import Witness
 from verifier_portal.storage.memory import Held, StoredMemory
 from verifier_portal.storage.models import MirrorRow
 

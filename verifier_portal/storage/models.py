@@ -8,10 +8,11 @@ from typing import Any, ClassVar
 from sqlalchemy import JSON, BigInteger, ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
-from revoc_lib import KeyPeriod, PublicKey, RevocationList, Scope, TrustAnchor, key_periods
-from revoc_lib.encoding import Fields
-from revoc_lib.revocation_lists import also_revoking
-from revoc_lib.web.database import Moment
+from portal_kit.storage.database import Moment
+from revoc_lib import KeyPeriod, PublicKey, RevocationList, Scope, TrustAnchor
+from revoc_lib.trust import key_periods
+from revoc_lib.trust.revocation_lists import also_revoking
+from revoc_lib.values.encoding import Fields
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 

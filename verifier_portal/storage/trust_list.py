@@ -8,6 +8,7 @@ from threading import Lock
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from portal_kit.storage.database import Database
 from revoc_lib import (
     AuthorityParameters,
     HttpStatusLists,
@@ -16,7 +17,6 @@ from revoc_lib import (
     TrustedIssuer,
     TrustedRoot,
 )
-from revoc_lib.web.database import Database
 from verifier_portal.storage.models import (
     AnchorRow,
     IssuerRow,

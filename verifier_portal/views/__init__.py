@@ -1,6 +1,6 @@
 """The verifier's routes."""
 
-from revoc_lib.web.shell import current_service
+from portal_kit.pages.routes import current_service
 from verifier_portal.service import VerifierService
 
 

@@ -4,19 +4,10 @@ from typing import Any
 
 from flask import request
 
+from portal_kit.api.operations import Api, caller
+from portal_kit.api.schemas import FLAG, MOMENT, TEXT, closed, described, list_of, or_null, record
+from portal_kit.api.verdict_json import VERDICT_SCHEMA, iso, verdict_as_json
 from revoc_lib.qr.files import presentation_in_texts
-from revoc_lib.web.api import Api, caller
-from revoc_lib.web.schemas import (
-    FLAG,
-    MOMENT,
-    TEXT,
-    closed,
-    described,
-    list_of,
-    or_null,
-    record,
-)
-from revoc_lib.web.verdict_json import VERDICT_SCHEMA, iso, verdict_as_json
 from verifier_portal.actions import answers, checking, requesting
 from verifier_portal.storage.models import RequestRow
 from verifier_portal.views import service

@@ -3,12 +3,12 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal_kit.access.sign_in import visitor
+from portal_kit.pages.failures import form_page
+from portal_kit.pages.forms import download, typed, uploads
+from portal_kit.wording.display import count_text
 from revoc_lib import DaykeyError, InputError, RefusedError
-from revoc_lib.day_lists import parse_days
-from revoc_lib.web.display import count_text
-from revoc_lib.web.failures import form_page
-from revoc_lib.web.shell import download, typed, uploads
-from revoc_lib.web.sign_in import visitor
+from revoc_lib.values.day_lists import parse_days
 from verifier_portal.actions import cases, checking, deposits, rechecking, reports, scoping
 from verifier_portal.views import service
 from verifier_portal.views.checks import days_asked, result_page

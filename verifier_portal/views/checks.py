@@ -3,13 +3,13 @@
 from flask import Blueprint, current_app, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal_kit.access.sign_in import visitor
+from portal_kit.pages.failures import form_page
+from portal_kit.pages.forms import download, typed, uploads
 from revoc_lib import DaykeyError, InputError
-from revoc_lib.day_lists import format_days, parse_day
-from revoc_lib.days import FIRST_DAY
 from revoc_lib.qr.files import presentation_in_texts, texts_in_files
-from revoc_lib.web.failures import form_page
-from revoc_lib.web.shell import download, typed, uploads
-from revoc_lib.web.sign_in import visitor
+from revoc_lib.values.day_lists import format_days, parse_day
+from revoc_lib.values.days import FIRST_DAY
 from verifier_portal.actions import cases, checking, trusting
 from verifier_portal.actions.recent_checks import RecentChecks
 from verifier_portal.views import service

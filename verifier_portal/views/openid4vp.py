@@ -3,10 +3,10 @@
 from flask import Response, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal_kit.pages.routes import protocol_blueprint, public
 from revoc_lib import InputError, RefusedError
-from revoc_lib.errors import NotFoundError
-from revoc_lib.openid4vp.requests import REQUEST_TYPE
-from revoc_lib.web.shell import protocol_blueprint, public
+from revoc_lib.openid.requests import REQUEST_TYPE
+from revoc_lib.values.errors import NotFoundError
 from verifier_portal.actions import answers, requesting
 from verifier_portal.views import service
 

@@ -5,11 +5,11 @@ import re
 from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal_kit.access.sign_in import visitor
+from portal_kit.pages.failures import form_page
+from portal_kit.pages.forms import typed
 from revoc_lib import DaykeyError, InputError
-from revoc_lib.day_lists import parse_days
-from revoc_lib.web.failures import form_page
-from revoc_lib.web.shell import typed
-from revoc_lib.web.sign_in import visitor
+from revoc_lib.values.day_lists import parse_days
 from verifier_portal.actions import answers, requesting, scoping, trusting
 from verifier_portal.actions.requesting import Wanted
 from verifier_portal.views import service

@@ -3,9 +3,9 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal_kit.access.sign_in import require_recent_sign_in
+from portal_kit.pages.forms import typed, uploads
 from revoc_lib import DaykeyError, InputError, TrustAnchor
-from revoc_lib.web.shell import typed, uploads
-from revoc_lib.web.sign_in import require_recent_sign_in
 from verifier_portal.actions import revocation_lists
 from verifier_portal.views import service
 from verifier_portal.views.trust import overview

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from flask import request
 
+from portal_kit.pages.forms import typed
 from revoc_lib import InputError, Scope
-from revoc_lib.web.shell import typed
 from verifier_portal.actions.scoping import UNCHANGED, ScopeChoice
 
 

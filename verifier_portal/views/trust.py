@@ -3,12 +3,12 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal_kit.access.sign_in import require_recent_sign_in, visitor
+from portal_kit.pages.failures import form_page
+from portal_kit.pages.forms import download, typed, uploads
+from portal_kit.wording.text import humanise
 from revoc_lib import DaykeyError, InputError, Scope, TrustAnchor
-from revoc_lib.encoding import from_base64, to_base64
-from revoc_lib.web.failures import form_page
-from revoc_lib.web.shell import download, typed, uploads
-from revoc_lib.web.sign_in import require_recent_sign_in, visitor
-from revoc_lib.web.text import humanise
+from revoc_lib.values.encoding import from_base64, to_base64
 from verifier_portal.actions import (
     conflicts,
     learning,

@@ -7,9 +7,9 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 from revoc_lib import HeldCredential, RefusedError, SigningKey, UnavailableError
-from revoc_lib.credentials.configurations import Configuration
-from revoc_lib.credentials.retries import RETRY_SECRET_BYTES
-from revoc_lib.transport import HttpClient
+from revoc_lib.net.transport import HttpClient
+from revoc_lib.openid.configurations import Configuration
+from revoc_lib.openid.retries import RETRY_SECRET_BYTES
 from wallet_app.actions.collecting import CredentialEndpoint
 from wallet_app.actions.offered import (
     LeftOut,

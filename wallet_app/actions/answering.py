@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from datetime import date
 
 from revoc_lib import DaykeyError, InputError, RefusedError
-from revoc_lib.addresses import address_in, secure_url
 from revoc_lib.credentials.claim_paths import Place
-from revoc_lib.day_lists import parse_days
-from revoc_lib.encoding import Fields, quoted
 from revoc_lib.holder import chain_of, credential_of
-from revoc_lib.openid4vp.dcql import CredentialQuery
-from revoc_lib.openid4vp.requests import REQUEST_TYPE, Request, Wish, read_request, request_link
-from revoc_lib.transport import MAX_JSON_BYTES
+from revoc_lib.net.transport import MAX_JSON_BYTES
+from revoc_lib.openid.dcql import CredentialQuery
+from revoc_lib.openid.requests import REQUEST_TYPE, Request, Wish, read_request, request_link
+from revoc_lib.values.addresses import address_in, secure_url
+from revoc_lib.values.day_lists import parse_days
+from revoc_lib.values.encoding import Fields, quoted
 from wallet_app.actions import cards, sharing
 from wallet_app.actions.links import MAX_LINK_CHARS, link_parameters, require_still_there
 from wallet_app.actions.sharing import Plan

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from datetime import date, datetime
 
-from revoc_lib.days import day_at, zone_named
-from revoc_lib.errors import NotFoundError
+from revoc_lib.values.days import day_at, zone_named
+from revoc_lib.values.errors import NotFoundError
 from wallet_app.storage.items import Card, Share
 from wallet_app.storage.vault import Vault
 

@@ -4,14 +4,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from portal_kit.storage.folder import Clock
 from revoc_lib import RefusedError, SigningKey
-from revoc_lib.credentials import proofs
-from revoc_lib.credentials.configurations import OLDER_FORMAT, Configuration
-from revoc_lib.credentials.offers import unsupported_offer
-from revoc_lib.encoding import Fields
-from revoc_lib.errors import malformed
-from revoc_lib.transport import MAX_JSON_BYTES, PLAIN_WORDS, Answer, HttpClient
-from revoc_lib.web.folder import Clock
+from revoc_lib.net.transport import MAX_JSON_BYTES, PLAIN_WORDS, Answer, HttpClient
+from revoc_lib.openid import proofs
+from revoc_lib.openid.configurations import OLDER_FORMAT, Configuration
+from revoc_lib.openid.offers import unsupported_offer
+from revoc_lib.values.encoding import Fields
+from revoc_lib.values.errors import malformed
 from wallet_app.actions.offered import OfferDetails
 
 _ANSWER = "answer of the issuer"

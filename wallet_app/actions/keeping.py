@@ -1,8 +1,8 @@
 """Making a wallet, changing its passphrase, and backing it up."""
 
+from portal_kit.access.passwords import check_strength
 from revoc_lib import RefusedError
-from revoc_lib.encoding import Fields, to_cbor
-from revoc_lib.web.passwords import check_strength
+from revoc_lib.values.encoding import Fields, to_cbor
 from wallet_app.storage import sealing
 from wallet_app.storage.items import Card, Item, Share
 from wallet_app.storage.vault import Vault, Vaults

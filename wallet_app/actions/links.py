@@ -4,8 +4,8 @@ import re
 from urllib.parse import parse_qsl, unquote
 
 from revoc_lib import RefusedError
-from revoc_lib.encoding import quoted
-from revoc_lib.transport import Answer
+from revoc_lib.net.transport import Answer
+from revoc_lib.values.encoding import quoted
 
 MAX_LINK_CHARS = 128_000
 # These hold JSON, an address or a prefixed name, so an escaped start shows a second escaping.

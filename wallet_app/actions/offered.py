@@ -5,15 +5,15 @@ from contextlib import closing
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
+from portal_kit.wording.text import humanise
 from revoc_lib import RefusedError
-from revoc_lib.addresses import address_in
-from revoc_lib.credentials import configurations
-from revoc_lib.credentials.configurations import Configuration
-from revoc_lib.credentials.offers import ISSUER_METADATA, Offer, unsupported_offer
-from revoc_lib.encoding import Fields, one_line
-from revoc_lib.transport import MAX_JSON_BYTES, HttpClient
-from revoc_lib.web.text import humanise
-from revoc_lib.well_known import fetch_document
+from revoc_lib.net.transport import MAX_JSON_BYTES, HttpClient
+from revoc_lib.net.well_known import fetch_document
+from revoc_lib.openid import configurations
+from revoc_lib.openid.configurations import Configuration
+from revoc_lib.openid.offers import ISSUER_METADATA, Offer, unsupported_offer
+from revoc_lib.values.addresses import address_in
+from revoc_lib.values.encoding import Fields, one_line
 from wallet_app.actions.links import link_parameters, require_still_there
 from wallet_app.service import WalletService
 

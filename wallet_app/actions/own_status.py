@@ -16,11 +16,11 @@ from revoc_lib import (
     Verdict,
     Verifier,
 )
-from revoc_lib.discovery import fetch_issuer
 from revoc_lib.holder import chain_of, credential_of, own_trust
-from revoc_lib.verification.issuers import audiences_of
-from revoc_lib.verification.learning import learned
-from revoc_lib.well_known import NO_DOCUMENT
+from revoc_lib.net.discovery import fetch_issuer
+from revoc_lib.net.well_known import NO_DOCUMENT
+from revoc_lib.trust.learning import learned
+from revoc_lib.verification.decision.issuers import audiences_of
 from wallet_app.actions.cards import today_for
 from wallet_app.service import WalletService
 from wallet_app.storage.items import Card

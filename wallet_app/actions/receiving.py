@@ -9,18 +9,18 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from revoc_lib import DaykeyError, HeldCredential, IssuedCredential, PublicKey, RefusedError
-from revoc_lib.addresses import normal_address
-from revoc_lib.connections import Networks
-from revoc_lib.credentials.configurations import Configuration
 from revoc_lib.credentials.credential import Credential, TableEntry, UnverifiedCredential
-from revoc_lib.credentials.offers import SEED_MEMBER
 from revoc_lib.credentials.sd_jwt import SdJwt
-from revoc_lib.discovery import AuthorityProfile, IssuerProfile, fetch_issuer
-from revoc_lib.encoding import Fields, one_line, quoted
-from revoc_lib.errors import UnavailableError, malformed
 from revoc_lib.hibe.parameters import AuthorityParameters
+from revoc_lib.net.connections import Networks
+from revoc_lib.net.discovery import AuthorityProfile, IssuerProfile, fetch_issuer
+from revoc_lib.net.well_known import NO_DOCUMENT
+from revoc_lib.openid.configurations import Configuration
+from revoc_lib.openid.offers import SEED_MEMBER
 from revoc_lib.status.day_values import SEED_BYTES
-from revoc_lib.well_known import NO_DOCUMENT
+from revoc_lib.values.addresses import normal_address
+from revoc_lib.values.encoding import Fields, one_line, quoted
+from revoc_lib.values.errors import UnavailableError, malformed
 from wallet_app.actions.collecting import credential_in
 from wallet_app.storage.items import Collection
 

@@ -4,19 +4,14 @@ import re
 from dataclasses import dataclass
 
 from revoc_lib import DaykeyError, InputError, RefusedError
-from revoc_lib.addresses import address_in
-from revoc_lib.credentials.configurations import Configuration
-from revoc_lib.credentials.offers import (
-    PRE_AUTHORIZED_GRANT,
-    SERVER_METADATA,
-    Offer,
-    unsupported_offer,
-)
-from revoc_lib.credentials.retries import RETRY_METADATA, RETRY_PARAMETER, RETRY_VERSION
-from revoc_lib.encoding import Fields
-from revoc_lib.errors import malformed
-from revoc_lib.transport import HttpClient
-from revoc_lib.well_known import fetch_document
+from revoc_lib.net.transport import HttpClient
+from revoc_lib.net.well_known import fetch_document
+from revoc_lib.openid.configurations import Configuration
+from revoc_lib.openid.offers import PRE_AUTHORIZED_GRANT, SERVER_METADATA, Offer, unsupported_offer
+from revoc_lib.openid.retries import RETRY_METADATA, RETRY_PARAMETER, RETRY_VERSION
+from revoc_lib.values.addresses import address_in
+from revoc_lib.values.encoding import Fields
+from revoc_lib.values.errors import malformed
 
 _ANSWER = "answer of the issuer"
 _GRANTS = "grant_types_supported"

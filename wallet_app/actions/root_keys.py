@@ -8,14 +8,14 @@ from queue import Empty, SimpleQueue
 from threading import Thread
 
 from revoc_lib import DaykeyError, RefusedError, SigningKey, UnavailableError
-from revoc_lib.connections import Networks
-from revoc_lib.credentials.proofs import AUTHORITY_PROOF, make_proof
-from revoc_lib.discovery import AuthorityProfile
-from revoc_lib.encoding import Fields
 from revoc_lib.hibe.keys import RootKey
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
 from revoc_lib.hibe.roster import Roster, Server
-from revoc_lib.transport import HttpClient
+from revoc_lib.net.connections import Networks
+from revoc_lib.net.discovery import AuthorityProfile
+from revoc_lib.net.transport import HttpClient
+from revoc_lib.openid.proofs import AUTHORITY_PROOF, make_proof
+from revoc_lib.values.encoding import Fields
 from wallet_app.storage.items import ServerFault
 
 PATIENCE_SECONDS = 15.0

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 
+from portal_kit.wording.display import moment_text
 from revoc_lib import InputError, to_codes
-from revoc_lib.addresses import normal_address
 from revoc_lib.credentials.claim_paths import Place
-from revoc_lib.errors import NotFoundError
 from revoc_lib.holder import claims_revealed_by, days_to_grant, places_of, present_again
 from revoc_lib.qr.drawing import sheet_pdf, sheet_png
-from revoc_lib.web.display import moment_text
+from revoc_lib.values.addresses import normal_address
+from revoc_lib.values.errors import NotFoundError
 from wallet_app.actions.cards import find_card
 from wallet_app.storage.items import Card, Share
 from wallet_app.storage.vault import Vault

@@ -6,9 +6,9 @@ from datetime import date, datetime
 from typing import Any, ClassVar, Protocol, Self
 
 from revoc_lib import HeldCredential, SigningKey
-from revoc_lib.day_lists import format_days, parse_days
-from revoc_lib.days import FIRST_DAY
-from revoc_lib.encoding import Fields, to_timestamp
+from revoc_lib.values.day_lists import format_days, parse_days
+from revoc_lib.values.days import FIRST_DAY
+from revoc_lib.values.encoding import Fields, to_timestamp
 
 
 class Item(Protocol):

@@ -5,8 +5,8 @@ import secrets
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from revoc_lib.encoding import Fields, label, to_cbor
-from revoc_lib.web.passwords import Stretching
+from portal_kit.access.passwords import Stretching
+from revoc_lib.values.encoding import Fields, label, to_cbor
 
 FORMAT_VERSION = 1
 _NONCE_BYTES = 12

@@ -10,11 +10,11 @@ from typing import TypeVar
 from sqlalchemy import delete, select, update
 from sqlalchemy.exc import IntegrityError, OperationalError
 
+from portal_kit.access.operators import account_name
+from portal_kit.access.passwords import Stretching
+from portal_kit.storage.database import Database
 from revoc_lib import InputError, RefusedError, UnavailableError
-from revoc_lib.encoding import Fields, label, to_cbor
-from revoc_lib.web.database import Database
-from revoc_lib.web.operators import account_name
-from revoc_lib.web.passwords import Stretching
+from revoc_lib.values.encoding import Fields, label, to_cbor
 from wallet_app.storage import sealing
 from wallet_app.storage.items import Card, Item
 from wallet_app.storage.models import ItemRow, WalletRow

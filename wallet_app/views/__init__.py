@@ -2,8 +2,8 @@
 
 from flask import current_app, g
 
-from revoc_lib.web.shell import current_service
-from revoc_lib.web.sign_in import start_session
+from portal_kit.access.sign_in import start_session
+from portal_kit.pages.routes import current_service
 from wallet_app.actions.sessions import Sessions
 from wallet_app.service import WalletService
 from wallet_app.storage.vault import Vault

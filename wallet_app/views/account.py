@@ -3,12 +3,13 @@
 from flask import Blueprint, abort, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal_kit.access.passwords import check_repeated
+from portal_kit.access.sign_in import end_session, to_wanted_page, visitor
+from portal_kit.pages.failures import form_page
+from portal_kit.pages.forms import download, to_start, typed, uploads
+from portal_kit.pages.routes import public
+from portal_kit.wording.display import count_text
 from revoc_lib import DaykeyError
-from revoc_lib.web.display import count_text
-from revoc_lib.web.failures import form_page
-from revoc_lib.web.passwords import check_repeated
-from revoc_lib.web.shell import download, public, to_start, typed, uploads
-from revoc_lib.web.sign_in import end_session, to_wanted_page, visitor
 from wallet_app.actions import keeping
 from wallet_app.storage.vault import Vault
 from wallet_app.views import current_vault, open_session, service, sessions

@@ -3,10 +3,10 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal_kit.pages.failures import form_page
+from portal_kit.pages.forms import typed
 from revoc_lib import DaykeyError, InputError
-from revoc_lib.day_lists import format_days
-from revoc_lib.web.failures import form_page
-from revoc_lib.web.shell import typed
+from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import answering, cards
 from wallet_app.actions.answering import Question
 from wallet_app.views import current_vault, service

@@ -3,10 +3,10 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal_kit.pages.failures import form_page
+from portal_kit.pages.forms import typed, uploads
 from revoc_lib import DaykeyError
 from revoc_lib.qr.files import texts_in_files
-from revoc_lib.web.failures import form_page
-from revoc_lib.web.shell import typed, uploads
 from wallet_app.actions import accepting, cards, offered
 from wallet_app.actions.links import is_request
 from wallet_app.actions.own_status import own_status

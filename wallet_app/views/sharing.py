@@ -5,12 +5,12 @@ from datetime import date, timedelta
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from portal_kit.pages.failures import form_page
+from portal_kit.pages.forms import download, typed
 from revoc_lib import InputError, to_codes
 from revoc_lib.credentials.key_binding import IN_PERSON_LIFETIME
-from revoc_lib.day_lists import format_days, parse_day
-from revoc_lib.days import day_at, days_between, zone_named
-from revoc_lib.web.failures import form_page
-from revoc_lib.web.shell import download, typed
+from revoc_lib.values.day_lists import format_days, parse_day
+from revoc_lib.values.days import day_at, days_between, zone_named
 from wallet_app.actions import cards, sharing
 from wallet_app.storage.items import Card, Share
 from wallet_app.views import current_vault, service

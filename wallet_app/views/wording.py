@@ -1,7 +1,7 @@
 """A wallet's things, in a few words."""
 
-from revoc_lib.web.display import claim_text, days_text
-from revoc_lib.web.text import humanise
+from portal_kit.wording.display import claim_text, days_text
+from portal_kit.wording.text import humanise
 from wallet_app.storage.items import Card, Share
 
 _PERSONAL = ("given_name", "family_name", "birth_date")

@@ -5,20 +5,19 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
 
-from revoc_lib.days import FIRST_DAY, ONE_DAY, days_between
-from revoc_lib.errors import DaykeyError, RefusedError
 from revoc_lib.status import parts
 from revoc_lib.status.heads import HEAD_LIFETIME, MAX_HEAD_BYTES, Head, head_path
 from revoc_lib.status.shape import PartKind
+from revoc_lib.trust.signatories import FIRST_ZONE, LAST_ZONE, IssuerTrust
+from revoc_lib.values.days import FIRST_DAY, ONE_DAY, days_between
+from revoc_lib.values.errors import DaykeyError, RefusedError
 from revoc_lib.verification.audit.comparing import Comparison, without_changes
 from revoc_lib.verification.audit.contents import content_findings, shape_findings
 from revoc_lib.verification.audit.findings import Finding, Findings
-from revoc_lib.verification.conflicts import Conflict, SignedHead
-from revoc_lib.verification.fetching import TableSource
-from revoc_lib.verification.head_files import MAX_HEADS, MAX_HEADS_BYTES
-from revoc_lib.verification.rations import ends_the_series
-from revoc_lib.verification.timeliness import has_expired
-from revoc_lib.verification.trust import FIRST_ZONE, LAST_ZONE, IssuerTrust
+from revoc_lib.verification.decision.conflicts import Conflict, SignedHead
+from revoc_lib.verification.decision.timeliness import has_expired
+from revoc_lib.verification.fetching.sources import TableSource, ends_the_series
+from revoc_lib.verification.memory.head_files import MAX_HEADS, MAX_HEADS_BYTES
 
 MAX_DAYS = 3660
 LONGEST_GAP = 62  # After this many days without a head, the archive is taken to have ended.

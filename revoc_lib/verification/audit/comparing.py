@@ -4,9 +4,9 @@ from collections import defaultdict
 from dataclasses import replace
 from datetime import date
 
-from revoc_lib.days import ONE_DAY
 from revoc_lib.status.heads import Changes
-from revoc_lib.verification.conflicts import Conflict, SignedHead, conflict_between
+from revoc_lib.values.days import ONE_DAY
+from revoc_lib.verification.decision.conflicts import Conflict, SignedHead, conflict_between
 
 
 def without_changes(signed: SignedHead) -> SignedHead:

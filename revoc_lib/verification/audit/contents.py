@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from revoc_lib.errors import RefusedError
 from revoc_lib.status import parts
 from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.shape import MIN_CELLS_IN_PART, MIN_CREDENTIALS_IN_PART, PartKind, Shape
+from revoc_lib.values.errors import RefusedError
 
 _TELLS = "so a request tells the issuer too much about which credential is checked."
 

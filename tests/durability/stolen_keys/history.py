@@ -9,13 +9,13 @@ from sqlalchemy import delete
 from issuer_portal.actions import disowning, offering, publishing, restricting
 from issuer_portal.actions.overview import note_in_audit
 from issuer_portal.service import KEY_CHANGED
+from portal_kit.storage import steady_clock
 from revoc_lib import HeldCredential
-from revoc_lib.web import steady_clock
+from tests.daykey.test_backups import Desk
 from tests.durability import cards
 from tests.durability.model import Model, Order
 from tests.durability.stolen_keys.rules import DAY, LONG_AGO, MINUTE, NEVER, Key, Keys
 from tests.durability.stolen_keys.thief import SECOND, Thief
-from tests.services.test_backups import Desk
 from tests.support.scene import START
 from tests.support.stack import Stack
 from verifier_portal.actions import learning, trusting

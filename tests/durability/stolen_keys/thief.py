@@ -8,13 +8,13 @@ from revoc_lib import HeldCredential, HttpTables, UnavailableError
 from revoc_lib.credentials.credential import IssuedCredential, sign_credential
 from revoc_lib.credentials.status_lists import ListEntry, sign_list
 from revoc_lib.holder import credential_of
-from revoc_lib.key_periods import ALWAYS, KeyPeriod
-from revoc_lib.signer import Signer
 from revoc_lib.status.building import build_parts, seal_changes
 from revoc_lib.status.commitments import commit
 from revoc_lib.status.heads import HEAD_LIFETIME, MAX_SEQUENCE, Head, head_path, read_own_head
 from revoc_lib.status.preparing import Locker, Prepared, prepare_days
 from revoc_lib.status.shape import Shape
+from revoc_lib.trust.key_periods import ALWAYS, KeyPeriod
+from revoc_lib.trust.signer import Signer
 from tests.durability.stolen_keys.rules import DAY, MINUTE, Key, end_of
 
 LIST = "status-lists/0"

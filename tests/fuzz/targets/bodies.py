@@ -10,13 +10,13 @@ import key_authority.service
 import verifier_portal.app
 import verifier_portal.service
 from issuer_portal.actions import issuance, offering
+from portal_kit.settings import Site
 from revoc_lib import RefusedError, SigningKey
-from revoc_lib.credentials import proofs
-from revoc_lib.credentials.offers import PRE_AUTHORIZED_GRANT
-from revoc_lib.credentials.retries import RETRY_PARAMETER, RETRY_SECRET_BYTES
-from revoc_lib.encoding import Fields, to_base64, to_json
-from revoc_lib.openid4vp.encryption import CIPHERS, Recipient
-from revoc_lib.web.settings import Site
+from revoc_lib.openid import proofs
+from revoc_lib.openid.encryption import CIPHERS, Recipient
+from revoc_lib.openid.offers import PRE_AUTHORIZED_GRANT
+from revoc_lib.openid.retries import RETRY_PARAMETER, RETRY_SECRET_BYTES
+from revoc_lib.values.encoding import Fields, to_base64, to_json
 from tests.fuzz.harness import harness
 from tests.fuzz.world import NOW, key_named, scratch
 from verifier_portal.actions import requesting

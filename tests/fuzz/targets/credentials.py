@@ -4,16 +4,17 @@ import json
 import zlib
 from functools import cache
 
+from portal_kit.api.verdict_json import verdict_as_json
+from portal_kit.keys.certifying import PEM
 from revoc_lib import HeldCredential, PublicKey, SigningKey, Status, TrustAnchor
-from revoc_lib.certificates import Chain
-from revoc_lib.credentials import proofs, sd_jwt, status_lists
+from revoc_lib.credentials import sd_jwt, status_lists
 from revoc_lib.credentials.key_binding import bind
 from revoc_lib.credentials.sd_jwt import SdJwt
-from revoc_lib.encoding import Fields, from_base64, to_base64, to_json
-from revoc_lib.jose import Signed
-from revoc_lib.signer import Signer
-from revoc_lib.web.certifying import PEM
-from revoc_lib.web.verdict_json import verdict_as_json
+from revoc_lib.openid import proofs
+from revoc_lib.trust.certificates import Chain
+from revoc_lib.trust.jose import Signed
+from revoc_lib.trust.signer import Signer
+from revoc_lib.values.encoding import Fields, from_base64, to_base64, to_json
 from tests.fuzz.harness import harness, must_pass, text_of
 from tests.fuzz.world import (
     ISSUER,

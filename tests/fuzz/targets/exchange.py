@@ -8,15 +8,16 @@ import pytest
 from joserfc import jwe
 from joserfc.jwk import ECKey
 
-from revoc_lib import DaykeyError, discovery
+from revoc_lib import DaykeyError
 from revoc_lib.credentials import claim_paths
-from revoc_lib.credentials.configurations import issuer_name, read_configuration
-from revoc_lib.credentials.offers import PRE_AUTHORIZED_GRANT, Offer
-from revoc_lib.encoding import Fields, to_base64, to_json, to_timestamp
 from revoc_lib.holder import claims_revealed_by, credential_of
-from revoc_lib.openid4vp import encryption, requests
-from revoc_lib.openid4vp.dcql import Query
-from revoc_lib.transport import Answer, HttpClient
+from revoc_lib.net import discovery
+from revoc_lib.net.transport import Answer, HttpClient
+from revoc_lib.openid import encryption, requests
+from revoc_lib.openid.configurations import issuer_name, read_configuration
+from revoc_lib.openid.dcql import Query
+from revoc_lib.openid.offers import PRE_AUTHORIZED_GRANT, Offer
+from revoc_lib.values.encoding import Fields, to_base64, to_json, to_timestamp
 from tests.fuzz.harness import harness, must_pass, text_of
 from tests.fuzz.world import ISSUER, NOW, VERIFIER, header_of, key_named, signed, world
 from verifier_portal.actions.requesting import Wanted, query_for

@@ -12,9 +12,9 @@ import openpyxl
 
 from issuer_portal.actions.bulk_restrict import COLUMNS
 from issuer_portal.spreadsheets.tables import Upload, table_in
+from portal_kit.wording.exports import to_csv
 from revoc_lib.qr import drawing, frames, packing, scanning
 from revoc_lib.qr.files import read_presentation
-from revoc_lib.web.exports import to_csv
 from tests.fuzz.harness import harness, must_pass, text_of
 from tests.fuzz.mutation import unzipped, zipped
 from tests.fuzz.world import world

@@ -9,15 +9,15 @@ import pytest
 
 import key_authority.service
 import wallet_app.service
+from portal_kit.access.passwords import Stretching
+from portal_kit.settings import Site
+from portal_kit.storage.backups import Manifest, restoring, write_backup
+from portal_kit.storage.folder import ServiceFolder
 from revoc_lib import DaykeyError, HeldCredential
-from revoc_lib.encoding import Fields, to_cbor
 from revoc_lib.status.heads import head_path, read_own_head
-from revoc_lib.verification.fingerprints import known_by
-from revoc_lib.verification.head_files import HeadsFile
-from revoc_lib.web.backups import Manifest, restoring, write_backup
-from revoc_lib.web.folder import ServiceFolder
-from revoc_lib.web.passwords import Stretching
-from revoc_lib.web.settings import Site
+from revoc_lib.trust.fingerprints import known_by
+from revoc_lib.values.encoding import Fields, to_cbor
+from revoc_lib.verification.memory.head_files import HeadsFile
 from tests.fuzz.harness import harness, must_pass
 from tests.fuzz.world import (
     BEFORE,

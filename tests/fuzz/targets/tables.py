@@ -5,10 +5,10 @@ from functools import cache
 
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
+from portal_kit.api.verdict_json import verdict_as_json
 from revoc_lib import Authority, AuthorityParameters
 from revoc_lib.credentials.key_binding import bind, verify_key_binding
 from revoc_lib.credentials.sd_jwt import SdJwt
-from revoc_lib.encoding import Fields, to_cbor, to_json
 from revoc_lib.hibe import cipher
 from revoc_lib.hibe.keys import RootKey
 from revoc_lib.hibe.roster import Roster
@@ -16,8 +16,8 @@ from revoc_lib.hibe.shares import KeyShare, deal
 from revoc_lib.status import cells, documents, heads, parts
 from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.shape import PartKind
-from revoc_lib.verification.conflicts import SignedHead
-from revoc_lib.web.verdict_json import verdict_as_json
+from revoc_lib.values.encoding import Fields, to_cbor, to_json
+from revoc_lib.verification.decision.conflicts import SignedHead
 from tests.fuzz.harness import harness, must_pass
 from tests.fuzz.world import (
     NOW,

@@ -14,16 +14,16 @@ import wallet_app.service
 from daykey.demo.state import DemoFile, DemoState
 from issuer_portal.settings import IssuerSettings, starting_settings
 from issuer_portal.spreadsheets import dates
-from revoc_lib import addresses, encoding
-from revoc_lib.connections import parse_networks
-from revoc_lib.credentials.offers import Offer
-from revoc_lib.day_lists import format_days, parse_days
-from revoc_lib.days import zone_named
-from revoc_lib.web.certifying import PEM, SmallAuthority, existing_signer, private_pem
-from revoc_lib.web.folder import ServiceFolder
-from revoc_lib.web.keyring import Keyring
-from revoc_lib.web.settings import Site, parse_listen
-from revoc_lib.web.text import clean_text
+from portal_kit.keys.certifying import PEM, SmallAuthority, existing_signer, private_pem
+from portal_kit.keys.keyring import Keyring
+from portal_kit.settings import Site, parse_listen
+from portal_kit.storage.folder import ServiceFolder
+from portal_kit.wording.text import clean_text
+from revoc_lib.net.connections import parse_networks
+from revoc_lib.openid.offers import Offer
+from revoc_lib.values import addresses, encoding
+from revoc_lib.values.day_lists import format_days, parse_days
+from revoc_lib.values.days import zone_named
 from tests.fuzz.harness import harness, must_pass, text_of
 from tests.fuzz.world import CLAIMS, ISSUER, NOW, TODAY, repeatable, scratch, world
 from wallet_app.actions.links import MAX_LINK_CHARS, link_parameters

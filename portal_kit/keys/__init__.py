@@ -1,0 +1,1 @@
+"""A service's signing keys and certificates."""

@@ -1,0 +1,1 @@
+"""The Flask app that every service starts from, with its templates and styles."""

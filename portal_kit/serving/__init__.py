@@ -1,0 +1,1 @@
+"""From the socket to the app: servers, workers, proxies, limits and logs."""

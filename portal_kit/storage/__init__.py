@@ -1,0 +1,1 @@
+"""A service's folder and database, and their backups."""

@@ -1,0 +1,83 @@
+"""Values in the words that pages and the command line show."""
+
+import json
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from portal_kit.wording.binary_claims import binary_text
+from portal_kit.wording.text import humanise
+from revoc_lib.status.documents import DayRestriction
+from revoc_lib.values.days import FIRST_DAY, LAST_DAY, runs
+
+STATUS_LABELS = {
+    "valid": "Valid",
+    "revoked": "Revoked",
+    "suspended": "Suspended",
+    "conditioned": "Valid with conditions",
+    "pending": "Still to come",
+    "not_granted": "Not shared",
+    "outside_validity": "Outside validity",
+    "unavailable": "Could not be checked",
+    "not_asked": "Shared, not asked about",
+}
+
+
+def day_text(day: date) -> str:
+    return f"{day.day} {day:%b %Y}"
+
+
+def period_text(first: date, last: date) -> str:
+    return day_text(first) if first == last else f"{day_text(first)} to {day_text(last)}"
+
+
+def validity_text(first: date, last: date) -> str:
+    """Other issuers' credentials may name no start, or no end."""
+    start = "" if first == FIRST_DAY else day_text(first)
+    if last >= LAST_DAY:
+        return f"From {start}, with no end" if start else "With no end"
+    return period_text(first, last) if start else f"Until {day_text(last)}"
+
+
+def days_text(days: Iterable[date], most: int = 6) -> str:
+    periods = [period_text(first, last) for first, last in runs(days)]
+    more = f" and {len(periods) - most} more" if len(periods) > most else ""
+    return ", ".join(periods[:most]) + more
+
+
+def moment_text(moment: datetime, zone: str = "UTC") -> str:
+    local = moment.astimezone(ZoneInfo(zone))
+    return f"{day_text(local)}, {local:%H:%M:%S} {zone}"
+
+
+def count_text(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def claim_text(value: object) -> str:
+    if description := binary_text(value):
+        return description
+    if isinstance(value, dict):
+        return "; ".join(f"{humanise(name)}: {_inner(item)}" for name, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(_inner, value))
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _inner(value: object) -> str:
+    return f"({claim_text(value)})" if isinstance(value, dict | list) else claim_text(value)
+
+
+def holder_name(claims: Mapping[str, Any]) -> str:
+    names = (claims[name] for name in ("given_name", "family_name") if name in claims)
+    return " ".join(map(claim_text, names))
+
+
+def restriction_text(item: DayRestriction) -> str:
+    conditions = [f"{humanise(name)}: {text}" for name, text in item.conditions.items()]
+    words = "; ".join(filter(None, [item.reason, *conditions, item.note]))
+    kind = f"{item.kind}, then lifted" if item.lifted_at else item.kind.value
+    return f"{kind}: {words}" if words else kind

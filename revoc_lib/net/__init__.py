@@ -1,0 +1,1 @@
+"""The library's only network I/O."""

@@ -1,0 +1,1 @@
+"""Keys, signatures and certificates, and who may sign what, and when."""

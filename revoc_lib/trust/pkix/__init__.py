@@ -1,0 +1,1 @@
+"""The rules of RFC 5280, behind `certificates.py` and `revocation_lists.py`."""

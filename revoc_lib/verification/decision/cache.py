@@ -1,0 +1,77 @@
+"""Heads and parts that this process has verified, within a limit on their size."""
+
+from collections import OrderedDict
+from collections.abc import Hashable
+from datetime import date
+from threading import Lock
+from typing import Any
+
+from revoc_lib.status import parts
+from revoc_lib.status.heads import TABLE_HEAD
+from revoc_lib.status.shape import PartKind
+from revoc_lib.trust.signatories import IssuerTrust, key_not_current
+from revoc_lib.verification.decision.conflicts import SignedHead
+from revoc_lib.verification.decision.timeliness import closes_its_day
+
+CACHE_MEGABYTES = 272  # A little more than one check may read.
+_ENTRY_BYTES = 1024
+_OBJECT_BYTES = 48
+
+
+class TableCache:
+    """It saves signatures and hashes. Whether a key may sign is asked anew each time."""
+
+    def __init__(self, megabytes: int = CACHE_MEGABYTES) -> None:
+        self._limit = megabytes << 20
+        self._size = 0
+        self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._lock = Lock()
+
+    def served_head(self, data: bytes, day: date, trust: IssuerTrust) -> SignedHead:
+        """A head that may answer for the day. An ended key answers only for days that it closed."""
+        signed: SignedHead | None = self._get(key := (trust.pinned, data))
+        if signed is None:
+            signed = SignedHead.read(data, trust.issuer.keys)
+            self._put(key, signed, head_weight(signed))
+        if not signed.check(trust) and not closes_its_day(signed.head, trust):
+            raise key_not_current(TABLE_HEAD)
+        return signed.of_day(day)
+
+    def part(self, build: parts.Build, kind: PartKind, index: int) -> bytes | None:
+        data: bytes | None = self._get((build, kind, index))
+        return data
+
+    def verified_content(
+        self, data: bytes, build: parts.Build, kind: PartKind, index: int
+    ) -> bytes:
+        if self.part(build, kind, index) == data:
+            return data[parts.content_start(build) :]
+        content = parts.verified_content(data, build, kind, index)
+        self._put((build, kind, index), data, len(data))
+        return content
+
+    def clear(self) -> None:
+        with self._lock:
+            self._entries.clear()
+            self._size = 0
+
+    def _get(self, key: Hashable) -> Any:
+        with self._lock:
+            if (entry := self._entries.get(key)) is None:
+                return None
+            self._entries.move_to_end(key)
+            return entry[0]
+
+    def _put(self, key: Hashable, value: object, size: int) -> None:
+        with self._lock:
+            if key not in self._entries:
+                self._entries[key] = (value, size + _ENTRY_BYTES)
+                self._size += size + _ENTRY_BYTES
+            while self._size > self._limit:
+                self._size -= self._entries.popitem(last=False)[1][1]
+
+
+def head_weight(signed: SignedHead) -> int:
+    """The memory that a head takes, as it was served and as it is parsed."""
+    changes = signed.head.changes
+    return 2 * len(signed.data) + _OBJECT_BYTES * (len(changes.tags) + len(changes.cells))

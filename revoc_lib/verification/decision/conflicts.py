@@ -1,0 +1,132 @@
+"""Pairs of signed heads that no honest issuer makes. docs/auditing.md has the rules."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from enum import StrEnum
+
+from revoc_lib.status.heads import (
+    MAX_HEAD_BYTES,
+    TABLE_HEAD,
+    Head,
+    decode_head,
+    head_digest,
+    parse_head,
+)
+from revoc_lib.trust.jose import PublicKey
+from revoc_lib.trust.signatories import IssuerTrust, Signatory, key_not_current
+from revoc_lib.values.days import ONE_DAY
+from revoc_lib.values.errors import RefusedError
+
+
+@dataclass(frozen=True)
+class SignedHead:
+    """A head with the key that signed it. Heads are the same if their digests are."""
+
+    head: Head
+    digest: bytes
+    signatory: Signatory
+    data: bytes = field(repr=False)
+
+    @classmethod
+    def read(cls, data: bytes, pinned: Iterable[PublicKey]) -> "SignedHead":
+        """Its signature is right. Only `check` says that it is the issuer's."""
+        if len(data) > MAX_HEAD_BYTES:
+            raise RefusedError("too_large", f"The table head is over {MAX_HEAD_BYTES} bytes.")
+        signed = parse_head(data)
+        head = decode_head(signed.unverified_payload)
+        return cls(head, head_digest(data), Signatory.of(signed, pinned, TABLE_HEAD), data)
+
+    @classmethod
+    def verify(cls, data: bytes, trust: IssuerTrust) -> "SignedHead":
+        signed = cls.read(data, trust.issuer.keys)
+        signed.check(trust)
+        return signed
+
+    def check(self, trust: IssuerTrust) -> bool:
+        """Raise unless the issuer signed it. Returns whether its key is current."""
+        head = self.head
+        is_current = trust.check(self.signatory, head.signed_at, TABLE_HEAD)
+        if head.issuer != trust.issuer.identifier:
+            raise RefusedError("wrong_head", "The table head is that of another issuer.")
+        if not is_current and not trust.reaches(self.signatory, head.signed_at, head.day):
+            raise key_not_current(TABLE_HEAD)
+        return is_current
+
+    def of_day(self, day: date) -> "SignedHead":
+        if self.head.day != day:
+            raise RefusedError("wrong_head", "The table head is that of another day.")
+        return self
+
+
+class Rule(StrEnum):
+    TWO_FINALS = "two_finals"
+    SEQUENCE_REUSED = "sequence_reused"
+    REOPENED = "reopened"
+    TWO_PASTS = "two_pasts"
+    BROKEN_CHAIN = "broken_chain"
+
+
+@dataclass(frozen=True)
+class Conflict:
+    rule: Rule
+    first: SignedHead  # By day, then by sequence number.
+    second: SignedHead
+
+    @property
+    def days(self) -> list[date]:
+        """The days whose tables can no longer be relied on."""
+        day = self.first.head.day
+        before = [day - ONE_DAY] if self.rule is Rule.TWO_PASTS else []
+        return sorted({*before, day, self.second.head.day})
+
+    def days_for(self, trust: IssuerTrust) -> list[date]:
+        """An ended key does not reach another day by taking the number of that day's head."""
+        if self.rule is not Rule.SEQUENCE_REUSED:
+            return self.days
+        pairs = ((self.first.head.day, self.second), (self.second.head.day, self.first))
+        return [
+            day
+            for day, other in pairs
+            if other.check(trust) or trust.reaches(other.signatory, other.head.signed_at, day)
+        ]
+
+    @property
+    def message(self) -> str:
+        day, next_day = self.first.head.day, self.second.head.day
+        what = {
+            Rule.TWO_FINALS: f"two different final heads for {day}",
+            Rule.SEQUENCE_REUSED: f"two different heads numbered {self.first.head.sequence}",
+            Rule.REOPENED: f"another head for {day} after it had closed that day",
+            Rule.TWO_PASTS: f"two heads for {day} that follow different heads of the day before",
+            Rule.BROKEN_CHAIN: f"a final head for {day}, and for {next_day} one that follows "
+            "a different one",
+        }
+        return f"The issuer signed {what[self.rule]}."
+
+
+def conflict_between(one: SignedHead, other: SignedHead) -> Conflict | None:
+    """It rests on the two payloads alone: not on signatures, clocks or the order of arrival."""
+    if one.digest == other.digest or one.head.issuer != other.head.issuer:
+        return None
+    first, second = sorted((one, other), key=lambda s: (s.head.day, s.head.sequence, s.digest))
+    rule = _broken_rule(first.head, first.digest, second.head)
+    return Conflict(rule, first, second) if rule else None
+
+
+def _broken_rule(first: Head, digest: bytes, second: Head) -> Rule | None:
+    is_same_day = first.day == second.day
+    if is_same_day and first.final and second.final:
+        return Rule.TWO_FINALS
+    if first.sequence == second.sequence:
+        return Rule.SEQUENCE_REUSED
+    if is_same_day and first.final:
+        return Rule.REOPENED
+    # An absent `previous` claims nothing: a restored issuer may not know what came before.
+    if second.previous is None:
+        return None
+    if is_same_day and first.previous not in (None, second.previous):
+        return Rule.TWO_PASTS
+    if first.final and second.day == first.day + ONE_DAY and second.previous != digest:
+        return Rule.BROKEN_CHAIN
+    return None

@@ -1,0 +1,1 @@
+"""Getting a check's files from a source that the caller gives."""

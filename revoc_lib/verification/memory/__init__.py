@@ -1,0 +1,1 @@
+"""What a verifier remembers, and holding issuers to it."""

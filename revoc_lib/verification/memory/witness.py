@@ -1,0 +1,144 @@
+"""Holding an issuer to the heads and status lists that it has shown before."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+from revoc_lib.trust.signatories import IssuerTrust
+from revoc_lib.values.days import CLOCK_SKEW, FIRST_DAY, ONE_DAY
+from revoc_lib.values.encoding import to_timestamp
+from revoc_lib.values.errors import RefusedError, UnavailableError
+from revoc_lib.verification.decision.cache import TableCache
+from revoc_lib.verification.decision.conflicts import Conflict, SignedHead, conflict_between
+from revoc_lib.verification.memory.head_files import HeadsFile
+from revoc_lib.verification.memory.store import VerifierMemory
+
+DAYS_AT_ONCE = 32
+_MOST_TRIES = 16
+
+
+def conflicting_tables() -> UnavailableError:
+    return UnavailableError(
+        "conflicting_tables",
+        "The issuer has signed tables for this day that contradict each other, so none of them "
+        "can be relied on. Ask the issuer to explain.",
+    )
+
+
+def _around(day: date) -> tuple[date, date, date]:
+    return day - ONE_DAY, day, day + ONE_DAY
+
+
+@dataclass
+class Witness:
+    """What is remembered counts only if it is signed by a key that is trusted now."""
+
+    trust: IssuerTrust
+    memory: VerifierMemory
+    cache: TableCache
+    disputed: set[date] = field(default_factory=set)
+    _days: Collection[date] = ()
+    _stored: dict[date, bytes] = field(default_factory=dict)
+    _heads: dict[date, SignedHead] = field(default_factory=dict)
+
+    @property
+    def issuer(self) -> str:
+        return self.trust.issuer.identifier
+
+    def hear(self, live: SignedHead) -> None:
+        """Go on with what today's head says of the issuer's earlier keys."""
+        if (trust := self.trust.hearing(live.signatory)).heard != self.trust.heard:
+            self.trust = trust
+            self.recall(self._days)
+
+    def recall(self, days: Collection[date]) -> None:
+        """Turn to these days, of which there should be at most DAYS_AT_ONCE."""
+        self._days, self._stored, self._heads = days, {}, {}
+        self._load({near for day in days for near in _around(day)})
+
+    def kept(self, day: date) -> SignedHead | None:
+        self._require_undisputed(day)
+        return self._heads.get(day)
+
+    def examine(self, data: bytes, day: date) -> SignedHead:
+        """A served head, if it is authentic, in no conflict, and not older than the kept one."""
+        signed = self.cache.served_head(data, day, self.trust)
+        self._compare(signed)
+        kept = self.kept(day)
+        if kept and signed.head.sequence < kept.head.sequence:
+            raise UnavailableError(
+                "stale_tables",
+                "The issuer served older tables than it did before. Try again in a moment.",
+            )
+        return signed
+
+    def keep(self, signed: SignedHead) -> None:
+        day = signed.head.day
+        for _ in range(_MOST_TRIES):
+            kept = self.kept(day)
+            if kept and kept.head.sequence >= signed.head.sequence:
+                return
+            if self.memory.keep_head(self.issuer, day, signed.data, self._stored.get(day)):
+                self._stored[day], self._heads[day] = signed.data, signed
+                return
+            # Another check came first, and what it was shown may differ.
+            self._load(_around(day))
+            self._compare(signed)
+        raise _not_kept()
+
+    def note(self, conflict: Conflict) -> None:
+        """One proof for each day is enough, and bounds what an issuer can make us store."""
+        for day in set(conflict.days_for(self.trust)) - self.disputed:
+            proof = HeadsFile.proving([conflict], self.trust).to_bytes()
+            self.memory.keep_conflict(self.issuer, day, proof)
+            self.disputed.add(day)
+
+    def _load(self, days: Collection[date]) -> None:
+        for day, data in self.memory.heads(self.issuer, days).items():
+            self._stored[day] = data
+            with suppress(RefusedError):
+                self._heads[day] = self.cache.served_head(data, day, self.trust)
+        for day, proof in self.memory.conflicts(self.issuer, days):
+            with suppress(RefusedError):
+                if day in HeadsFile.from_bytes(proof).conflict(self.trust).days_for(self.trust):
+                    self.disputed.add(day)
+        # Two checks may have kept neighbours at the same moment, each unseen by the other.
+        for day, signed in self._heads.items():
+            self._compare_with(signed, day + ONE_DAY)
+
+    def _compare(self, signed: SignedHead) -> None:
+        for day in _around(signed.head.day):
+            self._compare_with(signed, day)
+
+    def _compare_with(self, signed: SignedHead, day: date) -> None:
+        if (kept := self._heads.get(day)) and (conflict := conflict_between(signed, kept)):
+            self.note(conflict)
+
+    def _require_undisputed(self, day: date) -> None:
+        if day in self.disputed:
+            raise conflicting_tables()
+
+
+def require_newest_list(
+    memory: VerifierMemory, issuer: str, uri: str, signed_at: datetime, now: datetime
+) -> None:
+    """A list's time is kept as a head is, so that every `VerifierMemory` can hold it."""
+    name, mark = f"{issuer} {uri}", to_timestamp(signed_at).to_bytes(8)
+    for _ in range(_MOST_TRIES):
+        kept = memory.heads(name, [FIRST_DAY]).get(FIRST_DAY)
+        # One from the future was kept by a wrong clock, and would shut every honest list out.
+        if kept is not None and mark < kept <= to_timestamp(now + CLOCK_SKEW).to_bytes(8):
+            raise UnavailableError(
+                "stale_tables",
+                "The issuer served an older status list than it did before. Try again in a moment.",
+            )
+        if mark == kept or memory.keep_head(name, FIRST_DAY, mark, kept):
+            return
+    raise _not_kept()
+
+
+def _not_kept() -> UnavailableError:
+    return UnavailableError(
+        "storage_failed", "What the issuer signed could not be kept. Try again."
+    )

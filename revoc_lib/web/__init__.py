@@ -1,1 +1,0 @@
-"""What the services share: folder, database set-up, page shell, sign-in, scanner and server."""
