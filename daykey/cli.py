@@ -1,56 +1,48 @@
-"""The `daykey` command: its groups, and how failures become messages and exit statuses."""
+"""The `daykey` command, which loads only what is run."""
 
-import os
-import sqlite3
 import sys
 from importlib import import_module
 
 import click
-from sqlalchemy.exc import DatabaseError
 
-from daykey.commands.common import Run, plain, shared_options
-from revoc_lib import DaykeyError, InputError, RefusedError, UnavailableError
+from daykey.run import Run, shared_options
 
 INTERRUPTED = 130
-_OPTION_FOR = {
-    "date_order": "Add --date-order dmy or --date-order mdy.",
-    "ignore_columns": "If not, add --ignore-columns.",
-    "encoding": "The option is --encoding, as in --encoding cp1250.",
-}
-
-
+# Each command's module, and its line in the list that --help shows without loading any.
 _COMMANDS = {
-    "advance": "demo",
-    "audit": "audit",
-    "backup": "backups",
-    "bench": "bench",
-    "change-key": "keys",
-    "confirm-clock": "clock",
-    "demo": "demo",
-    "init": "services",
-    "issuer": "issuer",
-    "operator": "access",
-    "restore": "backups",
-    "serve": "serving",
-    "token": "access",
-    "verifier": "verifier",
-    "verify": "verifier",
-    "wallet": "answer",
+    "advance": ("demo", "Move the demo's clock N days on."),
+    "audit": ("audit", "Check an issuer's archive, and compare it with others'."),
+    "backup": ("backups", "Save a role's settings, keys, database and local tables."),
+    "bench": ("bench", "Measure publishing, presenting and checking."),
+    "change-key": ("keys", "Sign with a new key from now on."),
+    "confirm-clock": ("clock", "Say that this machine's clock is right."),
+    "demo": ("demo", "Run all four services with sample data."),
+    "init": ("services", "Make the settings and secrets of one real service."),
+    "issuer": ("issuer", "Issue, restrict and publish."),
+    "operator": ("access", "Manage who can sign in to an issuer or a verifier."),
+    "restore": ("backups", "Restore a role into an unused folder."),
+    "serve": ("serving", "Run one real service until it is stopped."),
+    "token": ("access", "Manage the tokens for an issuer's or a verifier's API."),
+    "verifier": ("verifier", "Manage the verifier's trust list and mirror."),
+    "verify": ("verify", "Check a presentation: text, pictures or a PDF."),
+    "wallet": ("answer", "Accept and present credentials."),
 }
 
 
 class _Commands(click.Group):
-    """Loads only the module of the command that is run, so that each starts sooner."""
-
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        module = import_module(f"daykey.commands.{_COMMANDS[cmd_name]}")
+        module = import_module(f"daykey.commands.{_COMMANDS[cmd_name][0]}")
         command: click.Command = getattr(module, cmd_name.replace("-", "_"))
         return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, line) for name, (_, line) in _COMMANDS.items()])
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -66,41 +58,6 @@ def daykey(context: click.Context) -> None:
         context.obj.failure_members = {"accepted": False}
 
 
-def _as_daykey_error(error: Exception) -> DaykeyError:
-    if isinstance(error, DaykeyError):
-        return error
-    if isinstance(error, click.ClickException):
-        return InputError("usage", error.format_message())
-    if isinstance(error, DatabaseError):
-        advice = (
-            "Check the disk, or restore it from a backup."
-            if isinstance(error.orig, sqlite3.Error)
-            else "Check that its server runs, and the address in private/database.url."
-        )
-        return UnavailableError("storage_failed", f"The database failed: {error.orig}. {advice}")
-    if isinstance(error, OSError):
-        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-        return UnavailableError("storage_failed", f"A file cannot be used. {cause}.")
-    if os.environ.get("DAYKEY_DEBUG"):
-        raise error
-    return UnavailableError(
-        "internal_error",
-        f"Daykey has a fault ({type(error).__name__}). Run it with DAYKEY_DEBUG=1 and report it.",
-    )
-
-
-def _report(run: Run, cause: Exception) -> int:
-    error = _as_daykey_error(cause)
-    message = " ".join(filter(None, [error.message, _OPTION_FOR.get(error.field or "")]))
-    if run.as_json:
-        run.report({**run.failure_members, "error": error.code, "message": message})
-    elif isinstance(cause, click.ClickException):
-        cause.show()
-    else:
-        click.echo(f"Error: {plain(message)}", err=True)
-    return 2 if isinstance(error, InputError) else 3 if isinstance(error, RefusedError) else 4
-
-
 def execute(arguments: list[str]) -> int:
     # Looked for early, so that even a usage error is one JSON object.
     run = Run(as_json="--json" in arguments)
@@ -109,7 +66,9 @@ def execute(arguments: list[str]) -> int:
     except click.Abort:
         return INTERRUPTED
     except Exception as error:
-        return _report(run, error)
+        from daykey.failures import report_failure
+
+        return report_failure(run, error)
     return status or 0
 
 

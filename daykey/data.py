@@ -4,14 +4,17 @@ from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from daykey.demo.state import DemoFile
-from issuer_portal.service import Issuer, open_issuer
 from portal_kit.storage.folder import Clock, ServiceFolder
 from portal_kit.storage.steady_clock import DEMO_MARK
 from revoc_lib import InputError
-from verifier_portal.service import VerifierService, open_verifier
-from wallet_app.service import WalletService, open_wallets
+
+if TYPE_CHECKING:  # A command loads only the role that it opens.
+    from issuer_portal.service import Issuer
+    from verifier_portal.service import VerifierService
+    from wallet_app.service import WalletService
 
 ROLES = ("issuer", "wallet", "verifier", "authority")  # In the order of their ports.
 FIRST_PORT = 8400
@@ -39,13 +42,19 @@ class Data:
     def clock(self, role: str) -> Clock:
         return self.demo.now if self.demo_mark(role).exists() else real_time
 
-    def issuer(self) -> closing[Issuer]:
+    def issuer(self) -> closing["Issuer"]:
+        from issuer_portal.service import open_issuer
+
         return closing(open_issuer(self.folder("issuer").path, self.clock("issuer")))
 
-    def wallets(self) -> closing[WalletService]:
+    def wallets(self) -> closing["WalletService"]:
+        from wallet_app.service import open_wallets
+
         return closing(open_wallets(self.folder("wallet").path, self.clock("wallet")))
 
-    def verifier(self) -> closing[VerifierService]:
+    def verifier(self) -> closing["VerifierService"]:
+        from verifier_portal.service import open_verifier
+
         return closing(open_verifier(self.folder("verifier").path, self.clock("verifier")))
 
     def require_real(self, role: str) -> None:

@@ -21,8 +21,8 @@ from issuer_portal.service import Issuer
 from key_authority.service import open_authority
 from portal_kit.api import health
 from portal_kit.keys.keyring import Keyring
+from portal_kit.serving.background import repeating
 from portal_kit.serving.logs import log_to_standard_error
-from portal_kit.serving.server import repeating
 from portal_kit.settings import Site
 from portal_kit.storage.database import Database
 from revoc_lib import InputError

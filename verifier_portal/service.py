@@ -12,7 +12,7 @@ from portal_kit.settings import SettingsTable, Site
 from portal_kit.storage.database import Database
 from portal_kit.storage.folder import Clock, ServiceFolder
 from portal_kit.storage.steady_clock import SteadyClock
-from revoc_lib.net.connections import parse_networks
+from revoc_lib.net.private_networks import parse_networks
 from revoc_lib.verification.decision.cache import CACHE_MEGABYTES, TableCache
 from verifier_portal.storage.memory import StoredMemory
 from verifier_portal.storage.mirror import MirrorSettings

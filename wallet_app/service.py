@@ -9,7 +9,7 @@ from portal_kit.settings import Site
 from portal_kit.storage.database import Database
 from portal_kit.storage.folder import Clock, ServiceFolder
 from revoc_lib import TrustAnchor
-from revoc_lib.net.connections import Networks, parse_networks
+from revoc_lib.net.private_networks import Networks, parse_networks
 from revoc_lib.net.transport import HttpClient
 from revoc_lib.values.addresses import normal_address
 from wallet_app.storage.models import MIGRATIONS

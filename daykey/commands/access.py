@@ -5,7 +5,8 @@ from contextlib import closing, contextmanager
 
 import click
 
-from daykey.commands.common import Run, actor, secret, shared_options, with_run
+from daykey.commands.inputs import actor, secret
+from daykey.run import Run, shared_options, with_run
 from issuer_portal.actions.overview import note_in_audit
 from issuer_portal.service import Issuer
 from portal_kit.access.passwords import check_strength

@@ -6,14 +6,9 @@ from typing import Any
 
 import click
 
-from daykey.commands.common import (
-    OUTPUT_FILE,
-    Run,
-    pairs,
-    plain,
-    with_run,
-)
+from daykey.commands.inputs import OUTPUT_FILE, pairs
 from daykey.commands.wallet import WALLET_NAME, unlocked, usable_file_type, wallet
+from daykey.run import Run, plain, with_run
 from portal_kit.storage.files import write_atomically
 from portal_kit.wording.display import claim_text, days_text
 from revoc_lib.holder import claims_revealed_by

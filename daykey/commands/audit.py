@@ -10,15 +10,8 @@ from urllib.parse import urlsplit
 import click
 
 from daykey.commands.audit_report import report_audit
-from daykey.commands.common import (
-    INPUT_FILE,
-    OUTPUT_FILE,
-    Run,
-    large_file,
-    read_file,
-    require_writable,
-    with_run,
-)
+from daykey.commands.inputs import INPUT_FILE, OUTPUT_FILE, large_file, read_file, require_writable
+from daykey.run import Run, with_run
 from portal_kit.storage.files import PUBLIC, write_atomically
 from revoc_lib import HttpTables, InputError, Policy, RefusedError, TrustAnchor, TrustedRoot
 from revoc_lib.net.discovery import fetch_issuer

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import key_authority.service
-from daykey.commands.common import Run, read_file
+from daykey.commands.inputs import read_file
 from daykey.data import real_time
+from daykey.run import Run
 from portal_kit.settings import Site
 from revoc_lib import InputError, RefusedError, SigningKey
 from revoc_lib.hibe.shares import KeyShare

@@ -11,16 +11,9 @@ import click
 import issuer_portal.storage.models
 import verifier_portal.storage.models
 import wallet_app.storage.models
-from daykey.commands.common import (
-    INPUT_FILE,
-    OUTPUT_FILE,
-    ROLE,
-    Run,
-    actor,
-    require_writable,
-    with_run,
-)
+from daykey.commands.inputs import INPUT_FILE, OUTPUT_FILE, ROLE, actor, require_writable
 from daykey.data import real_time
+from daykey.run import Run, with_run
 from issuer_portal.actions.adopting import Published
 from issuer_portal.actions.restoring import Restored, take_up
 from issuer_portal.service import Issuer, open_issuer

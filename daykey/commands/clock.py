@@ -2,7 +2,8 @@
 
 import click
 
-from daykey.commands.common import Run, actor, with_run
+from daykey.commands.inputs import actor
+from daykey.run import Run, with_run
 from issuer_portal.actions import overview
 from portal_kit.storage.steady_clock import SteadyClock
 from portal_kit.wording.display import moment_text

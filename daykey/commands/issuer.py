@@ -9,19 +9,16 @@ import click
 from rich.console import Console
 from rich.progress import Progress
 
-from daykey.commands.common import (
+from daykey.commands.inputs import (
     INPUT_FILE,
     OUTPUT_FILE,
-    Function,
-    Run,
     actor,
     pairs,
     read_file,
     require_writable,
-    shared_options,
-    with_run,
 )
 from daykey.commands.keys import disown_key, list_keys
+from daykey.run import Function, Run, shared_options, with_run
 from issuer_portal.actions import lookup, offering, publishing, restricting, status_lists
 from issuer_portal.actions.bulk_issue import BulkIssue, offers_csv
 from issuer_portal.actions.bulk_restrict import BulkRestriction

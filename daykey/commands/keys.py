@@ -10,8 +10,9 @@ from urllib.parse import urlsplit
 import click
 
 from daykey.commands.access import STAFFED_ROLE
-from daykey.commands.common import INPUT_FILE, Function, Run, actor, read_file, with_run
+from daykey.commands.inputs import INPUT_FILE, actor, read_file
 from daykey.data import real_time
+from daykey.run import Function, Run, with_run
 from issuer_portal.actions.disowning import OTHER_HOSTS, disown
 from issuer_portal.actions.replacing import ids_to_replace
 from issuer_portal.service import KEY_CHANGED

@@ -13,9 +13,10 @@ import verifier_portal.service
 import wallet_app.service
 from daykey.commands import authorities
 from daykey.commands.access import new_password
-from daykey.commands.common import INPUT_FILE, ROLE, Run, with_run
+from daykey.commands.inputs import INPUT_FILE, ROLE
 from daykey.commands.keys import KeyChoice, key_options
 from daykey.data import FIRST_PORT, ROLES
+from daykey.run import Run, with_run
 from portal_kit.keys.keyring import Keyring
 from portal_kit.serving.server import tls_adapter
 from portal_kit.settings import Site, parse_listen

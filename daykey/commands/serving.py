@@ -9,10 +9,12 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from daykey.commands.common import ROLE, Run, with_run
+from daykey.commands.inputs import ROLE
+from daykey.run import Run, with_run
 from daykey.running import METRICS_FOLDER, Role, opened, run_until_stopped
+from portal_kit.serving.background import repeating
 from portal_kit.serving.logs import log_to_standard_error
-from portal_kit.serving.server import check_port_is_free, repeating, serving
+from portal_kit.serving.server import check_port_is_free, serving
 from portal_kit.serving.workers import serving_in_workers
 from portal_kit.settings import Site
 from revoc_lib import InputError

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from daykey.commands.common import INPUT_FILE, Function, Run, actor, plain, read_file, with_run
+from daykey.commands.inputs import INPUT_FILE, actor, read_file
+from daykey.run import Function, Run, plain, with_run
 from portal_kit.api.verdict_json import iso
 from portal_kit.wording.display import count_text
 from revoc_lib import InputError, TrustAnchor

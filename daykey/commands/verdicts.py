@@ -1,9 +1,10 @@
 """A verdict as JSON, as lines, and as an exit status."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
-from daykey.commands.common import Run
+from daykey.run import Run
 from portal_kit.api.verdict_json import verdict_as_json
 from portal_kit.wording.day_view import headline, spells, status_runs
 from portal_kit.wording.display import (
@@ -27,6 +28,10 @@ def exit_status(verdict: Verdict) -> int:
 def report_verdict(run: Run, verdict: Verdict, *remarks: str, **members: Any) -> int:
     run.report(verdict_as_json(verdict) | members, *_as_lines(verdict), *remarks)
     return exit_status(verdict)
+
+
+def synced_text(moment: datetime | None) -> str:
+    return f"last synced on {moment_text(moment)}" if moment else "not synced yet"
 
 
 def _as_lines(verdict: Verdict) -> Iterator[str]:

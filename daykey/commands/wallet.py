@@ -6,15 +6,9 @@ from pathlib import Path
 
 import click
 
-from daykey.commands.common import (
-    OUTPUT_FILE,
-    Run,
-    require_writable,
-    secret,
-    shared_options,
-    with_run,
-)
+from daykey.commands.inputs import OUTPUT_FILE, require_writable, secret
 from daykey.commands.verdicts import report_verdict
+from daykey.run import Run, shared_options, with_run
 from portal_kit.storage.files import write_atomically
 from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import accepting, cards, keeping, sharing

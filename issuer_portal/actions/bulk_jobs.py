@@ -12,7 +12,7 @@ from issuer_portal.actions.importing import BadRowsError, Line, Outcome
 from issuer_portal.service import Issuer
 from issuer_portal.spreadsheets.tables import Upload
 from issuer_portal.storage.models import CredentialRow
-from portal_kit.serving.server import repeating
+from portal_kit.serving.background import repeating
 from portal_kit.storage.sealed_items import KEPT_SECONDS, SealedItems
 from revoc_lib import DaykeyError, InputError, UnavailableError
 

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from sqlalchemy.exc import OperationalError
 
 from issuer_portal.service import Issuer
-from portal_kit.serving.server import repeating
+from portal_kit.serving.background import repeating
 from revoc_lib import InputError, UnavailableError
 from revoc_lib.status.heads import Head
 from revoc_lib.values.days import LAST_DAY

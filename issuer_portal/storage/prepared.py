@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from datetime import date
 
 from sqlalchemy import ColumnElement, and_, func, select
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from issuer_portal.storage.models import SegmentRow
+from portal_kit.storage.engines import upsertable
 from revoc_lib import UnavailableError
 from revoc_lib.status.cells import LockedDocument
 from revoc_lib.status.day_values import DaySecret
@@ -75,8 +75,7 @@ def save(session: Session, day: date, segment: Span, sequence: int, prepared: Pr
         "documents": to_cbor([[x, d.secret.value, d.version, d.ciphertext] for x, d in documents]),
         "entries": prepared.entries,
     }
-    dialect = sqlite if session.get_bind().dialect.name == "sqlite" else postgresql
-    adding = dialect.insert(SegmentRow).values(key | values)
+    adding = upsertable(session.get_bind(), SegmentRow).values(key | values)
     session.execute(
         adding.on_conflict_do_update(
             index_elements=list(key),

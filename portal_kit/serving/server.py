@@ -1,13 +1,12 @@
-"""The embedded web server, and work that repeats beside it."""
+"""The embedded web server."""
 
 import errno
 import logging
 import socket
 import ssl
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from threading import Event, Thread
+from threading import Thread
 from typing import Any
 from wsgiref.types import WSGIApplication
 
@@ -140,29 +139,4 @@ def serving(app: WSGIApplication, site: Site) -> Iterator[None]:
         yield
     finally:
         server.stop()
-        thread.join()
-
-
-@contextmanager
-def repeating(name: str, seconds: float, work: Callable[[], object]) -> Iterator[None]:
-    """Run the work on a fixed beat. A failure is logged once, and the beat goes on."""
-    stop = Event()
-
-    def loop() -> None:
-        last_failure = None
-        while not stop.wait(seconds - time.monotonic() % seconds):
-            try:
-                work()
-                last_failure = None
-            except Exception as error:
-                if type(error) is not last_failure:
-                    _log.exception("%s failed, and will be tried again", name)
-                last_failure = type(error)
-
-    thread = Thread(target=loop, name=name, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
         thread.join()

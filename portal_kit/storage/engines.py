@@ -1,14 +1,11 @@
 """Connections to either kind of database, and its migration to the newest schema."""
 
+from importlib import import_module
 from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import URL, Connection, Engine, create_engine, event
+from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect
 
 from portal_kit.storage import postgres
 from revoc_lib.values.errors import InputError
@@ -22,6 +19,11 @@ def sqlite_url(path: Path) -> URL:
 
 def is_postgres(bound: Engine | Connection) -> bool:
     return bound.dialect.name == "postgresql"
+
+
+def upsertable(bound: Engine | Connection, table: Any) -> Any:
+    """An INSERT that has `on_conflict_do_update`, from the one dialect that is loaded."""
+    return import_module(f"sqlalchemy.dialects.{bound.dialect.name}").insert(table)
 
 
 def connect(url: str | URL) -> Engine:
@@ -43,6 +45,11 @@ def _set_pragmas(connection: Any, _record: object) -> None:
 
 
 def migrate(engine: Engine, migrations: Path, *, create: bool) -> None:
+    if not create and _is_newest(engine, migrations):
+        return
+    from alembic import command  # It is slow to load, and seldom has work.
+    from alembic.config import Config
+
     config = Config()
     config.set_main_option("path_separator", "newline")
     for option, folder in (
@@ -51,8 +58,6 @@ def migrate(engine: Engine, migrations: Path, *, create: bool) -> None:
     ):
         config.set_main_option(option, str(folder).replace("%", "%%"))
     with _ALEMBIC_LOCK, engine.connect() as connection:
-        if not create and _is_newest(connection, ScriptDirectory.from_config(config)):
-            return
         # One explicit transaction makes the upgrade atomic, and keeps other processes out.
         if is_postgres(engine):
             postgres.lock_until_commit(connection, "migrating")
@@ -65,14 +70,22 @@ def migrate(engine: Engine, migrations: Path, *, create: bool) -> None:
         connection.commit()
 
 
-def _is_newest(connection: Connection, scripts: ScriptDirectory) -> bool:
-    current = MigrationContext.configure(connection).get_current_revision()
-    name = "The PostgreSQL database" if is_postgres(connection) else connection.engine.url.database
+def revisions(migrations: Path) -> list[str]:
+    """Oldest first. Each file's name starts with its revision."""
+    return sorted(path.name[:4] for path in migrations.glob("[0-9][0-9][0-9][0-9]_*.py"))
+
+
+def _is_newest(engine: Engine, migrations: Path) -> bool:
+    current, known = None, revisions(migrations)
+    with engine.connect() as connection:
+        if inspect(connection).has_table("alembic_version"):
+            current = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+    name = "The PostgreSQL database" if is_postgres(engine) else engine.url.database
     if current is None:
         # An empty database in its place would make an issuer forget its revocations.
         raise InputError("damaged_data", f"{name} is empty. Restore it from a backup.")
-    if current not in {script.revision for script in scripts.walk_revisions()}:
+    if current not in known:
         raise InputError(
             "unsupported_version", f"{name} was written by a newer Daykey. Update Daykey."
         )
-    return current == scripts.get_current_head()
+    return bool(current == known[-1])

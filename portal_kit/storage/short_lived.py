@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
-from portal_kit.storage.engines import connect, is_postgres, sqlite_url
+from portal_kit.storage.engines import connect, is_postgres, sqlite_url, upsertable
 from portal_kit.storage.files import PRIVATE
 from portal_kit.storage.scrubbing import Scrubber
 
@@ -83,8 +82,7 @@ class ShortLivedStore:
         return self._upsert(kind, name, first, either)
 
     def _upsert(self, kind: str, name: str, new: dict[str, Any], changed: dict[str, Any]) -> int:
-        insert: Any = postgresql.insert if is_postgres(self._engine) else sqlite.insert
-        statement = insert(TABLE).values(kind=kind, name=name, **new)
+        statement = upsertable(self._engine, TABLE).values(kind=kind, name=name, **new)
         statement = statement.on_conflict_do_update(index_elements=[_C.kind, _C.name], set_=changed)
         with self._engine.connect() as connection:
             return int(connection.execute(statement.returning(_C.hits)).scalar_one())

@@ -1,54 +1,32 @@
-"""Connections that refuse private addresses, and give up on a server that stalls."""
+"""Connections that refuse private addresses, and give up on a server that stalls.
 
+It alone loads requests, which `HttpClient` puts off until its first request.
+"""
+
+import os
 import socket
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from contextvars import ContextVar
-from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
+from http.cookiejar import DefaultCookiePolicy
 from threading import Timer
-from typing import Any, TypeAlias
+from typing import Any
+from urllib.parse import urlsplit
 
+import requests
+import urllib3
 from requests.adapters import HTTPAdapter
 from urllib3 import HTTPConnectionPool, HTTPSConnectionPool
 from urllib3.connection import HTTPConnection, HTTPSConnection
 
-from revoc_lib.values.errors import InputError, RefusedError
+from revoc_lib.net.answers import Answer, HungUpError, unreachable
+from revoc_lib.net.private_networks import Networks, allowed_addresses
+from revoc_lib.values.addresses import is_loopback
+from revoc_lib.values.errors import UnavailableError
+from revoc_lib.verification.fetching.sources import UNREACHABLE
 
-Networks: TypeAlias = Sequence[IPv4Network | IPv6Network]
-
-_NAT64 = IPv6Network("64:ff9b::/96")
-
-
-def parse_networks(texts: Iterable[str]) -> Networks:
-    try:
-        return [ip_network(text) for text in texts]
-    except ValueError as error:
-        raise InputError(
-            "bad_address", f"Write each private network as in 10.1.0.0/16 ({error})."
-        ) from error
-
-
-def is_allowed(text: str, private_networks: Networks) -> bool:
-    address = ip_address(text)
-    if isinstance(address, IPv6Address):  # Several forms carry an IPv4 address inside.
-        translated = IPv4Address(address.packed[12:]) if address in _NAT64 else None
-        address = address.ipv4_mapped or address.sixtofour or translated or address
-    is_special = address.is_multicast or address.is_reserved
-    is_site_local = isinstance(address, IPv6Address) and address.is_site_local
-    is_public = address.is_global and not is_special and not is_site_local
-    return is_public or any(address in network for network in private_networks)
-
-
-def allowed_addresses(host: str, port: int | None, private_networks: Networks) -> list[str]:
-    found = [str(info[4][0]) for info in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)]
-    allowed = [address for address in found if is_allowed(address, private_networks)][:4]
-    if not allowed:
-        raise RefusedError(
-            "private_address",
-            f"{host} is a private address, so it was not contacted. "
-            "Whoever runs this service can allow it in the setting private_networks.",
-        )
-    return allowed
+_CONNECT_SECONDS = 5
+_SILENCE_SECONDS = 20
 
 
 def _connect(host: str, port: int, timeout: Any, private_networks: Networks) -> socket.socket:
@@ -91,7 +69,7 @@ class Deadline:
                 socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
 
 
-def guarded_adapter(private_networks: Networks | None) -> HTTPAdapter:
+def _guarded_adapter(private_networks: Networks | None) -> HTTPAdapter:
     """With None, every address is allowed."""
 
     class Plain(HTTPConnection):
@@ -113,3 +91,73 @@ def guarded_adapter(private_networks: Networks | None) -> HTTPAdapter:
         "https": type("Pool", (HTTPSConnectionPool,), {"ConnectionCls": Secure}),
     }
     return adapter
+
+
+class Session(requests.Session):
+    """Keeps no cookie, and follows no redirect."""
+
+    def __init__(self, private_networks: Networks | None, trusted: Iterable[str]) -> None:
+        super().__init__()
+        self.cookies.set_policy(DefaultCookiePolicy(allowed_domains=[]))
+        self.trust_env = private_networks is None
+        self.verify = os.environ.get("REQUESTS_CA_BUNDLE") or True
+        adapter = _guarded_adapter(private_networks)
+        for scheme in ("http://", "https://"):
+            self.mount(scheme, adapter)
+        unrestricted = _guarded_adapter(None)
+        for address in map(urlsplit, trusted):
+            self.mount(f"{address.scheme}://{address.netloc}/", unrestricted)
+
+    def get_redirect_target(self, resp: requests.Response) -> None:
+        """Even when told not to follow one, requests would read a redirect's body without bound."""
+
+    def answer(
+        self, method: str, url: str, who: str, max_bytes: int, seconds: float, **options: Any
+    ) -> Answer:
+        host = urlsplit(url).hostname or ""
+        slow = UnavailableError(UNREACHABLE, f"{who} answers too slowly. Try again later.")
+        deadline = Deadline(seconds)
+        try:
+            with (
+                deadline,
+                self.request(
+                    method,
+                    url,
+                    stream=True,
+                    allow_redirects=False,
+                    timeout=(_CONNECT_SECONDS, _SILENCE_SECONDS),
+                    proxies={"no_proxy": host} if is_loopback(host) else None,
+                    **options,
+                ) as response,
+            ):
+                body = _read(response, max_bytes, who, deadline)
+        except requests.exceptions.SSLError as error:
+            raise UnavailableError(
+                UNREACHABLE,
+                f"{who} has no TLS certificate that this machine trusts. "
+                "For a private CA, name its file in REQUESTS_CA_BUNDLE.",
+            ) from error
+        except (OSError, urllib3.exceptions.HTTPError) as error:
+            if deadline.has_passed:
+                raise slow from None
+            raise unreachable(
+                who, HungUpError if _is_hang_up(error) else UnavailableError
+            ) from error
+        if deadline.has_passed:  # What has come so far may be cut short.
+            raise slow
+        location = response.headers["Location"] if response.is_redirect else None
+        return Answer(response.status_code, body, location)
+
+
+def _read(response: requests.Response, max_bytes: int, who: str, deadline: Deadline) -> bytes:
+    body = bytearray()
+    while not deadline.has_passed and (chunk := response.raw.read1(65536, decode_content=True)):
+        body += chunk
+        if len(body) > max_bytes:
+            raise UnavailableError("too_large", f"{who} sent more than {max_bytes} bytes.")
+    return bytes(body)
+
+
+def _is_hang_up(error: Exception) -> bool:
+    reasons = error.args if isinstance(error, requests.ConnectionError) else ()
+    return any(isinstance(reason, urllib3.exceptions.ProtocolError) for reason in reasons)

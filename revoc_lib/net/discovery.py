@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.hibe.roster import Roster, wrong_roster
-from revoc_lib.net.connections import Networks
+from revoc_lib.net.private_networks import Networks
 from revoc_lib.net.transport import HttpClient
 from revoc_lib.net.well_known import fetch_document
 from revoc_lib.trust import key_periods

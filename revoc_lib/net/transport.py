@@ -1,65 +1,24 @@
 """HTTP with bounds on size and time, and errors in plain words."""
 
-import codecs
-import os
-import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
-from http.cookiejar import DefaultCookiePolicy
-from typing import Any
-from urllib.parse import urljoin, urlsplit
-
-import requests
-import urllib3
+from threading import Lock
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urljoin
 
 from revoc_lib.credentials import status_lists
-from revoc_lib.net.connections import (
-    Deadline,
-    Networks,
-    allowed_addresses,
-    guarded_adapter,
-    parse_networks,
-)
-from revoc_lib.values.addresses import is_loopback, secure_url, web_url
+from revoc_lib.net.answers import Answer, HungUpError, unreachable
+from revoc_lib.net.private_networks import Networks, allowed_addresses, parse_networks
+from revoc_lib.values.addresses import secure_url, web_url
 from revoc_lib.values.encoding import Fields
 from revoc_lib.values.errors import RefusedError, UnavailableError
-from revoc_lib.verification.fetching.sources import UNREACHABLE
+
+if TYPE_CHECKING:
+    from revoc_lib.net.connections import Session
 
 MAX_JSON_BYTES = 512 * 1024
 TOTAL_SECONDS = 60.0
 _MOST_REDIRECTS = 3
-_CONNECT_SECONDS = 5
-_SILENCE_SECONDS = 20
-
-
-@dataclass(frozen=True)
-class Answer:
-    status: int
-    body: bytes
-    location: str | None
-
-    @property
-    def is_success(self) -> bool:
-        return 200 <= self.status < 300
-
-    @property
-    def is_object(self) -> bool:
-        """Whether it sets out to be a JSON object."""
-        return self.body.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{")
-
-    @property
-    def summary(self) -> str:
-        """For a message about an answer that should have been a JSON object."""
-        if not self.is_success:
-            return f"HTTP {self.status}"
-        is_token = re.match(rb"eyJ[\w-]*\.", self.body)
-        return "a signed or encrypted token, and no JSON" if is_token else "no JSON object"
-
-
-class _Session(requests.Session):
-    def get_redirect_target(self, resp: requests.Response) -> None:
-        """Even when told not to follow one, requests would read a redirect's body without bound."""
 
 
 class HttpClient:
@@ -80,19 +39,20 @@ class HttpClient:
         self.peer = peer
         self._allows_plain_http = allow_plain_http
         self._private_networks = private_networks
-        self._session = session = _Session()
-        session.cookies.set_policy(DefaultCookiePolicy(allowed_domains=[]))
-        session.trust_env = private_networks is None
-        session.verify = os.environ.get("REQUESTS_CA_BUNDLE") or True
-        adapter = guarded_adapter(private_networks)
-        for scheme in ("http://", "https://"):
-            session.mount(scheme, adapter)
-        unrestricted = guarded_adapter(None)
-        for address in map(urlsplit, trusted):
-            session.mount(f"{address.scheme}://{address.netloc}/", unrestricted)
+        self._trusted = list(trusted)
+        self._session: Session | None = None
+        self._lock = Lock()
+
+    def _opened(self) -> "Session":
+        from revoc_lib.net.connections import Session
+
+        with self._lock:
+            self._session = self._session or Session(self._private_networks, self._trusted)
+            return self._session
 
     def close(self) -> None:
-        self._session.close()
+        if self._session is not None:
+            self._session.close()
 
     def require_allowed(self, url: str) -> None:
         """Refuses now, without connecting, an address that would be refused if not `trusted`."""
@@ -101,43 +61,13 @@ class HttpClient:
             try:
                 allowed_addresses(parts.hostname or "", parts.port, self._private_networks)
             except OSError as error:
-                raise _unreachable(f"The {self.peer} at {parts.netloc}") from error
+                raise unreachable(f"The {self.peer} at {parts.netloc}") from error
 
     def request(self, method: str, url: str, max_bytes: int, **options: Any) -> Answer:
         """Follows no redirect."""
         parts = web_url(url) if self._allows_plain_http and method == "GET" else secure_url(url)
         who = f"The {self.peer} at {parts.netloc}"
-        host = parts.hostname or ""
-        slow = UnavailableError(UNREACHABLE, f"{who} answers too slowly. Try again later.")
-        deadline = Deadline(TOTAL_SECONDS)
-        try:
-            with (
-                deadline,
-                self._session.request(
-                    method,
-                    url,
-                    stream=True,
-                    allow_redirects=False,
-                    timeout=(_CONNECT_SECONDS, _SILENCE_SECONDS),
-                    proxies={"no_proxy": host} if is_loopback(host) else None,
-                    **options,
-                ) as response,
-            ):
-                body = _read(response, max_bytes, who, deadline)
-        except requests.exceptions.SSLError as error:
-            raise UnavailableError(
-                UNREACHABLE,
-                f"{who} has no TLS certificate that this machine trusts. "
-                "For a private CA, name its file in REQUESTS_CA_BUNDLE.",
-            ) from error
-        except (OSError, urllib3.exceptions.HTTPError) as error:
-            if deadline.has_passed:
-                raise slow from None
-            raise _unreachable(who) from error
-        if deadline.has_passed:  # What has come so far may be cut short.
-            raise slow
-        location = response.headers["Location"] if response.is_redirect else None
-        return Answer(response.status_code, body, location)
+        return self._opened().answer(method, url, who, max_bytes, TOTAL_SECONDS, **options)
 
     def follow(self, url: str, max_bytes: int, accept: str) -> Answer:
         """A GET that follows a few redirects. Each address meets the same rules as the first."""
@@ -178,12 +108,6 @@ class HttpClient:
         )
 
 
-def _unreachable(who: str) -> UnavailableError:
-    return UnavailableError(
-        UNREACHABLE, f"{who} cannot be reached. Check the connection and try again."
-    )
-
-
 PLAIN_WORDS = {
     "invalid_grant": "The offer is used or expired, or the transaction code is wrong.",
     "invalid_request": "It did not understand the request.",
@@ -200,15 +124,6 @@ PLAIN_WORDS = {
 }
 
 
-def _read(response: requests.Response, max_bytes: int, who: str, deadline: Deadline) -> bytes:
-    body = bytearray()
-    while not deadline.has_passed and (chunk := response.raw.read1(65536, decode_content=True)):
-        body += chunk
-        if len(body) > max_bytes:
-            raise UnavailableError("too_large", f"{who} sent more than {max_bytes} bytes.")
-    return bytes(body)
-
-
 def _body_of(answer: Answer, what: str) -> bytes:
     if answer.status == 404:
         raise UnavailableError(
@@ -220,13 +135,6 @@ def _body_of(answer: Answer, what: str) -> bytes:
             f"The issuer's server answered with HTTP {answer.status}. Try again later.",
         )
     return answer.body
-
-
-def _was_hung_up_on(error: UnavailableError) -> bool:
-    """A server may close a kept connection just as a request goes out on it."""
-    cause = error.__cause__
-    reasons = cause.args if isinstance(cause, requests.ConnectionError) else ()
-    return any(isinstance(reason, urllib3.exceptions.ProtocolError) for reason in reasons)
 
 
 class HttpTables:
@@ -247,9 +155,7 @@ class HttpTables:
     def fetch(self, url: str, max_bytes: int) -> bytes:
         try:
             answer = self._ask(url, max_bytes)
-        except UnavailableError as error:
-            if not _was_hung_up_on(error):
-                raise
+        except HungUpError:
             answer = self._ask(url, max_bytes)
         return _body_of(answer, self._what)
 

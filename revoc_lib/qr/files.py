@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import islice, product
 
+from revoc_lib.qr.file_kinds import is_pdf, picture_format
 from revoc_lib.qr.frames import MAX_FRAMES, Frame, foreign_code, from_codes
-from revoc_lib.qr.scanning import codes_in_pdf, codes_in_picture, is_pdf, is_picture
 from revoc_lib.values.encoding import encoding_by_mark
 from revoc_lib.values.errors import RefusedError
 
@@ -61,11 +61,13 @@ def texts_in_file(data: bytes) -> list[str]:
             "This is an evidence file, which tells of the time it was made. "
             "Repeat its check with: daykey verify FILE --evidence",
         )
-    if not is_picture(data) and not is_pdf(data):
+    if not picture_format(data) and not is_pdf(data):
         if len(data) > _MAX_TEXT_BYTES:
             raise _too_much_text()
         return [decode_text(data)]
-    codes = codes_in_picture(data) if is_picture(data) else codes_in_pdf(data)
+    from revoc_lib.qr.scanning import codes_in_pdf, codes_in_picture  # Text needs no decoder.
+
+    codes = codes_in_picture(data) if picture_format(data) else codes_in_pdf(data)
     if not codes:
         raise RefusedError(
             "no_code",

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BytesIO
 from math import prod, sqrt
-from typing import cast
 
 import pi_heif
 import pypdfium2
@@ -22,6 +21,7 @@ from PIL import (
 )
 
 from revoc_lib.confinement import confined
+from revoc_lib.qr.file_kinds import picture_format
 from revoc_lib.values.errors import DaykeyError, RefusedError
 
 MAX_PIXELS = 52_000_000  # A 50-megapixel phone photo fits.
@@ -34,29 +34,15 @@ _LONGEST_SIDE = 65_000  # The reader of codes takes little more.
 _PAGE_PIXELS = 9_000_000  # A4 at 300 dots an inch.
 _CROWDED = 20
 # Naming the readers keeps strangers' files away from Pillow's rarer ones.
-_READERS: dict[tuple[bytes, ...], type] = {
-    (b"\x89PNG",): PngImagePlugin.PngImageFile,
-    (b"\xff\xd8\xff",): JpegImagePlugin.JpegImageFile,
-    (b"GIF87a", b"GIF89a"): GifImagePlugin.GifImageFile,
-    (b"RIFF",): WebPImagePlugin.WebPImageFile,
-    (b"II*\x00", b"MM\x00*"): TiffImagePlugin.TiffImageFile,
+_READERS: dict[str | None, type] = {
+    "BMP": BmpImagePlugin.BmpImageFile,
+    "GIF": GifImagePlugin.GifImageFile,
+    "HEIF": pi_heif.HeifImageFile,
+    "JPEG": JpegImagePlugin.JpegImageFile,
+    "PNG": PngImagePlugin.PngImageFile,
+    "TIFF": TiffImagePlugin.TiffImageFile,
+    "WEBP": WebPImagePlugin.WebPImageFile,
 }
-
-
-def is_pdf(data: bytes) -> bool:
-    return b"%PDF-" in data[:1024]
-
-
-def is_picture(data: bytes) -> bool:
-    return _reader_for(data) is not None
-
-
-def _reader_for(data: bytes) -> type | None:
-    if data[4:8] == b"ftyp":
-        return cast(type, pi_heif.HeifImageFile)
-    if data[:2] == b"BM" and data[6:10] == bytes(4):
-        return BmpImagePlugin.BmpImageFile
-    return next((reader for magic, reader in _READERS.items() if data.startswith(magic)), None)
 
 
 def _unreadable(kind: str) -> RefusedError:
@@ -95,8 +81,7 @@ def _check_pixels(size: tuple[int, int], most: int, what: str) -> None:
 
 def _open(data: bytes) -> Image.Image:
     """Reads the header only."""
-    reader = _reader_for(data)
-    assert reader is not None
+    reader = _READERS[picture_format(data)]
     with _decoding():
         picture: Image.Image = reader(BytesIO(data))
     most = MAX_WEBP_PIXELS if picture.format == "WEBP" else MAX_PIXELS
@@ -106,7 +91,7 @@ def _open(data: bytes) -> Image.Image:
 
 def codes_in_picture(data: bytes, *, thorough: bool = True) -> list[str]:
     """The texts of the codes. A camera sends many frames, so it need not be `thorough`."""
-    if not is_picture(data):
+    if not picture_format(data):
         raise RefusedError(
             "unreadable_file", "This is not a picture. Use a PNG, JPEG, HEIC or WebP file."
         )
@@ -117,7 +102,7 @@ def codes_in_picture(data: bytes, *, thorough: bool = True) -> list[str]:
 
 def _is_small(data: bytes) -> bool:
     """A camera cannot wait for a process to start. PNG and JPEG need what their headers say."""
-    if len(data) > _SMALL_BYTES or not data.startswith((b"\x89PNG", b"\xff\xd8\xff")):
+    if len(data) > _SMALL_BYTES or picture_format(data) not in ("PNG", "JPEG"):
         return False
     return prod(_open(data).size) <= _SMALL_PIXELS
 

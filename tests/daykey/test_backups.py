@@ -15,7 +15,7 @@ import daykey.data
 from daykey.cli import execute
 from issuer_portal.actions import offering, publishing, restoring, restricting
 from issuer_portal.storage.tables import FolderStore
-from portal_kit.serving.server import repeating
+from portal_kit.serving.background import repeating
 from tests.support.cluster import s3_server
 from tests.support.scene import day, failing
 from tests.support.stack import PASSWORD, PERSON, ROLES, Stack, words

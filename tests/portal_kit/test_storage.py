@@ -7,12 +7,14 @@ from contextlib import closing
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
 
 import issuer_portal.storage.models as issuer
 import verifier_portal.storage.models as verifier
 import wallet_app.storage.models as wallet
 from portal_kit.access.operators import OperatorBase
 from portal_kit.storage.database import Database
+from portal_kit.storage.engines import revisions
 from tests.support.scene import failing
 
 
@@ -27,6 +29,14 @@ def test_migrations_build_what_the_models_describe(models, tmp_path, new_url):
     with closing(database), database.engine.connect() as connection:
         context = MigrationContext.configure(connection, opts={"include_name": has_a_model})
         assert compare_metadata(context, tables) == []
+
+
+@pytest.mark.parametrize("models", [issuer, verifier, wallet], ids=lambda module: module.__name__)
+def test_the_files_names_give_the_migrations_in_order(models):
+    """A database is taken for up to date by these names, without Alembic."""
+    scripts = ScriptDirectory(models.MIGRATIONS, version_locations=[models.MIGRATIONS])
+    newest_first = [script.revision for script in scripts.walk_revisions()]
+    assert revisions(models.MIGRATIONS) == newest_first[::-1]
 
 
 def test_a_missing_or_newer_database_is_not_replaced(tmp_path):

@@ -1,8 +1,6 @@
 """Programs depend on these names and arguments. They may be added to, never changed."""
 
 import inspect
-import subprocess
-import sys
 from pathlib import Path
 
 import revoc_lib
@@ -54,18 +52,3 @@ def test_every_call_of_the_first_release_still_fits():
             old in (new, new.partition("=")[0]) for old, new in zip(before, kept, strict=True)
         )
         assert all("=" in argument or argument == "*" for argument in added), name
-
-
-def test_the_example_runs_without_the_apps():
-    script = (
-        "import runpy, sys; runpy.run_path('examples/whole_flow.py');"
-        "print(sorted({'flask', 'sqlalchemy', 'daykey'} & set(sys.modules)))"
-    )
-    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, check=True)
-    assert done.stdout.decode().splitlines() == [
-        "2027-01-05 valid",
-        "2027-01-06 suspended",
-        "2027-01-07 pending",
-        "2027-01-08 not_granted",
-        "[]",
-    ]

@@ -11,7 +11,7 @@ import pytest
 
 from revoc_lib import UnavailableError
 from revoc_lib.net import transport
-from revoc_lib.net.connections import is_allowed, parse_networks
+from revoc_lib.net.private_networks import is_allowed, parse_networks
 from revoc_lib.net.transport import HttpClient
 from tests.support.scene import failing
 from wallet_app.actions import answering, offered

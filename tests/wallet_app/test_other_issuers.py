@@ -11,7 +11,7 @@ from flask import request
 from daykey.cli import execute
 from revoc_lib import SigningKey
 from revoc_lib.holder import credential_of
-from revoc_lib.net.connections import parse_networks
+from revoc_lib.net.private_networks import parse_networks
 from revoc_lib.openid.offers import PRE_AUTHORIZED_GRANT
 from revoc_lib.values.addresses import normal_address
 from revoc_lib.values.encoding import Fields

@@ -11,8 +11,8 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from revoc_lib import DaykeyError, TrustedIssuer
-from revoc_lib.net.connections import parse_networks
 from revoc_lib.net.discovery import fetch_issuer
+from revoc_lib.net.private_networks import parse_networks
 from revoc_lib.trust.key_periods import ALWAYS
 from revoc_lib.trust.learning import MOST_KEPT, learned
 from verifier_portal.service import VerifierService

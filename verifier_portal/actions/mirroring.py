@@ -9,13 +9,13 @@ from threading import Event
 
 from sqlalchemy import select
 
+from portal_kit.serving.background import now_and_every
 from portal_kit.wording.display import moment_text
 from revoc_lib import InputError, RefusedError, UnavailableError
 from revoc_lib.status.heads import read_own_head
 from revoc_lib.trust.signatories import IssuerTrust
 from revoc_lib.verification.decision.timeliness import has_expired
 from revoc_lib.verification.fetching.sources import LimitedSource
-from verifier_portal.actions.schedule import now_and_every
 from verifier_portal.actions.trusting import trusted
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.mirror import MirrorSettings, Round

@@ -15,7 +15,7 @@ from revoc_lib import (
     TrustAnchor,
     UnavailableError,
 )
-from revoc_lib.net.connections import parse_networks
+from revoc_lib.net.private_networks import parse_networks
 from revoc_lib.net.transport import HttpClient
 from revoc_lib.trust.revocation_lists import MAX_REVOCATION_LIST_BYTES, dropped_serials
 from revoc_lib.values.days import CLOCK_SKEW

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
 
-from portal_kit.serving.server import repeating
+from portal_kit.serving.background import now_and_every, repeating
 from revoc_lib.verification.memory.store import CODE_MARGIN
 from verifier_portal.actions.cases import delete_expired
 from verifier_portal.actions.learning import LONGEST_WAIT_SECONDS, ask_issuers
@@ -13,7 +13,6 @@ from verifier_portal.actions.mirroring import syncing
 from verifier_portal.actions.rechecking import check_deposits
 from verifier_portal.actions.requesting import delete_old_requests
 from verifier_portal.actions.revocation_lists import fetch_lists
-from verifier_portal.actions.schedule import now_and_every
 from verifier_portal.service import VerifierService
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from portal_kit.storage.folder import Clock
 from revoc_lib import RefusedError, SigningKey
-from revoc_lib.net.transport import MAX_JSON_BYTES, PLAIN_WORDS, Answer, HttpClient
+from revoc_lib.net.answers import Answer
+from revoc_lib.net.transport import MAX_JSON_BYTES, PLAIN_WORDS, HttpClient
 from revoc_lib.openid import proofs
 from revoc_lib.openid.configurations import OLDER_FORMAT, Configuration
 from revoc_lib.openid.offers import unsupported_offer

@@ -4,7 +4,7 @@ import re
 from urllib.parse import parse_qsl, unquote
 
 from revoc_lib import RefusedError
-from revoc_lib.net.transport import Answer
+from revoc_lib.net.answers import Answer
 from revoc_lib.values.encoding import quoted
 
 MAX_LINK_CHARS = 128_000

@@ -12,8 +12,8 @@ from revoc_lib import DaykeyError, HeldCredential, IssuedCredential, PublicKey, 
 from revoc_lib.credentials.credential import Credential, TableEntry, UnverifiedCredential
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.hibe.parameters import AuthorityParameters
-from revoc_lib.net.connections import Networks
 from revoc_lib.net.discovery import AuthorityProfile, IssuerProfile, fetch_issuer
+from revoc_lib.net.private_networks import Networks
 from revoc_lib.net.well_known import NO_DOCUMENT
 from revoc_lib.openid.configurations import Configuration
 from revoc_lib.openid.offers import SEED_MEMBER

@@ -11,8 +11,8 @@ from revoc_lib import DaykeyError, RefusedError, SigningKey, UnavailableError
 from revoc_lib.hibe.keys import RootKey
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
 from revoc_lib.hibe.roster import Roster, Server
-from revoc_lib.net.connections import Networks
 from revoc_lib.net.discovery import AuthorityProfile
+from revoc_lib.net.private_networks import Networks
 from revoc_lib.net.transport import HttpClient
 from revoc_lib.openid.proofs import AUTHORITY_PROOF, make_proof
 from revoc_lib.values.encoding import Fields

@@ -1,10 +1,13 @@
 """Heads and parts that this process has verified, within a limit on their size."""
 
-from collections import OrderedDict
 from collections.abc import Hashable
+from contextlib import suppress
 from datetime import date
+from operator import itemgetter
 from threading import Lock
 from typing import Any
+
+from cachetools import LRUCache
 
 from revoc_lib.status import parts
 from revoc_lib.status.heads import TABLE_HEAD
@@ -22,9 +25,9 @@ class TableCache:
     """It saves signatures and hashes. Whether a key may sign is asked anew each time."""
 
     def __init__(self, megabytes: int = CACHE_MEGABYTES) -> None:
-        self._limit = megabytes << 20
-        self._size = 0
-        self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._entries: LRUCache[Hashable, tuple[Any, int]] = LRUCache(
+            megabytes << 20, itemgetter(1)
+        )
         self._lock = Lock()
 
     def served_head(self, data: bytes, day: date, trust: IssuerTrust) -> SignedHead:
@@ -53,22 +56,14 @@ class TableCache:
     def clear(self) -> None:
         with self._lock:
             self._entries.clear()
-            self._size = 0
 
     def _get(self, key: Hashable) -> Any:
         with self._lock:
-            if (entry := self._entries.get(key)) is None:
-                return None
-            self._entries.move_to_end(key)
-            return entry[0]
+            return self._entries.get(key, (None, 0))[0]
 
     def _put(self, key: Hashable, value: object, size: int) -> None:
-        with self._lock:
-            if key not in self._entries:
-                self._entries[key] = (value, size + _ENTRY_BYTES)
-                self._size += size + _ENTRY_BYTES
-            while self._size > self._limit:
-                self._size -= self._entries.popitem(last=False)[1][1]
+        with self._lock, suppress(ValueError):  # It is larger than the whole cache.
+            self._entries[key] = (value, size + _ENTRY_BYTES)
 
 
 def head_weight(signed: SignedHead) -> int:

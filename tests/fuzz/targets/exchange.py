@@ -12,7 +12,8 @@ from revoc_lib import DaykeyError
 from revoc_lib.credentials import claim_paths
 from revoc_lib.holder import claims_revealed_by, credential_of
 from revoc_lib.net import discovery
-from revoc_lib.net.transport import Answer, HttpClient
+from revoc_lib.net.answers import Answer
+from revoc_lib.net.transport import HttpClient
 from revoc_lib.openid import encryption, requests
 from revoc_lib.openid.configurations import issuer_name, read_configuration
 from revoc_lib.openid.dcql import Query

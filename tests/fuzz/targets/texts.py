@@ -19,7 +19,7 @@ from portal_kit.keys.keyring import Keyring
 from portal_kit.settings import Site, parse_listen
 from portal_kit.storage.folder import ServiceFolder
 from portal_kit.wording.text import clean_text
-from revoc_lib.net.connections import parse_networks
+from revoc_lib.net.private_networks import parse_networks
 from revoc_lib.openid.offers import Offer
 from revoc_lib.values import addresses, encoding
 from revoc_lib.values.day_lists import format_days, parse_days

@@ -1,69 +1,22 @@
-"""What every command shares: --data, --json, output, files and secrets."""
+"""What commands read: files, secrets and pairs, and who runs them."""
 
 import getpass
-import json
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Any, BinaryIO, TypeVar
+from typing import BinaryIO
 
 import click
 
-from daykey.data import ROLES, Data
+from daykey.data import ROLES
 from revoc_lib import InputError, RefusedError
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 ROLE = click.argument("role", type=click.Choice(ROLES))
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
-
-
-def _default_data() -> Data:
-    return Data(Path(os.environ.get("DAYKEY_DATA") or "daykey-data").expanduser())
-
-
-@dataclass
-class Run:
-    as_json: bool = False
-    data: Data = field(default_factory=_default_data)
-    failure_members: dict[str, Any] = field(default_factory=dict)
-
-    def report(self, result: Mapping[str, Any], *lines: str) -> None:
-        """The result for programs, or the lines for people."""
-        click.echo(json.dumps(result, default=str) if self.as_json else plain("\n".join(lines)))
-
-
-def plain(text: str) -> str:
-    """Text from a stranger's code must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-
-
-def _set_data(context: click.Context, _: click.Parameter, path: Path | None) -> None:
-    if path is not None:
-        context.obj.data = Data(path)
-
-
-def shared_options(function: Function) -> Function:
-    data = click.option(
-        "--data",
-        type=click.Path(file_okay=False, path_type=Path),
-        callback=_set_data,
-        expose_value=False,
-        help="The data folder. Default: DAYKEY_DATA, or ./daykey-data.",
-    )
-    as_json = click.option(
-        "--json", is_flag=True, expose_value=False, help="Print one JSON object and nothing else."
-    )
-    return data(as_json(function))
-
-
-def with_run(function: Callable[..., Any]) -> Callable[..., Any]:
-    return shared_options(click.pass_obj(function))
 
 
 def actor() -> str:
