@@ -13,16 +13,16 @@ from benchmarks.peers.assertions import DailyAssertions, OnDemandAssertions, Onl
 from benchmarks.peers.lists import RevocationList, StatusList
 from benchmarks.peers.model import Peer
 from benchmarks.results import FILE, MILLION, USUAL_SHARE, Results
-from benchmarks.targets import target_table
+from benchmarks.texts import comparison_text
 from daykey.bench.figures import cpu_of
 from daykey.bench.population import Population
 from daykey.bench.rig import OPTIONS
-from daykey.bench.run import FEW_DAYS, MONTH, YEAR, Plan, filled_bench, machine
+from daykey.bench.run import MONTH, YEAR, Plan, filled_bench, machine
 from daykey.commands.bench import progress, read_share
 from revoc_lib import DaykeyError
 
 SIZES = (10_000, 100_000, MILLION, 10 * MILLION)
-SHARES = (USUAL_SHARE, 0.001, 0.1)
+SHARES = (0.001, USUAL_SHARE, 0.1)
 _LISTS: dict[str, type[Peer]] = {"revocation_list": RevocationList, "status_list": StatusList}
 _ASSERTIONS: dict[str, type[Peer]] = {
     "online_query": OnlineQuery,
@@ -41,9 +41,10 @@ class Comparison:
     say: Callable[[str], None]
 
     def run(self, size: int, shares: Sequence[float]) -> None:
-        """One database serves all shares. Past a million, only bytes and memory are wanted."""
+        """One database serves all shares. Past a million, only the lists are run beside it."""
         in_full = size <= MILLION
-        plans = {share: self._plan(size, share) for share in shares}
+        # Rising, since parts keep their size until a month begins.
+        plans = {share: self._plan(size, share) for share in sorted(shares)}
         days = max(plan.days for plan in plans.values())
         with filled_bench(Population(size, max(shares)), days, self.say, named=in_full) as bench:
             if in_full:
@@ -65,8 +66,9 @@ class Comparison:
     def _plan(self, size: int, share: float) -> Plan:
         if (size, share) == self.headline:
             return self.headline_plan
-        days = min(FEW_DAYS, self.headline_plan.days) if size <= MILLION else 1
-        return Plan(days, long_check_days=0, compare_workers=False)
+        # A batch of one day runs the jobs of a default day, and needs no days prepared before it.
+        default_day = size <= MILLION and share == USUAL_SHARE
+        return Plan(1, long_check_days=0, compare_workers=False, default_day=default_day)
 
 
 @click.command(help=__doc__)
@@ -76,7 +78,7 @@ class Comparison:
     "--headline",
     type=int,
     default=MILLION,
-    help="The size that, at 1%, gets all --days, the long check and the race of workers.",
+    help="The size that, at 1%, gets the batch of --days and the long check.",
 )
 @click.option("--days", type=click.IntRange(1, YEAR), default=MONTH)
 @click.option("--check-days", type=click.IntRange(0, YEAR), default=YEAR)
@@ -104,7 +106,7 @@ def main(
         started = time.perf_counter()
         cpu_seconds, anoncreds = cpu_of(lambda: AnonCreds(Path(folder), registry))
         results.busy |= time.perf_counter() - started > 1.5 * cpu_seconds
-        plan = Plan(days, check_days)
+        plan = Plan(days, check_days, compare_workers=False)
         comparison = Comparison(results, file, anoncreds, (headline, USUAL_SHARE), plan, say)
         try:
             for size in sizes:
@@ -112,7 +114,7 @@ def main(
         except DaykeyError as error:
             raise click.ClickException(error.message) from error
     say(f"Saved in {file}")
-    click.echo(target_table(results))
+    click.echo(comparison_text(results))
 
 
 if __name__ == "__main__":

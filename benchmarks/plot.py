@@ -1,4 +1,4 @@
-"""The headline case as bars."""
+"""How each approach's costs grow with the number of credentials."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,45 +6,62 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.results import NAMES, OWN, Results, case_text
-from daykey.bench.figures import Figures, bytes_text, seconds_text
+from benchmarks.results import NAMES, OWN, Results, default_day_cpu, ticks_cpu
+from benchmarks.texts import Cost
+from daykey.bench.figures import bytes_text, seconds_text
 
-_OWN_COLOUR, _PEER_COLOUR = "#1d5fa8", "#a9b1ba"
-_PANELS: list[tuple[str, str, Callable[[float], str]]] = [
-    ("day_cpu_seconds", "Issuer's CPU a day, without ticks", seconds_text),
-    ("verifier_bytes", "Verifier's bytes (anonymity set)", bytes_text),
-    ("check_seconds", "Time to check", seconds_text),
-    ("delay_seconds", "Longest delay until a change is seen", seconds_text),
+# A colour and a marker, so that lines differ without their colours too.
+_STYLES = {
+    "revocation_list": ("#8c6d31", "v"),
+    "online_query": ("#b07aa1", "x"),
+    "status_list": ("#3f9b6d", "^"),
+    "daily_assertions": ("#d9663d", "D"),
+    "on_demand_assertions": ("#d4a017", "+"),
+    "anoncreds": ("#7b848d", "p"),
+    "check_table": ("#12407a", "o"),
+    "commitment": ("#3c94e0", "s"),
+}
+_PANELS: list[tuple[str, Cost, Callable[[float], str]]] = [
+    ("Issuer's CPU a day", default_day_cpu, seconds_text),
+    ("Issuer's storage a day", lambda figures: figures.day_storage_bytes, bytes_text),
+    ("Fetched for a first check", lambda f: f.verifier_bytes or f.holder_bytes, bytes_text),
 ]
 
 
-def _panel(axes: Axes, case: dict[str, Figures], member: str, text: Callable[[float], str]) -> None:
-    values = [getattr(case[name], member) for name in NAMES]
-    left = min(filter(None, values)) / 3
-    for place, (name, value) in enumerate(zip(NAMES, values, strict=True)):
-        axes.barh(
-            place,
-            value,
-            color=_OWN_COLOUR if name in OWN else _PEER_COLOUR,
-            edgecolor="white",
-            hatch="///" if member in case[name].calculated else None,
+def _panel(axes: Axes, results: Results, cost: Cost, text: Callable[[float], str]) -> None:
+    for name, label in NAMES.items():
+        colour, marker = _STYLES[name]
+        # A logarithmic scale has no place for zero.
+        points = {size: y for size, of in results.growth(name).items() if (y := cost(of))}
+        axes.plot(
+            list(points),
+            list(points.values()),
+            label=label,
+            color=colour,
+            marker=marker,
+            markersize=5,
+            linewidth=2.6 if name in OWN else 1.1,
         )
-        crowd = f" ({case[name].anonymity_set:,})" if member == "verifier_bytes" else ""
-        axes.text(max(value, left) * 1.15, place, text(value) + crowd, va="center", fontsize=9)
-    axes.set_xscale("log")
-    axes.set_xlim(left, max(values) * (max(values) / left) ** 0.4)
-    axes.set_yticks(range(len(NAMES)), list(NAMES.values()))
-    axes.set_ylim(len(NAMES) - 0.4, -0.6)
-    axes.tick_params(which="both", bottom=False, labelbottom=False, left=False)
-    axes.spines[["top", "right", "bottom"]].set_visible(False)
+    sizes = list(results.growth(OWN[0]))
+    axes.set(xscale="log", yscale="log")
+    axes.set_xticks(sizes, [f"{size:,}" for size in sizes], fontsize=9)
+    axes.yaxis.set_major_formatter(lambda value, _: text(value))
+    axes.minorticks_off()
+    axes.grid(axis="y", color="#e4e7ea")
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def draw(results: Results, path: Path) -> None:
-    headline = results.headline()
-    figure = Figure(figsize=(10, 6.4), layout="constrained")
-    for axes, (member, title, text) in zip(figure.subplots(2, 2).flat, _PANELS, strict=True):
-        _panel(axes, results.cases[headline], member, text)
-        axes.set_title(title, loc="left", fontsize=10, fontweight="bold")
-    figure.suptitle(case_text(*headline))
-    figure.supxlabel("Logarithmic scales; shorter is better. Hatched bars are calculated.", size=9)
-    figure.savefig(path, dpi=110)
+    figure = Figure(figsize=(11.5, 5), layout="constrained")
+    panels = figure.subplots(1, len(_PANELS))
+    for axes, (title, cost, text) in zip(panels, _PANELS, strict=True):
+        _panel(axes, results, cost, text)
+        axes.set_title(title, loc="left", fontsize=11, fontweight="bold")
+    ticks = {size: ticks_cpu(figures) for size, figures in results.growth(OWN[0]).items()}
+    label = "Daykey's ticks, on top of either"
+    panels[0].plot(list(ticks), list(ticks.values()), "--", color=_STYLES[OWN[0]][0], label=label)
+    _, share = results.headline()
+    panels[1].set_xlabel(f"Credentials, of which {share * 100:g}% are restricted")
+    lines, labels = panels[0].get_legend_handles_labels()
+    figure.legend(lines, labels, loc="outside lower center", ncols=5, frameon=False)
+    figure.savefig(path, dpi=100)

@@ -40,6 +40,12 @@ class Results:
             raise click.ClickException("No case has every approach yet. Run one up to a million.")
         return max(whole, key=lambda case: (case[1] == USUAL_SHARE, case))
 
+    def growth(self, name: str) -> dict[int, Figures]:
+        """One approach at each size, with the headline's share restricted."""
+        _, wanted = self.headline()
+        cases = sorted(self.cases.items())
+        return {size: of[name] for (size, share), of in cases if share == wanted and name in of}
+
     def save(self, path: Path) -> None:
         cases = [
             {
@@ -66,6 +72,16 @@ class Results:
         }
         pages = {int(size): seconds for size, seconds in stored["pages"].items()}
         return cls(stored["machine"], cases, pages, stored["busy"])
+
+
+def default_day_cpu(figures: Figures) -> float | None:
+    """Without Daykey's ticks. None if it has only a batch of several days, which costs less."""
+    alone = figures.day_cpu_seconds if figures.details.get("days", 1) == 1 else None
+    return figures.details.get("default_day_cpu_seconds", alone)
+
+
+def ticks_cpu(figures: Figures) -> float:
+    return figures.details["idle_ticks_cpu_seconds"]
 
 
 def case_text(size: int, share: float) -> str:

@@ -7,20 +7,23 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
+import click
 import pytest
 
 from benchmarks import page
 from benchmarks.peers.assertions import DailyAssertions
 from benchmarks.peers.lists import StatusList
 from benchmarks.results import FILE, NAMES, OWN, Results
-from benchmarks.targets import target_table
+from benchmarks.texts import comparison_text, headline_text
 from daykey.bench.filling import add_credentials
 from daykey.bench.population import Population, id_of
-from daykey.bench.publishing import publish_days
+from daykey.bench.publishing import publish_as_it_runs, publish_days
 from daykey.bench.rig import OPTIONS, temporary_rig
 from daykey.cli import execute
 from revoc_lib import UnavailableError
@@ -49,6 +52,7 @@ def test_bench_measures_both_options_and_leaves_nothing(tmp_path):
     assert committed["verifier_bytes"] > 120 * CELL_BYTES
     tags = (tagged["verifier_bytes"] - committed["verifier_bytes"]) / TAG_BYTES
     assert round(tags) == 600
+    assert {"default_day_cpu_seconds", "one_worker_seconds"} <= tagged["details"].keys()
 
 
 def test_workers_are_measured_when_the_publisher_starts_them():
@@ -60,39 +64,69 @@ def test_workers_are_measured_when_the_publisher_starts_them():
         assert publish_days(rig, 1, workers=2).worker_peak_bytes > 10_000_000
 
 
+def test_a_default_day_has_default_settings_and_spares_the_next_run_nothing():
+    with temporary_rig() as rig:
+        issuer, before = rig.issuer, rig.issuer.today()
+        publish_as_it_runs(rig)
+        settings = tomllib.loads((rig.issuer_path / "settings.toml").read_text())
+        assert not {"workers", "days_ahead", "job_size"} & settings.keys()
+        assert issuer.ledger.store.head(before).final
+        assert issuer.ledger.latest_public_day() == before + timedelta(days=1)
+        assert issuer.builder.prepared_days() == [issuer.today()]
+
+
 def test_separate_comparisons_join_and_fill_the_page(tmp_path):
-    file, copy = tmp_path / "results.json", Path(shutil.copy(page.PAGE, tmp_path))
+    file = tmp_path / "results.json"
     tiny = ["--headline", 300, "--days", 1, "--check-days", 9, "--registry", 50, "--results", file]
     module("compare", *tiny, "--credentials", 100, "--restricted", "1%")
     printed = module("compare", *tiny, "--credentials", 300, "--restricted", "1%")
-    assert "Check 9 days" in printed
-    assert "its time at 100" in printed
-    assert "not measured" not in printed
+    results = Results.load(file)
+    assert list(results.growth("commitment")) == [100, 300]
 
-    case = Results.load(file).cases[300, 0.01]
+    case = results.cases[300, 0.01]
     crowds = [case[name].anonymity_set for name in NAMES]
     assert crowds == [300, 1, 300, 300, 1, 50, 306, 306]
     for own in (case[option] for option in OWN):
         assert own.details["long_check_bytes"] == pytest.approx(9 * own.verifier_bytes, rel=0.03)
 
-    module("page", "--results", file, "--page", copy)
-    assert printed.strip() in copy.read_text()
+    copies = [Path(shutil.copy(original, tmp_path)) for original in page.PAGES]
+    module("page", "--results", file, *(f"--page={copy}" for copy in copies))
+    manual = "".join(copy.read_text() for copy in copies)
+    assert "At 300 credentials" in printed
+    assert printed.strip() in manual
+    assert "A check of 9 days" in manual
+    assert "| not measured" not in manual
     assert (tmp_path / "images" / "performance.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_manual_shows_the_saved_results():
-    text = page.PAGE.read_text()
-    assert page.filled(text, Results.load(FILE)) == text
+    manual = "".join(path.read_text() for path in page.PAGES)
+    assert page.filled(manual, Results.load(FILE)) == manual
+    assert [manual.count(f"<!-- {name} -->") for name in page.BLOCKS] == [1] * len(page.BLOCKS)
 
 
-@pytest.mark.parametrize(("times", "verdict"), [(5.1, "met"), (4.9, "**missed**")])
-def test_a_target_is_judged_by_its_ratio(times, verdict):
+def test_a_lost_marker_is_named():
+    with pytest.raises(click.ClickException, match="/sizing"):
+        page.filled("<!-- sizing -->\n\nOld figures", Results.load(FILE))
+
+
+@pytest.mark.parametrize(
+    ("details", "cpu", "ratio"),
+    [
+        ({"days": 30, "default_day_cpu_seconds": 20}, "120 s", "3"),
+        ({"days": 1}, "110 s", "2.75"),
+        ({"days": 30}, "not measured", "not measured"),
+    ],
+)
+def test_the_headline_counts_the_ticks_and_never_a_batch(details, cpu, ratio):
     results = Results.load(FILE)
     case = results.cases[results.headline()]
-    seconds = case["anoncreds"].check_seconds / times
-    case["commitment"] = replace(case["commitment"], check_seconds=seconds)
-    (row,) = (line for line in target_table(results).splitlines() if "Check one day" in line)
-    assert row.endswith(f"{times} times as fast: {verdict} |")
+    case["daily_assertions"] = replace(case["daily_assertions"], day_cpu_seconds=40)
+    details = details | {"idle_ticks_cpu_seconds": 100}
+    for option in OWN:
+        case[option] = replace(case[option], day_cpu_seconds=10, details=details)
+    assert f"| Issuer's CPU a day | {cpu} | {cpu} |" in headline_text(results)
+    assert f"ticks included | {ratio} | {ratio} |" in comparison_text(results)
 
 
 def test_a_wrong_answer_ends_the_run():

@@ -11,8 +11,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
 
+from sqlalchemy import delete
+
 from issuer_portal.service import Issuer
-from issuer_portal.storage.models import Method
+from issuer_portal.storage.models import Method, SegmentRow
 from revoc_lib.status.day_values import SEED_BYTES
 from revoc_lib.status.shape import prefix_of
 from revoc_lib.values.encoding import to_base64
@@ -128,6 +130,12 @@ def set_method(issuer: Issuer, method: Method) -> None:
         connection.execute(
             "UPDATE credentials SET method = ? WHERE number >= ?", [method.value, _FIRST_ROW]
         )
+
+
+def drop_prepared_days(issuer: Issuer) -> None:
+    """They would miss the next change in bulk, and spare the next measurement its work."""
+    with issuer.database.session() as session:
+        session.execute(delete(SegmentRow).where(SegmentRow.day > issuer.today()))
 
 
 def count_sharing_prefix(issuer: Issuer, credential_id: str, bits: int) -> int:

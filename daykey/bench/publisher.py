@@ -11,11 +11,14 @@ from contextlib import closing, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from issuer_portal.actions.publishing import prepare_ahead, publish
+from issuer_portal.actions.publishing import prepare_ahead, publish, top_up
 from issuer_portal.service import open_issuer
 
+AS_IT_RUNS = "running"  # In place of a count of days.
 
-def main(folder: Path, now: datetime, days: int) -> None:
+
+def main(folder: Path, now: datetime, batch: int | None) -> None:
+    """With no batch, it is one day of an issuer that has been running."""
     import resource  # Windows has none, and must still be able to import the command.
 
     def usage() -> tuple[resource.struct_rusage, resource.struct_rusage]:
@@ -25,16 +28,24 @@ def main(folder: Path, now: datetime, days: int) -> None:
         )
 
     def cpu_seconds() -> float:
-        """Children count once they have ended, as workers do after each step."""
+        """Children count once they have ended, as workers do when their builder is closed."""
         return sum(used.ru_utime + used.ru_stime for used in usage())
 
+    days = batch or 1
     with closing(open_issuer(folder, lambda: now)) as issuer:
+        if not batch:  # What the days before have left: prepared days, and no workers.
+            publish(issuer)
+            top_up(issuer, issuer.settings.days_ahead)
+            issuer.builder.close()
         started, cpu_before = time.perf_counter(), cpu_seconds()
-        prepare_ahead(issuer, days)
+        if batch:
+            prepare_ahead(issuer, batch)
         for _ in range(days):
             now += timedelta(days=1)
             issuer.steady.confirm()
             publish(issuer)
+        if not batch:
+            top_up(issuer, issuer.settings.days_ahead)
     wall, cpu = time.perf_counter() - started, cpu_seconds() - cpu_before
 
     unit = 1 if sys.platform == "darwin" else 1024
@@ -53,4 +64,8 @@ def main(folder: Path, now: datetime, days: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), datetime.fromisoformat(sys.argv[2]), int(sys.argv[3]))
+    main(
+        Path(sys.argv[1]),
+        datetime.fromisoformat(sys.argv[2]),
+        None if sys.argv[3] == AS_IT_RUNS else int(sys.argv[3]),
+    )

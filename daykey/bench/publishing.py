@@ -11,16 +11,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 
-from daykey.bench import publisher
+from daykey.bench import filling, publisher
 from daykey.bench.checks import status_today
-from daykey.bench.figures import cpu_of, expect
+from daykey.bench.figures import expect
 from daykey.bench.rig import ACTOR, Rig
 from issuer_portal.actions import lookup, restricting
-from issuer_portal.actions.publishing import publish
+from issuer_portal.actions.publishing import publish, top_up
 from revoc_lib import HeldCredential, Status, UnavailableError
 
 _CHANGES = 9
-_IDLE_TICKS = 20
+_IDLE_TICKS = 12
+_PAUSE_SECONDS = 0.1  # Ticks that follow each other at once are a third cheaper than on the beat.
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,24 @@ class DayCost:
 def publish_days(rig: Rig, days: int, workers: int) -> DayCost:
     """Prepare the coming days, then move the clock through them. Returns the mean for a day."""
     rig.change_settings(workers=workers)
+    return _in_a_fresh_process(rig, days, str(days))
+
+
+def publish_as_it_runs(rig: Rig) -> DayCost:
+    """A midnight with default settings: build the prepared day, and prepare the missing one."""
+    rig.change_settings(workers=None)
+    cost = _in_a_fresh_process(rig, 1, publisher.AS_IT_RUNS)
+    issuer = rig.issuer
+    ahead = sum(day > issuer.today() for day in issuer.builder.prepared_days())
+    expect("the count of days prepared", [ahead], issuer.settings.days_ahead)
+    filling.drop_prepared_days(issuer)
+    return cost
+
+
+def _in_a_fresh_process(rig: Rig, days: int, work: str) -> DayCost:
     before = rig.issuer.ledger.store.head(rig.issuer.today())
     assert before is not None
-    arguments = [str(rig.issuer_path), rig.now.isoformat(), str(days)]
+    arguments = [str(rig.issuer_path), rig.now.isoformat(), work]
     with subprocess.Popen(  # noqa: S603
         [sys.executable, "-P", "-m", publisher.__name__, *arguments],
         stdin=subprocess.DEVNULL,
@@ -68,9 +84,14 @@ def stored_today(rig: Rig) -> int:
 
 
 def idle_tick_cpu(rig: Rig) -> float:
+    """Both halves of the beat: signing a head, and finding that no day needs preparing."""
     publish(rig.issuer)
-    seconds, _ = cpu_of(lambda: [publish(rig.issuer) for _ in range(_IDLE_TICKS)])
-    return seconds / _IDLE_TICKS
+    started = time.thread_time()  # The process's time has the web server's waiting in it.
+    for _ in range(_IDLE_TICKS):
+        time.sleep(_PAUSE_SECONDS)
+        publish(rig.issuer)
+        top_up(rig.issuer, 0)
+    return (time.thread_time() - started) / _IDLE_TICKS
 
 
 def tick_seconds(rig: Rig, held: HeldCredential) -> float:

@@ -90,9 +90,10 @@ class Rig:
             SteadyClock(service.folder.private, self.clock).confirm()
 
     def change_settings(self, **values: Any) -> None:
-        """For the next process that opens the issuer."""
+        """For the next process that opens the issuer. None brings back a default."""
         file = self.issuer_path / "settings.toml"
-        file.write_text(tomli_w.dumps(tomllib.loads(file.read_text()) | values))
+        settings = tomllib.loads(file.read_text()) | values
+        file.write_text(tomli_w.dumps({k: v for k, v in settings.items() if v is not None}))
 
     def present(self, held: HeldCredential, days: str = "today") -> str:
         return held.present(to=self.verifier.site.url, days=days, now=self.now, claims=SHOWN)

@@ -25,15 +25,16 @@ from revoc_lib import InputError
 
 MONTH = 30
 YEAR = 365
-FEW_DAYS = 2
+_FEW_DAYS = 2
 _WORKERS = 2
 
 
 @dataclass(frozen=True)
 class Plan:
-    days: int = MONTH
+    days: int = MONTH  # Prepared in one batch.
     long_check_days: int = YEAR  # 0 leaves it out.
     compare_workers: bool = True
+    default_day: bool = True  # It takes two more days of preparing, which are not counted.
 
 
 class Bench:
@@ -76,12 +77,17 @@ class Bench:
             "idle_ticks_cpu_seconds": idle * DAY_SECONDS / TICK_SECONDS,
             "portal_check_seconds": check.portal_seconds,
         }
+        if plan.default_day:
+            say("a day with default settings")
+            details["default_day_cpu_seconds"] = publishing.publish_as_it_runs(rig).cpu_seconds
         if plan.compare_workers:
-            few = min(plan.days, FEW_DAYS)
+            few = min(plan.days, _FEW_DAYS)
             say(f"publishing {plan.days} days on one worker")
             alone = publishing.publish_days(rig, plan.days, 1)
-            say(f"publishing {few} days on one worker, then on two")
-            one, two = (publishing.publish_days(rig, few, workers) for workers in (1, 2))
+            one, two = alone, day
+            if few < plan.days:
+                say(f"publishing {few} days on one worker, then on two")
+                one, two = (publishing.publish_days(rig, few, workers) for workers in (1, 2))
             details |= {
                 "one_worker_seconds": alone.wall_seconds,
                 "two_workers_seconds": day.wall_seconds,

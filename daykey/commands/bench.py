@@ -16,14 +16,15 @@ from daykey.run import Run, with_run
 MAX_CREDENTIALS = 100_000_000
 
 _ROWS = {
-    "day_cpu_seconds": "Publish a day, CPU",
+    "default_day_cpu_seconds": "Publish a day, CPU",
+    "day_cpu_seconds": "  in a batch of {days}",
+    "idle_ticks_cpu_seconds": "A day of ticks, CPU (calculated)",
     "day_storage_bytes": "Tables of a day",
     "one_worker_seconds": "A day on one worker",
     "two_workers_seconds": "A day on two workers",
     "publisher_peak_bytes": "Publisher's peak memory",
     "worker_peak_bytes": "Largest worker's peak memory",
     "tick_seconds": "A tick that shows a restriction",
-    "idle_ticks_cpu_seconds": "A day of ticks, CPU (calculated)",
     "present_seconds": "Present one day",
     "presentation_bytes": "Its presentation",
     "verifier_bytes": "First check, downloaded",
@@ -90,7 +91,7 @@ def _table(options: Mapping[str, Figures], pages: Mapping[str, float]) -> Iterat
     "--days",
     type=click.IntRange(1, YEAR),
     default=MONTH,
-    help=f"Days to prepare, publish and average over. Default: {MONTH}.",
+    help=f"Days to prepare in one batch, and average over. Default: {MONTH}.",
 )
 @click.option(
     "--check-days",

@@ -29,7 +29,7 @@ Run: TypeAlias = Callable[[Job, Calls], list[Any]]  # Gives the results in order
 
 _log = logging.getLogger("daykey")
 _ATTEMPTS = 3
-_IDLE_SECONDS = 600
+_IDLE_SECONDS = 600  # Builds close together share one start, and a quiet issuer frees the memory.
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,7 @@ def _follow_parent() -> None:
 
 def _new_process() -> ProcessPoolExecutor:
     # A pool of one, since a death fails every job in its pool. It starts with its first job.
+    # Forking would save the imports, about 2 s, but is unsafe in a process with threads.
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
 
 

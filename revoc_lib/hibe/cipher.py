@@ -20,7 +20,7 @@ HEADER_BYTES = 2 * G1_BYTES
 OVERHEAD = HEADER_BYTES + 16
 _WORTH_A_TABLE = 16
 _WORTH_WIDE_TABLES = 12_000  # They take 80 MB, and so many encryptions to repay their making.
-_NARROW_BITS, _WIDE_BITS = 8, 12
+_NARROW_BITS, _WIDE_BITS = 8, 12  # 13 bits would save a few percent, for twice the memory.
 _DAYS_WITH_TABLES = 32  # Each takes 1.4 MB.
 _NONCE = bytes(12)  # Each key seals one message.
 
