@@ -195,7 +195,7 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
     described = (folder.private / _AUTHORITY_FILE).read_bytes()
     authority = AuthorityProfile.read(Fields.from_json(described, "authority's description"))
     store = open_store(settings.tables_store or str(path / "tables"))
-    if settings.building.scheduler:
+    if settings.building.dask_scheduler:
         require_dask()
     database = Database(folder.private, MIGRATIONS)
     with database.session() as session:

@@ -4,13 +4,15 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
+from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 from issuer_portal.storage.models import Method
 from portal_kit.settings import SettingsTable, Site
+from portal_kit.shapes import between, like
 from portal_kit.wording.text import clean_text, humanise
 from revoc_lib import InputError
 from revoc_lib.credentials.credential import RESERVED_CLAIMS
@@ -19,14 +21,25 @@ from revoc_lib.values.days import zone_named
 MAX_CLAIMS = 40
 MAX_CLAIM_CHARS = 300
 _NAME = re.compile(r"[a-z][a-z0-9_]{0,63}")
+_SCHEDULER = like("tls://HOST:8786", r"(tcp|tls)://[^/@\s]+:[0-9]{1,5}")
+_BUCKET = like("s3://BUCKET/tables", r"s3://[a-z0-9][a-z0-9.-]+(/[\w.-]+)*/?")
+
+
+class ClaimKind(StrEnum):
+    TEXT = "text"
+    DATE = "date"
 
 
 @dataclass(frozen=True)
 class Claim:
     name: str
     label: str
-    is_date: bool
-    required: bool
+    kind: ClaimKind = ClaimKind.TEXT
+    required: bool = True
+
+    @property
+    def is_date(self) -> bool:
+        return self.kind is ClaimKind.DATE
 
     def clean(self, text: str) -> str:
         field = f"claim-{self.name}"
@@ -54,13 +67,13 @@ class CredentialType:
     id: str
     name: str
     vct: str
-    lifetime: timedelta
-    method: Method
     claims: Mapping[str, Claim]
+    status: Method = Method.CHECK_TABLE
+    valid_days: Annotated[int, between(1, 36525)] = 3653
 
     @property
     def has_day_tables(self) -> bool:
-        return self.method is not Method.STATUS_LIST
+        return self.status is not Method.STATUS_LIST
 
     def clean_claims(self, given: Mapping[str, str]) -> dict[str, str]:
         if unknown := given.keys() - self.claims.keys():
@@ -75,59 +88,40 @@ class CredentialType:
 
 @dataclass(frozen=True)
 class BuildSettings:
-    workers: int
-    scheduler: str | None
-    job_size: int
-
-    @classmethod
-    def read(cls, table: SettingsTable) -> "BuildSettings":
-        scheduler = table.get("dask_scheduler", str, "")
-        if scheduler and not re.fullmatch(r"(tcp|tls)://[^/@\s]+:[0-9]{1,5}", scheduler):
-            raise table.error("dask_scheduler", 'must be like "tls://HOST:8786"')
-        return cls(
-            table.number("workers", min(os.cpu_count() or 1, 4), 1, 256),
-            scheduler or None,
-            table.number("job_size", 65536, 16, 131072),
-        )
+    workers: Annotated[int, between(1, 256)] = min(os.cpu_count() or 1, 4)
+    dask_scheduler: Annotated[str, _SCHEDULER] = ""
+    job_size: Annotated[int, between(16, 131072)] = 65536
 
 
 @dataclass(frozen=True)
 class IssuerSettings:
     site: Site
     tables_url: str
-    tables_store: str | None
     journal: Path | None
-    keep_days: int
     building: BuildSettings
     zone: ZoneInfo
-    tick_seconds: int
-    days_ahead: int
-    offer_lifetime: timedelta
-    code_page: str
     types: Mapping[str, CredentialType]
+    tables_store: Annotated[str, _BUCKET] = ""
+    keep_days: Annotated[int, between(0, 65536)] = 0
+    tick_seconds: Annotated[int, between(1, 120)] = 5
+    days_ahead: Annotated[int, between(0, 366)] = 2
+    offer_minutes: Annotated[int, between(1, 43200)] = 1440
+    code_page: str = "cp1252"
 
     @classmethod
     def read(cls, table: SettingsTable) -> "IssuerSettings":
         site = Site.read(table)
         types = table.table("types")
-        store = table.get("tables_store", str, "")
-        if store and not re.fullmatch(r"s3://[a-z0-9][a-z0-9.-]+(/[\w.-]+)*/?", store):
-            raise table.error("tables_store", 'must be like "s3://BUCKET/tables"')
         journal = table.get("journal", str, "")
         if journal and not (journal.isprintable() and Path(journal).is_absolute()):
             raise table.error("journal", 'must be a full path, like "/mnt/other-disk/journal"')
-        settings = cls(
+        settings = table.read(
+            cls,
             site=site,
             tables_url=table.address("tables_url", f"{site.url}/tables"),
-            tables_store=store or None,
             journal=Path(journal) if journal else None,
-            keep_days=table.number("keep_days", 0, 0, 65536),
-            building=BuildSettings.read(table),
+            building=table.read(BuildSettings),
             zone=zone_named(table.get("time_zone", str, "UTC")),
-            tick_seconds=table.number("tick_seconds", 5, 1, 120),
-            days_ahead=table.number("days_ahead", 2, 0, 366),
-            offer_lifetime=timedelta(minutes=table.number("offer_minutes", 1440, 1, 43200)),
-            code_page=table.get("code_page", str, "cp1252"),
             types={name: _read_type(types, name, site.url) for name in types.names()},
         )
         table.finish()
@@ -158,15 +152,11 @@ def _read_type(types: SettingsTable, type_id: str, issuer_url: str) -> Credentia
     claims = table.table("claims")
     if not 0 < len(claims.names()) <= MAX_CLAIMS:
         raise table.error("claims", f"must list 1 to {MAX_CLAIMS} claims")
-    status = table.get("status", str, Method.CHECK_TABLE.value)
-    if status not in tuple(Method):
-        raise table.error("status", 'must be "check_table", "commitment" or "status_list"')
-    credential_type = CredentialType(
+    credential_type = table.read(
+        CredentialType,
         id=type_id,
         name=table.get("name", str, humanise(type_id)),
         vct=table.get("vct", str, f"{issuer_url}/types/{type_id}"),
-        lifetime=timedelta(days=table.number("valid_days", 3653, 1, 36525)),
-        method=Method(status),
         claims={name: _read_claim(claims, name) for name in claims.names()},
     )
     table.finish()
@@ -177,15 +167,7 @@ def _read_claim(claims: SettingsTable, name: str) -> Claim:
     if name in RESERVED_CLAIMS:
         raise claims.error(name, "is a name that SD-JWT VC reserves")
     table = _named_table(claims, name)
-    kind = table.get("kind", str, "text")
-    if kind not in ("text", "date"):
-        raise table.error("kind", 'must be "text" or "date"')
-    claim = Claim(
-        name,
-        table.get("label", str, humanise(name)),
-        kind == "date",
-        table.get("required", bool, True),
-    )
+    claim = table.read(Claim, name=name, label=table.get("label", str, humanise(name)))
     table.finish()
     return claim
 

@@ -3,25 +3,24 @@
 import os
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from urllib.parse import urlsplit
 
+from msgspec import ValidationError, convert
+
+from portal_kit.shapes import between, expected
 from revoc_lib.values.addresses import is_loopback, normal_address
 from revoc_lib.values.encoding import encoding_by_mark, require_version
 from revoc_lib.values.errors import InputError
 
-T = TypeVar("T")
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+T = TypeVar("T", bound="DataclassInstance")
 
 FORMAT_VERSION = 1
-_KIND_NAMES = {
-    str: "text in quotes",
-    int: "a whole number",
-    bool: "true or false",
-    dict: "a table",
-    list: "a list",
-}
 
 
 class SettingsTable:
@@ -47,28 +46,29 @@ class SettingsTable:
                 "bad_settings", f"{path} has a number far too long, or is nested far too deeply."
             ) from error
         table = cls(values, path)
-        require_version(table.number("format", None, 0, 2**31), FORMAT_VERSION, "settings file")
+        found = table.get("format", Annotated[int, between(0, 2**31)])
+        require_version(found, FORMAT_VERSION, "settings file")
         return table
 
     def names(self) -> list[str]:
         return list(self._values)
 
-    def get(self, name: str, kind: type[T], default: T | None = None) -> T:
+    def read(self, shape: type[T], prefix: str = "", /, **worked_out: Any) -> T:
+        """A dataclass. Each field that is not `worked_out` is a setting, just as declared there."""
+        plain = (field for field in fields(shape) if field.name not in worked_out)
+        found = {f.name: self.get(prefix + f.name, f.type, f.default) for f in plain}
+        return shape(**found, **worked_out)
+
+    def get(self, name: str, shape: Any, default: object = MISSING) -> Any:
         self._read.add(name)
-        value = self._values.get(name, default)
-        if value is None:
+        if (value := self._values.get(name, default)) is MISSING:
             raise self.error(name, "is missing")
-        if type(value) is not kind:
-            raise self.error(name, f"must be {_KIND_NAMES[kind]}")
-        return value
+        try:
+            return convert(value, shape)
+        except ValidationError:
+            raise self.error(name, f"must be {expected(shape, value, 'a table')}") from None
 
-    def number(self, name: str, default: int | None, low: int, high: int) -> int:
-        value = self.get(name, int, default)
-        if not low <= value <= high:
-            raise self.error(name, f"must be from {low} to {high}")
-        return value
-
-    def address(self, name: str, default: str | None = None) -> str:
+    def address(self, name: str, default: object = MISSING) -> str:
         text = self.get(name, str, default)
         try:
             return normal_address(text)
@@ -84,14 +84,8 @@ class SettingsTable:
             raise self.error(name, "is no name of a file")
         return self._path.parent / text
 
-    def texts(self, name: str) -> list[str]:
-        items = self.get(name, list, [])
-        if not all(isinstance(item, str) for item in items):
-            raise self.error(name, "must be a list of texts in quotes")
-        return items
-
     def files(self, name: str) -> list[Path]:
-        paths = [self._path_in(name, text) for text in self.texts(name)]
+        paths = [self._path_in(name, text) for text in self.get(name, list[str], [])]
         # Path.is_file would raise for a name that is too long.
         for path in (path for path in paths if not os.path.isfile(path)):  # noqa: PTH113
             raise self.error(name, f"names {path}, which is no file")
@@ -118,7 +112,7 @@ class Site:
     port: int
     tls_certificate: Path | None = None
     tls_key: Path | None = None
-    proxies: int = 0  # How many reverse proxies stand before it.
+    proxies: Annotated[int, between(0, 8)] = 0  # How many reverse proxies stand before it.
 
     def __post_init__(self) -> None:
         public = urlsplit(self.url)
@@ -152,15 +146,8 @@ class Site:
     @classmethod
     def read(cls, table: SettingsTable) -> "Site":
         host, port = parse_listen(table.get("listen", str))
-        return cls(
-            table.get("name", str),
-            table.address("url"),
-            host,
-            port,
-            table.file("tls_certificate"),
-            table.file("tls_key"),
-            table.number("proxies", 0, 0, 8),
-        )
+        tls = {name: table.file(name) for name in ("tls_certificate", "tls_key")}
+        return table.read(cls, url=table.address("url"), host=host, port=port, **tls)
 
     def to_settings(self) -> dict[str, Any]:
         host = f"[{self.host}]" if ":" in self.host else self.host

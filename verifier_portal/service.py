@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from portal_kit.access.operators import Operators
 from portal_kit.access.tokens import Tokens
 from portal_kit.keys.keyring import Keyring
-from portal_kit.settings import SettingsTable, Site
+from portal_kit.settings import Site
+from portal_kit.shapes import between
 from portal_kit.storage.database import Database
 from portal_kit.storage.folder import Clock, ServiceFolder
 from portal_kit.storage.steady_clock import SteadyClock
@@ -23,15 +24,20 @@ LONGEST_CASE_DAYS = 3660
 
 
 @dataclass(frozen=True, kw_only=True)
-class VerifierService:
-    folder: ServiceFolder
+class VerifierSettings:
     site: Site
-    watch_seconds: int
-    case_days: int
-    cache_days: int
     private_networks: list[str]
     wallet_url: str | None
     mirror: MirrorSettings | None
+    watch_seconds: Annotated[int, between(1, 86400)] = 900
+    case_days: Annotated[int, between(1, LONGEST_CASE_DAYS)] = 180
+    cache_days: Annotated[int, between(1, LONGEST_CASE_DAYS)] = 400
+    memory_megabytes: Annotated[int, between(0, 1 << 20)] = CACHE_MEGABYTES
+
+
+@dataclass(frozen=True, kw_only=True)
+class VerifierService(VerifierSettings):
+    folder: ServiceFolder
     database: Database
     trust_list: TrustList
     cache: TableCache
@@ -79,40 +85,26 @@ def initialise(
 
 def open_verifier(path: Path, clock: Clock) -> VerifierService:
     folder = ServiceFolder(path)
-    settings = folder.settings()
-    site = Site.read(settings)
-    watch_seconds = settings.number("watch_seconds", 900, 1, 86400)
-    case_days = settings.number("case_days", 180, 1, LONGEST_CASE_DAYS)
-    cache_days = settings.number("cache_days", 400, 1, LONGEST_CASE_DAYS)
-    private_networks = list(map(str, parse_networks(settings.texts("private_networks"))))
-    wallet_url = settings.address("wallet_url") if "wallet_url" in settings.names() else None
-    memory_megabytes = settings.number("memory_megabytes", CACHE_MEGABYTES, 0, 1 << 20)
-    mirror = _read_mirror(settings)
-    settings.finish()
+    table = folder.settings()
+    mirror = table.read(MirrorSettings, "mirror_")
+    networks = parse_networks(table.get("private_networks", list[str], []))
+    settings = table.read(
+        VerifierSettings,
+        site=Site.read(table),
+        private_networks=list(map(str, networks)),
+        wallet_url=table.address("wallet_url") if "wallet_url" in table.names() else None,
+        mirror=mirror if table.get("mirror", bool, False) else None,
+    )
+    table.finish()
     steady = SteadyClock(folder.private, clock)
     steady.now()  # So that a later jump is seen as one.
     database = Database(folder.private, MIGRATIONS)
     return VerifierService(
+        **vars(settings),
         folder=folder,
-        site=site,
-        watch_seconds=watch_seconds,
-        case_days=case_days,
-        cache_days=cache_days,
-        private_networks=private_networks,
-        wallet_url=wallet_url,
-        mirror=mirror,
         database=database,
-        trust_list=TrustList(database, private_networks),
-        cache=TableCache(memory_megabytes),
+        trust_list=TrustList(database, settings.private_networks),
+        cache=TableCache(settings.memory_megabytes),
         clock=clock,
         steady=steady,
     )
-
-
-def _read_mirror(settings: SettingsTable) -> MirrorSettings | None:
-    mirror = MirrorSettings(
-        seconds=settings.number("mirror_seconds", 60, 1, 300),  # Today's head lasts 600.
-        days=settings.number("mirror_days", 90, 1, LONGEST_CASE_DAYS),
-        megabytes=settings.number("mirror_megabytes", 4096, 1, 1 << 30),
-    )
-    return mirror if settings.get("mirror", bool, False) else None

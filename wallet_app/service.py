@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from portal_kit.settings import Site
+from portal_kit.shapes import between
 from portal_kit.storage.database import Database
 from portal_kit.storage.folder import Clock, ServiceFolder
 from revoc_lib import TrustAnchor
@@ -18,17 +19,21 @@ from wallet_app.storage.vault import Vaults
 DEFAULT_WALLET = "default"
 
 
-@dataclass(frozen=True)
-class WalletService:
-    folder: ServiceFolder
+@dataclass(frozen=True, kw_only=True)
+class WalletSettings:
     site: Site
-    idle_seconds: int
-    allow_new_wallets: bool
     known_verifiers: Mapping[str, str]  # Names by address.
     verifier_anchors: Sequence[TrustAnchor]
     issuer_anchors: Sequence[TrustAnchor]
-    only_trusted_verifiers: bool
     private_networks: Networks
+    idle_seconds: Annotated[int, between(1, 86400)] = 600
+    allow_new_wallets: bool = True
+    only_trusted_verifiers: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class WalletService(WalletSettings):
+    folder: ServiceFolder
     vaults: Vaults
     clock: Clock
 
@@ -54,18 +59,16 @@ def initialise(path: Path, site: Site, **settings: Any) -> None:
 
 def open_wallets(path: Path, clock: Clock) -> WalletService:
     folder = ServiceFolder(path)
-    settings = folder.settings()
-    verifiers = settings.table("verifiers")
-    read: dict[str, Any] = {
-        "site": Site.read(settings),
-        "idle_seconds": settings.number("idle_seconds", 600, 1, 86400),
-        "allow_new_wallets": settings.get("allow_new_wallets", bool, True),
-        "known_verifiers": {normal_address(u): verifiers.get(u, str) for u in verifiers.names()},
-        "verifier_anchors": [TrustAnchor(p.read_bytes()) for p in settings.files("verifier_roots")],
-        "issuer_anchors": [TrustAnchor(p.read_bytes()) for p in settings.files("issuer_roots")],
-        "only_trusted_verifiers": settings.get("only_trusted_verifiers", bool, False),
-        "private_networks": parse_networks(settings.texts("private_networks")),
-    }
-    settings.finish()
+    table = folder.settings()
+    verifiers = table.table("verifiers")
+    settings = table.read(
+        WalletSettings,
+        site=Site.read(table),
+        known_verifiers={normal_address(u): verifiers.get(u, str) for u in verifiers.names()},
+        verifier_anchors=[TrustAnchor(p.read_bytes()) for p in table.files("verifier_roots")],
+        issuer_anchors=[TrustAnchor(p.read_bytes()) for p in table.files("issuer_roots")],
+        private_networks=parse_networks(table.get("private_networks", list[str], [])),
+    )
+    table.finish()
     vaults = Vaults(Database(folder.private, MIGRATIONS))
-    return WalletService(folder=folder, vaults=vaults, clock=clock, **read)
+    return WalletService(folder=folder, vaults=vaults, clock=clock, **vars(settings))

@@ -125,10 +125,11 @@ def _bind(issuer: Issuer, change: Change, row: CredentialRow, key: PublicKey) ->
     if is_withdrawn(issuer, row, change.now):
         raise RefusedError("credential_request_denied", "The credential has been revoked.")
     if row.valid_until is None:
-        row.valid_until = min(today + issuer.settings.types[row.type].lifetime - ONE_DAY, LAST_DAY)
+        more_days = issuer.settings.types[row.type].valid_days - 1
+        row.valid_until = min(today + more_days * ONE_DAY, LAST_DAY)
     elif row.valid_until < today:
         raise RefusedError("credential_request_denied", "The credential's last day has passed.")
-    row.method = issuer.settings.types[row.type].method.value
+    row.method = issuer.settings.types[row.type].status.value
     if row.method == Method.STATUS_LIST:
         row.list_place = status_lists.free_place(change.session)
     row.valid_from, row.collected_at = today, change.now

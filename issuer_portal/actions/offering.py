@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Mapping
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from issuer_portal.actions.importing import content_key
@@ -60,7 +60,7 @@ def _new_offer(issuer: Issuer, now: datetime) -> dict[str, Any]:
     return {
         "tx_code": str(lowest + secrets.randbelow(9 * lowest)),
         "offer_code": secrets.token_urlsafe(24),
-        "offer_expires_at": now + issuer.settings.offer_lifetime,
+        "offer_expires_at": now + timedelta(minutes=issuer.settings.offer_minutes),
         "failed_codes": 0,
         "token_digest": None,
         "token_expires_at": None,

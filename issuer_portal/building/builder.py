@@ -97,8 +97,8 @@ class Builder:
     def _running(self, *, is_small: bool) -> Iterator[workers.Run]:
         here = workers.in_this_process(self.shop)
         local = here if is_small or self.settings.workers == 1 else self._processes.run
-        if is_small or self.settings.scheduler is None:
+        if is_small or not self.settings.dask_scheduler:
             yield local
         else:
-            with on_cluster(self.settings.scheduler, self.directions, local) as run:
+            with on_cluster(self.settings.dask_scheduler, self.directions, local) as run:
                 yield run

@@ -1,36 +1,35 @@
-"""JSON APIs: bearer tokens, bodies checked against the OpenAPI document, RFC 9457 errors."""
+"""JSON APIs: bearer tokens, declared bodies and answers, an OpenAPI document, RFC 9457 errors."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import wraps
 from http import HTTPStatus
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeVar, get_args, get_type_hints
 
 from flask import Blueprint, Flask, Response, current_app, g, jsonify, request
+from msgspec import Meta, Struct
 
 from portal_kit.access.tokens import Tokens
-from portal_kit.api.schemas import TEXT, Schema, described, record
+from portal_kit.api.bodies import as_json, read_body, schema_of
 from portal_kit.pages import routes
 from portal_kit.pages.failures import API_PREFIX, problem
 from portal_kit.settings import Site
-from revoc_lib.values.encoding import from_json
-from revoc_lib.values.errors import DaykeyError, InputError
 
-Operation: TypeAlias = Callable[..., Mapping[str, Any]]
+Operation = TypeVar("Operation", bound=Callable[..., Struct])
 
-_PROBLEM = record(
-    {
-        "type": TEXT,
-        "title": TEXT,
-        "status": {"type": "integer"},
-        "detail": described(TEXT, "The cause, and what to do."),
-        "code": described(TEXT, "A stable name for the cause."),
-    }
-)
+TEXT = {"type": "string"}
 _FAILURES = (
     "400 bad input, 401 no valid token, 404 not found, 413 too large, 422 checked and refused, "
     "429 too many bad tokens, 503 cannot be done now."
 )
+
+
+class Problem(Struct):
+    type: str
+    title: str
+    status: int
+    detail: Annotated[str, Meta(description="The cause, and what to do.")]
+    code: Annotated[str, Meta(description="A stable name for the cause.")]
 
 
 def bearer_token() -> str:
@@ -40,26 +39,6 @@ def bearer_token() -> str:
 
 def caller() -> str:
     return f"{g.token_name} (API)"
-
-
-def _body(schema: Schema) -> Any:
-    from jsonschema import Draft202012Validator  # It is slow to load, and few commands need it.
-    from jsonschema.exceptions import best_match
-
-    try:
-        body = from_json(request.get_data() or b"{}", "body")
-    except DaykeyError as error:
-        raise InputError("bad_json", "The body is not well-formed JSON.") from error
-    if fault := best_match(Draft202012Validator(schema).iter_errors(body)):
-        # Other messages would repeat the value, which may be long or secret.
-        is_about_names = fault.validator in ("required", "additionalProperties")
-        why = (
-            fault.message
-            if is_about_names
-            else f"it fails {fault.validator}={fault.validator_value}"
-        )
-        raise InputError("bad_request", f"At {fault.json_path[:100]}: {why[:300]}.")
-    return body
 
 
 class Api:
@@ -81,22 +60,29 @@ class Api:
             app.view_functions[endpoint] = limit(app.view_functions[endpoint])
 
     def operation(
-        self, rule: str, *, takes: Schema | None, gives: Schema, status: int = 200, **more: Any
+        self, rule: str, *, status: int = 200, **more: Any
     ) -> Callable[[Operation], Operation]:
-        """A POST of `takes`, or else a GET. The function's docstring is its summary."""
+        """A POST if the function has a `body`, or else a GET.
+
+        Its annotations give the shapes, and its docstring is the summary.
+        """
 
         def register(function: Operation) -> Operation:
+            hints = get_type_hints(function)
+            takes = (get_args(hints["body"]) or [hints["body"]]) if "body" in hints else []
+
             @routes.public
             @wraps(function)
             def view(**arguments: str) -> Response:
                 g.token_name = current_app.extensions["daykey_tokens"].name_of(bearer_token())
                 if g.token_name is None:
                     return problem("invalid_token", "Send a valid bearer token.", 401)
-                answer = jsonify(function(*([] if takes is None else [_body(takes)]), **arguments))
+                body = [read_body(request.get_data(), takes)] if takes else []
+                answer = jsonify(as_json(function(*body, **arguments)))
                 answer.status_code = status
                 return answer
 
-            method = "get" if takes is None else "post"
+            method = "post" if takes else "get"
             self._blueprint.add_url_rule(rule, view_func=view, methods=[method])
             names = re.findall(r"<(\w+)>", rule)
             path = self._paths.setdefault(rule.replace("<", "{").replace(">", "}"), {})
@@ -107,15 +93,15 @@ class Api:
                     *({"name": n, "in": "path", "required": True, "schema": TEXT} for n in names),
                     *more.get("parameters", ()),
                 ],
-                **({} if takes is None else {"requestBody": {"content": _json(takes)}}),
+                **({"requestBody": {"content": _json(*takes)}} if takes else {}),
                 "responses": {
                     str(status): {
                         "description": HTTPStatus(status).phrase,
-                        "content": _json(gives),
+                        "content": _json(hints["return"]),
                     },
                     "default": {
                         "description": _FAILURES,
-                        "content": _json(_PROBLEM, "problem+json"),
+                        "content": _json(Problem, subtype="problem+json"),
                     },
                 },
             }
@@ -135,5 +121,6 @@ class Api:
         }
 
 
-def _json(schema: Schema, subtype: str = "json") -> dict[str, Any]:
-    return {f"application/{subtype}": {"schema": schema}}
+def _json(*shapes: type[Struct], subtype: str = "json") -> dict[str, Any]:
+    first, *others = schemas = list(map(schema_of, shapes))
+    return {f"application/{subtype}": {"schema": {"oneOf": schemas} if others else first}}

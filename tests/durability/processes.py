@@ -22,7 +22,7 @@ from tests.support.stack import PASSWORD, Stack
 PATIENCE = 120
 FORKS = multiprocessing.get_context("forkserver")
 _COMMANDS = ("serving", "issuer", "answer", "verifier")
-FORKS.set_forkserver_preload([__name__, "jsonschema", *(f"daykey.commands.{c}" for c in _COMMANDS)])
+FORKS.set_forkserver_preload([__name__, *(f"daykey.commands.{c}" for c in _COMMANDS)])
 
 
 class SharedStack(Stack):

@@ -2,11 +2,11 @@
 
 from dataclasses import asdict, replace
 from itertools import accumulate
-from typing import Any
+
+from msgspec import convert
 
 from portal_kit.storage.sealed_items import SealedItems
-from revoc_lib import Attachment, DayResult, Kind, Status, Verdict
-from revoc_lib.status.documents import DayRestriction
+from revoc_lib import Verdict
 from revoc_lib.values.errors import NotFoundError
 from verifier_portal.actions.checking import Check
 from verifier_portal.service import VerifierService
@@ -44,7 +44,8 @@ class RecentChecks:
     def get(self, owner: str, name: str) -> Check:
         """Without the content of its tables."""
         kept = self._results.get(owner, name)
-        verdict, evidence = _verdict(kept.pop("verdict")), Evidence.from_bytes(kept.pop("evidence"))
+        verdict = convert(kept.pop("verdict"), Verdict)
+        evidence = Evidence.from_bytes(kept.pop("evidence"))
         return Check(verdict=verdict, evidence=evidence, **kept)
 
     def evidence_file(self, owner: str, name: str) -> bytes:
@@ -60,18 +61,3 @@ class RecentChecks:
             return data
 
         return Evidence.from_bytes(abridged).to_bytes(load)
-
-
-def _verdict(kept: dict[str, Any]) -> Verdict:
-    days = {day: _day_result(result) for day, result in kept.pop("days").items()}
-    return Verdict(days=days, **kept)
-
-
-def _day_result(kept: dict[str, Any]) -> DayResult:
-    restrictions = tuple(map(_restriction, kept.pop("restrictions")))
-    return DayResult(status=Status(kept.pop("status")), restrictions=restrictions, **kept)
-
-
-def _restriction(kept: dict[str, Any]) -> DayRestriction:
-    kind, file = Kind(kept.pop("kind")), kept.pop("attachment")
-    return DayRestriction(kind=kind, attachment=file and Attachment(**file), **kept)

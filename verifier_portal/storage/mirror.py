@@ -3,7 +3,9 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
+from typing import Annotated
 
+from portal_kit.shapes import between
 from revoc_lib import DaykeyError, RefusedError, TableSource, UnavailableError
 from revoc_lib.status import parts
 from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, head_path
@@ -23,9 +25,9 @@ _ROW_BYTES = 1024  # So that a flood of tiny parts counts too.
 
 @dataclass(frozen=True)
 class MirrorSettings:
-    seconds: int
-    days: int
-    megabytes: int  # For each issuer.
+    seconds: Annotated[int, between(1, 300)] = 60  # Today's head lasts 600.
+    days: Annotated[int, between(1, 3660)] = 90
+    megabytes: Annotated[int, between(1, 1 << 30)] = 4096  # For each issuer.
 
     def window(self, now: datetime) -> list[date]:
         """Newest first, with a day more at each end, since the issuer's zone is not known."""
