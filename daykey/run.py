@@ -46,6 +46,17 @@ def _set_data(context: click.Context, _: click.Parameter, path: Path | None) -> 
         context.obj.data_path = path
 
 
+def options(*decorators: Callable[[Any], Any]) -> Callable[[Function], Function]:
+    """Several of click's options as one, in the order in which --help shows them."""
+
+    def decorate(function: Function) -> Function:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
 def shared_options(function: Function) -> Function:
     data = click.option(
         "--data",

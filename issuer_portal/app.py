@@ -2,11 +2,10 @@
 
 from functools import partial
 
-from flask import Flask, request
+from flask import Flask
 
 from issuer_portal.actions.bulk_jobs import Jobs
 from issuer_portal.actions.lookup import status_on
-from issuer_portal.actions.overview import note_in_audit
 from issuer_portal.actions.restricting import period_of
 from issuer_portal.service import Issuer
 from issuer_portal.views import bulk, credentials, dashboard, keys
@@ -26,7 +25,6 @@ NAVIGATION = (
     ("keys.overview", "Keys"),
     ("operators.overview", "Operators"),
 )
-_ACCOUNT_PAGES = ("/operators", "/operators/remove", "/password")
 
 
 def create_app(issuer: Issuer) -> Flask:
@@ -37,14 +35,7 @@ def create_app(issuer: Issuer) -> Flask:
     app.extensions["daykey_searches"] = SealedItems(
         shared, folder.session_key(), "search", 500, "This search is no longer kept. Search again."
     )
-    install_operator_sign_in(app, issuer.operators, partial(note_in_audit, issuer))
-
-    @app.before_request
-    def require_journal() -> None:
-        """These pages change the account first, and write the audit entry afterwards."""
-        if request.method == "POST" and request.path in _ACCOUNT_PAGES:
-            issuer.require_journal()
-
+    install_operator_sign_in(app, issuer.accounts)
     for views in (dashboard, credentials, bulk, keys):
         app.register_blueprint(views.pages)
     routes.allow_uploads(app, 24, "bulk.start")

@@ -19,6 +19,7 @@ from issuer_portal.storage.ledger import StoredLedger
 from issuer_portal.storage.models import MIGRATIONS, AuditRow, DayRow, State
 from issuer_portal.storage.signing_keys import SigningKeys
 from issuer_portal.storage.tables import open_store
+from portal_kit.access.accounts import Accounts
 from portal_kit.access.nonces import Nonces
 from portal_kit.access.operators import Operators
 from portal_kit.access.tokens import Tokens
@@ -65,6 +66,10 @@ class Issuer:
     @property
     def tokens(self) -> Tokens:
         return Tokens(self.database)
+
+    @property
+    def accounts(self) -> Accounts:
+        return Accounts(self.operators, self.tokens, self.require_journal, self.note_in_audit)
 
     @property
     def keys(self) -> SigningKeys:
@@ -116,6 +121,10 @@ class Issuer:
             if not on_any_day:
                 self.require_certain_day()
             yield change
+
+    def note_in_audit(self, actor: str, action: str, detail: str) -> None:
+        with self.changing(on_any_day=True) as change:
+            change.audit(actor, action, detail=detail)
 
     def require_journal(self) -> None:
         """Before an act that is not undone if its journal entry then fails."""

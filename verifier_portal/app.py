@@ -39,7 +39,7 @@ def create_app(service: VerifierService) -> Flask:
     )
     routes.allow_uploads(app, 17, "revocation_lists.add")
     app.extensions["daykey_checks"] = RecentChecks(service)
-    install_operator_sign_in(app, service.operators)
+    install_operator_sign_in(app, service.accounts)
     for views in (checks, cases, requests, trust, revocation_lists):
         app.register_blueprint(views.pages)
     app.register_blueprint(scanner)

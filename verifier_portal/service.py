@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+from portal_kit.access.accounts import Accounts
 from portal_kit.access.operators import Operators
 from portal_kit.access.tokens import Tokens
 from portal_kit.keys.keyring import Keyring
@@ -51,6 +52,10 @@ class VerifierService(VerifierSettings):
     @property
     def tokens(self) -> Tokens:
         return Tokens(self.database)
+
+    @property
+    def accounts(self) -> Accounts:
+        return Accounts(self.operators, self.tokens)
 
     @property
     def keyring(self) -> Keyring:

@@ -1,37 +1,23 @@
 """Who and what may use an issuer or a verifier: operators, and API tokens."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 import click
 
 from daykey.commands.inputs import actor, secret
 from daykey.run import Run, shared_options, with_run
-from issuer_portal.actions.overview import note_in_audit
-from issuer_portal.service import Issuer
+from portal_kit.access.accounts import Accounts
 from portal_kit.access.passwords import check_strength
-from verifier_portal.service import VerifierService
 
 STAFFED_ROLE = click.argument("role", type=click.Choice(["issuer", "verifier"]))
 _NAME = click.argument("name")
 
 
-def staffed(run: Run, role: str) -> closing[Issuer] | closing[VerifierService]:
-    return run.data.issuer() if role == "issuer" else run.data.verifier()
-
-
 @contextmanager
-def _audited(run: Run, role: str) -> Iterator[Issuer | VerifierService]:
-    """For an act that is done first, and noted afterwards."""
-    with staffed(run, role) as service:
-        if isinstance(service, Issuer):
-            service.require_journal()
-        yield service
-
-
-def _note(service: Issuer | VerifierService, action: str, detail: str) -> None:
-    if isinstance(service, Issuer):
-        note_in_audit(service, actor(), action, detail)
+def _accounts(run: Run, role: str) -> Iterator[Accounts]:
+    with run.data.issuer() if role == "issuer" else run.data.verifier() as service:
+        yield service.accounts
 
 
 def new_password() -> str:
@@ -52,9 +38,8 @@ def operator() -> None:
 @with_run
 def add_operator(run: Run, role: str, name: str) -> None:
     """Add one. The password comes from a prompt or DAYKEY_PASSWORD."""
-    with _audited(run, role) as service:
-        name = service.operators.add(name, new_password())
-        _note(service, "added operator", name)
+    with _accounts(run, role) as accounts:
+        name = accounts.add_operator(actor(), name, new_password())
     run.report({"name": name}, f"{name} can now sign in.")
 
 
@@ -64,9 +49,8 @@ def add_operator(run: Run, role: str, name: str) -> None:
 @with_run
 def set_password(run: Run, role: str, name: str) -> None:
     """Set a new password, from a prompt or DAYKEY_PASSWORD, and end their sessions."""
-    with _audited(run, role) as service:
-        name = service.operators.set_password(name, new_password())
-        _note(service, "changed the password of", name)
+    with _accounts(run, role) as accounts:
+        name = accounts.set_password(actor(), name, new_password())
     run.report({"name": name}, f"{name} has a new password, and was signed out.")
 
 
@@ -76,9 +60,8 @@ def set_password(run: Run, role: str, name: str) -> None:
 @with_run
 def remove_operator(run: Run, role: str, name: str) -> None:
     """Remove one, and end their sessions."""
-    with _audited(run, role) as service:
-        name = service.operators.remove(name)
-        _note(service, "removed operator", name)
+    with _accounts(run, role) as accounts:
+        name = accounts.remove_operator(actor(), name)
     run.report({"name": name}, f"{name} was removed and signed out.")
 
 
@@ -87,8 +70,8 @@ def remove_operator(run: Run, role: str, name: str) -> None:
 @with_run
 def list_operators(run: Run, role: str) -> None:
     """List them."""
-    with staffed(run, role) as service:
-        names = service.operators.names()
+    with _accounts(run, role) as accounts:
+        names = accounts.operators.names()
     run.report({"operators": names}, *names)
 
 
@@ -104,9 +87,8 @@ def token() -> None:
 @with_run
 def add_token(run: Run, role: str, name: str) -> None:
     """Make one, and print it this once."""
-    with _audited(run, role) as service:
-        made = service.tokens.add(name)
-        _note(service, "added API token", name)
+    with _accounts(run, role) as accounts:
+        made = accounts.add_token(actor(), name)
     run.report({"name": name, "token": made}, made)
 
 
@@ -116,9 +98,8 @@ def add_token(run: Run, role: str, name: str) -> None:
 @with_run
 def remove_token(run: Run, role: str, name: str) -> None:
     """End one at once."""
-    with _audited(run, role) as service:
-        service.tokens.remove(name)
-        _note(service, "removed API token", name)
+    with _accounts(run, role) as accounts:
+        accounts.remove_token(actor(), name)
     run.report({"name": name}, f"The token {name} no longer works.")
 
 
@@ -127,6 +108,6 @@ def remove_token(run: Run, role: str, name: str) -> None:
 @with_run
 def list_tokens(run: Run, role: str) -> None:
     """List their names."""
-    with staffed(run, role) as service:
-        names = service.tokens.names()
+    with _accounts(run, role) as accounts:
+        names = accounts.tokens.names()
     run.report({"tokens": names}, *names or ["There is no token."])

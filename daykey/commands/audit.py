@@ -1,11 +1,9 @@
 """The audit of an issuer's archive, or of a file of its heads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import click
 
@@ -13,17 +11,14 @@ from daykey.commands.audit_report import report_audit
 from daykey.commands.inputs import INPUT_FILE, OUTPUT_FILE, large_file, read_file, require_writable
 from daykey.run import Run, with_run
 from portal_kit.storage.files import PUBLIC, write_atomically
-from revoc_lib import HttpTables, InputError, Policy, RefusedError, TrustAnchor, TrustedRoot
-from revoc_lib.net.discovery import fetch_issuer
+from revoc_lib import InputError, RefusedError, TrustAnchor
 from revoc_lib.qr.files import EVIDENCE_MAGIC
-from revoc_lib.trust.fingerprints import known_by
-from revoc_lib.trust.signatories import IssuerTrust
-from revoc_lib.values.addresses import is_loopback, normal_address
+from revoc_lib.values.addresses import normal_address
 from revoc_lib.values.day_lists import resolve_days
 from revoc_lib.verification.audit.auditor import MAX_DAYS, Auditor
 from revoc_lib.verification.fetching.sources import LimitedSource
 from revoc_lib.verification.memory.head_files import MAX_FILE_BYTES, HeadsFile
-from verifier_portal.actions import conflicts, trusting
+from verifier_portal.actions import auditing, conflicts
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.evidence import MAX_EVIDENCE_BYTES, Evidence
 
@@ -84,23 +79,30 @@ def audit(
     clock = run.data.clock("verifier")
     wanted = _days_wanted(days, clock())
     file = _read_heads(Path(subject), None) if is_offline else None
+
+    def compared(issuer: str) -> Iterator[HeadsFile]:
+        return (_read_heads(path, issuer) for path in compare)
+
     with ExitStack() as cleanup:
         service = None if fingerprint or root else cleanup.enter_context(_verifier(run))
         if service is None:
             about = file or normal_address(subject)
-            trust = _named_trust(about, compare, fingerprint, root, clock())
+            anchors = [TrustAnchor(read_file(path)) for path in root]
+            trust = auditing.named_trust(about, compared, fingerprint, anchors, clock())
         else:
-            trust = _listed_trust(service, file.issuer if file else subject, is_offline)
+            trust = auditing.listed_trust(service, file.issuer if file else subject, is_offline)
         issuer = trust.issuer.identifier
-        auditor = Auditor(_reading_from(tables, trust))
+        auditor = Auditor(auditing.reading_from(tables, trust))
         if file:
             auditor.compare(file.unverified_heads, Path(subject).name)
-        for path in compare:
-            auditor.compare(_read_heads(path, issuer).unverified_heads, path.name)
+        for path, other in zip(compare, compared(issuer), strict=True):
+            auditor.compare(other.unverified_heads, path.name)
         if service:
             auditor.compare(conflicts.own_heads(service, issuer).unverified_heads, "the verifier")
         if not is_offline:
-            client = cleanup.enter_context(closing(_client(auditor.trust, service, tables)))
+            client = cleanup.enter_context(
+                closing(auditing.tables_client(auditor.trust, service, tables))
+            )
             source = LimitedSource(client, 60 * max_minutes, max_megabytes)
             auditor.walk(source, clock(), wanted, with_parts=not heads_only)
         if service:
@@ -140,62 +142,3 @@ def _read_heads(path: Path, issuer: str | None) -> HeadsFile:
     if issuer not in (None, file.issuer):
         raise RefusedError("wrong_issuer", f"{path.name} is about {file.issuer[:200]}.")
     return file
-
-
-def _named_trust(
-    subject: HeadsFile | str,
-    compared: Sequence[Path],
-    fingerprints: Sequence[str],
-    roots: Sequence[Path],
-    now: datetime,
-) -> IssuerTrust:
-    anchors = [TrustAnchor(read_file(path, 1 << 20)) for path in roots]
-    named = [*map(str.strip, fingerprints), *(anchor.fingerprint for anchor in anchors)]
-    if isinstance(subject, HeadsFile):
-        issuer = subject.unverified_issuer
-        anchors += subject.unverified_anchors
-    elif (profile := fetch_issuer(subject)).authority is None:
-        raise _no_tables()
-    else:
-        issuer = profile.entry
-        # The user has named the issuer, so no file says whose these are.
-        named += [f"{issuer.identifier}={name}" for name in named if "=" not in name]
-    keys = list(issuer.keys)
-    for path in compared:  # They may hold keys that the issuer no longer shows.
-        other = _read_heads(path, issuer.identifier)
-        keys += other.unverified_issuer.keys
-        anchors += other.unverified_anchors
-    claimed = Policy(
-        issuers=[replace(issuer, keys=keys)],
-        roots=[TrustedRoot(anchor) for anchor in {a.fingerprint: a for a in anchors}.values()],
-    )
-    return IssuerTrust.of(known_by(claimed, named), issuer.identifier, now)
-
-
-def _listed_trust(service: VerifierService, address: str, is_offline: bool) -> IssuerTrust:
-    try:
-        row = trusting.find_issuer(service, address)
-    except InputError:
-        if not trusting.anchors(service):
-            raise
-        return conflicts.trust_in(service, address if is_offline else normal_address(address))
-    if row.authority is None:
-        raise _no_tables()
-    return conflicts.trust_in(service, row.identifier)
-
-
-def _no_tables() -> InputError:
-    return InputError("no_tables", "This issuer has no day tables, so there is nothing to audit.")
-
-
-def _reading_from(tables: str | None, trust: IssuerTrust) -> IssuerTrust:
-    url = normal_address(tables) if tables else trust.issuer.tables_url
-    return replace(trust, issuer=replace(trust.issuer, tables_url=url))
-
-
-def _client(trust: IssuerTrust, service: VerifierService | None, tables: str | None) -> HttpTables:
-    """A private address is reached only if the user named it, not on the issuer's word."""
-    issuer = trust.issuer
-    named = [issuer.identifier, issuer.tables_url] if service or tables else [issuer.identifier]
-    is_here = is_loopback(urlsplit(issuer.identifier).hostname or "")
-    return HttpTables(private_networks=["127.0.0.0/8", "::1/128"] if is_here else [], trusted=named)

@@ -35,7 +35,7 @@ def secret(variable: str, prompt: str, *, is_new: bool = False) -> str:
     return str(click.prompt(prompt, hide_input=True, confirmation_prompt=is_new, err=True))
 
 
-def read_file(path: Path, limit: int) -> bytes:
+def read_file(path: Path, limit: int = 1 << 20) -> bytes:
     with path.open("rb") as file:
         data = file.read(limit + 1)
     if len(data) > limit:

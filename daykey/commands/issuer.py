@@ -18,7 +18,7 @@ from daykey.commands.inputs import (
     require_writable,
 )
 from daykey.commands.keys import disown_key, list_keys
-from daykey.run import Function, Run, shared_options, with_run
+from daykey.run import Run, options, shared_options, with_run
 from issuer_portal.actions import lookup, offering, publishing, restricting, status_lists
 from issuer_portal.actions.bulk_issue import BulkIssue, offers_csv
 from issuer_portal.actions.bulk_restrict import BulkRestriction
@@ -129,7 +129,7 @@ def restrict(
     """Revoke, suspend or set conditions. Returns once the change is published."""
     request = restricting.Request(
         conditions=pairs(conditions, "--condition"),
-        attachment=(attach.name, read_file(attach, 1 << 20)) if attach else None,
+        attachment=(attach.name, read_file(attach)) if attach else None,
         **typed,
     )
     with run.data.issuer() as service:
@@ -184,16 +184,13 @@ def publish(run: Run, ahead: int) -> None:
     )
 
 
-def _file_options(function: Function) -> Function:
-    for option in (
-        click.option("--preview", is_flag=True, help="Show how it is read, and change nothing."),
-        click.option("--ignore-columns", is_flag=True, help="Go on although dates are unused."),
-        click.option("--encoding", help="For a CSV file that is not Unicode, as in cp1250."),
-        click.option("--date-order", type=click.Choice(list(DATE_ORDERS))),
-        click.argument("file", type=INPUT_FILE),
-    ):
-        function = option(function)
-    return function
+_file_options = options(
+    click.argument("file", type=INPUT_FILE),
+    click.option("--date-order", type=click.Choice(list(DATE_ORDERS))),
+    click.option("--encoding", help="For a CSV file that is not Unicode, as in cp1250."),
+    click.option("--ignore-columns", is_flag=True, help="Go on although dates are unused."),
+    click.option("--preview", is_flag=True, help="Show how it is read, and change nothing."),
+)
 
 
 @contextmanager

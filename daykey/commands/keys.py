@@ -12,7 +12,7 @@ import click
 from daykey.commands.access import STAFFED_ROLE
 from daykey.commands.inputs import INPUT_FILE, actor, read_file
 from daykey.data import real_time
-from daykey.run import Function, Run, with_run
+from daykey.run import Run, options, with_run
 from issuer_portal.actions.disowning import OTHER_HOSTS, disown
 from issuer_portal.actions.replacing import ids_to_replace
 from issuer_portal.service import KEY_CHANGED
@@ -27,15 +27,11 @@ from revoc_lib.trust.key_periods import periods_to_json
 from revoc_lib.trust.pkix.scope import is_for_issuing
 from revoc_lib.trust.signer import Signer
 
-
-def key_options(function: Function) -> Function:
-    for option in (
-        click.option("--key", type=INPUT_FILE, help="The P-256 private key of --cert, as PEM."),
-        click.option("--cert", type=INPUT_FILE, help="Sign under this PEM certificate chain."),
-        click.option("--make-ca", is_flag=True, help="Sign under a small CA of its own."),
-    ):
-        function = option(function)
-    return function
+key_options = options(
+    click.option("--make-ca", is_flag=True, help="Sign under a small CA of its own."),
+    click.option("--cert", type=INPUT_FILE, help="Sign under this PEM certificate chain."),
+    click.option("--key", type=INPUT_FILE, help="The P-256 private key of --cert, as PEM."),
+)
 
 
 @dataclass(frozen=True)
@@ -50,7 +46,7 @@ class KeyChoice:
             raise click.UsageError("Give --cert with --key, or else --make-ca.")
         if self.cert is None or self.key is None:
             return None
-        given = existing_signer(read_file(self.cert, 1 << 20), read_file(self.key, 1 << 20), now)
+        given = existing_signer(read_file(self.cert), read_file(self.key), now)
         assert given.chain is not None
         _require_fit(given.chain, role, site.url)
         return given

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from daykey.commands.inputs import INPUT_FILE, actor, read_file
-from daykey.run import Function, Run, plain, with_run
+from daykey.run import Run, options, plain, with_run
 from portal_kit.api.verdict_json import iso
 from portal_kit.wording.display import count_text
 from revoc_lib import InputError, TrustAnchor
@@ -18,21 +18,17 @@ from verifier_portal.actions.revocation_lists import KeptList
 from verifier_portal.actions.scoping import ScopeChoice
 from verifier_portal.storage.models import KeysRow, Scoped
 
-
-def _scope_options(function: Function) -> Function:
-    for option in (
-        click.option("--list-hours", type=int, help="How old a status list may be."),
-        click.option("--status-optional", metavar="VCT", multiple=True, help="Except this type."),
-        click.option(
-            "--require-status/--no-require-status",
-            default=None,
-            help="Refuse a credential that shows no status.",
-        ),
-        click.option("--any-type", is_flag=True, help="Trust it for every type."),
-        click.option("--type", "types", metavar="VCT", multiple=True, help="Or for this type."),
-    ):
-        function = option(function)
-    return function
+_scope_options = options(
+    click.option("--type", "types", metavar="VCT", multiple=True, help="Or for this type."),
+    click.option("--any-type", is_flag=True, help="Trust it for every type."),
+    click.option(
+        "--require-status/--no-require-status",
+        default=None,
+        help="Refuse a credential that shows no status.",
+    ),
+    click.option("--status-optional", metavar="VCT", multiple=True, help="Except this type."),
+    click.option("--list-hours", type=int, help="How old a status list may be."),
+)
 
 
 def _choice(status_optional: tuple[str, ...], **said: Any) -> ScopeChoice:
@@ -151,7 +147,7 @@ def list_trusted(run: Run) -> None:
 @with_run
 def trust_root(run: Run, file: Path, **scope: Any) -> None:
     """Trust every issuer that this root certificate certifies, by default for any type."""
-    anchor, choice = TrustAnchor(read_file(file, 1 << 20)), _choice(**scope)
+    anchor, choice = TrustAnchor(read_file(file)), _choice(**scope)
     with run.data.verifier() as service:
         row = trusting.trust_anchor(service, actor(), anchor, choice)
     run.report(
@@ -198,7 +194,7 @@ def add_crl(run: Run, source: str, ca: Path | None) -> None:
     if "://" not in source and not Path(source).is_file():
         raise click.UsageError("Give an address such as http://ca.example/list.crl, or a file.")
     data = source if "://" in source else read_file(Path(source), MAX_REVOCATION_LIST_BYTES)
-    authority = TrustAnchor(read_file(ca, 1 << 20)) if ca else None
+    authority = TrustAnchor(read_file(ca)) if ca else None
     with run.data.verifier() as service:
         kept = revocation_lists.add_list(service, data, authority)
     run.report(_list_json(kept), _list_text(kept))

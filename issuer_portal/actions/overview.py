@@ -85,11 +85,6 @@ def overview(issuer: Issuer) -> Overview:
     )
 
 
-def note_in_audit(issuer: Issuer, actor: str, action: str, detail: str) -> None:
-    with issuer.changing(on_any_day=True) as change:
-        change.audit(actor, action, detail=detail)
-
-
 def confirm_clock(issuer: Issuer, actor: str, shown: datetime | None = None) -> datetime:
     """`shown` is the time that the operator saw, and so the one that is confirmed."""
     if shown and abs(issuer.steady.clock() - shown) > _TIME_TO_READ:
@@ -99,5 +94,5 @@ def confirm_clock(issuer: Issuer, actor: str, shown: datetime | None = None) -> 
         )
     issuer.require_journal()
     now = issuer.steady.confirm()
-    note_in_audit(issuer, actor, "confirmed the clock", moment_text(now))
+    issuer.note_in_audit(actor, "confirmed the clock", moment_text(now))
     return now

@@ -12,8 +12,7 @@ from issuer_portal.spreadsheets.dates import DATE_ORDERS
 from issuer_portal.spreadsheets.tables import Column, Upload
 from issuer_portal.views import current_issuer
 from portal_kit.access.sign_in import visitor
-from portal_kit.pages.failures import form_page
-from portal_kit.pages.forms import download, typed, uploads
+from portal_kit.pages.forms import download, form_page, typed, uploads
 from portal_kit.wording.exports import to_csv
 from revoc_lib import DaykeyError, InputError
 

@@ -6,8 +6,7 @@ from flask.typing import ResponseReturnValue
 from issuer_portal.actions import lookup, offering, restricting
 from issuer_portal.views import current_issuer
 from portal_kit.access.sign_in import visitor
-from portal_kit.pages.failures import form_page
-from portal_kit.pages.forms import typed, uploads
+from portal_kit.pages.forms import form_page, typed, uploads
 from portal_kit.storage.sealed_items import SealedItems
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.values.day_lists import parse_day

@@ -6,7 +6,7 @@ from flask.typing import ResponseReturnValue
 from issuer_portal.actions import disowning, replacing
 from issuer_portal.views import current_issuer
 from portal_kit.access.sign_in import require_recent_sign_in, visitor
-from portal_kit.pages.failures import form_page
+from portal_kit.pages.forms import confirmation_page
 from portal_kit.wording.display import count_text
 from revoc_lib import InputError, RefusedError
 
@@ -53,9 +53,8 @@ def disown(fingerprint: str) -> ResponseReturnValue:
         f"The key {fingerprint} is disowned already. If that was cut short, this finishes it.",
         "Each day that is still published under it gets this issuer's own head, under a good key.",
     ]
-    return form_page(
-        "shell/confirm.html",
-        error,
+    return confirmation_page(
+        error=error,
         act="Finish disowning this key" if period.disowned else "Disown this key",
         needs_password=True,
         consequences=once_more if period.disowned else first_time,

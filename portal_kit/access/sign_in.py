@@ -8,11 +8,11 @@ from flask import Blueprint, Flask, current_app, flash, g, redirect, request, se
 from flask.typing import ResponseReturnValue
 from flask_login import LoginManager, UserMixin, current_user, login_user
 
+from portal_kit.access.accounts import Accounts
 from portal_kit.access.operator_sessions import OperatorSession
-from portal_kit.access.operators import WRONG_PASSWORDS_A_MINUTE, Operators
+from portal_kit.access.operators import WRONG_PASSWORDS_A_MINUTE
 from portal_kit.access.passwords import check_repeated, check_strength
-from portal_kit.pages.failures import form_page
-from portal_kit.pages.forms import to_start, typed
+from portal_kit.pages.forms import form_page, to_start, typed
 from portal_kit.pages.routes import is_public_request, limit_posts, public
 from revoc_lib.values.errors import DaykeyError, RefusedError
 
@@ -73,25 +73,17 @@ def visitor() -> Visitor:
     return found
 
 
-@dataclass(frozen=True)
-class _Accounts:
-    operators: Operators
-    record: Callable[[str, str, str], None]
-
-
 _pages = Blueprint("operators", __name__)
 
 
-def install_operator_sign_in(
-    app: Flask, operators: Operators, record: Callable[[str, str, str], None] | None = None
-) -> None:
-    """`record` is told who did what to which operator."""
+def install_operator_sign_in(app: Flask, accounts: Accounts) -> None:
+    operators = accounts.operators
 
     def find(session_id: str) -> str | None:
         found = g.operator_session = operators.resume(session_id)
         return found.name if found else None
 
-    app.extensions["daykey_accounts"] = _Accounts(operators, record or (lambda *_: None))
+    app.extensions["daykey_accounts"] = accounts
     app.register_blueprint(_pages)
     app.jinja_env.globals["sign_out"] = ("operators.sign_out", "Sign out")
     app.jinja_env.globals["signed_in_recently"] = lambda: _session().is_recent
@@ -99,8 +91,8 @@ def install_operator_sign_in(
     require_sign_in(app, "operators.sign_in", find)
 
 
-def _accounts() -> _Accounts:
-    accounts: _Accounts = current_app.extensions["daykey_accounts"]
+def _accounts() -> Accounts:
+    accounts: Accounts = current_app.extensions["daykey_accounts"]
     return accounts
 
 
@@ -158,10 +150,9 @@ def add() -> ResponseReturnValue:
         check_strength(typed("password"), what="password", field="password")
         check_repeated(typed("password"), typed("again"), what="password")
         require_recent_sign_in()
-        name = _accounts().operators.add(typed("name"), typed("password"))
+        name = _accounts().add_operator(visitor().name, typed("name"), typed("password"))
     except DaykeyError as error:
         return overview(error)
-    _accounts().record(visitor().name, "added operator", name)
     flash(f"{name} can now sign in.")
     return redirect(url_for(".overview"), 303)
 
@@ -172,11 +163,10 @@ def remove() -> ResponseReturnValue:
     if request.method == "POST":
         try:
             require_recent_sign_in()
-            name = _accounts().operators.remove(typed("operator"))
+            name = _accounts().remove_operator(visitor().name, typed("operator"))
         except DaykeyError as failure:
             error = failure
         else:
-            _accounts().record(visitor().name, "removed operator", name)
             flash(f"{name} was removed and signed out.")
             return redirect(url_for(".overview"), 303)
     name = request.values.get("operator", "")
@@ -192,10 +182,9 @@ def change_password() -> ResponseReturnValue:
     try:
         check_strength(typed("new"), what="password", field="new")
         check_repeated(typed("new"), typed("again"), what="password")
-        started = _accounts().operators.change_password(_session(), typed("current"), typed("new"))
+        started = _accounts().change_password(_session(), typed("current"), typed("new"))
     except DaykeyError as error:
         return form_page("shell/password.html", error)
     start_session(started.session_id, started.name)
-    _accounts().record(started.name, "changed the password of", started.name)
     flash("Your password is changed, and you are signed out everywhere else.")
     return redirect(url_for(".overview"), 303)

@@ -3,7 +3,6 @@
 import logging
 import re
 from http import HTTPStatus
-from typing import Any
 
 from flask import Blueprint, Flask, Response, jsonify, render_template, request
 from flask.typing import ResponseReturnValue
@@ -35,11 +34,6 @@ def status_of(error: DaykeyError) -> int:
     if isinstance(error, UnavailableError):
         return 503
     return 422 if isinstance(error, RefusedError) else 400
-
-
-def form_page(template: str, error: DaykeyError | None, **context: Any) -> ResponseReturnValue:
-    """A form, with the error in its summary and beside its field."""
-    return render_template(template, error=error, **context), status_of(error) if error else 200
 
 
 def problem(code: str, detail: str, status: int) -> Response:

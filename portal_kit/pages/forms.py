@@ -1,9 +1,38 @@
 """What a form sent, and the usual answers to one."""
 
+from collections.abc import Sequence
 from io import BytesIO
+from typing import Any
 
-from flask import Response, redirect, request, send_file
+from flask import Response, redirect, render_template, request, send_file
 from flask.typing import ResponseReturnValue
+
+from portal_kit.pages.failures import status_of
+from revoc_lib.values.errors import DaykeyError
+
+
+def form_page(template: str, error: DaykeyError | None, **context: Any) -> ResponseReturnValue:
+    """A form, with the error in its summary and beside its field."""
+    return render_template(template, error=error, **context), status_of(error) if error else 200
+
+
+def confirmation_page(
+    act: str,
+    consequences: Sequence[str],
+    back: str,
+    error: DaykeyError | None = None,
+    *,
+    needs_password: bool = False,
+) -> ResponseReturnValue:
+    """The summary before an act that cannot be undone. It posts to its own address."""
+    return form_page(
+        "shell/confirm.html",
+        error,
+        act=act,
+        consequences=consequences,
+        back=back,
+        needs_password=needs_password,
+    )
 
 
 def to_start() -> ResponseReturnValue:

@@ -10,7 +10,6 @@ from sqlalchemy import delete
 
 import revoc_lib as daykey
 from issuer_portal.actions import disowning, lookup, offering, replacing
-from issuer_portal.actions.overview import note_in_audit
 from issuer_portal.service import KEY_CHANGED
 from portal_kit.access import operator_sessions
 from revoc_lib.net import discovery
@@ -250,7 +249,7 @@ def test_a_licence_from_before_periods_outlives_its_certificate(
     changed_at = stack.now
     change_key(stack)
     if is_in_audit_log:
-        note_in_audit(stack.issuer, "test", KEY_CHANGED, current(stack))
+        stack.issuer.note_in_audit("test", KEY_CHANGED, current(stack))
     stack.wait(days=2)
     file = stack.path / "issuer/private/signing-keys.json"
     kept = json.loads(file.read_text())

@@ -10,7 +10,6 @@ from cryptography import x509
 from sqlalchemy import update
 
 from issuer_portal.actions import disowning, publishing, replacing, status_lists
-from issuer_portal.actions.overview import note_in_audit
 from issuer_portal.service import KEY_CHANGED
 from issuer_portal.storage.models import CredentialRow
 from portal_kit.keys.certifying import private_pem
@@ -264,7 +263,7 @@ def test_a_renewed_key_is_listed_once_and_dated_by_its_first_entry(stack):
     party, taken_at = INTERMEDIATE.certify("Office", names=[site.url]), stack.now
     for holder in (party, INTERMEDIATE.certify("Office", names=[site.url], key=party.key)):
         keyring.change_key(site, stack.now, holder.signer)
-        note_in_audit(stack.issuer, "test", KEY_CHANGED, current(stack))
+        stack.issuer.note_in_audit("test", KEY_CHANGED, current(stack))
         stack.skip(hours=5)
     assert [key.thumbprint for key in stack.issuer.profile.entry.keys] == [first, current(stack)]
     kept = json.loads(key_file(stack).read_text())

@@ -40,6 +40,10 @@ def trust_in(service: VerifierService, issuer: str) -> IssuerTrust:
     return trust
 
 
+def witness_of(service: VerifierService, issuer: str) -> Witness:
+    return Witness(trust_in(service, issuer), service.memory, service.cache)
+
+
 def newest_conflicts(service: VerifierService) -> tuple[list[KeptConflict], int]:
     """At most MOST_LISTED, and how many there are."""
     found_at = func.min(ConflictRow.found_at)
@@ -75,7 +79,7 @@ def disputed_days(service: VerifierService, issuer: str) -> set[date]:
     query = select(ConflictRow.day).where(ConflictRow.issuer == issuer).distinct()
     with service.database.session() as session:
         days = session.scalars(query).all()
-    witness = Witness(trust_in(service, issuer), service.memory, service.cache)
+    witness = witness_of(service, issuer)
     for day in days:
         if day not in witness.disputed:
             witness.recall([day])
@@ -83,7 +87,7 @@ def disputed_days(service: VerifierService, issuer: str) -> set[date]:
 
 
 def keep_conflicts(service: VerifierService, issuer: str, conflicts: Iterable[Conflict]) -> None:
-    witness = Witness(trust_in(service, issuer), service.memory, service.cache)
+    witness = witness_of(service, issuer)
     for conflict in conflicts:
         with suppress(RefusedError):  # The audit may have heard of keys that are not known here.
             witness.recall(conflict.days)

@@ -17,9 +17,9 @@ from revoc_lib.verification.fetching.fetcher import (
     TOO_MANY_TABLES,
     days_to_fetch,
 )
-from revoc_lib.verification.memory.witness import DAYS_AT_ONCE, Witness
+from revoc_lib.verification.memory.witness import DAYS_AT_ONCE
 from verifier_portal.actions.checking import Check, check
-from verifier_portal.actions.conflicts import trust_in
+from verifier_portal.actions.conflicts import witness_of
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import CaseRow, DepositDayRow, DepositRow
 
@@ -56,7 +56,7 @@ def _standing_heads(service: VerifierService, verdict: Verdict) -> dict[date, by
     if not unread:
         return {}
     found: dict[date, bytes] = {}
-    witness = Witness(trust_in(service, verdict.issuer), service.memory, service.cache)
+    witness = witness_of(service, verdict.issuer)
     for start in range(0, len(unread), DAYS_AT_ONCE):
         witness.recall(days := unread[start : start + DAYS_AT_ONCE])
         kept = (witness.kept(day) for day in days if day not in witness.disputed)

@@ -1,11 +1,10 @@
 """Pages for cases and their deposits."""
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from portal_kit.access.sign_in import visitor
-from portal_kit.pages.failures import form_page
-from portal_kit.pages.forms import download, typed, uploads
+from portal_kit.pages.forms import confirmation_page, download, form_page, typed, uploads
 from portal_kit.wording.display import count_text
 from revoc_lib import DaykeyError, InputError, RefusedError
 from revoc_lib.values.day_lists import parse_days
@@ -118,8 +117,7 @@ def delete(case_id: str) -> ResponseReturnValue:
     if request.method == "POST":
         _say_deleted(cases.delete_case(service(), case_id).name)
         return redirect(url_for(".overview"), 303)
-    return render_template(
-        "shell/confirm.html",
+    return confirmation_page(
         act="Delete this case",
         consequences=[
             f"{cases.find_case(service(), case_id).name} will be deleted with its deposits, their "
@@ -154,8 +152,7 @@ def delete_deposit(case_id: str, deposit_id: str) -> ResponseReturnValue:
         deposits.delete_deposit(service(), case_id, deposit_id)
         _say_deleted("The deposit")
         return _to_case(case_id)
-    return render_template(
-        "shell/confirm.html",
+    return confirmation_page(
         act="Delete this deposit",
         consequences=[f"The deposit of {title} will be deleted with its keys and its results."],
         back=url_for(".show", case_id=case_id),

@@ -4,8 +4,7 @@ from flask import Blueprint, current_app, redirect, render_template, request, ur
 from flask.typing import ResponseReturnValue
 
 from portal_kit.access.sign_in import visitor
-from portal_kit.pages.failures import form_page
-from portal_kit.pages.forms import download, typed, uploads
+from portal_kit.pages.forms import download, form_page, typed, uploads
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.qr.files import presentation_in_texts, texts_in_files
 from revoc_lib.values.day_lists import format_days, parse_day

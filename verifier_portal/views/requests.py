@@ -6,8 +6,7 @@ from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from portal_kit.access.sign_in import visitor
-from portal_kit.pages.failures import form_page
-from portal_kit.pages.forms import typed
+from portal_kit.pages.forms import form_page, typed
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.values.day_lists import parse_days
 from verifier_portal.actions import answers, requesting, scoping, trusting

@@ -1,10 +1,10 @@
 """Pages for the certificate revocation lists on the trust list."""
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from portal_kit.access.sign_in import require_recent_sign_in
-from portal_kit.pages.forms import typed, uploads
+from portal_kit.pages.forms import confirmation_page, typed, uploads
 from revoc_lib import DaykeyError, InputError, TrustAnchor
 from verifier_portal.actions import revocation_lists
 from verifier_portal.views import service
@@ -35,15 +35,14 @@ def remove(list_id: str) -> ResponseReturnValue:
             require_recent_sign_in()
             removed = revocation_lists.remove_list(service(), list_id)
         except DaykeyError as error:
-            return _confirmation(error), 400
+            return _confirmation(error)
         flash(f"The revocation list of {removed.issuer_name} is no longer applied.")
         return redirect(url_for("trust.overview"), 303)
     return _confirmation(None)
 
 
-def _confirmation(error: DaykeyError | None) -> str:
-    return render_template(
-        "shell/confirm.html",
+def _confirmation(error: DaykeyError | None) -> ResponseReturnValue:
+    return confirmation_page(
         error=error,
         needs_password=True,
         act="Stop applying this list",

@@ -1,11 +1,10 @@
 """Pages for the trust list."""
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from portal_kit.access.sign_in import require_recent_sign_in, visitor
-from portal_kit.pages.failures import form_page
-from portal_kit.pages.forms import download, typed, uploads
+from portal_kit.pages.forms import confirmation_page, download, form_page, typed, uploads
 from portal_kit.wording.text import humanise
 from revoc_lib import DaykeyError, InputError, Scope, TrustAnchor
 from revoc_lib.values.encoding import from_base64, to_base64
@@ -126,8 +125,7 @@ def remove() -> ResponseReturnValue:
     if request.method == "POST":
         flash(f"{trusting.distrust(service(), address).name} is no longer trusted.")
         return redirect(url_for(".overview"), 303)
-    return render_template(
-        "shell/confirm.html",
+    return confirmation_page(
         act="Stop trusting this issuer",
         consequences=[
             f"Credentials from {address[:200]} will be refused, also those deposited in cases.",
@@ -173,8 +171,7 @@ def remove_anchor(fingerprint: str) -> ResponseReturnValue:
     if request.method == "POST":
         flash(f"{trusting.distrust_anchor(service(), fingerprint).name} is no longer trusted.")
         return redirect(url_for(".overview"), 303)
-    return render_template(
-        "shell/confirm.html",
+    return confirmation_page(
         act="Stop trusting this root",
         consequences=["Issuers that are trusted only through it will be refused, also in cases."],
         back=url_for(".overview"),

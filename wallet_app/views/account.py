@@ -5,8 +5,7 @@ from flask.typing import ResponseReturnValue
 
 from portal_kit.access.passwords import check_repeated
 from portal_kit.access.sign_in import end_session, to_wanted_page, visitor
-from portal_kit.pages.failures import form_page
-from portal_kit.pages.forms import download, to_start, typed, uploads
+from portal_kit.pages.forms import download, form_page, to_start, typed, uploads
 from portal_kit.pages.routes import public
 from portal_kit.wording.display import count_text
 from revoc_lib import DaykeyError

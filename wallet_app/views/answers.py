@@ -3,8 +3,7 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from portal_kit.pages.failures import form_page
-from portal_kit.pages.forms import typed
+from portal_kit.pages.forms import form_page, typed
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import answering, cards

@@ -3,8 +3,7 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from portal_kit.pages.failures import form_page
-from portal_kit.pages.forms import typed, uploads
+from portal_kit.pages.forms import confirmation_page, form_page, typed, uploads
 from revoc_lib import DaykeyError
 from revoc_lib.qr.files import texts_in_files
 from wallet_app.actions import accepting, cards, offered
@@ -85,8 +84,7 @@ def remove(card_id: str) -> ResponseReturnValue:
         flash(f"{cards.remove_card(current_vault(), card_id).name} was removed.")
         return redirect(url_for(".home"), 303)
     card = cards.find_card(current_vault(), card_id)
-    return render_template(
-        "shell/confirm.html",
+    return confirmation_page(
         act="Remove this credential",
         consequences=[
             f"{card.name} from {card.issuer_name} and its keys will be deleted from this wallet. "

@@ -5,8 +5,7 @@ from datetime import date, timedelta
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from portal_kit.pages.failures import form_page
-from portal_kit.pages.forms import download, typed
+from portal_kit.pages.forms import download, form_page, typed
 from revoc_lib import InputError, to_codes
 from revoc_lib.credentials.key_binding import IN_PERSON_LIFETIME
 from revoc_lib.values.day_lists import format_days, parse_day

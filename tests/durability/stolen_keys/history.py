@@ -7,7 +7,6 @@ from datetime import datetime, timedelta
 from sqlalchemy import delete
 
 from issuer_portal.actions import disowning, offering, publishing, restricting
-from issuer_portal.actions.overview import note_in_audit
 from issuer_portal.service import KEY_CHANGED
 from portal_kit.storage import steady_clock
 from revoc_lib import HeldCredential
@@ -167,7 +166,7 @@ class History:
     def change_key(self):
         issuer, site = self.stack.issuer, self.stack.sites["issuer"]
         signer = issuer.keyring.change_key(site, issuer.clock(), self._successor())
-        note_in_audit(issuer, "test", KEY_CHANGED, signer.key.public.thumbprint)
+        issuer.note_in_audit("test", KEY_CHANGED, signer.key.public.thumbprint)
         self._note_new_key()
         self.counts["key change"] += 1
 
