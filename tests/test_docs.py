@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+SOURCE = [path.as_posix() for path in ROOT.glob("[!.]*/**/*.py")]
 
 
 def anchors(page):
@@ -20,6 +21,12 @@ def test_links(page):
         target = page.parent / name if name else page
         assert target.exists(), name
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_source_files_that_are_named_exist(page):
+    for name in re.findall(r"`([\w/]+\.py)`", page.read_text()):
+        assert name.startswith("NNNN") or any(path.endswith(f"/{name}") for path in SOURCE), name
 
 
 def test_each_attack_is_beside_a_test_that_exists():
