@@ -6,6 +6,7 @@ from hypothesis import settings
 # Commands load on first use. One that loaded while a test had replaced the clock would keep it.
 from daykey.commands import authorities, backups, keys  # noqa: F401
 from tests.support.demo import Demo
+from tests.support.desk import Desk
 from tests.support.postgres import running_cluster
 from tests.support.scene import Scene
 from tests.support.stack import Stack
@@ -23,6 +24,11 @@ def scene():
 def stack(tmp_path):
     with ExitStack() as cleanup:
         yield Stack(tmp_path / "data", cleanup)
+
+
+@pytest.fixture
+def desk(stack, capsys, monkeypatch):
+    return Desk(stack, capsys, monkeypatch)
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@
 from playwright.sync_api import expect
 
 from portal_kit.access import operator_sessions
-from tests.browser.test_every_page import faults
+from tests.support.accessibility import faults
 from tests.support.browser import press
 from tests.support.stack import PASSWORD
 

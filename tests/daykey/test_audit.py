@@ -14,7 +14,7 @@ from revoc_lib.status.shape import PartKind, Shape
 from revoc_lib.trust.signer import Signer
 from revoc_lib.verification.audit.auditor import Auditor
 from revoc_lib.verification.fetching.sources import LimitedSource
-from tests.daykey.test_backups import Desk
+from tests.support.desk import Desk
 from tests.support.lies import command_line, fingerprint, head_file, resigned, rewrite
 from tests.support.pki import INTERMEDIATE, ROOT
 from tests.support.scene import day

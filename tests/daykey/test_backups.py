@@ -1,6 +1,5 @@
 """Backups, and an issuer that is restored after it had gone on."""
 
-import json
 import shutil
 import stat
 import zipfile
@@ -8,73 +7,15 @@ from contextlib import ExitStack
 from dataclasses import replace
 from datetime import timedelta
 
-import pytest
-
-import daykey.commands.backups
-import daykey.data
 from daykey.cli import execute
 from issuer_portal.actions import offering, publishing, restoring, restricting
 from issuer_portal.storage.tables import FolderStore
 from portal_kit.serving.background import repeating
 from tests.support.cluster import s3_server
+from tests.support.desk import Desk, diploma, today
 from tests.support.scene import day, failing
-from tests.support.stack import PASSWORD, PERSON, ROLES, Stack, words
-from verifier_portal.actions import checking, trusting
-
-
-class Desk:
-    """The command line, on the stack's clock."""
-
-    def __init__(self, stack, capsys, monkeypatch):
-        self.stack, self._capsys, self.old = stack, capsys, stack.path.parent / "old"
-        for module in (daykey.data, daykey.commands.backups):
-            monkeypatch.setattr(module, "real_time", stack.clock)
-
-    def run(self, *arguments, status=0):
-        code = execute([*map(str, arguments), "--data", str(self.stack.path), "--json"])
-        result = json.loads(self._capsys.readouterr().out)
-        assert code == status, result
-        return result
-
-    def backup(self, role="issuer"):
-        file = self.stack.path.parent / f"{role}.zip"
-        self.run("backup", role, "--out", file)
-        return file
-
-    def lose(self, role="issuer"):
-        self.stack.stop(role)
-        shutil.rmtree(self.old, ignore_errors=True)
-        (self.stack.path / role).rename(self.old)
-        self.stack.now += timedelta(seconds=10)
-
-    def restore(self, file, *options, journal=False):
-        """Unless asked to, it has only the tables to go by."""
-        self.lose()
-        options = options or ("--tables", self.old / "tables", "--newest")
-        if not journal:
-            shutil.rmtree(self.old / "journal")
-            options += ("--without-journal",)
-        result = self.run("restore", "issuer", file, *options)
-        self.stack.start("issuer")
-        self.stack.wait(seconds=1)
-        return result
-
-
-@pytest.fixture
-def desk(stack, capsys, monkeypatch):
-    return Desk(stack, capsys, monkeypatch)
-
-
-def diploma(stack):
-    claims = {name: text for name, text in PERSON.items() if name != "categories"}
-    row = offering.offer_credential(stack.issuer, "test", "diploma", claims | {"degree": "BSc"})
-    return stack.accept(offering.offer_link(stack.issuer, row), row.tx_code)
-
-
-def today(stack, card):
-    verdict = checking.check(stack.verifier, stack.present(card)).verdict
-    result = verdict.days[verdict.today]
-    return result.error or result.status
+from tests.support.stack import PASSWORD, ROLES, Stack, words
+from verifier_portal.actions import trusting
 
 
 def test_every_role_comes_back_from_a_backup_made_while_it_runs(desk, stack):

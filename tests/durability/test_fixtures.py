@@ -5,7 +5,6 @@ import shutil
 import sqlite3
 from contextlib import closing
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import pytest
 
@@ -14,6 +13,7 @@ from daykey.data import ROLES
 from key_authority.service import open_authority
 from tests.durability.archive import Archive
 from tests.durability.rig import PASSWORD, URLS, rigged
+from tests.durability.version_1 import SAMPLE, present_and_verify, statuses
 from tests.support.others import OtherIssuer
 from tests.support.scene import day
 from tests.support.stack import Visitor, words
@@ -21,35 +21,8 @@ from verifier_portal.actions import deposits, rechecking
 from wallet_app.actions import cards, keeping, sharing
 from wallet_app.actions.root_keys import fetch_root_key
 
-FIXTURES = Path(__file__).parents[1] / "fixtures/v1"
-SAMPLE = json.loads((FIXTURES / "sample.json").read_text())
 LICENCE = ["valid", "suspended", "conditioned", "pending", "pending"]
 DIPLOMA = ["valid", "valid", "valid", "pending", "pending"]
-
-
-@pytest.fixture
-def files(tmp_path):
-    copy = shutil.copytree(FIXTURES, tmp_path / "v1")
-    for path in copy.rglob("*"):  # Git keeps no modes.
-        if "private" in path.relative_to(copy).parts:
-            path.chmod(0o700 if path.is_dir() else 0o600)
-    return copy
-
-
-@pytest.fixture
-def rig(files):
-    with rigged(files / "data", datetime.fromisoformat(SAMPLE["now"])) as made:
-        yield made
-
-
-def statuses(report):
-    return [result["status"] for result in report["days"].values()]
-
-
-def present_and_verify(rig, card_id, status, *days):
-    out = rig.data.path / "new.txt"
-    rig.run("wallet", "present", card_id, "--to", URLS["verifier"], *days, "--out", out)
-    return statuses(rig.run("verify", out, *days, status=status))
 
 
 def goes_on_working(rig, files):

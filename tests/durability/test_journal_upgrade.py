@@ -6,10 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from tests.durability import test_fixtures
-from tests.durability.test_fixtures import FIXTURES, SAMPLE, present_and_verify
+from tests.durability.version_1 import FIXTURES, SAMPLE, present_and_verify
 
-files, rig = test_fixtures.files, test_fixtures.rig
 HEALTH_CARD = SAMPLE["health_card"]
 
 

@@ -13,7 +13,8 @@ from issuer_portal.actions import disowning, lookup, offering, replacing
 from issuer_portal.service import KEY_CHANGED
 from portal_kit.access import operator_sessions
 from revoc_lib.net import discovery
-from revoc_lib.status.heads import MAX_SEQUENCE, head_digest, read_own_head
+from revoc_lib.status.heads import head_digest, read_own_head
+from tests.support.key_changes import change_key, confirm, current, forge_today
 from tests.support.lies import command_line, head_file
 from tests.support.others import OtherIssuer
 from tests.support.pki import ROOT
@@ -25,21 +26,6 @@ from verifier_portal.storage.models import IssuerRow, KeysRow
 from wallet_app.actions.own_status import own_status
 
 
-def current(stack):
-    return stack.issuer.keyring.signer().key.public.thumbprint
-
-
-def change_key(stack):
-    old = stack.issuer.keyring.signer()
-    stack.issuer.keyring.change_key(stack.sites["issuer"], stack.now)
-    stack.wait(seconds=1)
-    return old
-
-
-def confirm(stack, **options):
-    trusting.trust(stack.verifier, "test", trusting.look_up(stack.urls["issuer"]), **options)
-
-
 def under_own_root(stack, lifetime=timedelta(days=700)):
     keyring, site = stack.issuer.keyring, stack.sites["issuer"]
     signer = keyring.make_authority(site, stack.now).new_signer(
@@ -47,11 +33,6 @@ def under_own_root(stack, lifetime=timedelta(days=700)):
     )
     keyring.change_key(site, stack.now, signer)
     trusting.trust_anchor(stack.verifier, "test", keyring.own_root())
-
-
-def forge_today(stack, clean, signer):
-    forged = replace(clean, sequence=MAX_SEQUENCE, signed_at=stack.now)
-    head_file(stack, stack.now.date()).write_bytes(forged.sign(signer))
 
 
 def test_a_running_verifier_learns_of_a_retirement_by_itself(either_stack):

@@ -17,9 +17,9 @@ from revoc_lib import SigningKey
 from revoc_lib.openid.proofs import ISSUANCE_PROOF
 from revoc_lib.status.heads import MAX_SEQUENCE, head_digest, parse_head, read_own_head
 from revoc_lib.trust.signer import Signer
-from tests.daykey.test_backups import Desk, today
-from tests.flows.test_ended_keys import change_key, confirm, current, forge_today
-from tests.issuer_portal.test_issuance import collect, proof_for, redeem
+from tests.support.collecting import collect, proof_for, redeem
+from tests.support.desk import today
+from tests.support.key_changes import change_key, confirm, current, forge_today
 from tests.support.lies import head_file
 from tests.support.pki import INTERMEDIATE, ROOT
 from tests.support.scene import day, failing
@@ -27,11 +27,6 @@ from tests.support.stack import PASSWORD, words
 from verifier_portal.actions import learning
 
 FOR_TLS = [x509.ExtendedKeyUsage([x509.oid.ExtendedKeyUsageOID.SERVER_AUTH])]
-
-
-@pytest.fixture
-def desk(stack, capsys, monkeypatch):
-    return Desk(stack, capsys, monkeypatch)
 
 
 def head(stack, number):

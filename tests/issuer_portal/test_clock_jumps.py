@@ -10,18 +10,12 @@ from issuer_portal.actions.bulk_restrict import BulkRestriction
 from issuer_portal.actions.importing import BadRowsError
 from issuer_portal.spreadsheets.tables import Upload
 from revoc_lib import Kind, Restriction
-from tests.daykey.test_backups import Desk
 from tests.durability.clients import Api
 from tests.support.machine import Machine
 from tests.support.scene import START, day, failing
 from tests.support.stack import Visitor, words
 
 JUMP = timedelta(days=3)
-
-
-@pytest.fixture
-def desk(stack, capsys, monkeypatch):
-    return Desk(stack, capsys, monkeypatch)
 
 
 def both_kinds(stack):

@@ -12,36 +12,13 @@ from key_authority.app import KEYS_PER_MINUTE, create_app
 from key_authority.service import open_authority
 from revoc_lib import Authority, SigningKey, UnavailableError
 from revoc_lib.openid.proofs import AUTHORITY_PROOF, ISSUANCE_PROOF, make_proof
+from tests.support.collecting import GRANT, collect, post, proof_for, redeem
 from tests.support.scene import failing
 from tests.support.stack import PERSON, Visitor
-
-GRANT = "urn:ietf:params:oauth:grant-type:pre-authorized_code"
-
-
-def post(url, **options):
-    return Visitor(url).http.post(url, timeout=30, **options)
 
 
 def refusal(response):
     return response.status_code, response.json()["error"]
-
-
-def redeem(stack, row, **changes):
-    form = {"grant_type": GRANT, "pre-authorized_code": row.offer_code, "tx_code": row.tx_code}
-    return post(f"{stack.urls['issuer']}/token", data=form | changes)
-
-
-def proof_for(stack, role, key, typ, audience=None):
-    (nonce,) = post(f"{stack.urls[role]}/nonce").json().values()
-    return make_proof(key, typ, audience or stack.urls[role], nonce, stack.now)
-
-
-def collect(stack, token, proof, kind="driving_licence"):
-    return post(
-        f"{stack.urls['issuer']}/credential",
-        headers={"Authorization": f"Bearer {token}"},
-        json={"credential_configuration_id": kind, "proofs": {"jwt": [proof]}},
-    )
 
 
 def test_the_offer_and_the_metadata(stack):

@@ -13,16 +13,11 @@ from issuer_portal.actions.bulk_restrict import BulkRestriction
 from issuer_portal.service import open_issuer
 from issuer_portal.spreadsheets.tables import Upload
 from issuer_portal.storage import journal
-from tests.daykey.test_backups import Desk, diploma, today
+from tests.support.desk import Desk, diploma, today
 from tests.support.scene import failing
 from tests.support.stack import Stack, Visitor, words
 
 REVOKE = restricting.Request(kind="revoked")
-
-
-@pytest.fixture
-def desk(stack, capsys, monkeypatch):
-    return Desk(stack, capsys, monkeypatch)
 
 
 def listed(stack):
@@ -55,9 +50,7 @@ def move_journal(stack, folder):
     stack.restart("issuer")
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
-def test_a_restore_loses_no_acknowledged_act(tmp_path, capsys, monkeypatch, request, kind):
-    new_url = request.getfixturevalue("postgres").new_url if kind == "postgres" else lambda: None
+def test_a_restore_loses_no_acknowledged_act(tmp_path, capsys, monkeypatch, new_url):
     monkeypatch.setattr(journal, "_ACTS_IN_A_FILE", 4)
     with ExitStack() as cleanup:
         stack = Stack(tmp_path / "data", cleanup, new_url=new_url)

@@ -8,16 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from issuer_portal.spreadsheets.tables import Column, Upload, read_table
 from portal_kit.wording.exports import to_csv
 from revoc_lib import InputError
 from tests.support.scene import failing
+from tests.support.spreadsheets import table, workbook
 
-COLUMNS = [
-    Column("family_name", required=True),
-    Column("birth_date", required=True, is_date=True),
-    Column("until", is_date=True),
-]
 CLEAN = 'family_name,birth_date\nMüller,1990-12-31\n"Rossi, de",1985-02-01\n'
 ROWS = [
     {"family_name": "Müller", "birth_date": "1990-12-31"},
@@ -25,25 +20,10 @@ ROWS = [
 ]
 
 
-def table(data, **answers):
-    data = data.encode() if isinstance(data, str) else data
-    return read_table(Upload(data, **answers), COLUMNS, "cp1252", 100)
-
-
 def rows(data, **answers):
     found = table(data, **answers)
     assert found.problems == {}
     return list(found.rows.values())
-
-
-def workbook(*sheets):
-    book, output = openpyxl.Workbook(), BytesIO()
-    for lines in sheets:
-        sheet = book.create_sheet()
-        for line in lines:
-            sheet.append(line)
-    book.save(output)
-    return output.getvalue()
 
 
 SHEET = [

@@ -6,7 +6,7 @@ from io import BytesIO
 import pytest
 from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
-from tests.issuer_portal.test_spreadsheets import table, workbook
+from tests.support.spreadsheets import table, workbook
 
 FORMS = ["shared", "shared runs", "inline", "formula"]
 

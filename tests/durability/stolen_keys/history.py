@@ -10,11 +10,11 @@ from issuer_portal.actions import disowning, offering, publishing, restricting
 from issuer_portal.service import KEY_CHANGED
 from portal_kit.storage import steady_clock
 from revoc_lib import HeldCredential
-from tests.daykey.test_backups import Desk
 from tests.durability import cards
 from tests.durability.model import Model, Order
 from tests.durability.stolen_keys.rules import DAY, LONG_AGO, MINUTE, NEVER, Key, Keys
 from tests.durability.stolen_keys.thief import SECOND, Thief
+from tests.support.desk import Desk
 from tests.support.scene import START
 from tests.support.stack import Stack
 from verifier_portal.actions import learning, trusting
