@@ -1,14 +1,23 @@
 # Every target makes its own environment in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+# Tests start hundreds of processes, and each would compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint lowest screenshots
+.PHONY: demo test test-rest test-all lint lowest screenshots
 
 demo: .venv/.app
 	$(BIN)/daykey demo $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+	$(PYTEST) --half=quick $(ARGS)
+
+test-rest: .venv/.dev
+	$(PYTEST) --half=rest $(ARGS)
+
+test-all: .venv/.dev
+	$(PYTEST) $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -7,9 +7,10 @@ from hypothesis import settings
 from daykey.commands import authorities, backups, keys  # noqa: F401
 from tests.support.demo import Demo
 from tests.support.desk import Desk
-from tests.support.postgres import running_cluster
 from tests.support.scene import Scene
 from tests.support.stack import Stack
+
+pytest_plugins = ["tests.support.halves", "tests.support.savings"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -33,11 +34,13 @@ def desk(stack, capsys, monkeypatch):
 
 @pytest.fixture(scope="session")
 def postgres():
+    from tests.support.postgres import running_cluster  # The quick half has no psycopg.
+
     with running_cluster() as cluster:
         yield cluster
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.slow)])
 def new_url(request):
     """Runs the test on each kind of database. Each call gives a new one's URL; None is SQLite."""
     if request.param == "sqlite":

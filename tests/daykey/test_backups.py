@@ -7,6 +7,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from datetime import timedelta
 
+import pytest
+
 from daykey.cli import execute
 from issuer_portal.actions import offering, publishing, restoring, restricting
 from issuer_portal.storage.tables import FolderStore
@@ -181,6 +183,7 @@ def test_a_credential_that_was_bound_and_not_yet_published_is_offered_again(desk
     )
 
 
+@pytest.mark.slow
 def test_an_issuer_in_a_bucket_takes_up_from_there_and_never_overwrites_it(
     desk, stack, tmp_path, monkeypatch
 ):

@@ -91,6 +91,7 @@ def faults(result):
     return [(fault["url"], fault["fault"]) for fault in result["key_server_faults"]]
 
 
+@pytest.mark.slow
 def test_two_of_three_as_real_processes(daykey, dealt, tmp_path):
     data, first = tmp_path / "data", free_ports(2)
     issuer, verifier = (f"http://127.0.0.1:{first + offset}" for offset in range(2))

@@ -3,9 +3,12 @@ import shutil
 
 import pytest
 
+only_python = False  # Whether a test of the quick half is running.
+
 
 def program(names, advice):
     """The path of the first of these programs. Its lack fails in CI, and skips elsewhere."""
+    assert not only_python, "This test needs more than Python. Mark it slow."
     found = next(filter(None, map(shutil.which, names)), None)
     if found is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(advice)

@@ -170,6 +170,7 @@ def work_until_killed(path, locked_vault, link, tx_code, pipe):
         pipe.send(("share", sharing.make_share(vault, plan, START).id))
 
 
+@pytest.mark.slow
 def test_kill_9_while_saving_loses_nothing_that_was_acknowledged(stack):
     context, chance = multiprocessing.get_context("forkserver"), random.Random(5)
     context.set_forkserver_preload([__name__])

@@ -1,7 +1,6 @@
 """Which chains are valid, and what their signers may do."""
 
 import asyncio
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -21,6 +20,7 @@ from portal_kit.keys.certifying import private_pem
 from revoc_lib import TrustAnchor
 from revoc_lib.trust.certificates import Chain, certificates_in
 from revoc_lib.trust.pkix import validator
+from tests.support.needs import program
 from tests.support.pki import INTERMEDIATE, ROOT, Party, usage
 from tests.support.scene import ISSUER, START, failing
 
@@ -105,11 +105,11 @@ def test_invalid_chains(name):
 
 
 def openssl(folder, command):
-    if shutil.which("openssl") is None:
-        pytest.skip("needs openssl")
-    return subprocess.run(["openssl", *command.split()], cwd=folder).returncode
+    found = program(["openssl"], "This test needs openssl. Install it.")
+    return subprocess.run([found, *command.split()], cwd=folder).returncode
 
 
+@pytest.mark.slow
 def test_openssl_agrees(tmp_path):
     def accepts(party):
         (tmp_path / "chain").write_bytes(party.pem)
@@ -120,6 +120,7 @@ def test_openssl_agrees(tmp_path):
     assert {name for name, party in (VALID | INVALID).items() if accepts(party)} == set(VALID)
 
 
+@pytest.mark.slow
 def test_a_weak_hash_is_refused(tmp_path):
     (tmp_path / "root").write_bytes(ROOT.pem + private_pem(ROOT.key))
     (tmp_path / "key").write_bytes(private_pem(INTERMEDIATE.key))
