@@ -74,7 +74,6 @@ class _Gateway(wsgi.Gateway_10):
 
 class _Server(wsgi.Server):
     ConnectionClass = _Connection
-    expiration_interval = 0.1  # Also how long stopping takes.
 
     def error_log(self, msg: str = "", level: int = 20, traceback: bool = False) -> None:
         # These are clients that hang up or fail a handshake. The apps log their own errors.
@@ -127,6 +126,7 @@ def serving(app: WSGIApplication, site: Site) -> Iterator[None]:
     )
     server.gateway = _Gateway
     server.max_request_header_size = 64 * 1024
+    server.expiration_interval = 0.1  # Also how long stopping takes.
     server.ssl_adapter = tls_adapter(site)
     check_port_is_free(site.host, site.port)
     try:

@@ -4,14 +4,25 @@ These hold in pytest's own process only. A command that a test starts runs as it
 """
 
 import gc
+import os
+import shutil
 from dataclasses import fields
 
 import pytest
 from flask import Flask
 from jinja2 import BytecodeCache
+from werkzeug.routing import Rule
 
 from portal_kit.access.passwords import Stretching
-from portal_kit.serving import server
+
+_MEMORY = "/dev/shm"  # noqa: S108  # pytest makes a private folder in it.
+
+
+def pytest_configure(config):
+    """The quick half keeps its files in memory, where there is room, and waits for no disk."""
+    has_room = os.access(_MEMORY, os.W_OK) and shutil.disk_usage(_MEMORY).free > 2 << 30
+    if config.getoption("half") == "quick" and has_room:
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", _MEMORY)
 
 
 class _CompiledTemplates(BytecodeCache):
@@ -28,6 +39,19 @@ class _CompiledTemplates(BytecodeCache):
         self._kept[bucket.key] = bucket.bytecode_to_string()
 
 
+def _once_for_each_route(compile_builder):
+    """Werkzeug compiles a function that writes a route's address, for each app anew."""
+    kept = {}
+
+    def compiled(rule, append_unknown=True):
+        key = repr((rule._trace, rule.defaults, append_unknown))
+        if key not in kept:
+            kept[key] = compile_builder(rule, append_unknown)
+        return kept[key]
+
+    return compiled
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _savings():
     # Real Argon2id, at the lowest costs that a stored record may state.
@@ -37,6 +61,6 @@ def _savings():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Stretching.__init__, "__defaults__", defaults)
         patch.setattr(Flask, "jinja_options", {"bytecode_cache": _CompiledTemplates()})
-        patch.setattr(server._Server, "expiration_interval", 0.02)
+        patch.setattr(Rule, "_compile_builder", _once_for_each_route(Rule._compile_builder))
         gc.freeze()  # Or each full collection walks every module that the tests have loaded.
         yield
