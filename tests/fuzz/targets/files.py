@@ -14,6 +14,7 @@ from issuer_portal.actions.bulk_restrict import COLUMNS
 from issuer_portal.spreadsheets.tables import Upload, table_in
 from portal_kit.wording.exports import to_csv
 from revoc_lib.qr import drawing, frames, packing, scanning
+from revoc_lib.qr.file_kinds import is_pdf, picture_format
 from revoc_lib.qr.files import read_presentation
 from tests.fuzz.harness import harness, must_pass, text_of
 from tests.fuzz.mutation import unzipped, zipped
@@ -62,7 +63,7 @@ def _text_files():
 
 @harness(_text_files)
 def text_file(data):
-    if not scanning.is_picture(data) and not scanning.is_pdf(data):
+    if not picture_format(data) and not is_pdf(data):
         assert read_presentation(data).isascii()
 
 
@@ -78,7 +79,7 @@ def _pictures():
 
 @harness(lambda: list(_pictures()))
 def picture(data):
-    if scanning.is_picture(data):
+    if picture_format(data):
         scanning.scan_picture(data, thorough=len(data) % 8 == 0)
 
 

@@ -190,7 +190,8 @@ def test_with_and_without_an_event_loop():
 
 
 def test_the_validator_is_not_imported_until_a_chain_needs_it():
-    code = "import sys, revoc_lib.revocation_lists; print('pyhanko_certvalidator' in sys.modules)"
+    module = "revoc_lib.trust.revocation_lists"
+    code = f"import sys, {module}; print('pyhanko_certvalidator' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"False"
 
 
