@@ -45,6 +45,7 @@ def test_the_main_job_and_its_exit_statuses(demo, tmp_path):
     demo.json("verify", code, "--deposit", "--days", "-2..+1", status=1)
 
 
+@pytest.mark.slow
 def test_the_samples_survive_a_restart_and_evidence_needs_no_network(tmp_path):
     with Demo(tmp_path / "data") as demo:
         today = demo.today()
@@ -122,6 +123,7 @@ def test_a_port_in_use_leaves_no_data(tmp_path):
     assert f"Port {port + 2} is already in use" in done.stderr
 
 
+@pytest.mark.slow
 def test_real_services_over_tls(tmp_path, monkeypatch):
     pem = self_signed(tmp_path, "127.0.0.1")
     monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(pem))
