@@ -95,6 +95,7 @@ def comparison_text(results: Results) -> str:
         [
             _paragraph(where),
             _table(["Approach", "Issuer's CPU a day", *_COMPARED.values()], compared),
+            f"An AnonCreds holder also fetches {_cell(case['anoncreds'], 'tails_bytes')}, once.",
             _table(["Daykey's cost, as a multiple of", *_OPTIONS], ratios),
         ]
     )

@@ -5,27 +5,27 @@ from importlib import import_module
 
 import click
 
-from daykey.run import Run, shared_options
+from daykey.invocation import Run, shared_options
 
 INTERRUPTED = 130
 # Each command's module, and its line in the list that --help shows without loading any.
 _COMMANDS = {
     "advance": ("demo", "Move the demo's clock N days on."),
-    "audit": ("audit", "Check an issuer's archive, and compare it with others'."),
-    "backup": ("backups", "Save a role's settings, keys, database and local tables."),
+    "audit": ("verifier.audit", "Check an issuer's archive, and compare it with others'."),
+    "backup": ("operating.backups", "Save a role's settings, keys, database and local tables."),
     "bench": ("bench", "Measure publishing, presenting and checking."),
-    "change-key": ("keys", "Sign with a new key from now on."),
-    "confirm-clock": ("clock", "Say that this machine's clock is right."),
+    "change-key": ("operating.keys", "Sign with a new key from now on."),
+    "confirm-clock": ("operating.clock", "Say that this machine's clock is right."),
     "demo": ("demo", "Run all four services with sample data."),
-    "init": ("services", "Make the settings and secrets of one real service."),
+    "init": ("operating.init", "Make the settings and secrets of one real service."),
     "issuer": ("issuer", "Issue, restrict and publish."),
-    "operator": ("access", "Manage who can sign in to an issuer or a verifier."),
-    "restore": ("backups", "Restore a role into an unused folder."),
-    "serve": ("serving", "Run one real service until it is stopped."),
-    "token": ("access", "Manage the tokens for an issuer's or a verifier's API."),
-    "verifier": ("verifier", "Manage the verifier's trust list and mirror."),
-    "verify": ("verify", "Check a presentation: text, pictures or a PDF."),
-    "wallet": ("answer", "Accept and present credentials."),
+    "operator": ("operating.access", "Manage who can sign in to an issuer or a verifier."),
+    "restore": ("operating.backups", "Restore a role into an unused folder."),
+    "serve": ("operating.serve", "Run one real service until it is stopped."),
+    "token": ("operating.access", "Manage the tokens for an issuer's or a verifier's API."),
+    "verifier": ("verifier.group", "Manage the verifier's trust list and mirror."),
+    "verify": ("verifier.verify", "Check a presentation: text, pictures or a PDF."),
+    "wallet": ("wallet.group", "Accept and present credentials."),
 }
 
 

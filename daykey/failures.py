@@ -5,7 +5,7 @@ import sqlite3
 
 import click
 
-from daykey.run import Run, plain
+from daykey.invocation import Run, plain
 from revoc_lib import DaykeyError, InputError, RefusedError, UnavailableError
 
 _OPTION_FOR = {

@@ -8,7 +8,7 @@ from pathlib import Path
 from flask import Flask
 
 from daykey.data import Data
-from daykey.running import METRICS_FOLDER, opened
+from daykey.roles import METRICS_FOLDER, opened
 from portal_kit.serving import gunicorn_master
 from portal_kit.settings import Site
 

@@ -4,7 +4,7 @@ from functools import partial
 
 from flask import Flask
 
-from issuer_portal.actions.bulk_jobs import Jobs
+from issuer_portal.actions.bulk.jobs import Jobs
 from issuer_portal.actions.lookup import status_on
 from issuer_portal.actions.restricting import period_of
 from issuer_portal.service import Issuer

@@ -3,8 +3,6 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import settings
 
-# Commands load on first use. One that loaded while a test had replaced the clock would keep it.
-from daykey.commands import authorities, backups, keys  # noqa: F401
 from tests.support.demo import Demo
 from tests.support.desk import Desk
 from tests.support.scene import Scene

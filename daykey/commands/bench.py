@@ -11,7 +11,7 @@ from daykey.bench.figures import Figures, bytes_text, seconds_text
 from daykey.bench.population import Population
 from daykey.bench.rig import OPTIONS
 from daykey.bench.run import MONTH, YEAR, Plan, filled_bench, machine
-from daykey.run import Run, with_run
+from daykey.invocation import Run, with_run
 
 MAX_CREDENTIALS = 100_000_000
 

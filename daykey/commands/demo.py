@@ -7,8 +7,8 @@ from daykey.demo import phone
 from daykey.demo.advancing import MOST_DAYS, advance_clock
 from daykey.demo.runner import running_demo
 from daykey.demo.samples import PASSWORD
-from daykey.run import Run, with_run
-from daykey.running import run_until_stopped
+from daykey.invocation import Run, with_run
+from daykey.roles import run_until_stopped
 from revoc_lib import InputError
 
 

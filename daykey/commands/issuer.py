@@ -17,12 +17,12 @@ from daykey.commands.inputs import (
     read_file,
     require_writable,
 )
-from daykey.commands.keys import disown_key, list_keys
-from daykey.run import Run, options, shared_options, with_run
+from daykey.commands.operating.keys import disown_key, list_keys
+from daykey.invocation import Run, options, shared_options, with_run
 from issuer_portal.actions import lookup, offering, publishing, restricting, status_lists
-from issuer_portal.actions.bulk_issue import BulkIssue, offers_csv
-from issuer_portal.actions.bulk_restrict import BulkRestriction
-from issuer_portal.actions.importing import Line, Outcome
+from issuer_portal.actions.bulk.importing import Line, Outcome
+from issuer_portal.actions.bulk.offers import BulkIssue, offers_csv
+from issuer_portal.actions.bulk.restrictions import BulkRestriction
 from issuer_portal.actions.replacing import offer_replacement
 from issuer_portal.service import Issuer
 from issuer_portal.spreadsheets.dates import DATE_ORDERS

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from daykey.run import Run
+from daykey.invocation import Run
 from portal_kit.api.verdict_json import verdict_as_json
 from portal_kit.wording.day_view import headline, spells, status_runs
 from portal_kit.wording.display import (

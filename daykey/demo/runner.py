@@ -7,7 +7,7 @@ from dataclasses import replace
 from daykey.data import FIRST_PORT, ROLES, Data
 from daykey.demo import pages, phone, samples
 from daykey.demo.stage import Stage
-from daykey.running import opened
+from daykey.roles import opened
 from portal_kit.pages.base_app import MEGABYTE
 from portal_kit.serving.server import check_port_is_free, serving
 from revoc_lib import InputError

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import cast
 
 from daykey.data import Data
-from daykey.running import Role
+from daykey.roles import Role
 from issuer_portal.service import Issuer
 from verifier_portal.service import VerifierService
 from wallet_app.service import WalletService

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from issuer_portal.actions.importing import content_key
+from issuer_portal.actions.bulk.importing import content_key
 from issuer_portal.actions.lookup import credential_in, restriction_status, searchable
 from issuer_portal.service import Issuer
 from issuer_portal.settings import CredentialType

@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 
 from sqlalchemy import func, select
 
-from issuer_portal.actions.restoring import open_holds
+from issuer_portal.actions.recovery.restoring import open_holds
 from issuer_portal.actions.status_lists import are_lists_held
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import CredentialRow, DayRow

@@ -9,8 +9,8 @@ from msgspec import UNSET, Meta, Struct, UnsetType, convert, field, structs, to_
 from issuer_portal.actions import lookup, offering, restricting
 from issuer_portal.storage.models import CredentialRow
 from issuer_portal.views import current_issuer
-from portal_kit.api.bodies import Body, Moment
 from portal_kit.api.operations import Api, caller
+from portal_kit.api.validation import Body, Moment
 from revoc_lib import InputError, Kind
 from revoc_lib.values.day_lists import parse_day
 

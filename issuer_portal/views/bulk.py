@@ -5,9 +5,10 @@ from dataclasses import replace
 from flask import Blueprint, abort, current_app, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from issuer_portal.actions import bulk_issue, bulk_restrict
-from issuer_portal.actions.bulk_jobs import ROWS_SHOWN, Job, Jobs
-from issuer_portal.actions.importing import Outcome
+from issuer_portal.actions.bulk import restrictions
+from issuer_portal.actions.bulk.importing import Outcome
+from issuer_portal.actions.bulk.jobs import ROWS_SHOWN, Job, Jobs
+from issuer_portal.actions.bulk.offers import columns, offers_csv
 from issuer_portal.spreadsheets.dates import DATE_ORDERS
 from issuer_portal.spreadsheets.tables import Column, Upload
 from issuer_portal.views import current_issuer
@@ -31,8 +32,8 @@ def _job(job_id: str, *, whole: bool = False) -> Job:
 
 def _columns(type_id: str | None) -> list[Column]:
     if type_id is None:
-        return list(bulk_restrict.COLUMNS)
-    return bulk_issue.columns(current_issuer().settings.credential_type(type_id))
+        return list(restrictions.COLUMNS)
+    return columns(current_issuer().settings.credential_type(type_id))
 
 
 def _to_job(job_id: str) -> ResponseReturnValue:
@@ -94,4 +95,4 @@ def offers(job_id: str) -> ResponseReturnValue:
     job = _job(job_id, whole=True)
     if not isinstance(job.result, Outcome) or job.type_id is None:
         abort(404)
-    return download(bulk_issue.offers_csv(current_issuer(), job.result), "offers.csv", "text/csv")
+    return download(offers_csv(current_issuer(), job.result), "offers.csv", "text/csv")

@@ -10,7 +10,7 @@ from flask import Blueprint, Flask, Response, current_app, g, jsonify, request
 from msgspec import Meta, Struct
 
 from portal_kit.access.tokens import Tokens
-from portal_kit.api.bodies import as_json, read_body, schema_of
+from portal_kit.api.validation import as_json, read_body, schema_of
 from portal_kit.pages import routes
 from portal_kit.pages.failures import API_PREFIX, problem
 from portal_kit.settings import Site

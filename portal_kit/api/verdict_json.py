@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType, convert, field
 
-from portal_kit.api.bodies import Moment, as_json
+from portal_kit.api.validation import Moment, as_json
 from revoc_lib.status.documents import Kind
 from revoc_lib.values.day_lists import format_days
 from revoc_lib.verification.decision.verdict import DayResult, Status, Verdict

@@ -3,7 +3,6 @@
 It alone loads requests, which `HttpClient` puts off until its first request.
 """
 
-import os
 import socket
 from collections.abc import Iterable
 from contextlib import suppress
@@ -96,11 +95,13 @@ def _guarded_adapter(private_networks: Networks | None) -> HTTPAdapter:
 class Session(requests.Session):
     """Keeps no cookie, and follows no redirect."""
 
-    def __init__(self, private_networks: Networks | None, trusted: Iterable[str]) -> None:
+    def __init__(
+        self, private_networks: Networks | None, trusted: Iterable[str], ca_bundle: str | None
+    ) -> None:
         super().__init__()
         self.cookies.set_policy(DefaultCookiePolicy(allowed_domains=[]))
         self.trust_env = private_networks is None
-        self.verify = os.environ.get("REQUESTS_CA_BUNDLE") or True
+        self.verify = ca_bundle or True
         adapter = _guarded_adapter(private_networks)
         for scheme in ("http://", "https://"):
             self.mount(scheme, adapter)

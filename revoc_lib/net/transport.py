@@ -1,5 +1,6 @@
 """HTTP with bounds on size and time, and errors in plain words."""
 
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from threading import Lock
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 MAX_JSON_BYTES = 512 * 1024
 TOTAL_SECONDS = 60.0
 _MOST_REDIRECTS = 3
+_OPENING = Lock()
 
 
 class HttpClient:
@@ -39,15 +41,20 @@ class HttpClient:
         self.peer = peer
         self._allows_plain_http = allow_plain_http
         self._private_networks = private_networks
+        self._ca_bundle = os.environ.get("REQUESTS_CA_BUNDLE")
         self._trusted = list(trusted)
         self._session: Session | None = None
-        self._lock = Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy opens its own session, since a copied one would have lost its guard."""
+        return {**vars(self), "_session": None}
 
     def _opened(self) -> "Session":
         from revoc_lib.net.connections import Session
 
-        with self._lock:
-            self._session = self._session or Session(self._private_networks, self._trusted)
+        with _OPENING:
+            if self._session is None:
+                self._session = Session(self._private_networks, self._trusted, self._ca_bundle)
             return self._session
 
     def close(self) -> None:

@@ -10,7 +10,8 @@ from datetime import timedelta
 import pytest
 
 from daykey.cli import execute
-from issuer_portal.actions import offering, publishing, restoring, restricting
+from issuer_portal.actions import offering, publishing, restricting
+from issuer_portal.actions.recovery import restoring
 from issuer_portal.storage.tables import FolderStore
 from portal_kit.serving.background import repeating
 from tests.support.cluster import s3_server

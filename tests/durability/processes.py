@@ -21,7 +21,7 @@ from tests.support.stack import PASSWORD, Stack
 
 PATIENCE = 120
 FORKS = multiprocessing.get_context("forkserver")
-_COMMANDS = ("serving", "issuer", "answer", "verifier")
+_COMMANDS = ("operating.serve", "issuer", "wallet.group", "verifier.verify")
 FORKS.set_forkserver_preload([__name__, *(f"daykey.commands.{c}" for c in _COMMANDS)])
 
 

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from sqlalchemy import func, insert, select, update
 
 from issuer_portal.actions import issuance, lookup, offering, publishing, restricting
-from issuer_portal.actions.bulk_issue import BulkIssue
-from issuer_portal.actions.bulk_restrict import BulkRestriction
+from issuer_portal.actions.bulk.offers import BulkIssue
+from issuer_portal.actions.bulk.restrictions import BulkRestriction
 from issuer_portal.spreadsheets.tables import Upload
 from issuer_portal.storage.models import CredentialRow
 from revoc_lib import DaykeyError

@@ -11,7 +11,7 @@ from werkzeug.middleware.http_proxy import ProxyMiddleware
 from daykey.cli import execute
 from daykey.data import Data
 from daykey.demo.phone import self_signed
-from daykey.running import opened
+from daykey.roles import opened
 from issuer_portal.actions import publishing
 from portal_kit.keys.certifying import private_pem
 from portal_kit.serving.server import serving

@@ -4,9 +4,9 @@ from io import StringIO
 import pytest
 
 from issuer_portal.actions import lookup, restricting
-from issuer_portal.actions.bulk_issue import BulkIssue, offers_csv
-from issuer_portal.actions.bulk_restrict import BulkRestriction
-from issuer_portal.actions.importing import BadRowsError
+from issuer_portal.actions.bulk.importing import BadRowsError
+from issuer_portal.actions.bulk.offers import BulkIssue, offers_csv
+from issuer_portal.actions.bulk.restrictions import BulkRestriction
 from issuer_portal.spreadsheets.tables import Upload
 from tests.support.scene import failing
 

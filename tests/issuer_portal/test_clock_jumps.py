@@ -6,8 +6,8 @@ from datetime import timedelta
 import pytest
 
 from issuer_portal.actions import restricting
-from issuer_portal.actions.bulk_restrict import BulkRestriction
-from issuer_portal.actions.importing import BadRowsError
+from issuer_portal.actions.bulk.importing import BadRowsError
+from issuer_portal.actions.bulk.restrictions import BulkRestriction
 from issuer_portal.spreadsheets.tables import Upload
 from revoc_lib import Kind, Restriction
 from tests.durability.clients import Api

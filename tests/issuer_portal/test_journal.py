@@ -8,14 +8,14 @@ from sqlalchemy import event
 from sqlalchemy.orm import Session
 
 from issuer_portal.actions import lookup, offering, publishing, restricting
-from issuer_portal.actions.bulk_issue import BulkIssue
-from issuer_portal.actions.bulk_restrict import BulkRestriction
+from issuer_portal.actions.bulk.offers import BulkIssue
+from issuer_portal.actions.bulk.restrictions import BulkRestriction
 from issuer_portal.service import open_issuer
 from issuer_portal.spreadsheets.tables import Upload
 from issuer_portal.storage import journal
 from tests.support.desk import Desk, diploma, today
 from tests.support.scene import failing
-from tests.support.stack import Stack, Visitor, words
+from tests.support.stack import PASSWORD, Stack, Visitor, error_code, words
 
 REVOKE = restricting.Request(kind="revoked")
 
@@ -236,3 +236,17 @@ def test_it_is_private_and_encrypted(stack):
     for path in ("/journal/tip", "/tables/%2e%2e/journal/tip"):
         answer = Visitor(stack.urls["issuer"]).get(path)
         assert (folder / "tip").read_bytes() not in answer.content
+
+
+def test_an_operator_is_added_only_with_a_journal_or_else_with_a_word(stack, tmp_path, monkeypatch):
+    def add(name):
+        answer = clerk.post("/operators", name=name, password=PASSWORD, again=PASSWORD)
+        assert (answer.status_code, error_code(answer)) == (503, "storage_failed")
+        return words(answer)
+
+    move_journal(stack, tmp_path / "absent/journal")
+    clerk = stack.visitor("issuer")
+    assert "Nothing was changed" in add("second")
+    monkeypatch.setattr(journal.Journal, "probe", lambda _: None)  # The disk goes just after it.
+    assert "The change was made, but" in add("third")
+    assert stack.issuer.operators.names() == ["clerk", "third"]

@@ -13,8 +13,8 @@ from threading import Event
 import pytest
 from werkzeug.test import Client
 
-from daykey import running
 from daykey.data import ROLES, Data
+from daykey.roles import opened
 from issuer_portal.actions import lookup, publishing
 from issuer_portal.actions.health import require_shared_tables
 from issuer_portal.storage.tables import FolderStore
@@ -27,9 +27,9 @@ from tests.support.scene import failing
 EXTRAS = ["dask", "distributed", "fsspec", "gunicorn", "prometheus_client", "psycopg", "s3fs"]
 EVERY_ROLE = """
 import json, pathlib, sys
-import daykey.commands.serving
+import daykey.commands.operating.serve
 from daykey.data import ROLES, Data
-from daykey.running import opened
+from daykey.roles import opened
 for role in ROLES:
     with opened(Data(pathlib.Path(sys.argv[1])), role) as service:
         service.app.test_client().get("/health")
@@ -43,8 +43,8 @@ WITHOUT_EXTRAS = (
 @pytest.fixture
 def roles(stack, monkeypatch):
     monkeypatch.setattr(Data, "clock", lambda *_: stack.clock)
-    with ExitStack() as opened:
-        yield {role: opened.enter_context(running.opened(Data(stack.path), role)) for role in ROLES}
+    with ExitStack() as cleanup:
+        yield {role: cleanup.enter_context(opened(Data(stack.path), role)) for role in ROLES}
 
 
 def health(role):

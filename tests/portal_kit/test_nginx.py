@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from daykey.cli import execute
 from daykey.data import Data
 from daykey.demo.phone import self_signed
-from daykey.running import opened
+from daykey.roles import opened
 from portal_kit.serving.server import serving
 from tests.support.nginx import running_nginx
 from tests.support.ports import free_ports

@@ -8,7 +8,7 @@ import tomli_w
 
 from issuer_portal.settings import IssuerSettings
 from issuer_portal.views.api import Lifting, NewRestriction
-from portal_kit.api.bodies import read_body, schema_of
+from portal_kit.api.validation import read_body, schema_of
 from portal_kit.api.verdict_json import verdict_as_json
 from portal_kit.settings import SettingsTable
 from revoc_lib import Attachment, DaykeyError, DayResult, Kind, Status, Verdict

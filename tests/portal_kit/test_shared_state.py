@@ -9,8 +9,9 @@ from threading import Event
 import pytest
 from sqlalchemy import select, update
 
-from issuer_portal.actions import bulk_jobs, lookup
-from issuer_portal.actions.bulk_issue import BulkIssue
+from issuer_portal.actions import lookup
+from issuer_portal.actions.bulk import jobs
+from issuer_portal.actions.bulk.offers import BulkIssue
 from issuer_portal.storage.models import MIGRATIONS
 from portal_kit.access import operator_sessions
 from portal_kit.access.nonces import Nonces
@@ -159,8 +160,8 @@ def test_an_import_and_a_search_go_on_in_another_process(either_stack):
 
 def test_an_import_whose_process_falls_silent_says_so(stack, monkeypatch):
     clerk, over = stack.visitor("issuer"), Event()
-    monkeypatch.setattr(BulkIssue, "run", lambda *_: over.wait(60) and bulk_jobs.Outcome([]))
-    monkeypatch.setattr(bulk_jobs, "SILENCE_SECONDS", 0)
+    monkeypatch.setattr(BulkIssue, "run", lambda *_: over.wait(60) and jobs.Outcome([]))
+    monkeypatch.setattr(jobs, "SILENCE_SECONDS", 0)
     job = upload(clerk, PEOPLE.replace("01/02", "31/12"), type="diploma")
     assert "stopped during the import" in words(clerk.post(job, step="confirm"))
     assert lookup.search(stack.issuer, "", 1).total == 0

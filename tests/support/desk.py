@@ -4,7 +4,6 @@ import json
 import shutil
 from datetime import timedelta
 
-import daykey.commands.backups
 import daykey.data
 from daykey.cli import execute
 from issuer_portal.actions import offering
@@ -17,8 +16,7 @@ class Desk:
 
     def __init__(self, stack, capsys, monkeypatch):
         self.stack, self._capsys, self.old = stack, capsys, stack.path.parent / "old"
-        for module in (daykey.data, daykey.commands.backups):
-            monkeypatch.setattr(module, "real_time", stack.clock)
+        monkeypatch.setattr(daykey.data, "real_time", stack.clock)
 
     def run(self, *arguments, status=0):
         code = execute([*map(str, arguments), "--data", str(self.stack.path), "--json"])

@@ -13,6 +13,7 @@ from revoc_lib.status.shape import PartKind
 from revoc_lib.trust.signatories import IssuerTrust
 from revoc_lib.values.days import FIRST_DAY, ONE_DAY, days_between
 from revoc_lib.verification.decision.timeliness import has_expired, require_begun
+from revoc_lib.verification.fetching.fetcher import MAX_DAYS_READ
 from revoc_lib.verification.fetching.sources import USED_UP, ends_the_series
 from revoc_lib.verification.memory.witness import Witness
 from verifier_portal.storage.memory import Held, StoredMemory
@@ -26,7 +27,7 @@ _ROW_BYTES = 1024  # So that a flood of tiny parts counts too.
 @dataclass(frozen=True)
 class MirrorSettings:
     seconds: Annotated[int, between(1, 300)] = 60  # Today's head lasts 600.
-    days: Annotated[int, between(1, 3660)] = 90
+    days: Annotated[int, between(1, MAX_DAYS_READ)] = 90
     megabytes: Annotated[int, between(1, 1 << 30)] = 4096  # For each issuer.
 
     def window(self, now: datetime) -> list[date]:

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from flask import request
 from msgspec import UNSET, Meta, Struct, UnsetType, convert, to_builtins
 
-from portal_kit.api.bodies import Body, Moment
 from portal_kit.api.operations import TEXT, Api, caller
+from portal_kit.api.validation import Body, Moment
 from portal_kit.api.verdict_json import ShownVerdict, shown
 from revoc_lib.qr.files import presentation_in_texts
 from verifier_portal.actions import answers, checking, requesting

@@ -10,7 +10,7 @@ from zipfile import ZIP_STORED
 
 import openpyxl
 
-from issuer_portal.actions.bulk_restrict import COLUMNS
+from issuer_portal.actions.bulk.restrictions import COLUMNS
 from issuer_portal.spreadsheets.tables import Upload, table_in
 from portal_kit.wording.exports import to_csv
 from revoc_lib.qr import drawing, frames, packing, scanning

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from daykey.commands.inputs import INPUT_FILE, actor, read_file
-from daykey.run import Run, options, plain, with_run
+from daykey.invocation import Run, options, plain, with_run
 from portal_kit.api.verdict_json import iso
 from portal_kit.wording.display import count_text
 from revoc_lib import InputError, TrustAnchor

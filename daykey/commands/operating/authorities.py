@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import daykey.data
 import key_authority.service
 from daykey.commands.inputs import read_file
-from daykey.data import real_time
-from daykey.run import Run
+from daykey.invocation import Run
 from portal_kit.settings import Site
 from revoc_lib import InputError, RefusedError, SigningKey
 from revoc_lib.hibe.shares import KeyShare
@@ -79,7 +79,7 @@ def authority_to_pin(run: Run, url: str | None, fingerprint: str | None) -> Auth
 def _check_it_is_whole(profile: AuthorityProfile) -> None:
     """A server that hid its roster would show the right fingerprint, and lock every holder out."""
     try:
-        fetch_root_key(profile, SigningKey.generate(), real_time(), None)
+        fetch_root_key(profile, SigningKey.generate(), daykey.data.real_time(), None)
     except RefusedError as error:
         raise RefusedError(
             "wrong_key",

@@ -6,7 +6,7 @@ import click
 
 from daykey.commands.inputs import INPUT_FILE, OUTPUT_FILE, large_file, read_file, require_writable
 from daykey.commands.verdicts import report_verdict, synced_text
-from daykey.run import Run, with_run
+from daykey.invocation import Run, with_run
 from portal_kit.api.verdict_json import iso
 from portal_kit.storage.files import write_atomically
 from portal_kit.wording.display import moment_text

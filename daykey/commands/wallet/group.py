@@ -1,27 +1,22 @@
-"""The holder's commands."""
+"""`daykey wallet`: accepting, listing and presenting."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
-from daykey.commands.inputs import OUTPUT_FILE, require_writable, secret
+from daykey.commands.inputs import OUTPUT_FILE
 from daykey.commands.verdicts import report_verdict
-from daykey.run import Run, shared_options, with_run
+from daykey.commands.wallet.answer import answer
+from daykey.commands.wallet.unlocking import WALLET_NAME, unlocked, usable_file_type
+from daykey.invocation import Run, shared_options, with_run
 from portal_kit.storage.files import write_atomically
 from revoc_lib.values.day_lists import format_days
-from wallet_app.actions import accepting, cards, keeping, sharing
+from wallet_app.actions import accepting, cards, sharing
 from wallet_app.actions.own_status import own_status
 from wallet_app.actions.root_keys import TooFewServersError
-from wallet_app.service import DEFAULT_WALLET, WalletService
-from wallet_app.storage.vault import Vault
 from wallet_app.views.wording import readable_days
 
 _ID = click.argument("card_id", metavar="ID")
-WALLET_NAME = click.option(
-    "--wallet", "name", default=DEFAULT_WALLET, help=f"Its name. Default: {DEFAULT_WALLET}."
-)
 
 
 @click.group()
@@ -33,24 +28,7 @@ def wallet() -> None:
     """
 
 
-@contextmanager
-def unlocked(run: Run, name: str, *, create: bool = False) -> Iterator[tuple[Vault, WalletService]]:
-    """With no wallet yet, the first use makes one."""
-    with run.data.wallets() as service:
-        is_new = create or not service.vaults.any_exists()
-        prompt = "A new wallet's passphrase" if is_new else "The wallet's passphrase"
-        passphrase = secret("DAYKEY_PASSPHRASE", prompt, is_new=is_new)
-        if is_new:
-            yield keeping.create_wallet(service.vaults, name, passphrase), service
-        else:
-            yield service.vaults.unlock(name, passphrase), service
-
-
-def usable_file_type(out: Path) -> str:
-    file_type = out.suffix.lower().removeprefix(".")
-    sharing.check_file_type(file_type)
-    require_writable(out)
-    return file_type
+wallet.add_command(answer)
 
 
 @wallet.command()

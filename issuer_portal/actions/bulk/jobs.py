@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass
 from threading import Thread
 from typing import Any
 
-from issuer_portal.actions import importing
-from issuer_portal.actions.bulk_issue import BulkIssue
-from issuer_portal.actions.bulk_restrict import BulkRestriction
-from issuer_portal.actions.importing import BadRowsError, Line, Outcome
+from issuer_portal.actions.bulk import importing
+from issuer_portal.actions.bulk.importing import BadRowsError, Line, Outcome
+from issuer_portal.actions.bulk.offers import BulkIssue
+from issuer_portal.actions.bulk.restrictions import BulkRestriction
 from issuer_portal.service import Issuer
 from issuer_portal.spreadsheets.tables import Upload
 from issuer_portal.storage.models import CredentialRow

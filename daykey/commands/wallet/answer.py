@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from daykey.commands.inputs import OUTPUT_FILE, pairs
-from daykey.commands.wallet import WALLET_NAME, unlocked, usable_file_type, wallet
-from daykey.run import Run, plain, with_run
+from daykey.commands.wallet.unlocking import WALLET_NAME, unlocked, usable_file_type
+from daykey.invocation import Run, plain, with_run
 from portal_kit.storage.files import write_atomically
 from portal_kit.wording.display import claim_text, days_text
 from revoc_lib.holder import claims_revealed_by
@@ -19,7 +19,7 @@ from wallet_app.actions.links import link_parameters
 from wallet_app.views.wording import readable_days
 
 
-@wallet.command()
+@click.command()
 @click.argument("link")
 @click.option("--share", "act", flag_value="share", help="Answer it. This cannot be taken back.")
 @click.option("--decline", "act", flag_value="decline", help="Tell the verifier no.")

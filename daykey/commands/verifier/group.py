@@ -5,9 +5,9 @@ from pathlib import Path
 import click
 
 from daykey.commands.inputs import OUTPUT_FILE, require_writable
-from daykey.commands.trusting import COMMANDS
 from daykey.commands.verdicts import synced_text
-from daykey.run import Run, shared_options, with_run
+from daykey.commands.verifier.trusting import COMMANDS
+from daykey.invocation import Run, shared_options, with_run
 from portal_kit.api.verdict_json import iso
 from portal_kit.storage.files import write_atomically
 from portal_kit.wording.display import count_text

@@ -8,12 +8,12 @@ from pathlib import Path
 from sqlalchemy import func, or_, select, update
 
 from issuer_portal.actions import restricting, status_lists
-from issuer_portal.actions.adopting import Published, adopt, heads_since
 from issuer_portal.actions.lookup import credential_in
-from issuer_portal.actions.reconciling import Differences, differences
-from issuer_portal.actions.replaying import Replayed, replay
+from issuer_portal.actions.recovery.adopting import Published, adopt, heads_since
+from issuer_portal.actions.recovery.reconciling import Differences, differences
+from issuer_portal.actions.recovery.replaying import Replayed, replay
+from issuer_portal.actions.recovery.vetting import Seen
 from issuer_portal.actions.signing_again import sign_archive_again
-from issuer_portal.actions.vetting import Seen
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
 from issuer_portal.storage.journal import Journal

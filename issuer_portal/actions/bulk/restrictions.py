@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from issuer_portal.actions import importing, restricting
-from issuer_portal.actions.importing import BadRowsError, Line, Outcome, Progress
+from issuer_portal.actions import restricting
+from issuer_portal.actions.bulk import importing
+from issuer_portal.actions.bulk.importing import BadRowsError, Line, Outcome, Progress
 from issuer_portal.actions.publishing import wait_until_public
 from issuer_portal.service import Issuer
 from issuer_portal.spreadsheets.tables import Column, Upload, read_table

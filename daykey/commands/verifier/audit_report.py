@@ -1,6 +1,6 @@
 """An audit as JSON, as lines, and as an exit status."""
 
-from daykey.run import Run
+from daykey.invocation import Run
 from portal_kit.wording.display import count_text, days_text
 from revoc_lib.values.day_lists import format_days
 from revoc_lib.verification.audit.auditor import Auditor

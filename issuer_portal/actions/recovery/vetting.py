@@ -9,7 +9,7 @@ from datetime import date
 
 from sqlalchemy import select
 
-from issuer_portal.actions.replaying import Replayed
+from issuer_portal.actions.recovery.replaying import Replayed
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import DayRow
 from revoc_lib.status.heads import Head, head_digest, read_own_head

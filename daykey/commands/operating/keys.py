@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 
 import click
 
-from daykey.commands.access import STAFFED_ROLE
+import daykey.data
 from daykey.commands.inputs import INPUT_FILE, actor, read_file
-from daykey.data import real_time
-from daykey.run import Run, options, with_run
+from daykey.commands.operating.access import STAFFED_ROLE
+from daykey.invocation import Run, options, with_run
 from issuer_portal.actions.disowning import OTHER_HOSTS, disown
 from issuer_portal.actions.replacing import ids_to_replace
 from issuer_portal.service import KEY_CHANGED
@@ -54,8 +54,12 @@ class KeyChoice:
     def apply(self, keyring: Keyring, site: Site, *, needs_certificate: bool) -> Signer:
         """For a first key. Only a verifier cannot do without a certificate."""
         if needs_certificate and self.cert is None:
-            return replace(self, make_ca=True).take(keyring, "verifier", site, real_time())
-        return self.take(keyring, "verifier" if needs_certificate else "issuer", site, real_time())
+            return replace(self, make_ca=True).take(
+                keyring, "verifier", site, daykey.data.real_time()
+            )
+        return self.take(
+            keyring, "verifier" if needs_certificate else "issuer", site, daykey.data.real_time()
+        )
 
     def take(self, keyring: Keyring, role: str, site: Site, now: datetime) -> Signer:
         given = self.signer(role, site, now)

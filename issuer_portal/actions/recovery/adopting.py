@@ -7,8 +7,8 @@ from datetime import date, timedelta
 
 from sqlalchemy import select
 
-from issuer_portal.actions.replaying import Replayed
-from issuer_portal.actions.vetting import Seen, first_fault, recorded_head
+from issuer_portal.actions.recovery.replaying import Replayed
+from issuer_portal.actions.recovery.vetting import Seen, first_fault, recorded_head
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import DayRow
 from revoc_lib import DaykeyError, InputError, RefusedError

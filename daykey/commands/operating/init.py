@@ -11,12 +11,12 @@ import issuer_portal.service
 import key_authority.service
 import verifier_portal.service
 import wallet_app.service
-from daykey.commands import authorities
-from daykey.commands.access import new_password
 from daykey.commands.inputs import INPUT_FILE, ROLE
-from daykey.commands.keys import KeyChoice, key_options
+from daykey.commands.operating import authorities
+from daykey.commands.operating.access import new_password
+from daykey.commands.operating.keys import KeyChoice, key_options
 from daykey.data import FIRST_PORT, ROLES
-from daykey.run import Run, with_run
+from daykey.invocation import Run, with_run
 from portal_kit.keys.keyring import Keyring
 from portal_kit.serving.server import tls_adapter
 from portal_kit.settings import Site, parse_listen

@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 import click
 
 from daykey.commands.inputs import ROLE
-from daykey.run import Run, with_run
-from daykey.running import METRICS_FOLDER, Role, opened, run_until_stopped
+from daykey.invocation import Run, with_run
+from daykey.roles import METRICS_FOLDER, Role, opened, run_until_stopped
 from portal_kit.serving.background import repeating
 from portal_kit.serving.logs import log_to_standard_error
 from portal_kit.serving.server import check_port_is_free, serving

@@ -3,7 +3,7 @@
 import click
 
 from daykey.commands.inputs import actor
-from daykey.run import Run, with_run
+from daykey.invocation import Run, with_run
 from issuer_portal.actions import overview
 from portal_kit.storage.steady_clock import SteadyClock
 from portal_kit.wording.display import moment_text

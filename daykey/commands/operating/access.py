@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import click
 
 from daykey.commands.inputs import actor, secret
-from daykey.run import Run, shared_options, with_run
+from daykey.invocation import Run, shared_options, with_run
 from portal_kit.access.accounts import Accounts
 from portal_kit.access.passwords import check_strength
 

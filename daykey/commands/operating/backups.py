@@ -8,14 +8,14 @@ from typing import Any
 
 import click
 
+import daykey.data
 import issuer_portal.storage.models
 import verifier_portal.storage.models
 import wallet_app.storage.models
 from daykey.commands.inputs import INPUT_FILE, OUTPUT_FILE, ROLE, actor, require_writable
-from daykey.data import real_time
-from daykey.run import Run, with_run
-from issuer_portal.actions.adopting import Published
-from issuer_portal.actions.restoring import Restored, take_up
+from daykey.invocation import Run, with_run
+from issuer_portal.actions.recovery.adopting import Published
+from issuer_portal.actions.recovery.restoring import Restored, take_up
 from issuer_portal.service import Issuer, open_issuer
 from issuer_portal.storage.tables import FolderStore
 from portal_kit.storage.backups import JOURNAL_FOLDER, Manifest, restoring, write_backup
@@ -109,7 +109,7 @@ def restore(
         if not is_sample:
             run.data.require_real(role)
         if role == "issuer":
-            clock = run.data.demo.now if is_sample else real_time
+            clock = run.data.demo.now if is_sample else daykey.data.real_time
             with (
                 closing(open_issuer(draft.path, clock)) as issuer,
                 _tables(issuer, tables, newest) as read,

@@ -6,8 +6,9 @@ from datetime import date
 from sqlalchemy import insert
 from sqlalchemy.orm import Session
 
-from issuer_portal.actions import importing, offering
-from issuer_portal.actions.importing import BadRowsError, Line, Outcome, Progress
+from issuer_portal.actions import offering
+from issuer_portal.actions.bulk import importing
+from issuer_portal.actions.bulk.importing import BadRowsError, Line, Outcome, Progress
 from issuer_portal.service import Issuer
 from issuer_portal.settings import CredentialType
 from issuer_portal.spreadsheets.tables import Column, Upload, read_table

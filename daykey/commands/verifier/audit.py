@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
-from daykey.commands.audit_report import report_audit
 from daykey.commands.inputs import INPUT_FILE, OUTPUT_FILE, large_file, read_file, require_writable
-from daykey.run import Run, with_run
+from daykey.commands.verifier.audit_report import report_audit
+from daykey.invocation import Run, with_run
 from portal_kit.storage.files import PUBLIC, write_atomically
 from revoc_lib import InputError, RefusedError, TrustAnchor
 from revoc_lib.qr.files import EVIDENCE_MAGIC

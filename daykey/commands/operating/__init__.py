@@ -1,0 +1,1 @@
+"""Making, running and looking after a service of any role."""

@@ -1,0 +1,1 @@
+"""Checking, auditing and the trust list."""

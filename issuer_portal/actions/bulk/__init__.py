@@ -1,0 +1,1 @@
+"""Issuing and restricting from a file."""
