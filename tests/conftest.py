@@ -60,6 +60,6 @@ def demo(tmp_path):
 
 @pytest.fixture(scope="module")
 def shared_demo(tmp_path_factory):
-    """For tests that leave its clock and its samples as they are."""
+    """For tests that change nothing on which others in their file depend."""
     with Demo(tmp_path_factory.mktemp("demo") / "data") as running:
         yield running

@@ -21,7 +21,8 @@ def statuses(result):
     return [day["status"] for day in result["days"].values()]
 
 
-def test_the_main_job_and_its_exit_statuses(demo, tmp_path):
+def test_the_main_job_and_its_exit_statuses(shared_demo, tmp_path):
+    demo = shared_demo  # It moves the clock, on which no other test here depends.
     offer = demo.json("issuer", "issue", "driving_licence", *CLAIMS)
     card = demo.json("wallet", "accept", offer["offer"], "--tx-code", offer["tx_code"])["id"]
     code = demo.present(card, tmp_path / "code.png", "today..+1,+3", "--claim", "family_name")

@@ -5,11 +5,13 @@ import shutil
 import sqlite3
 from contextlib import closing
 from datetime import datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 
 import revoc_lib as daykey
 from daykey.data import ROLES
+from issuer_portal.actions.recovery import adopting
 from key_authority.service import open_authority
 from tests.durability.archive import Archive
 from tests.durability.rig import PASSWORD, URLS, rigged
@@ -53,7 +55,9 @@ def test_the_data_folders_publish_present_and_verify(rig, files):
     assert [entry.status for entry in deposit.days] == ["valid"] * 3 + ["revoked"] * 2
 
 
-def test_the_backups_of_all_roles_restore_and_go_on(rig, files):
+def test_the_backups_of_all_roles_restore_and_go_on(rig, files, monkeypatch):
+    # The restore waits a tick, to see that the old issuer has stopped. That passes on our clock.
+    monkeypatch.setattr(adopting, "time", SimpleNamespace(sleep=lambda s: rig.skip(seconds=s)))
     tables = (files / "data/issuer/tables").rename(files / "tables")
     shutil.rmtree(files / "data")
     for role in ROLES:

@@ -128,6 +128,7 @@ def test_no_cell_repeats_across_ticks_builds_or_days(stack):
     assert max(Counter(tag for tag, _ in days_of_tags).values()) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", cards.OPTIONS)
 def test_on_the_real_tick_a_change_brings_no_head_and_quiet_skips_none(stack, option):
     card, archive = cards.issue(stack, option), Archive(stack)

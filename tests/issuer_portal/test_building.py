@@ -48,7 +48,9 @@ def rows_in(stack, table):
         return session.scalar(select(func.count()).select_from(table))
 
 
-@pytest.mark.parametrize(("processes", "job_size"), [(1, 131072), (2, 4000)])
+@pytest.mark.parametrize(
+    ("processes", "job_size"), [(1, 131072), pytest.param(2, 4000, marks=pytest.mark.slow)]
+)
 def test_however_it_is_cut_up_the_day_is_whole(stack, processes, job_size):
     configure(stack, workers=processes, job_size=job_size)
     listed, committed, dropped = stack.issue(), diploma(stack), diploma(stack)
@@ -75,6 +77,7 @@ def test_however_it_is_cut_up_the_day_is_whole(stack, processes, job_size):
     assert stack.issuer.builder.prepared_days() == [day(2)]
 
 
+@pytest.mark.slow
 def test_commitments_alone_split_the_revocation_table_among_enough_credentials(stack):
     configure(stack, workers=1)
     card = diploma(stack)
@@ -124,6 +127,7 @@ def refusing(shop):
     shop.store.write("a", b"")
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_only_its_job(stack, tmp_path):
     (stack.path / "issuer/tables").write_text("a file where the folder should be")
     with closing(workers.Processes(2, stack.issuer.builder.directions)) as processes:
@@ -147,11 +151,12 @@ def test_workers_serve_the_next_build_and_end_when_left_idle(stack, monkeypatch)
         assert processes.run(process_id, [()]) != [first]
 
 
+@pytest.mark.slow
 def test_a_small_prepared_day_uses_waiting_workers_and_starts_none(stack):
     def workers_alive():
-        return len(multiprocessing.active_children()) - before
+        return len(set(multiprocessing.active_children()) - before)
 
-    before = len(multiprocessing.active_children())
+    before = set(multiprocessing.active_children())
     configure(stack, workers=2, job_size=4000)
     card = stack.issue()
     add_crowd(stack.issuer, 4400, revoked=10)

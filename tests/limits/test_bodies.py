@@ -24,7 +24,9 @@ def embedded(tmp_path_factory):
         yield LiveStack(tmp_path_factory.mktemp("embedded") / "data", cleanup)
 
 
-@pytest.fixture(scope="module", params=["cheroot", "gunicorn"])
+@pytest.fixture(
+    scope="module", params=["cheroot", pytest.param("gunicorn", marks=pytest.mark.slow)]
+)
 def port(request, embedded, tmp_path_factory):
     if request.param == "cheroot":
         yield embedded.sites["issuer"].port

@@ -52,6 +52,7 @@ def test_a_copied_cookie_ends_with_sign_out(either_stack, role):
     assert is_in(elsewhere)
 
 
+@pytest.mark.slow
 def test_sign_out_reaches_every_worker(tmp_path):
     with ExitStack() as cleanup:
         stack = LiveStack(tmp_path / "data", cleanup)

@@ -43,7 +43,7 @@ def test_the_pairing_of_the_generators(backend):
     assert curve.pairing_product([(curve.g1.generator, curve.g2.generator)]) == raw("e(P,Q)")
 
 
-@both_back_ends
+@pytest.mark.parametrize("backend", ["arkworks", pytest.param("py_ecc", marks=pytest.mark.slow)])
 def test_parameters_keys_and_ciphertexts(backend):
     parameters = authority(backend).parameters
     scheme = scheme_of(parameters)

@@ -18,6 +18,7 @@ PLACES = [
         "browser",
         "interop",
         "load",
+        "durability/test_full_disk.py",
         "durability/test_kills.py",
         "issuer_portal/test_cluster.py",
         "limits/test_memory.py",

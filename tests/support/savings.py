@@ -7,13 +7,16 @@ import gc
 import os
 import shutil
 from dataclasses import fields
+from threading import Lock
 
 import pytest
+from cachetools import LRUCache, cached
 from flask import Flask
 from jinja2 import BytecodeCache
 from werkzeug.routing import Rule
 
 from portal_kit.access.passwords import Stretching
+from revoc_lib.hibe.curve.interface import Group
 
 _MEMORY = "/dev/shm"  # noqa: S108  # pytest makes a private folder in it.
 
@@ -39,17 +42,18 @@ class _CompiledTemplates(BytecodeCache):
         self._kept[bucket.key] = bucket.bytecode_to_string()
 
 
-def _once_for_each_route(compile_builder):
-    """Werkzeug compiles a function that writes a route's address, for each app anew."""
-    kept = {}
+def _remember(patch, owner, name, key):
+    """A pure method runs once for each key. An exception is never remembered."""
+    once = cached(LRUCache(4096), key, Lock())
+    patch.setattr(owner, name, once(getattr(owner, name)))
 
-    def compiled(rule, append_unknown=True):
-        key = repr((rule._trace, rule.defaults, append_unknown))
-        if key not in kept:
-            kept[key] = compile_builder(rule, append_unknown)
-        return kept[key]
 
-    return compiled
+def _route(rule, append_unknown):
+    return repr((rule._trace, rule.defaults, append_unknown))
+
+
+def _point(group, data):
+    return type(group), group.size, bytes(data)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -61,6 +65,7 @@ def _savings():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Stretching.__init__, "__defaults__", defaults)
         patch.setattr(Flask, "jinja_options", {"bytecode_cache": _CompiledTemplates()})
-        patch.setattr(Rule, "_compile_builder", _once_for_each_route(Rule._compile_builder))
+        _remember(patch, Rule, "_compile_builder", _route)
+        _remember(patch, Group, "decode", _point)
         gc.freeze()  # Or each full collection walks every module that the tests have loaded.
         yield

@@ -85,7 +85,13 @@ def test_pictures(name):
 
 
 @pytest.mark.parametrize(
-    "days", ["today", "today..+364", [day(2 * n) for n in range(256)]], ids=len
+    "days",
+    [
+        "today",
+        "today..+364",
+        pytest.param([day(2 * n) for n in range(256)], marks=pytest.mark.slow),
+    ],
+    ids=len,
 )
 def test_sheets_read_back(days):
     shown = SCENE.present(HELD, days)
