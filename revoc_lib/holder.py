@@ -138,18 +138,20 @@ class HeldCredential:
         now: datetime,
         claims: Iterable[str | Sequence[str | int | None]] = (),
         nonce: str | None = None,
+        reasons: bool = True,
     ) -> str:
         """An SD-JWT+KB that shows `claims` to the verifier `to`, and opens `days` for good.
 
         `to` is an address or an OpenID4VP client identifier. A claim is a name, or a claims path
         pointer. `days` is dates, a list such as "today,+3,2027-01-01..2027-01-31", or None.
+        Without `reasons`, it opens each day's status and nothing else.
         """
         audience = audience_named(to, field="to")
         places = [place for claim in claims for place in places_of(self, claim)]
         grant = None
         if days is not None:
-            granted = days_to_grant(self, days, now)
-            made = make_grant(self._seed, self._decoded_root_key, granted)
+            granted = days_to_grant(self, days, now, reasons=reasons)
+            made = make_grant(self._seed, self._decoded_root_key if reasons else None, granted)
             if commitment := self._credential.terms.commitment:
                 blocks = [item.block for item in made.blocks]
                 siblings = commitment.tree.siblings(self._seed, self._landmarks, blocks)
@@ -223,7 +225,9 @@ def present_again(held: HeldCredential, presentation: str, now: datetime) -> str
     return bind(token, key, audience=old.audience, nonce=None, now=now, grant=grant)
 
 
-def days_to_grant(held: HeldCredential, days: str | Iterable[date], now: datetime) -> list[date]:
+def days_to_grant(
+    held: HeldCredential, days: str | Iterable[date], now: datetime, *, reasons: bool = True
+) -> list[date]:
     """The days that `present` would grant. Raises as it would."""
     terms = held._credential.terms
     if not isinstance(terms.status, TableEntry):
@@ -241,5 +245,5 @@ def days_to_grant(held: HeldCredential, days: str | Iterable[date], now: datetim
                 f"Choose days from {terms.valid_from} to {terms.valid_until}.",
                 field="days",
             )
-    blocks_to_grant(chosen, terms.commitment)
+    blocks_to_grant(chosen, terms.commitment, with_keys=reasons)
     return chosen

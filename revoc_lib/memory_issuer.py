@@ -20,7 +20,7 @@ from revoc_lib.status.closed_days import require_open
 from revoc_lib.status.commitments import commit
 from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
 from revoc_lib.status.documents import Restriction
-from revoc_lib.status.heads import head_path
+from revoc_lib.status.heads import HeadKind, head_path
 from revoc_lib.status.parts import Build
 from revoc_lib.status.preparing import Locker, Prepared, prepare_days
 from revoc_lib.status.publisher import PublishedDay, Publisher, Signing
@@ -33,6 +33,8 @@ from revoc_lib.status.shape import (
     next_shape,
     part_index,
 )
+from revoc_lib.status.summary.building import build_summary
+from revoc_lib.status.summary.files import SummaryBuild, summary_files
 from revoc_lib.trust.jose import PublicKey, SigningKey
 from revoc_lib.trust.policy import TrustedIssuer
 from revoc_lib.trust.signer import Signer
@@ -72,9 +74,17 @@ class _Ledger:
         changed = (row.record for row in self.rows.values() if row.stamp > changed_after)
         return [record for record in changed if record.covers(day)]
 
-    def build(self, day: date, sequence: int) -> Build:
+    every_record = records
+
+    def lifted(self, day: date) -> list[StatusRecord]:
+        return [r for r in self.records(day, 0) if any(order.lifted_at for order in r.orders)]
+
+    def read(self, path: str) -> bytes | None:
+        return self.files.get(path)
+
+    def build(self, day: date, sequence: int, *, is_final: bool) -> tuple[Build, SummaryBuild]:
         records = self.records(day, 0)
-        listed = [(r.credential_id, r.seed, day, day) for r in records if r.has_tag]
+        listed = [(r.credential_id, r.seed, day, day, r.has_tag) for r in records]
         restricted = [record for record in records if record.orders]
         ((_, made),) = prepare_days([day], lambda _: Prepared(), listed, restricted, self._locker)
 
@@ -87,11 +97,17 @@ class _Ledger:
         before = (self._latest.head.day, self._latest.head.build.shape) if self._latest else None
         shape = next_shape(day, before, made.tag_counts(spans), made.cell_counts(spans), is_crowded)
         build, files = build_parts(day, made, shape)
-        self.files |= files
-        return build
+        whole = build_summary(
+            made.live, lambda: [made.marks], made.standings_when(is_final=is_final)
+        )
+        summary, more = summary_files(day, build.root, [whole.to_bytes()])
+        self.files |= files | more
+        return build, summary
 
     def save(self, day: PublishedDay) -> None:
         self.files[head_path(day.head.day)] = day.signed_head
+        assert day.signed_summary_head is not None
+        self.files[head_path(day.head.day, HeadKind.SUMMARY)] = day.signed_summary_head
         self._latest = day
 
 

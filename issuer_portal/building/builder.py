@@ -17,6 +17,8 @@ from revoc_lib.status.building import new_salt
 from revoc_lib.status.heads import read_own_head
 from revoc_lib.status.parts import Build, part_path
 from revoc_lib.status.shape import EVERY_ID, MAX_PART_BITS, PartKind, Shape, next_shape
+from revoc_lib.status.summary.building import split_bits
+from revoc_lib.status.summary.files import SummaryBuild, summary_files
 
 _TAGS_FOR_A_DOCUMENT = 40  # What an encryption weighs in a job.
 _FEW_SEGMENTS_BITS = 3  # So many prepared segments are laid out before a process has started.
@@ -44,14 +46,18 @@ class Builder:
         with self._running(is_small=len(calls) == 1) as run:
             run(jobs.prepare, calls)
 
-    def build(self, day: date, sequence: int) -> tuple[Build, int]:
-        """Make a day's parts public. Returns them with their size. One build runs at a time."""
+    def build(
+        self, day: date, sequence: int, is_final: bool = False
+    ) -> tuple[Build, SummaryBuild, int]:
+        """Make a day's parts and summary public, and count their bytes. One runs at a time."""
         bits, is_prepared = self._splits([day])[day]
         small_bits = _FEW_SEGMENTS_BITS if is_prepared and not self._processes.are_waiting() else 0
         try:
             with self._running(is_small=bits <= small_bits) as run:
                 run(jobs.prepare, [(segment, [day], sequence) for segment in EVERY_ID.split(bits)])
-                return self._make_parts(run, day, bits)
+                build, size = self._make_parts(run, day, bits)
+                summary, more = self._make_summary(run, day, bits, build.root, is_final)
+                return build, summary, size + more
         finally:
             with self.shop.session() as session:
                 session.execute(delete(StagedRow))
@@ -70,6 +76,18 @@ class Builder:
         ]
         return Build(shape, salt, root), sum(run(jobs.write, [(share,) for share in files]))
 
+    def _make_summary(
+        self, run: workers.Run, day: date, bits: int, folder: bytes, is_final: bool
+    ) -> tuple[SummaryBuild, int]:
+        with self.shop.session() as session:
+            counts = prepared.live_and_restricted(session, day, EVERY_ID.split(bits))
+        spans = EVERY_ID.split(min(bits, split_bits(*counts)))
+        contents = run(jobs.summarise, [(day, span.split(bits), is_final) for span in spans])
+        summary, files = summary_files(day, folder, contents)
+        for path, data in files.items():
+            self.shop.store.write(path, data)
+        return summary, sum(map(len, files.values()))
+
     def _shape(self, day: date, bits: int) -> Shape:
         with self.shop.session() as session:
             tags, cells = prepared.counts(session, day, EVERY_ID.split(bits))
@@ -83,9 +101,9 @@ class Builder:
     def _splits(self, days: Sequence[date]) -> dict[date, tuple[int, bool]]:
         """For each day, the bits that name its segments, and whether they are prepared."""
         with self.shop.session() as session:
-            tagged, restricted = population.tagged_and_restricted(session)
+            listed, restricted = population.listed_and_restricted(session)
             ready = prepared.complete_days(session)
-        work = tagged + _TAGS_FOR_A_DOCUMENT * restricted
+        work = listed + _TAGS_FOR_A_DOCUMENT * restricted
         wanted = min((work // self.settings.job_size).bit_length(), MAX_PART_BITS)
         usable = {day: (bits, True) for day, bits in ready.items() if abs(bits - wanted) <= 1}
         return {day: usable.get(day, (wanted, False)) for day in days}

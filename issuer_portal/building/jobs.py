@@ -4,7 +4,7 @@ So their arguments and results, which pass through a scheduler, are public.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import date
@@ -20,6 +20,7 @@ from revoc_lib.status import parts
 from revoc_lib.status.building import part_contents
 from revoc_lib.status.preparing import Locker, Prepared, prepare_days
 from revoc_lib.status.shape import PartKind, Shape, Span
+from revoc_lib.status.summary.building import build_summary
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def prepare(shop: Workshop, segment: Span, days: Sequence[date], sequence: int) 
 
     def earlier(after: int, day: date) -> Prepared:
         with shop.session() as session:
-            return prepared.load(session, day, [segment], *PartKind) if after else Prepared()
+            return prepared.load_whole(session, day, segment) if after else Prepared()
 
     by_age = defaultdict(list)
     with shop.session() as session:
@@ -69,6 +70,19 @@ def lay_out(
     with shop.session() as session:
         session.add_all(StagedRow(leaf=leaf, content=part) for _, leaf, part in made)
     return [(index, leaf) for index, leaf, _ in made]
+
+
+def summarise(shop: Workshop, day: date, segments: Sequence[Span], is_final: bool) -> bytes:
+    """One summary of neighbouring segments."""
+
+    def every_mark() -> Iterator[bytes]:
+        with shop.session() as session:
+            yield from prepared.every_mark(session, day, segments)
+
+    with shop.session() as session:
+        live, _ = prepared.live_and_restricted(session, day, segments)
+        known = Prepared(standings=prepared.standings(session, day, segments))
+    return build_summary(live, every_mark, known.standings_when(is_final=is_final)).to_bytes()
 
 
 def write(shop: Workshop, files: Sequence[tuple[str, bytes, Sequence[bytes]]]) -> int:

@@ -16,17 +16,25 @@ from issuer_portal.storage.tables import TableStore
 from portal_kit.storage.database import Database
 from portal_kit.storage.folder import Clock
 from revoc_lib import RefusedError, UnavailableError
-from revoc_lib.status.heads import Head, head_digest, head_path, read_own_head
+from revoc_lib.status.heads import (
+    Head,
+    HeadKind,
+    head_digest,
+    head_path,
+    read_own_head,
+    read_own_summary_head,
+)
 from revoc_lib.status.parts import Build
 from revoc_lib.status.publisher import PublishedDay, Signing
 from revoc_lib.status.records import StatusRecord
+from revoc_lib.status.summary.files import SummaryBuild
 
 
 @dataclass(frozen=True)
 class StoredLedger:
     database: Database
     store: TableStore
-    make_parts: Callable[[date, int], tuple[Build, int]]
+    make_parts: Callable[[date, int, bool], tuple[Build, SummaryBuild, int]]
     keep_days: int  # 0 keeps every day.
     clock: Clock
     journalling: Journalling
@@ -49,7 +57,11 @@ class StoredLedger:
         return Signing(state.sequence, state.time)
 
     def latest_day(self) -> PublishedDay | None:
-        newest = select(DayRow).options(undefer(DayRow.signed_head)).order_by(DayRow.day.desc())
+        newest = (
+            select(DayRow)
+            .options(undefer(DayRow.signed_head), undefer(DayRow.signed_summary_head))
+            .order_by(DayRow.day.desc())
+        )
         with self.database.session() as session:
             row = session.scalar(newest.limit(1))
             resume_day = session.scalars(select(State.resume_day)).one()
@@ -60,7 +72,9 @@ class StoredLedger:
         has_parts = head.final or head.build.root.hex() in self.store.names(str(head.day))
         is_built = has_parts and row.built_sequence
         built = Signing(row.built_sequence, row.built_at) if is_built else None
-        published = PublishedDay(head, row.signed_head, built)
+        small = row.signed_summary_head
+        summary_head = read_own_summary_head(small) if small else None
+        published = PublishedDay(head, row.signed_head, built, summary_head, small)
         if has_parts and not row.written:  # A crash came between the database and the tables.
             self._write_head(published)
         return published
@@ -129,12 +143,23 @@ class StoredLedger:
         with self.database.session() as session:
             yield from population.changed(session, day, changed_after)
 
-    def build(self, day: date, sequence: int) -> Build:
+    def every_record(self, day: date, changed_after: int) -> Iterator[StatusRecord]:
+        with self.database.session() as session:
+            yield from population.changed(session, day, changed_after, every=True)
+
+    def lifted(self, day: date) -> Iterator[StatusRecord]:
+        with self.database.session() as session:
+            yield from population.lifted(session, day)
+
+    def read(self, path: str) -> bytes | None:
+        return self.store.read(path)
+
+    def build(self, day: date, sequence: int, *, is_final: bool) -> tuple[Build, SummaryBuild]:
         public = self.store.head(day)
         self.store.tidy(day, public.build.root if public else None)
-        build, size = self.make_parts(day, sequence)
+        build, summary, size = self.make_parts(day, sequence, is_final)
         self._sizes[build.root] = size
-        return build
+        return build, summary
 
     def save(self, day: PublishedDay) -> None:
         head = day.head
@@ -145,6 +170,7 @@ class StoredLedger:
                 raise UnavailableError("overtaken", "Another process is publishing. Try again.")
             row = change.session.get(DayRow, head.day) or DayRow(day=head.day)
             row.note(head, day.signed_head)
+            row.signed_summary_head = day.signed_summary_head
             row.built_sequence, row.built_at = day.built.sequence, day.built.time
             row.table_bytes = self._sizes.pop(head.build.root, row.table_bytes)
             change.session.add(row)
@@ -155,6 +181,8 @@ class StoredLedger:
         if head.final:
             self.journalling.after_closing(head.day, head_digest(day.signed_head))
         self.store.write(head_path(head.day), day.signed_head)
+        if day.signed_summary_head:
+            self.store.write(head_path(head.day, HeadKind.SUMMARY), day.signed_summary_head)
         if head.final:
             self.store.tidy(head.day, head.build.root)
             if self.keep_days:

@@ -198,6 +198,7 @@ class DayRow(Base):
 
     day: Mapped[date] = mapped_column(primary_key=True)
     signed_head: Mapped[bytes] = mapped_column(deferred=True)
+    signed_summary_head: Mapped[bytes | None] = mapped_column(deferred=True)
     written: Mapped[bool]
     sequence: Mapped[int] = mapped_column(BigInteger)
     signed_at: Mapped[datetime]
@@ -208,11 +209,12 @@ class DayRow(Base):
 
     def note(self, head: Head, signed_head: bytes) -> None:
         self.signed_head, self.written, self.late = signed_head, False, head.late
+        self.signed_summary_head = None  # That of an earlier signing.
         self.sequence, self.signed_at = head.sequence, head.signed_at
 
 
 class SegmentRow(Base):
-    """One day's tags and locked documents, for the ids whose leading `bits` bits are `number`."""
+    """One day's tags, marks and documents, for the ids whose leading `bits` bits are `number`."""
 
     __tablename__ = "segments"
 
@@ -223,6 +225,8 @@ class SegmentRow(Base):
     counts: Mapped[dict[str, Any]]
     documents: Mapped[bytes]
     entries: Mapped[bytes]
+    marks: Mapped[bytes | None]
+    standings: Mapped[bytes | None]
 
 
 class StagedRow(Base):

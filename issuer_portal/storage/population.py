@@ -1,17 +1,21 @@
 """Reading credentials for the tables. No query here visits more of them than it needs."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import UTC, date, datetime, time
 
 from sqlalchemy import ColumnElement, Select, and_, case, func, select
 from sqlalchemy.orm import Session
 
-from issuer_portal.storage.models import CredentialRow, Method
+from issuer_portal.storage.models import CredentialRow, Method, RestrictionRow
 from revoc_lib.status.preparing import Listed
 from revoc_lib.status.records import StatusRecord
 from revoc_lib.status.shape import MIN_CREDENTIALS_IN_PART, Span
+from revoc_lib.values.days import ONE_DAY
 
 _HAS_TAG = CredentialRow.method == Method.CHECK_TABLE.value
+_IS_LISTED = CredentialRow.method.in_(
+    [Method.CHECK_TABLE.value, Method.COMMITMENT.value]
+)  # By index.
 _IS_IN_DAY_TABLES = CredentialRow.method != Method.STATUS_LIST.value
 
 
@@ -27,26 +31,33 @@ def _count(session: Session, query: Select[int]) -> int:
     return session.scalars(select(func.count()).select_from(query.subquery())).one()
 
 
-def tagged_and_restricted(session: Session) -> tuple[int, int]:
+def listed_and_restricted(session: Session) -> tuple[int, int]:
     every = select(CredentialRow.prefix)
-    tagged, restricted = every.where(_HAS_TAG), every.where(CredentialRow.is_restricted)
-    return _count(session, tagged), _count(session, restricted)
+    listed, restricted = every.where(_IS_LISTED), every.where(CredentialRow.is_restricted)
+    return _count(session, listed), _count(session, restricted)
 
 
 def is_crowded(session: Session, span: Span, day: date) -> bool:
-    methods = CredentialRow.method.in_([Method.CHECK_TABLE.value, Method.COMMITMENT.value])
-    some = select(CredentialRow.prefix).where(methods, _within(span), _valid(day, day))
+    some = select(CredentialRow.prefix).where(_IS_LISTED, _within(span), _valid(day, day))
     return _count(session, some.limit(MIN_CREDENTIALS_IN_PART)) == MIN_CREDENTIALS_IN_PART
 
 
 def listed(session: Session, span: Span, first: date, last: date, after: int) -> list[Listed]:
-    """Those with a tag that heads up to the number `after` do not include."""
+    """Those that heads up to the number `after` do not include."""
     row = CredentialRow
-    query = select(row.id, row.seed, row.valid_from, row.valid_until).where(
-        _HAS_TAG, _within(span), row.stamp > after, row.first_sequence > after, _valid(first, last)
+    query = select(row.id, row.seed, row.valid_from, row.valid_until, _HAS_TAG).where(
+        _IS_LISTED,
+        _within(span),
+        row.stamp > after,
+        row.first_sequence > after,
+        _valid(first, last),
     )
     found = session.connection().execute(query)
-    return [(bytes.fromhex(x), seed, start, end) for x, seed, start, end in found if start and end]
+    return [
+        (bytes.fromhex(x), seed, start, end, has_tag)
+        for x, seed, start, end, has_tag in found
+        if start and end
+    ]
 
 
 def restricted(
@@ -63,11 +74,28 @@ def restricted(
     return [row.status_record() for row in session.scalars(query)]
 
 
-def changed(session: Session, day: date, after: int) -> Iterator[StatusRecord]:
+def changed(
+    session: Session, day: date, after: int, *, every: bool = False
+) -> Iterator[StatusRecord]:
+    """Without `every`, only those that the tables show something of."""
+    query = select(CredentialRow).where(
+        CredentialRow.stamp > after, _IS_IN_DAY_TABLES, _valid(day, day)
+    )
     # As an OR, this would tempt SQLite away from the index on the stamp.
     shows_something = case((_HAS_TAG, True), else_=CredentialRow.is_restricted)
-    query = select(CredentialRow).where(
-        CredentialRow.stamp > after, _IS_IN_DAY_TABLES, shows_something, _valid(day, day)
+    return _records(session, query if every else query.where(shows_something))
+
+
+def lifted(session: Session, day: date) -> Iterator[StatusRecord]:
+    """Those with a restriction that was lifted on the day, in any time zone."""
+    start = datetime.combine(day, time(), UTC)
+    then = RestrictionRow.lifted_at.between(start - ONE_DAY, start + 2 * ONE_DAY)
+    theirs = CredentialRow.number.in_(select(RestrictionRow.credential_number).where(then))
+    return _records(
+        session, select(CredentialRow).where(theirs, _IS_IN_DAY_TABLES, _valid(day, day))
     )
+
+
+def _records(session: Session, query: Select[CredentialRow]) -> Iterator[StatusRecord]:
     with session.scalars(query.execution_options(yield_per=500)) as rows:
         yield from (row.status_record() for row in rows)

@@ -1,6 +1,7 @@
 """Days made ahead, in segments. They are private, and a cache: what is lost is made again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 
 from sqlalchemy import ColumnElement, and_, func, select
@@ -13,6 +14,7 @@ from revoc_lib.status.cells import LockedDocument
 from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.preparing import Prepared
 from revoc_lib.status.shape import MAX_PART_BITS, PartKind, Span
+from revoc_lib.status.summary.files import Standing
 from revoc_lib.values.encoding import from_cbor, to_cbor
 
 _COUNTED_BITS = 6  # A segment can be split into at most 64 parts.
@@ -64,6 +66,38 @@ def load(session: Session, day: date, segments: Sequence[Span], *kinds: PartKind
     return Prepared(b"".join(column(PartKind.CHECK)), documents)
 
 
+def load_whole(session: Session, day: date, segment: Span) -> Prepared:
+    (marks,) = every_mark(session, day, [segment])
+    found = standings(session, day, [segment])
+    return replace(load(session, day, [segment], *PartKind), marks=marks, standings=found)
+
+
+def every_mark(session: Session, day: date, segments: Sequence[Span]) -> Iterator[bytes]:
+    """A segment at a time, since all of them may not fit in memory."""
+    for segment in segments:
+        found = list(session.scalars(select(SegmentRow.marks).where(_these(day, [segment]))))
+        _whole(len(found), [segment])
+        yield found[0] or b""
+
+
+def standings(
+    session: Session, day: date, segments: Sequence[Span]
+) -> dict[bytes, tuple[Standing, Standing]]:
+    found = list(session.scalars(select(SegmentRow.standings).where(_these(day, segments))))
+    _whole(len(found), segments)
+    return {
+        mark: (Standing(lasting), Standing(ended))
+        for stored in found
+        for mark, lasting, ended in from_cbor(stored or b"", "prepared day")
+    }
+
+
+def live_and_restricted(session: Session, day: date, segments: Sequence[Span]) -> tuple[int, int]:
+    found = list(session.scalars(select(SegmentRow.counts).where(_these(day, segments))))
+    _whole(len(found), segments)
+    return sum(row["live"] for row in found), sum(row["restricted"] for row in found)
+
+
 def save(session: Session, day: date, segment: Span, sequence: int, prepared: Prepared) -> None:
     """A slow job never replaces what a later one has saved."""
     spans = segment.split(min(segment.bits + _COUNTED_BITS, MAX_PART_BITS))
@@ -71,9 +105,16 @@ def save(session: Session, day: date, segment: Span, sequence: int, prepared: Pr
     key = {"day": day, "bits": segment.bits, "number": segment.index}
     values = {
         "sequence": sequence,
-        "counts": {"tags": prepared.tag_counts(spans), "cells": prepared.cell_counts(spans)},
+        "counts": {
+            "tags": prepared.tag_counts(spans),
+            "cells": prepared.cell_counts(spans),
+            "live": prepared.live,
+            "restricted": len(prepared.standings),
+        },
         "documents": to_cbor([[x, d.secret.value, d.version, d.ciphertext] for x, d in documents]),
         "entries": prepared.entries,
+        "marks": prepared.marks,
+        "standings": to_cbor([[m, *map(int, both)] for m, both in prepared.standings.items()]),
     }
     adding = upsertable(session.get_bind(), SegmentRow).values(key | values)
     session.execute(

@@ -13,11 +13,13 @@ from typing import Any
 from portal_kit.serving.logs import describe
 from portal_kit.storage.files import PUBLIC, make_folder, write_atomically
 from revoc_lib import InputError, RefusedError, UnavailableError
-from revoc_lib.status.heads import Head, head_path, read_own_head
+from revoc_lib.status.heads import SUMMARY_FOLDER, Head, HeadKind, head_path, read_own_head
 
 _log = logging.getLogger("daykey")
 MEDIA_TYPE = "application/octet-stream"
-TABLE_PATH = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}/(head|[0-9a-f]{64}/[a-z]{5,10}-[0-9]{1,5})")
+TABLE_PATH = re.compile(
+    r"[0-9]{4}-[0-9]{2}-[0-9]{2}/((summary/)?head|[0-9a-f]{64}/[a-z]{5,10}-[0-9]{1,5})"
+)
 
 
 def cache_control(path: str) -> str:
@@ -59,16 +61,17 @@ class TableStore(ABC):
         return next(filter(None, map(self.head, reversed(self.days()))), None)
 
     def tidy(self, day: date, root: bytes | None) -> None:
-        """Leave the head and one build: the rest is superseded, or was cut short by a crash."""
+        """Leave the heads and one build: the rest is superseded, or was cut short by a crash."""
         with self._pruning(f"Old builds of {day}"):
-            for name in set(self.names(str(day))) - {"head", root and root.hex()}:
+            for name in set(self.names(str(day))) - {"head", SUMMARY_FOLDER, root and root.hex()}:
                 self.remove(f"{day}/{name}")
 
     def remove_days_before(self, first: date) -> None:
         with self._pruning(f"The days before {first}"):
             for day in (day for day in self.days() if day < first):
                 with self._pruning(f"The tables of {day}"):
-                    self.remove(head_path(day))  # First, so that no head points at missing parts.
+                    for kind in HeadKind:  # First, so that no head points at missing files.
+                        self.remove(head_path(day, kind))
                     self.remove(str(day))
 
     @contextmanager

@@ -56,6 +56,7 @@ class Wish:
     nonce: str
     days: str | None  # None from a verifier that knows nothing of days.
     purpose: str
+    reasons: bool = True  # A verifier that does not say may not read a grant without them.
 
 
 @dataclass(frozen=True)
@@ -204,17 +205,18 @@ def _wish(fields: Fields, now: datetime) -> Wish:
     query = Query.read(fields.nested("dcql_query"))
     if why_not := _against_our_format(fields, query):
         raise _invalid(why_not, "vp_formats_not_supported")
-    days = None
+    days, reasons = None, True
     if DAYS_MEMBER in fields:
         fields.nested(DAYS_MEMBER).require_version(DAYS_VERSION)
         days = fields.nested(DAYS_MEMBER).get("days", str)
+        reasons = fields.nested(DAYS_MEMBER).optional("reasons", bool) is not False
         try:
             parse_days(days, now.date())
         except InputError as error:
             raise _invalid("its list of days is wrong") from error
     if not (nonce := fields.get("nonce", str)):
         raise _invalid("it has no nonce")
-    return Wish(query, nonce, days, _purpose(fields))
+    return Wish(query, nonce, days, _purpose(fields), reasons)
 
 
 def _purpose(fields: Fields) -> str:

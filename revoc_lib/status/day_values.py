@@ -12,6 +12,8 @@ from revoc_lib.values.encoding import label
 ID_BYTES = 16
 SEED_BYTES = 32
 TAG_BYTES = 16
+MARK_BYTES = 16
+ENTRY_BYTES = 12
 _CHILD_PREFIXES = (label("day-value") + b"\x00", label("day-value") + b"\x01")
 
 
@@ -45,6 +47,13 @@ def tags_of(credential_ids: Sequence[bytes], values: Sequence[bytes]) -> list[by
     return [digest(value, use + x, "sha256")[:TAG_BYTES] for x, value in pairs]
 
 
+def marks_of(credential_ids: Sequence[bytes], values: Sequence[bytes]) -> list[bytes]:
+    """What a day's summary knows each credential by. A mark is never published."""
+    use, sha256 = label("summary"), hashlib.sha256
+    pairs = zip(credential_ids, values, strict=True)
+    return [sha256(use + x + value).digest()[:MARK_BYTES] for x, value in pairs]
+
+
 @dataclass(frozen=True)
 class DaySecret:
     """One credential's value for one day."""
@@ -58,6 +67,12 @@ class DaySecret:
 
     def tag(self) -> bytes:
         return tags_of([self.credential_id], [self.value])[0]
+
+    def mark(self) -> bytes:
+        return marks_of([self.credential_id], [self.value])[0]
+
+    def entry(self, nonce: bytes, standing: int) -> bytes:
+        return self._derive("summary-entry", nonce + bytes([standing]))[:ENTRY_BYTES]
 
     def cell_key(self) -> bytes:
         return self._derive("cell-key")

@@ -15,6 +15,7 @@ from revoc_lib.values.encoding import chunks, require_version
 from revoc_lib.values.errors import InputError, RefusedError, malformed
 
 FORMAT_VERSION = 1
+STATUS_ONLY_VERSION = 2  # The same without the day keys.
 MAX_BLOCKS = 256
 MAX_GRANT_BYTES = 64 * 1024
 _BLOCK = struct.Struct(">HB32s")  # first day, height, day-value node
@@ -23,12 +24,9 @@ _WHAT = "grant of days"
 
 @dataclass(frozen=True)
 class GrantedBlock:
+    block: Block
     value: bytes = field(repr=False)
-    key: Row
-
-    @property
-    def block(self) -> Block:
-        return self.key.block
+    key: Row | None  # None in a grant of the status only.
 
     def secret(self, credential_id: bytes, day: date) -> DaySecret:
         return DaySecret(credential_id, descend(self.value, self.block, Block.of_day(day)))
@@ -38,6 +36,10 @@ class GrantedBlock:
 class Grant:
     blocks: tuple[GrantedBlock, ...]
     siblings: tuple[bytes, ...] | None = None  # For a credential with a commitment.
+
+    @property
+    def has_keys(self) -> bool:
+        return all(item.key is not None for item in self.blocks)
 
     def days(self) -> list[date]:
         return [
@@ -57,15 +59,18 @@ class Grant:
         siblings = self.siblings
         proof = b"" if siblings is None else len(siblings).to_bytes(2) + b"".join(siblings)
         blocks = b"".join(
-            _BLOCK.pack(item.block.start, item.block.height, item.value) + item.key.to_bytes()
+            _BLOCK.pack(item.block.start, item.block.height, item.value)
+            + (item.key.to_bytes() if item.key else b"")
             for item in self.blocks
         )
-        return bytes([FORMAT_VERSION]) + proof + blocks
+        return bytes([FORMAT_VERSION if self.has_keys else STATUS_ONLY_VERSION]) + proof + blocks
 
 
-def blocks_to_grant(days: Iterable[date], commitment: Commitment | None = None) -> list[Block]:
+def blocks_to_grant(
+    days: Iterable[date], commitment: Commitment | None = None, *, with_keys: bool = True
+) -> list[Block]:
     blocks = cover(days)
-    size = 1 + sum(_BLOCK.size + row_bytes(block) for block in blocks)
+    size = 1 + sum(_BLOCK.size + row_bytes(block) * with_keys for block in blocks)
     if commitment and len(blocks) <= MAX_BLOCKS:
         size += 2 + sum(HASH_BYTES for _ in commitment.tree.sibling_blocks(blocks))
     if len(blocks) > MAX_BLOCKS or size > MAX_GRANT_BYTES:
@@ -78,26 +83,40 @@ def blocks_to_grant(days: Iterable[date], commitment: Commitment | None = None) 
     return blocks
 
 
-def make_grant(seed: bytes, key: RootKey, days: Iterable[date]) -> Grant:
-    blocks = blocks_to_grant(days)
-    return Grant(tuple(GrantedBlock(descend(seed, ROOT, b), key.delegate(b)) for b in blocks))
+def make_grant(seed: bytes, key: RootKey | None, days: Iterable[date]) -> Grant:
+    """With no key, it opens the days' statuses and not their reasons."""
+    blocks = blocks_to_grant(days, with_keys=key is not None)
+    return Grant(
+        tuple(
+            GrantedBlock(b, descend(seed, ROOT, b), key.delegate(b) if key else None)
+            for b in blocks
+        )
+    )
+
+
+def is_status_only(grant: bytes) -> bool:
+    return grant[:1] == bytes([STATUS_ONLY_VERSION])
 
 
 def verify_grant(
     data: bytes,
-    scheme: Scheme,
+    scheme: Scheme | None,
     holder: int,
     first: date,
     last: date,
     commitment: Commitment | None = None,
 ) -> Grant:
-    """Read a grant and check it. Without a commitment, the check table vouches for its values."""
+    """Read a grant and check it. Without a commitment, the check table vouches for its values.
+
+    One that `is_status_only` needs no `scheme`.
+    """
     if len(data) < 2:
         raise malformed(_WHAT, "it holds no day")
-    require_version(data[0], FORMAT_VERSION, _WHAT)
+    if with_keys := data[0] != STATUS_ONLY_VERSION:
+        require_version(data[0], FORMAT_VERSION, _WHAT)
     first_block = 3 + int.from_bytes(data[1:3]) * HASH_BYTES if commitment else 1
     siblings = tuple(chunks(data[3:first_block], HASH_BYTES))
-    unverified = _split(data, first_block)
+    unverified = _split(data, first_block, with_keys)
     if unverified[0][0].first_day < first or unverified[-1][0].last_day > last:
         raise RefusedError(
             "bad_grant",
@@ -111,18 +130,21 @@ def verify_grant(
         )
     blocks = []
     for block, value, key_bytes in unverified:
-        key = Row.from_bytes(scheme, block, key_bytes)
-        if not key.is_key_for(holder):
+        key = None
+        if with_keys:
+            assert scheme is not None
+            key = Row.from_bytes(scheme, block, key_bytes)
+        if key is not None and not key.is_key_for(holder):
             raise RefusedError(
                 "wrong_key",
                 f"The key for the days from {block.first_day} does not belong to this credential "
                 "and these days. Do not rely on this code; ask for a new one.",
             )
-        blocks.append(GrantedBlock(value, key))
+        blocks.append(GrantedBlock(block, value, key))
     return Grant(tuple(blocks), siblings if commitment else None)
 
 
-def _split(data: bytes, offset: int) -> list[tuple[Block, bytes, bytes]]:
+def _split(data: bytes, offset: int, with_keys: bool) -> list[tuple[Block, bytes, bytes]]:
     if offset >= len(data):
         raise malformed(_WHAT, "it holds no day")
     found: list[tuple[Block, bytes, bytes]] = []
@@ -141,6 +163,6 @@ def _split(data: bytes, offset: int) -> list[tuple[Block, bytes, bytes]]:
         if found and block.start < found[-1][0].end:
             raise malformed(_WHAT, "its blocks overlap or are out of order")
         key_start = offset + _BLOCK.size
-        offset = key_start + row_bytes(block)
+        offset = key_start + row_bytes(block) * with_keys
         found.append((block, value, data[key_start:offset]))
     return found

@@ -10,13 +10,21 @@ from zoneinfo import ZoneInfo
 from revoc_lib.hibe.cipher import Encryptor
 from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, scheme_of
 from revoc_lib.status.cells import LockedDocument
-from revoc_lib.status.day_values import TAG_BYTES, DaySecret, tags_of, values_by_day
+from revoc_lib.status.day_values import (
+    MARK_BYTES,
+    TAG_BYTES,
+    DaySecret,
+    marks_of,
+    tags_of,
+    values_by_day,
+)
 from revoc_lib.status.documents import DayRestriction, encode_document
 from revoc_lib.status.records import StatusRecord, moments_of_change, restrictions_on
 from revoc_lib.status.shape import PREFIX_BYTES, Span, prefix_of
+from revoc_lib.status.summary.files import Standing, standing_of
 from revoc_lib.values.encoding import chunks
 
-Listed: TypeAlias = tuple[bytes, bytes, date, date]  # Id, seed, first and last valid day.
+Listed: TypeAlias = tuple[bytes, bytes, date, date, bool]  # Id, seed, valid days, and has it a tag.
 
 _ENTRY_BYTES = PREFIX_BYTES + TAG_BYTES
 
@@ -46,6 +54,16 @@ class Prepared:
 
     entries: bytes = b""  # Each is the prefix of an id and then its tag, in order of prefix.
     documents: Mapping[bytes, LockedDocument] = field(default_factory=dict)  # By id.
+    marks: bytes = b""  # Of every live credential.
+    # For each that has a document, by mark: while the day lasts, and once it has ended.
+    standings: Mapping[bytes, tuple[Standing, Standing]] = field(default_factory=dict)
+
+    @property
+    def live(self) -> int:
+        return len(self.marks) // MARK_BYTES
+
+    def standings_when(self, *, is_final: bool) -> dict[bytes, Standing]:
+        return {mark: both[is_final] for mark, both in self.standings.items()}
 
     def tags_in(self, span: Span) -> list[bytes]:
         entries = self.entries
@@ -86,23 +104,29 @@ def prepare_days(
     """Each day as it was `earlier`, with these credentials added or replaced."""
     listed = sorted(listed)
     ids = [credential_id for credential_id, *_ in listed]
-    prefixes = [credential_id[:PREFIX_BYTES] for credential_id in ids]
     seeds = [seed for _, seed, *_ in listed] + [record.seed for record in restricted]
     for day, values in values_by_day(seeds, days):
         before = earlier(day)
-        tags = tags_of(ids, values[: len(ids)])
-        entries = [
-            prefix + tag
-            for prefix, tag, (_, _, first, last) in zip(prefixes, tags, listed, strict=True)
-            if first <= day <= last
-        ]
+        live = [n for n, (_, _, first, last, _) in enumerate(listed) if first <= day <= last]
+        tagged = [n for n in live if listed[n][4]]
+        tags = tags_of([ids[n] for n in tagged], [values[n] for n in tagged])
+        entries = [ids[n][:PREFIX_BYTES] + tag for n, tag in zip(tagged, tags, strict=True)]
         if entries and before.entries:
             entries = sorted({*entries, *chunks(before.entries, _ENTRY_BYTES)})
-        documents = dict(before.documents)
+        marks = marks_of([ids[n] for n in live], [values[n] for n in live])
+        if marks and before.marks:
+            marks = list({*marks, *chunks(before.marks, MARK_BYTES)})
+        documents, standings = dict(before.documents), dict(before.standings)
         for record, value in zip(restricted, values[len(ids) :], strict=True):
+            secret = DaySecret(record.credential_id, value)
             # An outdated document is removed, so the day never shows what was planned and dropped.
             documents.pop(record.credential_id, None)
+            standings.pop(mark := secret.mark(), None)
             if record.covers(day) and (shown := restrictions_on(record.orders, day, locker.zone)):
-                secret = DaySecret(record.credential_id, value)
                 documents[record.credential_id] = locker.lock(record, secret, day, shown)
-        yield day, Prepared(b"".join(entries) or before.entries, documents)
+                standings[mark] = (
+                    standing_of(shown, is_final=False),
+                    standing_of(shown, is_final=True),
+                )
+        joined = b"".join(entries) or before.entries, b"".join(marks) or before.marks
+        yield day, Prepared(joined[0], documents, joined[1], standings)

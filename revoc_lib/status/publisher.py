@@ -3,18 +3,30 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import chain
 from typing import Protocol
 
 from revoc_lib.status.building import HeadLoad, seal_changes
 from revoc_lib.status.cells import LockedDocument
 from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.documents import encode_document
-from revoc_lib.status.heads import HEAD_LIFETIME, Changes, Head, head_digest
+from revoc_lib.status.heads import (
+    HEAD_LIFETIME,
+    Changes,
+    Head,
+    SummaryHead,
+    content_digest,
+    head_digest,
+)
 from revoc_lib.status.parts import Build
 from revoc_lib.status.preparing import Locker
 from revoc_lib.status.records import StatusRecord, moments_of_change, restrictions_on
+from revoc_lib.status.summary.corrections import Corrections
+from revoc_lib.status.summary.entries import Entries
+from revoc_lib.status.summary.files import SummaryBuild
 from revoc_lib.trust.signer import Signer
 from revoc_lib.values.days import ONE_DAY, day_at
+from revoc_lib.values.errors import RefusedError
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,8 @@ class PublishedDay:
     head: Head
     signed_head: bytes
     built: Signing | None  # Later records go into the changes. None asks for new parts.
+    summary_head: SummaryHead | None = None  # A day from an earlier Daykey has none.
+    signed_summary_head: bytes | None = None
 
 
 class Ledger(Protocol):
@@ -41,13 +55,25 @@ class Ledger(Protocol):
     def latest_day(self) -> PublishedDay | None: ...
 
     def records(self, day: date, changed_after: int) -> Iterable[StatusRecord]:
-        """The credentials valid on the day whose last change has a higher stamp."""
+        """The credentials valid on the day whose last change has a higher stamp.
 
-    def build(self, day: date, sequence: int) -> Build:
-        """Make public new parts that show every change stamped up to `sequence`."""
+        It may leave out those that have no tag, and have never been restricted.
+        """
+
+    def every_record(self, day: date, changed_after: int) -> Iterable[StatusRecord]:
+        """The same, with none left out."""
+
+    def lifted(self, day: date) -> Iterable[StatusRecord]:
+        """At least those valid on the day of which a restriction was lifted on it."""
+
+    def build(self, day: date, sequence: int, *, is_final: bool) -> tuple[Build, SummaryBuild]:
+        """Make public new parts and a summary that show every change stamped up to `sequence`."""
+
+    def read(self, path: str) -> bytes | None:
+        """A public file."""
 
     def save(self, day: PublishedDay) -> None:
-        """Make the head public."""
+        """Make both heads public, that of the tables first."""
 
 
 class Publisher:
@@ -60,6 +86,7 @@ class Publisher:
         self._ledger = ledger
         # The last head's changes, so that a tick re-seals them without encrypting again.
         self._changed: dict[tuple[DaySecret, bytes], LockedDocument] = {}
+        self._corrections: Corrections | None = None
 
     def publish(self) -> Head:
         """Close every day that has ended, then sign and return today's head."""
@@ -82,13 +109,19 @@ class Publisher:
         else:
             day, previous, live = latest.head.day, latest.head.previous, latest
 
-        if live and live.built and (changes := self._changes_since(live.built, day)):
-            build, built = live.head.build, live.built
-        else:
-            build, built = self._ledger.build(day, signing.sequence), signing
-            changes = seal_changes([], [])
-
         final = day < today
+        if (
+            live
+            and live.built
+            and (changes := self._changes_since(live.built, day))
+            and (entries := self._entries_since(live, signing, is_final=final))
+        ):
+            assert live.summary_head is not None
+            build, summary, built = live.head.build, live.summary_head.build, live.built
+        else:
+            build, summary = self._ledger.build(day, signing.sequence, is_final=final)
+            changes, entries, built = seal_changes([], []), Entries.seal({}), signing
+
         head = Head(
             issuer=self._issuer,
             day=day,
@@ -101,9 +134,37 @@ class Publisher:
             previous=previous,
             changes=changes,
             lost=signing.lost,
+            summary=content_digest(summary, entries),
         )
-        self._ledger.save(PublishedDay(head, head.sign(signer), built))
+        signed = head.sign(signer)
+        small = SummaryHead(
+            **head.heading(), tables_head=head_digest(signed), build=summary, entries=entries
+        )
+        self._ledger.save(PublishedDay(head, signed, built, small, small.sign(signer)))
         return head
+
+    def _entries_since(
+        self, live: PublishedDay, signing: Signing, *, is_final: bool
+    ) -> Entries | None:
+        """None if the day needs a new summary."""
+        # It is put back only if all goes well, and never with a final head's standings.
+        known, self._corrections = self._corrections, None
+        if live.summary_head is None or live.built is None:
+            return None
+        day, build = live.head.day, live.summary_head.build
+        if known is None or known.build != build or is_final:
+            known = Corrections(day, build, live.built.sequence, self._ledger.read)
+        records = self._ledger.every_record(day, known.seen)
+        if is_final:  # What was lifted before the build counts again.
+            records = chain(records, self._ledger.lifted(day))
+        try:
+            if not known.take(records, self._locker.zone, is_final=is_final):
+                return None
+        except RefusedError:
+            return None
+        known.seen = signing.sequence
+        self._corrections = None if is_final else known
+        return Entries.seal(known.standings)
 
     def _changes_since(self, built: Signing, day: date) -> Changes | None:
         """None once they have outgrown a head."""

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from revoc_lib.hibe.cipher import decrypt
+from revoc_lib.hibe.keys import Row
 from revoc_lib.status import parts
 from revoc_lib.status.cells import MAX_CELLS, newest_ciphertext, open_cells
 from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.documents import DayRestriction, decode_document
-from revoc_lib.status.grants import GrantedBlock
 from revoc_lib.status.heads import Head
 
 
@@ -33,10 +33,8 @@ class DayTables:
             open_cells(secret, self.head.changes.cells),
         )
 
-    def restrictions(
-        self, secret: DaySecret, granted: GrantedBlock, holder: int
-    ) -> tuple[DayRestriction, ...]:
+    def restrictions(self, secret: DaySecret, key: Row, holder: int) -> tuple[DayRestriction, ...]:
         ciphertext = self.locked_document(secret)
         if ciphertext is None:
             return ()
-        return decode_document(decrypt(granted.key, holder, self.head.day, ciphertext))
+        return decode_document(decrypt(key, holder, self.head.day, ciphertext))

@@ -12,7 +12,7 @@ from revoc_lib.trust.policy import Policy, TrustedIssuer, TrustedRoot
 from revoc_lib.values.addresses import normal_address
 from revoc_lib.values.errors import RefusedError
 from revoc_lib.verification.decision.cache import TableCache
-from revoc_lib.verification.decision.days import Files
+from revoc_lib.verification.decision.days import Files, Reading
 from revoc_lib.verification.decision.issuers import Issued
 from revoc_lib.verification.decision.steps import Question, admit, judge
 from revoc_lib.verification.decision.verdict import Verdict
@@ -106,11 +106,19 @@ class Verifier:
         days: str | Iterable[date] | None = None,
         deposit: bool = False,
         nonce: str | None = None,
+        reasons: bool = True,
     ) -> Verdict:
         """Judge `days`, or else today with every granted day reported beside it.
 
         In person, a presentation must be fresh and is accepted once. A `deposit` may have any age.
+        Without `reasons`, or if the holder granted none, it reads the days' small summaries.
         Raises RefusedError if the presentation is not acceptable.
         """
-        question = Question(audiences=self._audiences, days=days, deposit=deposit, nonce=nonce)
+        question = Question(
+            audiences=self._audiences,
+            days=days,
+            deposit=deposit,
+            nonce=nonce,
+            reading=Reading.TABLES if reasons else Reading.SUMMARY,
+        )
         return run_check(presentation, self.policy, now, question, self._sources).verdict

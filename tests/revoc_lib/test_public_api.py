@@ -3,6 +3,8 @@
 import inspect
 from pathlib import Path
 
+import pytest
+
 import revoc_lib
 
 ROOT = Path(__file__).parents[2]
@@ -37,16 +39,17 @@ def pinned(name):
 
 
 def test_the_api_is_the_pinned_one():
-    assert list(described()) == pinned("api-2.txt")
+    assert list(described()) == pinned("api-3.txt")
 
 
-def test_every_call_of_the_first_release_still_fits():
+@pytest.mark.parametrize("earlier", ["api.txt", "api-2.txt"])
+def test_every_earlier_call_still_fits(earlier):
     def split(line):
         name, _, arguments = line.partition("(")
         return name, bool(arguments), arguments[:-1].split(", ")
 
     now = {(name, is_call): given for name, is_call, given in map(split, described())}
-    for name, is_call, before in map(split, pinned("api.txt")):
+    for name, is_call, before in map(split, pinned(earlier)):
         kept, added = now[name, is_call][: len(before)], now[name, is_call][len(before) :]
         assert all(
             old in (new, new.partition("=")[0]) for old, new in zip(before, kept, strict=True)

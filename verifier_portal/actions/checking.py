@@ -11,6 +11,7 @@ from revoc_lib.trust.policy import as_it_was, narrowed
 from revoc_lib.values.addresses import normal_address
 from revoc_lib.values.days import cover
 from revoc_lib.verification.decision.cache import TableCache
+from revoc_lib.verification.decision.days import Reading
 from revoc_lib.verification.decision.steps import Question
 from revoc_lib.verification.decision.verdict import OUT_OF_DATE, as_it_stands
 from revoc_lib.verification.fetching.fetcher import MAX_CHECK_BYTES
@@ -99,6 +100,7 @@ def check(
     issuers: Collection[str] | None = None,
     require_status: bool = False,
     is_on_record: bool = False,
+    reading: Reading = Reading.TABLES,
 ) -> Check:
     """`issuers` and `require_status` narrow the trust list for this check."""
     listed, now = service.trust_list.current(), service.clock()
@@ -111,6 +113,7 @@ def check(
         nonce=nonce,
         credential_type=credential_type,
         is_on_record=is_on_record,
+        reading=reading,
     )
     downloads: list[tuple[str, int]] = []
     sources = _sources(service, listed, now, downloads)

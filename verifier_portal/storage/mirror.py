@@ -130,7 +130,7 @@ class Round:
             return False
         witness = self._witness(day)
         kept = None if day in witness.disputed else witness.kept(day)
-        return kept is not None and kept.head.final and self._has_all(kept.head)
+        return kept is not None and kept.head.final and self._has_all(kept.of_tables)
 
     def _witness(self, day: date) -> Witness:
         witness = Witness(self.trust, self.memory, self.memory.cache)
@@ -152,13 +152,13 @@ class Round:
         # The kept head's build outlives it by a round, for checks that are reading it.
         self._drop(day, but={s.head.build.root.hex() for s in (kept, signed) if s})
         if verify_parts:
-            self._mend_parts(signed.head)
-        if not self._has_all(signed.head):
-            self._copy_parts(signed.head)
+            self._mend_parts(signed.of_tables)
+        if not self._has_all(signed.of_tables):
+            self._copy_parts(signed.of_tables)
         witness.keep(signed)
         if not signed.head.final:  # The newest day comes first, so older ones gain by it.
             self.trust = self.trust.hearing(signed.signatory)
-        return signed.head
+        return signed.of_tables
 
     def _has_all(self, head: Head) -> bool:
         held = self._builds.get(head.day, {}).get(head.build.root.hex())

@@ -92,7 +92,7 @@ class Auditor:
             self._read_heads(source, now, days, known)
             self._judge_archive(now, known, is_whole=days is None)
             for day in self.served if with_parts else ():
-                self._read_parts(source, self.served[day].head)
+                self._read_parts(source, self.served[day].of_tables)
         except _StoppedError as stop:
             self._findings.add("stopped", f"The audit is not complete. {stop}")
 
@@ -120,7 +120,7 @@ class Auditor:
                 raise _StoppedError(f"The heads take over {MAX_HEADS_BYTES >> 20} MB.")
             self.served[day] = signed
             self._take(signed)
-            self._judge_served(signed.head, now)
+            self._judge_served(signed.of_tables, now)
 
     def _archive_days(self, now: datetime, known: set[date]) -> Iterator[date]:
         """Back from the latest day that has begun anywhere, and then the days that others hold."""
@@ -145,7 +145,7 @@ class Auditor:
             add("late", "The tables were first published after their day had ended.", day)
         if head.lost:
             add("records_lost", "The issuer says that it lost some records in a restore.", day)
-        for kind, message in shape_findings(head.build.shape):
+        for kind, message in shape_findings(head.build.shape) if isinstance(head, Head) else ():
             add(kind, message, day)
 
     def _judge_served(self, head: Head, now: datetime) -> None:

@@ -4,13 +4,15 @@ from collections import defaultdict
 from dataclasses import replace
 from datetime import date
 
-from revoc_lib.status.heads import Changes
+from revoc_lib.status.heads import Changes, Head
 from revoc_lib.values.days import ONE_DAY
 from revoc_lib.verification.decision.conflicts import Conflict, SignedHead, conflict_between
 
 
 def without_changes(signed: SignedHead) -> SignedHead:
     """No rule looks at them, and parsed they take more memory than the head itself."""
+    if not isinstance(signed.head, Head):
+        return signed
     return replace(signed, head=replace(signed.head, changes=Changes((), ())))
 
 

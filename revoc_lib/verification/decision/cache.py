@@ -10,8 +10,9 @@ from typing import Any
 from cachetools import LRUCache
 
 from revoc_lib.status import parts
-from revoc_lib.status.heads import TABLE_HEAD
+from revoc_lib.status.heads import TABLE_HEAD, Head, HeadKind
 from revoc_lib.status.shape import PartKind
+from revoc_lib.status.summary.files import Summary, SummaryBuild
 from revoc_lib.trust.signatories import IssuerTrust, key_not_current
 from revoc_lib.verification.decision.conflicts import SignedHead
 from revoc_lib.verification.decision.timeliness import closes_its_day
@@ -30,7 +31,9 @@ class TableCache:
         )
         self._lock = Lock()
 
-    def served_head(self, data: bytes, day: date, trust: IssuerTrust) -> SignedHead:
+    def served_head(
+        self, data: bytes, day: date, trust: IssuerTrust, kind: HeadKind = HeadKind.TABLES
+    ) -> SignedHead:
         """A head that may answer for the day. An ended key answers only for days that it closed."""
         signed: SignedHead | None = self._get(key := (trust.pinned, data))
         if signed is None:
@@ -38,7 +41,7 @@ class TableCache:
             self._put(key, signed, head_weight(signed))
         if not signed.check(trust) and not closes_its_day(signed.head, trust):
             raise key_not_current(TABLE_HEAD)
-        return signed.of_day(day)
+        return signed.of_day(day, kind)
 
     def part(self, build: parts.Build, kind: PartKind, index: int) -> bytes | None:
         data: bytes | None = self._get((build, kind, index))
@@ -52,6 +55,17 @@ class TableCache:
         content = parts.verified_content(data, build, kind, index)
         self._put((build, kind, index), data, len(data))
         return content
+
+    def summary_file(self, build: SummaryBuild, index: int) -> bytes | None:
+        data: bytes | None = (self._get((build, index)) or (None,))[0]
+        return data
+
+    def verified_summary(self, data: bytes, build: SummaryBuild, index: int) -> Summary:
+        known: tuple[bytes, Summary] | None = self._get((build, index))
+        if known is None or known[0] != data:
+            known = data, build.verified(data, index)
+            self._put((build, index), known, 2 * len(data))
+        return known[1]
 
     def clear(self) -> None:
         with self._lock:
@@ -68,5 +82,10 @@ class TableCache:
 
 def head_weight(signed: SignedHead) -> int:
     """The memory that a head takes, as it was served and as it is parsed."""
-    changes = signed.head.changes
-    return 2 * len(signed.data) + _OBJECT_BYTES * (len(changes.tags) + len(changes.cells))
+    head = signed.head
+    lists = (
+        (head.changes.tags, head.changes.cells)
+        if isinstance(head, Head)
+        else (head.entries.sealed,)
+    )
+    return 2 * len(signed.data) + _OBJECT_BYTES * sum(map(len, lists))

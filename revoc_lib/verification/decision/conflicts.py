@@ -9,9 +9,14 @@ from revoc_lib.status.heads import (
     MAX_HEAD_BYTES,
     TABLE_HEAD,
     Head,
+    Heading,
+    HeadKind,
+    SummaryHead,
     decode_head,
-    head_digest,
+    decode_summary_head,
+    kind_of,
     parse_head,
+    payload_digest,
 )
 from revoc_lib.trust.jose import PublicKey
 from revoc_lib.trust.signatories import IssuerTrust, Signatory, key_not_current
@@ -21,9 +26,9 @@ from revoc_lib.values.errors import RefusedError
 
 @dataclass(frozen=True)
 class SignedHead:
-    """A head with the key that signed it. Heads are the same if their digests are."""
+    """A head of either kind, with its signer. Heads are the same if their digests are."""
 
-    head: Head
+    head: Head | SummaryHead
     digest: bytes
     signatory: Signatory
     data: bytes = field(repr=False)
@@ -33,9 +38,31 @@ class SignedHead:
         """Its signature is right. Only `check` says that it is the issuer's."""
         if len(data) > MAX_HEAD_BYTES:
             raise RefusedError("too_large", f"The table head is over {MAX_HEAD_BYTES} bytes.")
-        signed = parse_head(data)
-        head = decode_head(signed.unverified_payload)
-        return cls(head, head_digest(data), Signatory.of(signed, pinned, TABLE_HEAD), data)
+        signed = parse_head(data, kind := kind_of(data))
+        payload = signed.unverified_payload
+        head = decode_head(payload) if kind is HeadKind.TABLES else decode_summary_head(payload)
+        return cls(head, payload_digest(payload), Signatory.of(signed, pinned, TABLE_HEAD), data)
+
+    @property
+    def of_tables(self) -> Head:
+        assert isinstance(self.head, Head)
+        return self.head
+
+    @property
+    def of_summary(self) -> SummaryHead:
+        assert isinstance(self.head, SummaryHead)
+        return self.head
+
+    @property
+    def tables_digest(self) -> bytes:
+        """What the next day's `previous` names, whichever head of the signing this is."""
+        return self.head.tables_head if isinstance(self.head, SummaryHead) else self.digest
+
+    def is_of_one_signing(self, other: "SignedHead") -> bool:
+        for small, main in ((self, other), (other, self)):
+            if isinstance(small.head, SummaryHead) and isinstance(main.head, Head):
+                return small.head.goes_with(main.head, main.digest)
+        return self.digest == other.digest
 
     @classmethod
     def verify(cls, data: bytes, trust: IssuerTrust) -> "SignedHead":
@@ -53,7 +80,9 @@ class SignedHead:
             raise key_not_current(TABLE_HEAD)
         return is_current
 
-    def of_day(self, day: date) -> "SignedHead":
+    def of_day(self, day: date, kind: HeadKind = HeadKind.TABLES) -> "SignedHead":
+        if self.head.kind is not kind:
+            raise RefusedError("wrong_head", "The table head is the day's other one.")
         if self.head.day != day:
             raise RefusedError("wrong_head", "The table head is that of another day.")
         return self
@@ -107,14 +136,14 @@ class Conflict:
 
 def conflict_between(one: SignedHead, other: SignedHead) -> Conflict | None:
     """It rests on the two payloads alone: not on signatures, clocks or the order of arrival."""
-    if one.digest == other.digest or one.head.issuer != other.head.issuer:
+    if one.is_of_one_signing(other) or one.head.issuer != other.head.issuer:
         return None
     first, second = sorted((one, other), key=lambda s: (s.head.day, s.head.sequence, s.digest))
-    rule = _broken_rule(first.head, first.digest, second.head)
+    rule = _broken_rule(first.head, first.tables_digest, second.head)
     return Conflict(rule, first, second) if rule else None
 
 
-def _broken_rule(first: Head, digest: bytes, second: Head) -> Rule | None:
+def _broken_rule(first: Heading, digest: bytes, second: Heading) -> Rule | None:
     is_same_day = first.day == second.day
     if is_same_day and first.final and second.final:
         return Rule.TWO_FINALS

@@ -11,14 +11,14 @@ from revoc_lib.credentials.credential import TableEntry, UnverifiedCredential
 from revoc_lib.credentials.key_binding import KeyBinding, verify_key_binding
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
-from revoc_lib.status.grants import Grant, verify_grant
+from revoc_lib.status.grants import Grant, is_status_only, verify_grant
 from revoc_lib.trust.key_periods import KeyPeriod
 from revoc_lib.trust.policy import Policy
 from revoc_lib.values.day_lists import resolve_days
 from revoc_lib.values.days import day_at
 from revoc_lib.values.errors import RefusedError
 from revoc_lib.verification.decision.cache import TableCache
-from revoc_lib.verification.decision.days import DayReader, Files
+from revoc_lib.verification.decision.days import DayReader, Files, Reading
 from revoc_lib.verification.decision.issuers import Issued, identify, require_fit
 from revoc_lib.verification.decision.ordinary import ListReader
 from revoc_lib.verification.decision.verdict import Verdict
@@ -34,6 +34,7 @@ class Question:
     days: str | Iterable[date] | None = None
     deposit: bool = False
     nonce: str | None = None
+    reading: Reading = Reading.TABLES  # A grant of the status only is read from summaries anyway.
     is_on_record: bool = False  # An answer that was accepted, and is now read again.
     credential_type: str | None = None  # The one that a request named.
     vouched: Mapping[str, KeyPeriod] = field(default_factory=dict)  # By a current key, before.
@@ -48,6 +49,7 @@ class Admitted:
     today: date
     judged: Sequence[date]
     reported: Sequence[date]
+    reading: Reading = Reading.TABLES
 
 
 def admit(presentation: str, policy: Policy, now: datetime, question: Question) -> Admitted:
@@ -69,7 +71,8 @@ def admit(presentation: str, policy: Policy, now: datetime, question: Question) 
     today = day_at(now, issued.credential.terms.zone)
     judged = [today] if question.days is None else resolve_days(question.days, today)
     reported = sorted({*judged, *grant.days()}) if question.days is None else judged
-    return Admitted(issued, binding, grant, question.deposit, today, judged, reported)
+    reading = question.reading if grant.has_keys else Reading.SUMMARY
+    return Admitted(issued, binding, grant, question.deposit, today, judged, reported, reading)
 
 
 def judge(admitted: Admitted, files: Files, cache: TableCache) -> Verdict:
@@ -77,7 +80,7 @@ def judge(admitted: Admitted, files: Files, cache: TableCache) -> Verdict:
     issued = admitted.issued
     reader: DayReader | ListReader = ListReader(issued, files)
     if isinstance(entry := issued.credential.terms.status, TableEntry):
-        reader = DayReader(issued, entry, admitted.grant, files, cache)
+        reader = DayReader(issued, entry, admitted.grant, files, cache, admitted.reading)
     # 7. The credential's key again, with what the issuer's current key says of it.
     issued.require_key_counts(reader.trust)
     # 8. Each day.
@@ -99,6 +102,8 @@ def judge(admitted: Admitted, files: Files, cache: TableCache) -> Verdict:
         granted=admitted.grant.days(),
         judged=admitted.judged,
         days=results,
+        reasons=admitted.reading is not Reading.SUMMARY,
+        reasons_granted=admitted.grant.has_keys,
     )
 
 
@@ -116,9 +121,10 @@ def _verified_grant(binding: KeyBinding, issued: Issued) -> Grant:
     terms = issued.credential.terms
     if binding.unverified_grant is None or not isinstance(terms.status, TableEntry):
         return Grant(())
+    is_keyless = is_status_only(binding.unverified_grant)
     return verify_grant(
         binding.unverified_grant,
-        scheme_of(issued.authority(terms.status)),
+        None if is_keyless else scheme_of(issued.authority(terms.status)),
         holder_identity(terms.holder.thumbprint),
         terms.valid_from,
         terms.valid_until,

@@ -85,6 +85,8 @@ class Verdict:
     granted: Sequence[date]
     judged: Sequence[date]
     days: Mapping[date, DayResult]
+    reasons: bool = True  # Without them, no day lists its restrictions.
+    reasons_granted: bool = True
 
     @property
     def valid(self) -> bool:

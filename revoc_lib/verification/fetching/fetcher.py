@@ -1,7 +1,8 @@
 """Step 6: getting a check's files, with requests that never depend on a credential's status."""
 
+import time
 from calendar import monthrange
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -10,13 +11,14 @@ from revoc_lib.credentials import status_lists
 from revoc_lib.credentials.credential import TableEntry
 from revoc_lib.credentials.status_lists import ListEntry
 from revoc_lib.status import parts
-from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, head_path
+from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, HeadKind, SummaryHead, head_path
 from revoc_lib.status.shape import PartKind, part_index
+from revoc_lib.status.summary.files import MAX_FILE_BYTES
 from revoc_lib.values.days import days_between, runs
 from revoc_lib.values.errors import DaykeyError, InputError, RefusedError, UnavailableError
 from revoc_lib.verification.decision.cache import TableCache, head_weight
 from revoc_lib.verification.decision.conflicts import SignedHead
-from revoc_lib.verification.decision.days import Files
+from revoc_lib.verification.decision.days import Files, Reading
 from revoc_lib.verification.decision.ordinary import STATUS_LIST, verified_list
 from revoc_lib.verification.decision.steps import Admitted
 from revoc_lib.verification.decision.timeliness import closes_its_day, require_timely
@@ -25,6 +27,7 @@ from revoc_lib.verification.fetching.sources import UNREACHABLE, TableSource
 from revoc_lib.verification.memory.store import VerifierMemory
 from revoc_lib.verification.memory.witness import (
     DAYS_AT_ONCE,
+    BehindTheOtherHeadError,
     Witness,
     conflicting_tables,
     require_newest_list,
@@ -34,6 +37,8 @@ LONGEST_EXACT_RUN = 7
 MAX_DAYS_READ = 3660
 MAX_CHECK_BYTES = 256 * 1024 * 1024
 TOO_MANY_TABLES = "too_many_tables"
+_NOT_SERVED = ("not_found", "unexpected_answer")  # A bucket may say 403 for a missing file.
+_BETWEEN_HEADS_SECONDS = 0.2
 
 
 def days_to_fetch(days: Iterable[date], today: date) -> list[date]:
@@ -90,7 +95,9 @@ def fetch_tables(
             "not fetched. Add the issuer to the trust list by its address.",
         )
         return dict.fromkeys(map(head_path, days), nowhere)
-    fetcher = Fetcher(Witness(issued.trust, memory, cache), source)
+    fetcher = Fetcher(
+        Witness(issued.trust, memory, cache), source, admitted.reading, not entry.commitment
+    )
     # Asked for every certified key, so the request does not tell whether this one has ended.
     if not issued.signatory.is_pinned and today not in days:
         fetcher.fetch_all([today], None)
@@ -107,10 +114,13 @@ class Fetcher:
 
     witness: Witness
     source: TableSource
+    reading: Reading = Reading.TABLES
+    needs_tag: bool = True
     unvouched: set[date] = field(default_factory=set)  # Days under a certificate that has ended.
     _found: dict[date, dict[str, bytes] | UnavailableError] = field(default_factory=dict)
     _outage: UnavailableError | None = None
     _spent: int = 0
+    _has_waited: bool = False
 
     def fetch_all(self, days: Iterable[date], credential_id: bytes | None) -> Files:
         """All that it has fetched so far. With no credential, it fetches heads alone."""
@@ -121,10 +131,7 @@ class Fetcher:
                 self._spend(0)
                 if position % DAYS_AT_ONCE == 0:
                     self.witness.recall(wanted[position : position + DAYS_AT_ONCE])
-                signed = self._head(day)
-                kinds: Sequence[PartKind] = list(PartKind) if credential_id else []
-                named = (self._part(signed.head, kind, credential_id or b"") for kind in kinds)
-                self._found[day] = {head_path(day): signed.data, **dict(named)}
+                self._found[day] = self._files_of(day, credential_id)
             except DaykeyError as error:
                 self._found[day] = as_unavailable(error)
                 if error.code == "certificate_expired":
@@ -136,11 +143,53 @@ class Fetcher:
             files |= outcome if isinstance(outcome, dict) else {head_path(day): outcome}
         return files
 
-    def _head(self, day: date) -> SignedHead:
+    def _files_of(self, day: date, credential_id: bytes | None) -> dict[str, bytes]:
+        files: dict[str, bytes] = {}
+        kinds: Sequence[PartKind] = list(PartKind)
+        if small := self._summary_head(day):
+            files[head_path(day, HeadKind.SUMMARY)] = small.data
+            if credential_id:
+                files.update([self._summary(small.of_summary, credential_id)])
+            if self.reading is Reading.SUMMARY:
+                if not (credential_id and self.needs_tag):
+                    return files
+                kinds = [PartKind.CHECK]
+        signed = self._head(day, HeadKind.TABLES)
+        files[head_path(day)] = signed.data
+        if credential_id:
+            files.update(self._part(signed.of_tables, kind, credential_id) for kind in kinds)
+        return files
+
+    def _summary_head(self, day: date) -> SignedHead | None:
+        """None if it is not wanted, or if the day has none."""
+        if self.reading is Reading.TABLES:
+            return None
+        kept = self.witness.kept(day)
+        if kept and kept.head.final and kept.of_tables.summary is None:
+            return None
+        try:
+            return self._head(day, HeadKind.SUMMARY)
+        except UnavailableError as error:
+            if error.code in _NOT_SERVED:
+                return None
+            raise
+
+    def _head(self, day: date, kind: HeadKind) -> SignedHead:
         witness = self.witness
-        signed = witness.kept(day)
+
+        def served() -> SignedHead:
+            return witness.examine(self._download(head_path(day, kind), MAX_HEAD_BYTES), day, kind)
+
+        signed = witness.kept(day, kind)
         if signed is None or not closes_its_day(signed.head, witness.trust):
-            signed = witness.examine(self._download(head_path(day), MAX_HEAD_BYTES), day)
+            try:
+                signed = served()
+            except BehindTheOtherHeadError:
+                if self._has_waited:
+                    raise
+                self._has_waited = True
+                time.sleep(_BETWEEN_HEADS_SECONDS)
+                signed = served()
         require_timely(signed.head, witness.trust)
         witness.keep(signed)
         if not signed.head.final:
@@ -149,19 +198,38 @@ class Fetcher:
         return signed
 
     def _part(self, head: Head, kind: PartKind, credential_id: bytes) -> tuple[str, bytes]:
-        cache, memory, issuer = self.witness.cache, self.witness.memory, self.witness.issuer
-        index = part_index(credential_id, head.build.shape.bits(kind))
-        path = parts.part_path(head.day, head.build.root, kind, index)
-        if (data := cache.part(head.build, kind, index)) is not None:
-            self._spend(len(data))
-            return path, data
+        cache, build = self.witness.cache, head.build
+        index = part_index(credential_id, build.shape.bits(kind))
+        return self._file(
+            parts.part_path(head.day, build.root, kind, index),
+            parts.MAX_PART_BYTES,
+            cache.part(build, kind, index),
+            lambda data: cache.verified_content(data, build, kind, index),
+        )
+
+    def _summary(self, head: SummaryHead, credential_id: bytes) -> tuple[str, bytes]:
+        cache, build = self.witness.cache, head.build
+        index = part_index(credential_id, build.bits)
+        return self._file(
+            build.path(head.day, index),
+            MAX_FILE_BYTES,
+            cache.summary_file(build, index),
+            lambda data: cache.verified_summary(data, build, index),
+        )
+
+    def _file(
+        self, path: str, max_bytes: int, cached: bytes | None, verify: Callable[[bytes], object]
+    ) -> tuple[str, bytes]:
+        memory, issuer = self.witness.memory, self.witness.issuer
+        if cached is not None:
+            self._spend(len(cached))
+            return path, cached
         if (data := memory.part(issuer, path)) is not None:
             self._spend(len(data))
             with suppress(RefusedError):
-                cache.verified_content(data, head.build, kind, index)
+                verify(data)
                 return path, data
-        data = self._download(path, parts.MAX_PART_BYTES)
-        cache.verified_content(data, head.build, kind, index)
+        verify(data := self._download(path, max_bytes))
         memory.keep_part(issuer, path, data)
         return path, data
 

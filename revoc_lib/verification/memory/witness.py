@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
+from revoc_lib.status.heads import HeadKind
 from revoc_lib.trust.signatories import IssuerTrust
 from revoc_lib.values.days import CLOCK_SKEW, FIRST_DAY, ONE_DAY
 from revoc_lib.values.encoding import to_timestamp
@@ -26,6 +27,15 @@ def conflicting_tables() -> UnavailableError:
     )
 
 
+def kept_under(issuer: str, kind: HeadKind) -> str:
+    """A name of their own lets every `VerifierMemory` hold summary heads too."""
+    return issuer if kind is HeadKind.TABLES else f"{issuer} summaries"
+
+
+class BehindTheOtherHeadError(UnavailableError):
+    """An issuer writes a day's two heads one after the other, so this may last only a moment."""
+
+
 def _around(day: date) -> tuple[date, date, date]:
     return day - ONE_DAY, day, day + ONE_DAY
 
@@ -39,8 +49,8 @@ class Witness:
     cache: TableCache
     disputed: set[date] = field(default_factory=set)
     _days: Collection[date] = ()
-    _stored: dict[date, bytes] = field(default_factory=dict)
-    _heads: dict[date, SignedHead] = field(default_factory=dict)
+    _stored: dict[tuple[date, HeadKind], bytes] = field(default_factory=dict)
+    _heads: dict[tuple[date, HeadKind], SignedHead] = field(default_factory=dict)
 
     @property
     def issuer(self) -> str:
@@ -57,30 +67,31 @@ class Witness:
         self._days, self._stored, self._heads = days, {}, {}
         self._load({near for day in days for near in _around(day)})
 
-    def kept(self, day: date) -> SignedHead | None:
+    def kept(self, day: date, kind: HeadKind = HeadKind.TABLES) -> SignedHead | None:
         self._require_undisputed(day)
-        return self._heads.get(day)
+        return self._heads.get((day, kind))
 
-    def examine(self, data: bytes, day: date) -> SignedHead:
-        """A served head, if it is authentic, in no conflict, and not older than the kept one."""
-        signed = self.cache.served_head(data, day, self.trust)
+    def examine(self, data: bytes, day: date, kind: HeadKind = HeadKind.TABLES) -> SignedHead:
+        """A served head, if it is authentic, in no conflict, and not older than a kept one."""
+        signed = self.cache.served_head(data, day, self.trust, kind)
         self._compare(signed)
-        kept = self.kept(day)
-        if kept and signed.head.sequence < kept.head.sequence:
-            raise UnavailableError(
-                "stale_tables",
-                "The issuer served older tables than it did before. Try again in a moment.",
-            )
+        for other in sorted(HeadKind, key=lambda other: other is not kind):
+            kept = self.kept(day, other)
+            if kept and signed.head.sequence < kept.head.sequence:
+                raise (UnavailableError if other is kind else BehindTheOtherHeadError)(
+                    "stale_tables",
+                    "The issuer served older tables than it did before. Try again in a moment.",
+                )
         return signed
 
     def keep(self, signed: SignedHead) -> None:
-        day = signed.head.day
+        day, kind = place = signed.head.day, signed.head.kind
         for _ in range(_MOST_TRIES):
-            kept = self.kept(day)
+            kept, name = self.kept(day, kind), kept_under(self.issuer, kind)
             if kept and kept.head.sequence >= signed.head.sequence:
                 return
-            if self.memory.keep_head(self.issuer, day, signed.data, self._stored.get(day)):
-                self._stored[day], self._heads[day] = signed.data, signed
+            if self.memory.keep_head(name, day, signed.data, self._stored.get(place)):
+                self._stored[place], self._heads[place] = signed.data, signed
                 return
             # Another check came first, and what it was shown may differ.
             self._load(_around(day))
@@ -95,16 +106,19 @@ class Witness:
             self.disputed.add(day)
 
     def _load(self, days: Collection[date]) -> None:
-        for day, data in self.memory.heads(self.issuer, days).items():
-            self._stored[day] = data
-            with suppress(RefusedError):
-                self._heads[day] = self.cache.served_head(data, day, self.trust)
+        for kind in HeadKind:
+            for day, data in self.memory.heads(kept_under(self.issuer, kind), days).items():
+                self._stored[day, kind] = data
+                with suppress(RefusedError):
+                    self._heads[day, kind] = self.cache.served_head(data, day, self.trust, kind)
         for day, proof in self.memory.conflicts(self.issuer, days):
             with suppress(RefusedError):
                 if day in HeadsFile.from_bytes(proof).conflict(self.trust).days_for(self.trust):
                     self.disputed.add(day)
         # Two checks may have kept neighbours at the same moment, each unseen by the other.
-        for day, signed in self._heads.items():
+        for (day, kind), signed in self._heads.items():
+            if kind is HeadKind.SUMMARY:
+                self._compare_with(signed, day)
             self._compare_with(signed, day + ONE_DAY)
 
     def _compare(self, signed: SignedHead) -> None:
@@ -112,8 +126,10 @@ class Witness:
             self._compare_with(signed, day)
 
     def _compare_with(self, signed: SignedHead, day: date) -> None:
-        if (kept := self._heads.get(day)) and (conflict := conflict_between(signed, kept)):
-            self.note(conflict)
+        for kind in HeadKind:
+            kept = self._heads.get((day, kind))
+            if kept and (conflict := conflict_between(signed, kept)):
+                self.note(conflict)
 
     def _require_undisputed(self, day: date) -> None:
         if day in self.disputed:

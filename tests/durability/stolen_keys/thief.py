@@ -87,7 +87,7 @@ class Thief:
         """They restrict nobody. The holders help, with their seeds. Careful, it picks the
         head that is likeliest to pass, and otherwise any."""
         issuer = self.stack.issuer
-        listed = [(bytes.fromhex(held.id), held._seed, day, day) for held in helds]
+        listed = [(bytes.fromhex(held.id), held._seed, day, day, True) for held in helds]
         locker = Locker(issuer.authority.parameters, issuer.settings.zone)
         ((_, made),) = prepare_days([day], lambda _: Prepared(), listed, [], locker)
         build, files = build_parts(day, made, SMALL)

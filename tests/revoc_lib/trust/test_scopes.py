@@ -31,7 +31,7 @@ def test_the_decision_takes_bytes_and_verifies_them_itself(scene):
     )
     files, cache = dict(scene.issuer._ledger.files), TableCache()
     assert judge(admitted, files, cache).days[day(0)].status == "suspended"
-    for path in files:
+    for path in (path for path in files if "summary" not in path):
         changed = files | {path: files[path][:-2] + b"AA"}
         assert judge(admitted, changed, cache).days[day(0)].error == "damaged_tables"
     assert judge(admitted, {}, cache).days[day(0)].status == "unavailable"
