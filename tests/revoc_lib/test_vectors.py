@@ -16,6 +16,7 @@ from revoc_lib.hibe.keys import RootKey, Row
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
 from revoc_lib.status.commitments import CommitmentTree, commit
 from revoc_lib.status.day_values import DaySecret
+from revoc_lib.status.summary.files import Summary
 from revoc_lib.values.day_lists import parse_days
 from revoc_lib.values.days import Block, cover
 
@@ -149,4 +150,44 @@ def test_stored_key_periods(case):
         result = {"error": error.code}
     else:
         result = {"days": {str(day): result.status for day, result in verdict.days.items()}}
+    assert result == case["expected"]
+
+
+SUMMARIES = json.loads((FOLDER / "summaries.json").read_text())
+
+
+def test_marks_entries_and_a_summary():
+    secret, known = DaySecret(raw("id"), raw("day_value")), SUMMARIES["secret"]
+    assert secret.mark().hex() == known["mark"]
+    nonce = bytes.fromhex(known["nonce"])
+    assert [secret.entry(nonce, standing).hex() for standing in range(4)] == known["entries"]
+    summary = Summary.from_bytes(bytes.fromhex(SUMMARIES["summary"]["content"]))
+    for item in SUMMARIES["summary"]["marks"]:
+        assert summary.read(bytes.fromhex(item["mark"])) == item["standing"]
+
+
+@pytest.mark.parametrize("case", SUMMARIES["cases"], ids=lambda case: case["name"])
+def test_stored_status_only_presentations(case):
+    files = SUMMARIES["tables"] | case.get("tables", {})
+
+    def fetch(url, _):
+        if files.get(url) is None:
+            raise daykey.UnavailableError("not_found", "It is not served.")
+        return base64.b64decode(files[url])
+
+    key = daykey.PublicKey(SUMMARIES["issuer_key"])
+    verifier = daykey.Verifier(
+        SUMMARIES["verifier"],
+        issuers=[daykey.TrustedIssuer(identifier=SUMMARIES["issuer"], keys=[key])],
+        tables=SimpleNamespace(fetch=fetch),
+    )
+    now = datetime.fromisoformat(case.get("now", SUMMARIES["now"]))
+    try:
+        days = verifier.check(
+            case["presentation"], now=now, days=SUMMARIES["days"], deposit=True
+        ).days
+    except daykey.RefusedError as error:
+        result = {"error": error.code}
+    else:
+        result = {"days": {str(day): one.error or one.status for day, one in days.items()}}
     assert result == case["expected"]
