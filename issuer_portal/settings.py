@@ -175,10 +175,10 @@ def _read_claim(claims: SettingsTable, name: str) -> Claim:
 def starting_settings(site: Site, time_zone: str, tick_seconds: int) -> dict[str, Any]:
     """What `init` writes, with three types to use or replace."""
 
-    def personal(name: str, extra_claim: str) -> dict[str, Any]:
+    def personal(name: str, extra_claim: str, status: Method) -> dict[str, Any]:
         kinds = {"family_name": "text", "given_name": "text", "birth_date": "date"}
         claims = {claim: {"kind": kind} for claim, kind in {**kinds, extra_claim: "text"}.items()}
-        return {"name": name, "valid_days": 3653, "claims": claims}
+        return {"name": name, "status": status.value, "valid_days": 3653, "claims": claims}
 
     return {
         **site.to_settings(),
@@ -186,8 +186,8 @@ def starting_settings(site: Site, time_zone: str, tick_seconds: int) -> dict[str
         "tick_seconds": tick_seconds,
         "code_page": "cp1252",
         "types": {
-            "driving_licence": personal("Driving licence", "categories"),
-            "diploma": personal("Diploma", "degree") | {"status": Method.COMMITMENT.value},
-            "health_card": personal("Health card", "insurer"),
+            "driving_licence": personal("Driving licence", "categories", Method.COMMITMENT),
+            "diploma": personal("Diploma", "degree", Method.COMMITMENT),
+            "health_card": personal("Health card", "insurer", Method.CHECK_TABLE),
         },
     }

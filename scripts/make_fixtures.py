@@ -31,8 +31,10 @@ def set_up(rig: Rig, out: Path) -> None:
     for role in ("authority", "wallet", "verifier"):
         rig.run("init", role, "--name", f"Sample {role}")
     rig.run("init", "issuer", "--name", "Sample issuer", "--time-zone", "Europe/Rome")
-    settings, table = rig.data.folder("issuer").settings_path, "[types.health_card]\n"
-    settings.write_text(settings.read_text().replace(table, f'{table}status = "status_list"\n'))
+    settings = rig.data.folder("issuer").settings_path
+    # One type of each status: the health card in a list, and the licence in the check table.
+    text = settings.read_text().replace('"check_table"', '"status_list"')
+    settings.write_text(text.replace('"commitment"', '"check_table"', 1))
     servers = [f"--server=http://127.0.0.1:{port}" for port in (8411, 8412, 8413)]
     rig.run("init", "authority", "--name", "Sample share", "--threshold", 2, *servers, data=out)
 

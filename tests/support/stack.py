@@ -103,6 +103,9 @@ class Stack:
             tick_seconds=1,
             database_url=new_url(),
         )
+        # As in the first release: the licence and the health card are in the check table.
+        self.edit_settings("issuer", 'status = "commitment"\n', "")
+        self.edit_settings("issuer", 'status = "check_table"\n', "")
         wallet_app.service.initialise(path / "wallet", self.sites["wallet"])
         verifier_portal.service.initialise(
             path / "verifier", self.sites["verifier"], account, certified, database_url=new_url()
@@ -150,9 +153,16 @@ class Stack:
         assert old in file.read_text()
         file.write_text(file.read_text().replace(old, new, 1))
 
-    def use_status_lists(self):
-        self.edit_settings("issuer", "valid_days", 'status = "status_list"\nvalid_days')
+    def _use(self, status):
+        """For the licences that are collected from now on."""
+        self.edit_settings("issuer", "valid_days", f'status = "{status}"\nvalid_days')
         self.restart("issuer")
+
+    def use_commitments(self):
+        self._use("commitment")
+
+    def use_status_lists(self):
+        self._use("status_list")
 
     def skip(self, **span):
         """Time passes with no tick. Setting `now` instead is a jump of the clock."""
