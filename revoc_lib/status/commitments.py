@@ -3,9 +3,10 @@
 import hashlib
 import struct
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 from revoc_lib.status.day_values import children, descend
 from revoc_lib.values.days import ROOT, Block, day_number
@@ -35,30 +36,32 @@ class CommitmentTree:
         starts = range(first - first % size, day_number(self.last) + 1, size)
         return [Block(start, _LANDMARK_HEIGHT) for start in starts]
 
-    def root(self, hashes: Mapping[Block, bytes], block: Block = ROOT) -> bytes:
+    def root(self, hashes: Mapping[Block, bytes]) -> bytes:
         """From hashes of blocks that hold every valid day between them."""
-        if block in hashes:
-            return hashes[block]
-        if self._is_empty(block):
-            return _EMPTY
-        below = b"".join(self.root(hashes, half) for half in block.halves())
-        return self._hash(block.start, block.height, below)
+        known = {(block.start, block.height): digest for block, digest in hashes.items()}
+        return self._joined(known, ROOT.start, ROOT.height)
 
-    def sibling_blocks(self, granted: Sequence[Block], block: Block = ROOT) -> Iterator[Block]:
+    def sibling_blocks(self, granted: Sequence[Block]) -> list[Block]:
         """The largest blocks that hold a valid day and no granted one, from left to right."""
-        inside = bisect_left(granted, block.start, key=lambda other: other.start)
-        if inside < len(granted) and granted[inside].start < block.end:
-            if granted[inside] != block:
-                for half in block.halves():
-                    yield from self.sibling_blocks(granted, half)
-        elif not self._is_empty(block):
-            yield block
+        starts, found = [block.start for block in granted], []
+        waiting = [(ROOT.start, ROOT.height)]
+        while waiting:
+            start, height = waiting.pop()
+            inside = bisect_left(starts, start)
+            if inside < len(starts) and starts[inside] < start + (1 << height):
+                if starts[inside] != start or granted[inside].height != height:
+                    height -= 1
+                    waiting += (start + (1 << height), height), (start, height)
+            elif not self._is_empty(start, height):
+                found.append(Block(start, height))
+        return found
 
     def siblings(
         self, seed: bytes, landmarks: Mapping[Block, bytes], granted: Sequence[Block]
     ) -> tuple[bytes, ...]:
+        known = {(block.start, block.height): digest for block, digest in landmarks.items()}
         return tuple(
-            self.root(landmarks, block)
+            self._joined(known, block.start, block.height)
             if block.height >= _LANDMARK_HEIGHT
             else self.hash_of(block, descend(seed, ROOT, block))
             for block in self.sibling_blocks(granted)
@@ -66,7 +69,7 @@ class CommitmentTree:
 
     def hash_of(self, block: Block, value: bytes) -> bytes:
         """From the block's value, by way of every day's value below it."""
-        first, last = day_number(self.first), day_number(self.last)
+        first, last = self._day_numbers
 
         def visit(start: int, height: int, value: bytes) -> bytes:
             if start > last or start + (1 << height) <= first:
@@ -79,8 +82,24 @@ class CommitmentTree:
 
         return visit(block.start, block.height, value)
 
-    def _is_empty(self, block: Block) -> bool:
-        return block.first_day > self.last or block.last_day < self.first
+    # Inside, a block is its start and height: making a Block costs more than hashing it.
+
+    def _joined(self, known: Mapping[tuple[int, int], bytes], start: int, height: int) -> bytes:
+        if (digest := known.get((start, height))) is not None:
+            return digest
+        if self._is_empty(start, height):
+            return _EMPTY
+        lower = height - 1
+        below = self._joined(known, start, lower) + self._joined(known, start + (1 << lower), lower)
+        return self._hash(start, height, below)
+
+    @cached_property
+    def _day_numbers(self) -> tuple[int, int]:
+        return day_number(self.first), day_number(self.last)
+
+    def _is_empty(self, start: int, height: int) -> bool:
+        first, last = self._day_numbers
+        return start > last or start + (1 << height) <= first
 
     def _hash(self, start: int, height: int, content: bytes) -> bytes:
         data = _LABEL + self.credential_id + _POSITION.pack(start, height) + content
@@ -96,7 +115,7 @@ class Commitment:
 
     def holds(self, values: Mapping[Block, bytes], siblings: Sequence[bytes]) -> bool:
         """Whether these are the true values of these blocks. Every sibling must be used."""
-        places = list(self.tree.sibling_blocks(sorted(values)))
+        places = self.tree.sibling_blocks(sorted(values))
         if len(places) != len(siblings):
             return False
         hashes = {block: self.tree.hash_of(block, value) for block, value in values.items()}

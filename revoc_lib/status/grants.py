@@ -72,7 +72,7 @@ def blocks_to_grant(
     blocks = cover(days)
     size = 1 + sum(_BLOCK.size + row_bytes(block) * with_keys for block in blocks)
     if commitment and len(blocks) <= MAX_BLOCKS:
-        size += 2 + sum(HASH_BYTES for _ in commitment.tree.sibling_blocks(blocks))
+        size += 2 + HASH_BYTES * len(commitment.tree.sibling_blocks(blocks))
     if len(blocks) > MAX_BLOCKS or size > MAX_GRANT_BYTES:
         raise InputError(
             "grant_too_large",
