@@ -6,7 +6,7 @@ from typing import Any
 
 from daykey.invocation import Run
 from portal_kit.api.verdict_json import verdict_as_json
-from portal_kit.wording.day_view import headline, spells, status_runs
+from portal_kit.wording.day_view import advice, headline, spells, status_runs
 from portal_kit.wording.display import (
     STATUS_LABELS,
     claim_text,
@@ -37,6 +37,8 @@ def synced_text(moment: datetime | None) -> str:
 def _as_lines(verdict: Verdict) -> Iterator[str]:
     status, days = headline(verdict)
     yield f"{STATUS_LABELS[status]}: {days_text(days)} ({verdict.time_zone})"
+    if text := advice(verdict):
+        yield text
     yield f"\n{humanise(verdict.credential_type)} from {verdict.issuer}"
     for name, value in verdict.claims.items():
         yield f"  {humanise(name)}: {claim_text(value)}"
@@ -52,6 +54,9 @@ def _as_lines(verdict: Verdict) -> Iterator[str]:
         yield "    " + restriction_text(spell.item).replace("\n", "\n    ")
         for moment in spell.lifted:
             yield f"    Lifted {moment_text(moment, verdict.time_zone)}"
+    if verdict.status_source == "day_tables" and not verdict.reasons:
+        why = "were not read" if verdict.reasons_granted else "were not shared"
+        yield f"\nStatus only: reasons {why}."
     if verdict.status_source == "none":
         yield "\nIts issuer publishes no status, so a withdrawal would not show."
     if verdict.deposit:

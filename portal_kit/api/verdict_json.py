@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from msgspec import UNSET, Meta, Struct, UnsetType, convert, field
 
 from portal_kit.api.validation import Moment, as_json
+from portal_kit.wording.day_view import advice
 from revoc_lib.status.documents import Kind
 from revoc_lib.values.day_lists import format_days
 from revoc_lib.verification.decision.verdict import DayResult, Status, Verdict
@@ -13,6 +14,9 @@ from revoc_lib.verification.decision.verdict import DayResult, Status, Verdict
 _Days = Annotated[str, Meta(description="A list of days.")]
 _UNTIL_THEN = Meta(description="An answer about the present holds until then.")
 _AUTHENTIC = Meta(description="The presentation is authentic. This says nothing of status.")
+_REASONS = Meta(description="If false, only the status was read, and no day lists restrictions.")
+_REASONS_GRANTED = Meta(description="If false, the holder shared the status only.")
+_ADVICE = Meta(description="What to do about a judged day with conditions that were not read.")
 
 
 class ShownAttachment(Struct):
@@ -60,6 +64,10 @@ class ShownVerdict(Struct):
     judged: _Days
     granted: _Days
     days: dict[str, ShownDay]
+    # A verdict that was stored before there was a choice has neither.
+    reasons: Annotated[bool, _REASONS] = True
+    reasons_granted: Annotated[bool, _REASONS_GRANTED] = True
+    advice: Annotated[str, _ADVICE] | UnsetType = UNSET
 
 
 def iso(moment: date | None) -> str | None:
@@ -76,6 +84,7 @@ def shown(verdict: Verdict) -> ShownVerdict:
         "granted": format_days(verdict.granted),
         "days": {str(day): _day(result) for day, result in verdict.days.items()},
     }
+    members |= {"advice": text} if (text := advice(verdict)) else {}
     return convert(members, ShownVerdict, from_attributes=True)
 
 

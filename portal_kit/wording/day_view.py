@@ -78,6 +78,19 @@ def headline(verdict: Verdict) -> tuple[Status, list[date]]:
     return status, [day for day in verdict.judged if verdict.days[day].status is status]
 
 
+def advice(verdict: Verdict) -> str | None:
+    """Conditions that nobody has read cannot be kept to. Any other status stands by itself."""
+    statuses = {verdict.days[day].status for day in verdict.judged}
+    if verdict.reasons or Status.CONDITIONED not in statuses:
+        return None
+    if verdict.reasons_granted:
+        return "This check did not read the conditions. Ask for the reasons before you accept it."
+    return (
+        "The holder did not share the conditions. "
+        "Ask them for the status with reasons before you accept it."
+    )
+
+
 @dataclass(frozen=True)
 class Month:
     first: date

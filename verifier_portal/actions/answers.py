@@ -18,7 +18,7 @@ from revoc_lib.status.heads import HEAD_LIFETIME
 from revoc_lib.values.day_lists import format_days
 from revoc_lib.values.encoding import Fields, from_json
 from verifier_portal.actions import requesting
-from verifier_portal.actions.checking import Check, check
+from verifier_portal.actions.checking import Check, check, reading_for
 from verifier_portal.actions.scoping import usual_issuers
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import RequestRow
@@ -86,7 +86,14 @@ def _checked(
 ) -> Check:
     wanted = requesting.wanted_by(row)
     issuers = wanted.issuers or usual_issuers(service, wanted.type)
-    return check(service, presentation, credential_type=wanted.type, issuers=issuers, **occasion)
+    return check(
+        service,
+        presentation,
+        credential_type=wanted.type,
+        issuers=issuers,
+        reading=reading_for(reasons=wanted.reasons),
+        **occasion,
+    )
 
 
 def accept_answer(

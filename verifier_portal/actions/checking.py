@@ -28,6 +28,10 @@ from verifier_portal.storage.trust_list import Listed
 DOWNLOAD_SECONDS = 120
 
 
+def reading_for(*, reasons: bool) -> Reading:
+    return Reading.TABLES if reasons else Reading.SUMMARY
+
+
 @dataclass(frozen=True)
 class _NotedSource:
     source: TableSource
@@ -67,6 +71,12 @@ class Check:
     @property
     def block_count(self) -> int:
         return len(cover(self.verdict.granted))
+
+    @property
+    def has_unread_reasons(self) -> bool:
+        """The holder granted them, and the operator chose the status only."""
+        verdict = self.verdict
+        return bool(verdict.granted) and verdict.reasons_granted and not verdict.reasons
 
     def judging(self, days: Sequence[date]) -> "Check":
         """The same check, with some of its reported days as the question."""
@@ -129,6 +139,7 @@ def check(
         days=None if days is None else verdict.judged,
         unverified_policy=policy_behind(outcome.issued),
         files=outcome.files,
+        reading=reading if verdict.reasons else Reading.SUMMARY,
     )
     return Check(
         verdict,
@@ -168,6 +179,7 @@ def check_evidence(
         deposit=True,
         is_on_record=True,
         vouched=vouched,
+        reading=evidence.reading,
     )
     memory = ProcessMemory() if verifier is None else _ConflictsOnly(verifier.memory)
     sources = Sources(lambda _: evidence, evidence, memory, TableCache())

@@ -35,6 +35,7 @@ class Wanted:
     days: str = "today"
     purpose: str = ""
     issuers: Sequence[str] = ()  # Addresses, and roots' fingerprints. None named: the usual ones.
+    reasons: bool = True
 
     @property
     def claim_names(self) -> list[str]:
@@ -65,6 +66,7 @@ def checked(service: VerifierService, wanted: Wanted) -> Wanted:
             wanted.purpose, field="purpose", label="The purpose", longest=300, required=False
         ),
         issuers=checked_issuers(service, wanted.issuers),
+        reasons=wanted.reasons,
     )
 
 
@@ -89,6 +91,8 @@ def open_request(
     wanted, key = checked(service, wanted), SigningKey.generate()
     handle, nonce, state = (secrets.token_urlsafe(18) for _ in range(3))
     client_id = requests.client_id_of(signer.chain)
+    days = {"v": requests.DAYS_VERSION, "days": wanted.days}
+    days |= {} if wanted.reasons else {"reasons": False}
 
     def signed(ending: str) -> str:
         claims = {
@@ -107,7 +111,7 @@ def open_request(
                 "vp_formats_supported": requests.FORMATS,
             },
             "purpose": wanted.purpose,
-            requests.DAYS_MEMBER: {"v": requests.DAYS_VERSION, "days": wanted.days},
+            requests.DAYS_MEMBER: days,
         }
         return signer.sign(requests.REQUEST_TYPE, to_json(claims), now)
 

@@ -27,11 +27,13 @@ from revoc_lib.values.day_lists import format_days, parse_days
 from revoc_lib.values.days import FIRST_DAY
 from revoc_lib.values.encoding import Fields, read_cbor, to_cbor, to_timestamp
 from revoc_lib.values.errors import malformed
+from revoc_lib.verification.decision.days import Reading
 from revoc_lib.verification.decision.issuers import Issued
 from revoc_lib.verification.decision.ordinary import STATUS_LIST
 from revoc_lib.verification.memory.head_files import HeadsFile
 
 FORMAT_VERSION = 1
+WITH_READING_VERSION = 2  # Only where it is needed, so that released readers open the rest.
 MAX_EVIDENCE_BYTES = 200 * 1024 * 1024
 _CBOR_MAP = 5
 _WHAT = "evidence file"
@@ -88,6 +90,7 @@ class Evidence:
     days: Sequence[date] | None  # The days asked about; None for that day.
     unverified_policy: Policy
     files: Mapping[str, bytes] = field(repr=False)  # By path below the tables' address.
+    reading: Reading = Reading.TABLES
 
     @property
     def size(self) -> int:
@@ -96,7 +99,8 @@ class Evidence:
     def fetch(self, url: str, max_bytes: int) -> bytes:
         # The trust list may name another address for the tables by now.
         segments = url.split("/")
-        path = "/".join(segments[-2:] if segments[-1] == "head" else segments[-3:])
+        is_main_head = segments[-1] == "head" and segments[-2] != "summary"
+        path = "/".join(segments[-2:] if is_main_head else segments[-3:])
         data = self.files.get(STATUS_LIST) or self.files.get(path)
         if data is None or len(data) > max_bytes:
             raise UnavailableError(
@@ -123,6 +127,8 @@ class Evidence:
             "days": self.days and format_days(self.days),
             **_policy_fields(self.unverified_policy),
         }
+        if self.reading is not Reading.TABLES:
+            fields |= {"v": WITH_READING_VERSION, "reading": self.reading.value}
         stream = BytesIO()
         stream.write(EVIDENCE_MAGIC + _map_start(len(fields) + 1))
         stream.writelines(to_cbor(name) + to_cbor(value) for name, value in fields.items())
@@ -146,7 +152,7 @@ class Evidence:
                 "foreign_file", "This is not an evidence file. Choose one that a verifier saved."
             )
         stored = Fields(read_cbor(stream, _WHAT), _WHAT)
-        stored.require_version(FORMAT_VERSION)
+        reading = _read_reading(stored)
         files = stored.get("files", dict)
         if not all(isinstance(content, bytes) for content in files.values()):
             raise malformed(_WHAT, "one of its tables is not bytes")
@@ -158,7 +164,18 @@ class Evidence:
             days=parse_days(stored.get("days", str), FIRST_DAY) if "days" in stored else None,
             unverified_policy=_read_policy(stored),
             files=files,
+            reading=reading,
         )
+
+
+def _read_reading(stored: Fields) -> Reading:
+    if stored.raw.get("v") != WITH_READING_VERSION:
+        stored.require_version(FORMAT_VERSION)
+        return Reading.TABLES
+    try:
+        return Reading(stored.get("reading", str))
+    except ValueError:
+        raise malformed(_WHAT, "it names an unknown way to read the days") from None
 
 
 def _map_start(pairs: int) -> bytes:

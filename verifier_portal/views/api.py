@@ -33,6 +33,9 @@ _REDIRECT = Meta(
 )
 _PRESENTATION = Meta(description="An SD-JWT+KB, or its QR texts, one on each line.")
 _NEEDS_STATUS = Meta(description="Refuse a credential that shows no status.")
+_REASONS = Meta(
+    description="False reads the status only, from small files that every check of the day shares."
+)
 _AS_IT_WAS = Meta(
     description="As it was when the answer came, until that expires. Then it is read again."
 )
@@ -45,6 +48,7 @@ class NewCheck(Body):
     nonce: str | UnsetType = UNSET
     issuers: Annotated[list[str], _ISSUERS] | UnsetType = UNSET
     require_status: Annotated[bool, _NEEDS_STATUS] = False
+    reasons: Annotated[bool, _REASONS] = True
 
 
 @api.operation("/checks")
@@ -52,7 +56,8 @@ def check(body: NewCheck) -> ShownVerdict:
     """Check a presentation. 200 says that it is authentic; read 'valid' for its status."""
     given = to_builtins(body)
     presentation = presentation_in_texts([given.pop("presentation")])
-    return shown(checking.check(service(), presentation, **given).verdict)
+    reading = checking.reading_for(reasons=given.pop("reasons"))
+    return shown(checking.check(service(), presentation, reading=reading, **given).verdict)
 
 
 class Refusal(Struct):
@@ -84,6 +89,7 @@ class NewRequest(Body):
     days: Annotated[str, _DAYS] | UnsetType = UNSET
     purpose: str = ""
     issuers: Annotated[list[str], _ISSUERS] | UnsetType = UNSET
+    reasons: Annotated[bool, _REASONS] = True
     redirect_uri: Annotated[str, _REDIRECT] | UnsetType = UNSET
 
 

@@ -9,6 +9,7 @@ from daykey.commands.verdicts import report_verdict, synced_text
 from daykey.invocation import Run, with_run
 from portal_kit.api.verdict_json import iso
 from portal_kit.storage.files import write_atomically
+from portal_kit.wording.day_view import advice
 from portal_kit.wording.display import moment_text
 from revoc_lib.qr.files import MAX_FILE_BYTES, presentation_in_texts, texts_in_files
 from revoc_lib.trust.fingerprints import known_by
@@ -19,6 +20,11 @@ from verifier_portal.storage.evidence import MAX_EVIDENCE_BYTES, Evidence
 _LONG_UNHEARD = (
     "\nThis verifier has not lately heard from the issuer about its keys, so it may not know of a "
     "stolen one. Run 'daykey verifier refresh' on a schedule, or keep the verifier running."
+)
+_FOR_THE_REASONS = (
+    "\nTo read the reasons, run this again with --deposit and without --status-only. Unless a "
+    "mirror answers, the issuer then sees a request for a part of its tables, which suggests "
+    "that a credential in that part is restricted."
 )
 _UNBOUND = (
     "Only the file says which issuer a bare key fingerprint belongs to. Check the issuer above."
@@ -40,6 +46,7 @@ _UNBOUND = (
 )
 @click.option("--issuer", "issuers", multiple=True, help="Accept only this issuer or root.")
 @click.option("--require-status", is_flag=True, help="Refuse a credential that shows no status.")
+@click.option("--status-only", is_flag=True, help="Read the status, and none of its reasons.")
 @with_run
 def verify(
     run: Run,
@@ -52,6 +59,7 @@ def verify(
     fingerprint: tuple[str, ...],
     issuers: tuple[str, ...],
     require_status: bool,
+    status_only: bool,
 ) -> int:
     """Check a presentation: text, pictures or a PDF.
 
@@ -66,6 +74,8 @@ def verify(
     if evidence:
         if len(files) > 1 or nonce or save_evidence:
             raise click.UsageError("--evidence takes one file, and no --nonce or --save-evidence.")
+        if status_only:
+            raise click.UsageError("--evidence repeats a check as it was made. Omit --status-only.")
         return _verify_evidence(run, files[0], days, fingerprint, issuers, require_status)
     if fingerprint:
         raise click.UsageError("--fingerprint goes with --evidence.")
@@ -81,8 +91,10 @@ def verify(
             nonce=nonce,
             issuers=issuers,
             require_status=require_status,
+            reading=checking.reading_for(reasons=not status_only),
         )
-        remarks = [_LONG_UNHEARD] * learning.is_long_unheard(service, check.verdict.issuer)
+        remarks = [_FOR_THE_REASONS] * (check.has_unread_reasons and bool(advice(check.verdict)))
+        remarks += [_LONG_UNHEARD] * learning.is_long_unheard(service, check.verdict.issuer)
     if save_evidence:
         write_atomically(save_evidence, check.evidence.to_bytes())
     if not check.from_mirror:
