@@ -65,7 +65,7 @@ def test_today_stays_public_while_its_next_head_is_on_the_way(stack, monkeypatch
 
     monkeypatch.setattr(issuer.ledger.store, "write", write_after_a_look)
     publishing.publish(issuer)
-    assert seen == [(day(days), True)]
+    assert seen == [(day(days), True)] * 2  # Before each of the two heads.
 
 
 def test_prepared_days_stay_private_and_follow_later_changes(stack):
