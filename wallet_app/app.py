@@ -10,7 +10,7 @@ from revoc_lib.holder import claims_revealed_by
 from wallet_app.actions.sessions import Sessions
 from wallet_app.service import DEFAULT_WALLET, WalletService
 from wallet_app.views import account, answers, cards, resume_session, sharing
-from wallet_app.views.wording import readable_days, summary
+from wallet_app.views.wording import extent, readable_days, summary
 
 NAVIGATION = (
     ("cards.home", "Credentials"),
@@ -36,5 +36,5 @@ def create_app(service: WalletService, sessions: Sessions) -> Flask:
         idle_seconds=service.idle_seconds,
         sign_out=("account.lock", "Lock"),
     )
-    app.jinja_env.filters.update(readable_days=readable_days, summary=summary)
+    app.jinja_env.filters.update(extent=extent, readable_days=readable_days, summary=summary)
     return app

@@ -67,7 +67,9 @@ def enter(page, url, path=""):
         page.goto(url + path)
 
 
-def finish_sharing(page, *claims):
+def finish_sharing(page, *claims, reasons=True):
+    if reasons:
+        page.get_by_label("Status with reasons").check()
     for claim in claims:
         page.get_by_label(claim).check()
     press(page, "Review")
@@ -75,11 +77,11 @@ def finish_sharing(page, *claims):
     expect(page.locator(".countdown")).to_contain_text("works once")
 
 
-def share(page, demo, sample, days, *claims):
+def share(page, demo, sample, days, *claims, reasons=True):
     enter(page, demo.wallet, f"/credentials/{demo.samples[sample]}/share")
     page.get_by_label("Other days").check()
     page.get_by_label("The days, as a list").fill(days)
-    finish_sharing(page, *claims)
+    finish_sharing(page, *claims, reasons=reasons)
 
 
 def upload(page, label, *files):

@@ -118,6 +118,8 @@ def _wallet(page, demo):
     yield "moving-code"
     share(page, demo, "conditioned", "today", "Family name")
     yield "code"
+    share(page, demo, "valid", "today..+364", "Family name", reasons=False)
+    yield "status-only-code"
     yield from _visit(page, demo.wallet, history="/history")
 
 

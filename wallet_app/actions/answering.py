@@ -43,6 +43,11 @@ class Question:
     def days(self) -> list[date]:
         return sorted({d for found in self.candidates.values() for one in found for d in one.days})
 
+    @property
+    def asks_for_reasons(self) -> bool:
+        wish = self.request.wish
+        return bool(self.days) and isinstance(wish, Wish) and wish.reasons
+
 
 def _with_request_inside(service: WalletService, text: str) -> dict[str, str]:
     link = link_parameters(text)
@@ -120,13 +125,18 @@ def make_answer(
     question: Question,
     card_ids: Mapping[str, str],
     days: str | None,
+    *,
+    reasons: bool = True,
 ) -> dict[str, Share]:
-    """A share for each query. `days` are those to grant, of the ones asked for; None is all."""
+    """A share for each query. `days` are those to grant, of the ones asked for; None is all.
+
+    Reasons are given only if the verifier asked for them, and `reasons` allows it.
+    """
     wish, asker, now = question.request.wish, question.request.asker, service.clock()
     if question.problem:
         raise question.problem
     assert isinstance(wish, Wish)
-    plans = {}
+    plans, reasons = {}, reasons and question.asks_for_reasons
     for query_id, found in question.candidates.items():
         chosen = [one for one in found if card_ids.get(query_id, one.card.id) == one.card.id]
         if len(chosen) != 1:
@@ -141,7 +151,7 @@ def make_answer(
                     "not_asked", f"{min(extra)} was not asked for. Leave it out.", field="days"
                 )
             granted = sorted(typed.intersection(one.days))
-        plans[query_id] = Plan(one.card, asker.client_id, list(one.places), granted)
+        plans[query_id] = Plan(one.card, asker.client_id, list(one.places), granted, reasons)
     name = asker.name if asker.distrust is None else f"{asker.name} (not verified)"
     shares = {key: sharing.draft(plan, now, wish.nonce, name) for key, plan in plans.items()}
     vault.save(*shares.values())

@@ -27,10 +27,17 @@ class Plan:
     verifier: str
     places: list[Place]
     days: list[date]
+    reasons: bool
 
 
 def plan_share(
-    card: Card, to: str, days: str | Iterable[date] | None, claims: Iterable[str], now: datetime
+    card: Card,
+    to: str,
+    days: str | Iterable[date] | None,
+    claims: Iterable[str],
+    now: datetime,
+    *,
+    reasons: bool = True,
 ) -> Plan:
     """Without `days`, today is granted, if the credential has days to grant."""
     verifier = normal_address(to, field="to")
@@ -38,10 +45,9 @@ def plan_share(
     pointers = [[name] if name in card.held.claims else name.split(".") for name in claims]
     places = [place for pointer in pointers for place in places_of(card.held, pointer)]
     if days is None and not card.has_day_tables:
-        return Plan(card, verifier, places, [])
-    return Plan(
-        card, verifier, places, days_to_grant(card.held, "today" if days is None else days, now)
-    )
+        return Plan(card, verifier, places, [], reasons)
+    granted = days_to_grant(card.held, "today" if days is None else days, now, reasons=reasons)
+    return Plan(card, verifier, places, granted, reasons)
 
 
 def draft(plan: Plan, now: datetime, nonce: str | None, asker: str | None = None) -> Share:
@@ -55,10 +61,16 @@ def draft(plan: Plan, now: datetime, nonce: str | None, asker: str | None = None
         is_watchable=plan.card.is_watchable,
         claims=list(claims_revealed_by(held, plan.places)),
         days=plan.days,
+        reasons=plan.reasons,
         time_zone=held.time_zone,
         made_at=now,
         presentation=held.present(
-            to=plan.verifier, days=plan.days or None, claims=plan.places, now=now, nonce=nonce
+            to=plan.verifier,
+            days=plan.days or None,
+            claims=plan.places,
+            now=now,
+            nonce=nonce,
+            reasons=plan.reasons,
         ),
     )
 
@@ -71,7 +83,7 @@ def make_share(vault: Vault, plan: Plan, now: datetime, nonce: str | None = None
 
 
 def renew_share(vault: Vault, share_id: str, now: datetime) -> Share:
-    """A fresh code for the same verifier, claims and days."""
+    """A fresh code for the same verifier and claims, with the same grant."""
     share = find_share(vault, share_id)
     if share.asker is not None:
         raise InputError(

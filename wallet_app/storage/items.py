@@ -108,9 +108,14 @@ class Share:
     is_watchable: bool  # Whether it gave away a place in a public status list.
     claims: list[str]
     days: list[date]
+    reasons: bool  # Whether its days open the reasons too, or the status only.
     time_zone: str
     made_at: datetime
     presentation: str | None = field(repr=False)  # None once the credential is removed.
+
+    @property
+    def gives_reasons(self) -> bool:
+        return self.reasons and bool(self.days)
 
     def to_fields(self) -> dict[str, Any]:
         return {**vars(self), "days": format_days(self.days), "made_at": to_timestamp(self.made_at)}
@@ -126,6 +131,7 @@ class Share:
             is_watchable=fields.get("is_watchable", bool),
             claims=fields.list_of("claims", str),
             days=parse_days(fields.get("days", str), FIRST_DAY),
+            reasons=fields.optional("reasons", bool) is not False,  # Once there was no choice.
             time_zone=fields.get("time_zone", str),
             made_at=fields.moment("made_at"),
             presentation=fields.optional("presentation", str),

@@ -3,7 +3,9 @@
 from flask import current_app, g
 
 from portal_kit.access.sign_in import start_session
+from portal_kit.pages.forms import typed
 from portal_kit.pages.routes import current_service
+from revoc_lib import InputError
 from wallet_app.actions.sessions import Sessions
 from wallet_app.service import WalletService
 from wallet_app.storage.vault import Vault
@@ -32,3 +34,12 @@ def resume_session(session_id: str) -> str | None:
 def current_vault() -> Vault:
     vault: Vault = g.vault
     return vault
+
+
+def chose_reasons() -> bool:
+    """The pages always send the choice. A program from before there was one means reasons."""
+    if typed("reasons") not in ("", "yes", "no"):
+        raise InputError(
+            "bad_choice", "Choose the status only, or the status with reasons.", field="reasons"
+        )
+    return typed("reasons") != "no"

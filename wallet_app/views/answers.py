@@ -8,7 +8,7 @@ from revoc_lib import DaykeyError, InputError
 from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import answering, cards
 from wallet_app.actions.answering import Question
-from wallet_app.views import current_vault, service
+from wallet_app.views import chose_reasons, current_vault, service
 
 pages = Blueprint("answers", __name__)
 
@@ -44,7 +44,9 @@ def answer() -> ResponseReturnValue:
         return _decline(question)
     chosen = {query_id: typed(f"card-{query_id}") for query_id in question.candidates}
     try:
-        shares = answering.make_answer(service(), current_vault(), question, chosen, typed("days"))
+        shares = answering.make_answer(
+            service(), current_vault(), question, chosen, typed("days"), reasons=chose_reasons()
+        )
     except InputError as error:
         return _consent_page(question, error)
     if typed("step") == "code":

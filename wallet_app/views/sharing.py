@@ -12,7 +12,7 @@ from revoc_lib.values.day_lists import format_days, parse_day
 from revoc_lib.values.days import day_at, days_between, zone_named
 from wallet_app.actions import cards, sharing
 from wallet_app.storage.items import Card, Share
-from wallet_app.views import current_vault, service
+from wallet_app.views import chose_reasons, current_vault, service
 
 pages = Blueprint("sharing", __name__)
 
@@ -48,7 +48,8 @@ def choose(card_id: str) -> ResponseReturnValue:
             days: str | list[date] | None
             days = typed("reviewed") if typed("step") == "confirm" else _chosen_days(card, today)
             days = days if card.has_day_tables else None
-            plan = sharing.plan_share(card, typed("to"), days, request.form.getlist("claims"), now)
+            claims = request.form.getlist("claims")
+            plan = sharing.plan_share(card, typed("to"), days, claims, now, reasons=chose_reasons())
         except InputError as error:
             failure = error
         else:

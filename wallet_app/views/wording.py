@@ -17,3 +17,13 @@ def readable_days(share: Share) -> str:
     if share.is_watchable:
         return "Every day from then on"
     return days_text(share.days, most=300) or "No day"
+
+
+def extent(reasons: bool) -> str:
+    return "Status with reasons" if reasons else "Status only"
+
+
+def status_given(share: Share) -> str:
+    """For a sentence that tells what was shared."""
+    how = f" ({'with' if share.reasons else 'without'} reasons)" if share.days else ""
+    return f"the status on: {readable_days(share)}{how}"

@@ -16,7 +16,7 @@ from revoc_lib.openid.requests import Wish
 from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import answering, sharing
 from wallet_app.actions.links import link_parameters
-from wallet_app.views.wording import readable_days
+from wallet_app.views.wording import extent, status_given
 
 
 @click.command()
@@ -24,6 +24,7 @@ from wallet_app.views.wording import readable_days
 @click.option("--share", "act", flag_value="share", help="Answer it. This cannot be taken back.")
 @click.option("--decline", "act", flag_value="decline", help="Tell the verifier no.")
 @click.option("--days", help="Grant only these of the days asked for. '' grants none.")
+@click.option("--status-only", is_flag=True, help="Give no reasons, even if they are asked for.")
 @click.option("--credential", "chosen", multiple=True, metavar="QUERY=ID", help="If several fit.")
 @click.option("--out", type=OUTPUT_FILE, help="With --share: write a code, and send nothing.")
 @click.option("--yes", is_flag=True, help="Share whatever the request asks, unseen.")
@@ -34,6 +35,7 @@ def answer(
     link: str,
     act: str | None,
     days: str | None,
+    status_only: bool,
     chosen: tuple[str, ...],
     out: Path | None,
     yes: bool,
@@ -55,23 +57,24 @@ def answer(
                 raise click.UsageError(
                     "This request can change. Share the 'link' that --json shows, or add --yes."
                 )
-            click.confirm(plain("\n".join([*lines, "Share this?"])), abort=True, err=True)
+            asked = "Share this, without reasons?" if status_only else "Share this?"
+            click.confirm(plain("\n".join([*lines, asked])), abort=True, err=True)
         if out is not None and len(question.candidates) > 1:
             raise click.UsageError("One code holds one credential, and this asks for several.")
         shares = answering.make_answer(
-            service, vault, question, pairs(chosen, "--credential"), days
+            service, vault, question, pairs(chosen, "--credential"), days, reasons=not status_only
         )
         onward = None if out else answering.send(service, question, shares)
     if out is not None:
         (share,) = shares.values()
         write_atomically(out, sharing.share_as_file(share, file_type))
-    shared = {q: {"claims": s.claims, "days": format_days(s.days)} for q, s in shares.items()}
+    shared = {
+        q: {"claims": s.claims, "days": format_days(s.days), "reasons": s.gives_reasons}
+        for q, s in shares.items()
+    }
     return run.report(
         {"shared": shared, "redirect_uri": onward},
-        *(
-            f"Shared {s.card_name}, with the status on: {readable_days(s)}."
-            for s in shares.values()
-        ),
+        *(f"Shared {s.card_name}, with {status_given(s)}." for s in shares.values()),
     )
 
 
@@ -89,6 +92,7 @@ def _described(question: answering.Question) -> tuple[dict[str, Any], list[str]]
         f"Its reason:    {wish.purpose or 'none given'}",
         f"Status on:     {days_text(question.days, most=300) or 'no day'}",
     ]
+    lines += [f"It asks for:   {extent(question.asks_for_reasons)}"] * bool(question.days)
     for query, found in question.candidates.items():
         for one in found:
             claims = fitting[query][one.card.id] = claims_revealed_by(one.card.held, one.places)
@@ -101,6 +105,7 @@ def _described(question: answering.Question) -> tuple[dict[str, Any], list[str]]
         "response_uri": request.response_uri,
         "purpose": wish.purpose,
         "days": format_days(question.days),
+        "reasons": question.asks_for_reasons,
         "credentials": fitting,
         "link": question.link,
     }

@@ -14,7 +14,7 @@ from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import accepting, cards, sharing
 from wallet_app.actions.own_status import own_status
 from wallet_app.actions.root_keys import TooFewServersError
-from wallet_app.views.wording import readable_days
+from wallet_app.views.wording import status_given
 
 _ID = click.argument("card_id", metavar="ID")
 
@@ -103,6 +103,7 @@ def list_cards(run: Run, name: str) -> None:
 @click.option("--to", required=True, metavar="VERIFIER_URL")
 @click.option("--days", help="As in today,+3,2027-01-01..2027-01-31. Default: today.")
 @click.option("--claim", "claims", multiple=True, metavar="NAME", help="Default: none is shown.")
+@click.option("--status-only", is_flag=True, help="Give each day's status, and no reasons.")
 @click.option("--nonce", help="The verifier's nonce, if it gave one.")
 @click.option("--out", required=True, type=OUTPUT_FILE, help="FILE.txt, FILE.png or FILE.pdf.")
 @WALLET_NAME
@@ -113,6 +114,7 @@ def present(
     to: str,
     days: str | None,
     claims: tuple[str, ...],
+    status_only: bool,
     nonce: str | None,
     out: Path,
     name: str,
@@ -121,7 +123,8 @@ def present(
     file_type = usable_file_type(out)
     with unlocked(run, name) as (vault, service):
         now = service.clock()
-        plan = sharing.plan_share(cards.find_card(vault, card_id), to, days, claims, now)
+        card = cards.find_card(vault, card_id)
+        plan = sharing.plan_share(card, to, days, claims, now, reasons=not status_only)
         share = sharing.make_share(vault, plan, now, nonce)
     write_atomically(out, sharing.share_as_file(share, file_type))
     run.report(
@@ -130,9 +133,10 @@ def present(
             "to": share.verifier,
             "claims": share.claims,
             "days": format_days(share.days),
+            "reasons": share.gives_reasons,
         },
         f"Wrote {out}. It shows {', '.join(share.claims) or 'no claim'} to {share.verifier}, "
-        f"with the status on: {readable_days(share)}.",
+        f"with {status_given(share)}.",
     )
 
 
@@ -141,6 +145,6 @@ def present(
 @WALLET_NAME
 @with_run
 def status(run: Run, card_id: str, name: str) -> int:
-    """Read today's status as a verifier would. The exit status is that of 'verify'."""
+    """Read today's status both ways, as verifiers would. The exit status is that of 'verify'."""
     with unlocked(run, name) as (vault, service):
         return report_verdict(run, own_status(service, cards.find_card(vault, card_id)))
