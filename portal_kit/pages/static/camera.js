@@ -142,7 +142,7 @@ document.addEventListener("visibilitychange", () => document.hidden && stop());
 // A hand scanner types a code and presses Enter. Send it once every frame is there.
 form.elements[root.dataset.fills].addEventListener("keydown", (event) => {
   if (event.key !== "Enter") return;
-  const headers = [...event.target.value.matchAll(/^DK1:[0-9A-F]{8}:(\d+)\/(\d+):/gim)];
+  const headers = [...event.target.value.matchAll(/^DK[12]:[0-9A-F]{8}:(\d+)\/(\d+):/gim)];
   if (headers.length && new Set(headers.map((match) => match[1])).size >= Number(headers[0][2])) {
     event.preventDefault();
     form.requestSubmit();

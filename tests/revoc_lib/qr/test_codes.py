@@ -157,7 +157,7 @@ BAD_FILES = {
     "cut token": (lambda: ONE_DAY[:300].encode(), "damaged_code"),
     "two codes": (lambda: f"{STILL}\n{FRAMES[0]}".encode(), "mixed_codes"),
     "two tokens": (lambda: f"{ONE_DAY}\n{A_YEAR}".encode(), "mixed_codes"),
-    "a later version": (lambda: STILL.replace("DK1", "DK2", 1).encode(), "unsupported_version"),
+    "a later version": (lambda: STILL.replace("DK1", "DK3", 1).encode(), "unsupported_version"),
     "inflates too far": (bomb, "too_large"),
     "too many pixels": (lambda: to_png(Image.new("1", (8000, 7000))), "too_large"),
     "too many bytes": (lambda: bytes(31 << 20), "too_large"),
