@@ -14,7 +14,7 @@ from itertools import islice
 from sqlalchemy import delete
 
 from issuer_portal.service import Issuer
-from issuer_portal.storage.models import Method, SegmentRow
+from issuer_portal.storage.models import Method, RosterRow, SegmentRow
 from revoc_lib.status.day_values import SEED_BYTES
 from revoc_lib.status.shape import prefix_of
 from revoc_lib.values.encoding import to_base64
@@ -63,6 +63,7 @@ def _in_bulk(issuer: Issuer) -> Iterator[sqlite3.Connection]:
         for pragma in ("journal_mode=OFF", "synchronous=OFF", "cache_size=-1000000"):
             connection.execute(f"PRAGMA {pragma}")
         yield connection
+        connection.execute("DELETE FROM rosters")  # They would miss a change that has no stamp.
         connection.commit()
         connection.execute("PRAGMA journal_mode=WAL")
 
@@ -136,6 +137,7 @@ def drop_prepared_days(issuer: Issuer) -> None:
     """They would miss the next change in bulk, and spare the next measurement its work."""
     with issuer.database.session() as session:
         session.execute(delete(SegmentRow).where(SegmentRow.day > issuer.today()))
+        session.execute(delete(RosterRow))
 
 
 def count_sharing_prefix(issuer: Issuer, credential_id: str, bits: int) -> int:

@@ -13,14 +13,16 @@ from functools import partial
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from issuer_portal.storage import population, prepared
+from issuer_portal.storage import population, prepared, rosters
 from issuer_portal.storage.models import StagedRow
 from issuer_portal.storage.tables import TableStore
 from revoc_lib.status import parts
 from revoc_lib.status.building import part_contents
-from revoc_lib.status.preparing import Locker, Prepared, prepare_days
+from revoc_lib.status.day_values import descend_all
+from revoc_lib.status.preparing import Listed, Locker, Prepared, prepare_days
 from revoc_lib.status.shape import PartKind, Shape, Span
 from revoc_lib.status.summary.building import build_summary
+from revoc_lib.values.days import ROOT, Block
 
 
 @dataclass(frozen=True)
@@ -39,19 +41,39 @@ def prepare(shop: Workshop, segment: Span, days: Sequence[date], sequence: int) 
         with shop.session() as session:
             return prepared.load_whole(session, day, segment) if after else Prepared()
 
-    by_age = defaultdict(list)
+    groups = defaultdict(list)
     with shop.session() as session:
         for day, after in prepared.sequences(session, segment, days).items():
-            by_age[after].append(day)
-    for after, group in by_age.items():
+            groups[after, ROOT if after else rosters.block_of(day)].append(day)
+    for (after, block), group in groups.items():
+        first, last = min(group), max(group)
+        listed = [] if after else _roster(shop, segment, block, sequence)
         with shop.session() as session:
-            listed = population.listed(session, segment, min(group), max(group), after)
-            restricted = population.restricted(session, segment, min(group), max(group), after)
+            if after:
+                listed = population.listed(session, segment, first, last, after)
+            restricted = population.restricted(session, segment, first, last, after)
         if listed or restricted or not after:
-            made = prepare_days(group, partial(earlier, after), listed, restricted, shop.locker)
-            for day, content in made:
+            before = partial(earlier, after)
+            for day, content in prepare_days(group, before, listed, restricted, shop.locker, block):
                 with shop.session() as session:
                     prepared.save(session, day, segment, sequence, content)
+
+
+def _roster(shop: Workshop, segment: Span, block: Block, sequence: int) -> list[Listed]:
+    """The segment's credentials up to the stamp `sequence`, with their values for the block."""
+    with shop.session() as session:
+        after, known = rosters.load(session, block, segment)
+        new = population.listed(session, segment, block.first_day, block.last_day, after)
+    if not new:
+        return known
+    values = descend_all([one[1] for one in new], ROOT, block)
+    by_id = {one[0]: one for one in known}
+    for (x, _, first, last, has_tag), value in zip(new, values, strict=True):
+        by_id[x] = (x, value, first, last, has_tag)
+    every = sorted(by_id.values())
+    with shop.session() as session:
+        rosters.save(session, block, segment, sequence, every)
+    return every
 
 
 def lay_out(

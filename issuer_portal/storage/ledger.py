@@ -10,7 +10,7 @@ from sqlalchemy.orm import undefer
 from issuer_portal.storage import population
 from issuer_portal.storage.changes import changing
 from issuer_portal.storage.journalling import Journalling
-from issuer_portal.storage.models import DayRow, SegmentRow, State
+from issuer_portal.storage.models import DayRow, RosterRow, SegmentRow, State
 from issuer_portal.storage.signing_keys import SigningKeys
 from issuer_portal.storage.tables import TableStore
 from portal_kit.storage.database import Database
@@ -191,6 +191,7 @@ class StoredLedger:
             session.execute(update(DayRow).where(DayRow.day == head.day).values(written=True))
             if head.final:
                 session.execute(delete(SegmentRow).where(SegmentRow.day <= head.day))
+                session.execute(delete(RosterRow).where(RosterRow.last_day <= head.day))
 
 
 def _tables_ahead(day: date) -> UnavailableError:

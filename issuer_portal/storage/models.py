@@ -229,6 +229,18 @@ class SegmentRow(Base):
     standings: Mapped[bytes | None]
 
 
+class RosterRow(Base):
+    """A segment's credentials, with their values for the block of days that ends on `last_day`."""
+
+    __tablename__ = "rosters"
+
+    last_day: Mapped[date] = mapped_column(primary_key=True)
+    bits: Mapped[int] = mapped_column(primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    sequence: Mapped[int] = mapped_column(BigInteger)  # It has all collected up to this stamp.
+    entries: Mapped[bytes]
+
+
 class StagedRow(Base):
     """A part that waits for its build's root."""
 

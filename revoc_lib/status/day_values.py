@@ -28,6 +28,14 @@ def children(value: bytes) -> tuple[bytes, bytes]:
     return hashlib.sha256(left + value).digest(), hashlib.sha256(right + value).digest()
 
 
+def descend_all(values: Sequence[bytes], block: Block, below: Block) -> Sequence[bytes]:
+    sha256 = hashlib.sha256
+    for bit in block.path_to(below):
+        prefix = _CHILD_PREFIXES[bit]
+        values = [sha256(prefix + value).digest() for value in values]
+    return values
+
+
 def values_by_day(
     values: Sequence[bytes], days: Sequence[date], block: Block = ROOT
 ) -> Iterator[tuple[date, Sequence[bytes]]]:
@@ -35,10 +43,9 @@ def values_by_day(
     if block.height == 0:
         yield block.first_day, values
         return
-    sha256 = hashlib.sha256
-    for prefix, half in zip(_CHILD_PREFIXES, block.halves(), strict=True):
+    for half in block.halves():
         if inside := [day for day in days if half.first_day <= day <= half.last_day]:
-            yield from values_by_day([sha256(prefix + v).digest() for v in values], inside, half)
+            yield from values_by_day(descend_all(values, block, half), inside, half)
 
 
 def tags_of(credential_ids: Sequence[bytes], values: Sequence[bytes]) -> list[bytes]:

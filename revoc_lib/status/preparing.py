@@ -14,6 +14,7 @@ from revoc_lib.status.day_values import (
     MARK_BYTES,
     TAG_BYTES,
     DaySecret,
+    descend_all,
     marks_of,
     tags_of,
     values_by_day,
@@ -22,9 +23,10 @@ from revoc_lib.status.documents import DayRestriction, encode_document
 from revoc_lib.status.records import StatusRecord, moments_of_change, restrictions_on
 from revoc_lib.status.shape import PREFIX_BYTES, Span, prefix_of
 from revoc_lib.status.summary.files import Standing, standing_of
+from revoc_lib.values.days import ROOT, Block
 from revoc_lib.values.encoding import chunks
 
-Listed: TypeAlias = tuple[bytes, bytes, date, date, bool]  # Id, seed, valid days, and has it a tag.
+Listed: TypeAlias = tuple[bytes, bytes, date, date, bool]  # Id, value, valid days, has it a tag.
 
 _ENTRY_BYTES = PREFIX_BYTES + TAG_BYTES
 
@@ -100,19 +102,24 @@ def prepare_days(
     listed: Sequence[Listed],
     restricted: Sequence[StatusRecord],
     locker: Locker,
+    block: Block = ROOT,
 ) -> Iterator[tuple[date, Prepared]]:
-    """Each day as it was `earlier`, with these credentials added or replaced."""
+    """Each day as it was `earlier`, with these credentials added or replaced.
+
+    `block` holds all the days, and `listed` has its values. Those of the root are the seeds.
+    """
     listed = sorted(listed)
-    ids = [credential_id for credential_id, *_ in listed]
-    seeds = [seed for _, seed, *_ in listed] + [record.seed for record in restricted]
-    for day, values in values_by_day(seeds, days):
+    ids = [one[0] for one in listed]
+    above = [one[1] for one in listed]
+    above += descend_all([record.seed for record in restricted], ROOT, block)
+    for day, values in values_by_day(above, days, block):
         before = earlier(day)
         live = [n for n, (_, _, first, last, _) in enumerate(listed) if first <= day <= last]
         tagged = [n for n in live if listed[n][4]]
         tags = tags_of([ids[n] for n in tagged], [values[n] for n in tagged])
         entries = [ids[n][:PREFIX_BYTES] + tag for n, tag in zip(tagged, tags, strict=True)]
         if entries and before.entries:
-            entries = sorted({*entries, *chunks(before.entries, _ENTRY_BYTES)})
+            entries = sorted(dict.fromkeys([*chunks(before.entries, _ENTRY_BYTES), *entries]))
         marks = marks_of([ids[n] for n in live], [values[n] for n in live])
         if marks and before.marks:
             marks = list({*marks, *chunks(before.marks, MARK_BYTES)})

@@ -1,4 +1,4 @@
-"""Each day's summary head, and what prepared days hold for their summaries."""
+"""Each day's summary head, what prepared days hold for their summaries, and their rosters."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -12,3 +12,11 @@ def upgrade() -> None:
     op.execute("DELETE FROM segments")  # They are a cache, and are prepared again.
     op.add_column("segments", sa.Column("marks", sa.LargeBinary()))
     op.add_column("segments", sa.Column("standings", sa.LargeBinary()))
+    op.create_table(
+        "rosters",
+        sa.Column("last_day", sa.Date(), primary_key=True),
+        sa.Column("bits", sa.Integer(), primary_key=True),
+        sa.Column("number", sa.Integer(), primary_key=True),
+        sa.Column("sequence", sa.BigInteger(), nullable=False),
+        sa.Column("entries", sa.LargeBinary(), nullable=False),
+    )

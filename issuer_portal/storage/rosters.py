@@ -1,0 +1,60 @@
+"""Each segment's credentials, with their values for a block of days in place of their seeds.
+
+From these a day is a few hashes away, and needs no reading of the credentials' own rows. Like
+prepared days they are private, and a cache: what is lost is made again.
+"""
+
+import struct
+from collections.abc import Sequence
+from datetime import date
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from issuer_portal.storage.models import RosterRow
+from portal_kit.storage.engines import upsertable
+from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
+from revoc_lib.status.preparing import Listed
+from revoc_lib.status.shape import Span
+from revoc_lib.values.days import Block, day_number
+
+_HEIGHT = 4  # A level more costs each day a hash, which is about what it saves in rosters.
+_ENTRY = struct.Struct(f">{ID_BYTES}s{SEED_BYTES}sII?")
+
+
+def block_of(day: date) -> Block:
+    return Block(day_number(day) >> _HEIGHT << _HEIGHT, _HEIGHT)
+
+
+def _key(block: Block, segment: Span) -> dict[str, object]:
+    return {"last_day": block.last_day, "bits": segment.bits, "number": segment.index}
+
+
+def load(session: Session, block: Block, segment: Span) -> tuple[int, list[Listed]]:
+    """The stamp up to which it has every credential, or 0, and those credentials."""
+    query = select(RosterRow.sequence, RosterRow.entries).filter_by(**_key(block, segment))
+    sequence, entries = session.execute(query).first() or (0, b"")
+    day = date.fromordinal
+    return sequence, [
+        (x, value, day(first), day(last), has_tag)
+        for x, value, first, last, has_tag in _ENTRY.iter_unpack(entries)
+    ]
+
+
+def save(
+    session: Session, block: Block, segment: Span, sequence: int, listed: Sequence[Listed]
+) -> None:
+    """A slow job never replaces what a later one has saved."""
+    entries = b"".join(
+        _ENTRY.pack(x, value, first.toordinal(), last.toordinal(), has_tag)
+        for x, value, first, last, has_tag in listed
+    )
+    key, values = _key(block, segment), {"sequence": sequence, "entries": entries}
+    adding = upsertable(session.get_bind(), RosterRow).values(key | values)
+    session.execute(
+        adding.on_conflict_do_update(
+            index_elements=list(key),
+            set_={name: adding.excluded[name] for name in values},
+            where=RosterRow.sequence <= sequence,
+        )
+    )
