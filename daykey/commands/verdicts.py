@@ -6,9 +6,8 @@ from typing import Any
 
 from daykey.invocation import Run
 from portal_kit.api.verdict_json import verdict_as_json
-from portal_kit.wording.day_view import advice, headline, spells, status_runs
+from portal_kit.wording.day_view import advice, headline, headline_label, spells, status_runs
 from portal_kit.wording.display import (
-    STATUS_LABELS,
     claim_text,
     days_text,
     moment_text,
@@ -35,8 +34,8 @@ def synced_text(moment: datetime | None) -> str:
 
 
 def _as_lines(verdict: Verdict) -> Iterator[str]:
-    status, days = headline(verdict)
-    yield f"{STATUS_LABELS[status]}: {days_text(days)} ({verdict.time_zone})"
+    _, days = headline(verdict)
+    yield f"{headline_label(verdict)}: {days_text(days)} ({verdict.time_zone})"
     if text := advice(verdict):
         yield text
     yield f"\n{humanise(verdict.credential_type)} from {verdict.issuer}"

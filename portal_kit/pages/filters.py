@@ -43,7 +43,9 @@ FILTERS: dict[str, Callable[..., Any]] = {
     "status_label": display.STATUS_LABELS.__getitem__,
 }
 GLOBALS: dict[str, Any] = {
+    "advice": day_view.advice,
     "headline": day_view.headline,
+    "headline_label": day_view.headline_label,
     "month_grids": day_view.month_grids,
     "period": display.period_text,
     "validity": display.validity_text,

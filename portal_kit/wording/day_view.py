@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
+from portal_kit.wording.display import STATUS_LABELS
 from revoc_lib.status.documents import DayRestriction, Kind
 from revoc_lib.values.days import ONE_DAY
 from revoc_lib.verification.decision.verdict import DayResult, Status, Verdict
@@ -78,11 +79,21 @@ def headline(verdict: Verdict) -> tuple[Status, list[date]]:
     return status, [day for day in verdict.judged if verdict.days[day].status is status]
 
 
+def headline_label(verdict: Verdict) -> str:
+    """It does not begin with "Valid" where nobody knows the conditions."""
+    status, _ = headline(verdict)
+    is_unread = status is Status.CONDITIONED and not verdict.reasons
+    return "Conditions apply" if is_unread else STATUS_LABELS[status]
+
+
 def advice(verdict: Verdict) -> str | None:
     """Conditions that nobody has read cannot be kept to. Any other status stands by itself."""
     statuses = {verdict.days[day].status for day in verdict.judged}
-    if verdict.reasons or Status.CONDITIONED not in statuses:
-        return None
+    is_unread = Status.CONDITIONED in statuses and not verdict.reasons
+    return ask_for_reasons(verdict) if is_unread else None
+
+
+def ask_for_reasons(verdict: Verdict) -> str:
     if verdict.reasons_granted:
         return "This check did not read the conditions. Ask for the reasons before you accept it."
     return (

@@ -1,6 +1,7 @@
 """Codes with and without reasons, and what a verifier asks the issuer for."""
 
 import pytest
+from werkzeug.exceptions import NotFound
 
 import issuer_portal.app
 from revoc_lib.openid.requests import read_request
@@ -9,10 +10,15 @@ from tests.support.stack import Visitor
 REASON = "Glasses required"
 
 
+class Fetched(list):
+    """The kind of each file that an issuer is asked for: head, summary/head, summary, check..."""
+
+    withheld = ()  # The kinds that it no longer serves.
+
+
 @pytest.fixture(autouse=True)
 def fetched(monkeypatch):
-    """The kind of each file that an issuer is asked for: head, summary/head, summary, check..."""
-    seen, create_app = [], issuer_portal.app.create_app
+    seen, create_app = Fetched(), issuer_portal.app.create_app
 
     def counted(issuer):
         app = create_app(issuer)
@@ -21,6 +27,8 @@ def fetched(monkeypatch):
             *_, folder, name = environ["PATH_INFO"].split("/")
             if environ["PATH_INFO"].startswith("/tables/"):
                 seen.append("summary/head" if folder == "summary" else name.partition("-")[0])
+                if seen[-1] in seen.withheld:
+                    return NotFound()(environ, start_response)
             return app(environ, start_response)
 
         return serve

@@ -49,6 +49,8 @@ def open_case(
     last_day: str = "",
     days: str = "today",
     issuers: Sequence[str] = (),
+    *,
+    reasons: bool = True,
 ) -> CaseRow:
     row = CaseRow(
         id=secrets.token_hex(8),
@@ -58,6 +60,7 @@ def open_case(
         days_asked=checked_days(service, days),
         last_day=_last_day(service, last_day),
         issuers=checked_issuers(service, issuers),
+        reasons=reasons,
     )
     with service.database.session() as session:
         session.add(row)

@@ -1,5 +1,6 @@
 """One check against the trust list, with a record of what it read."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -67,6 +68,10 @@ class Check:
     from_mirror: bool = False
     synced_at: datetime | None = None  # When the mirror last got this issuer's tables.
     trust_mark: str = ""
+    credential_type: str | None = None  # With `issuers`, what it was narrowed to.
+    issuers: Sequence[str] | None = None
+    wants_reasons: bool = True  # The operator's choice, whatever the holder granted.
+    status_read_at: datetime | None = None  # If the reasons were fetched afterwards.
 
     @property
     def block_count(self) -> int:
@@ -77,6 +82,15 @@ class Check:
         """The holder granted them, and the operator chose the status only."""
         verdict = self.verdict
         return bool(verdict.granted) and verdict.reasons_granted and not verdict.reasons
+
+    @property
+    def is_out_of_date(self) -> bool:
+        return OUT_OF_DATE in self.verdict.days.values()
+
+    @property
+    def days_read_from(self) -> Counter[str]:
+        """For how many days it used a `summary`, a `check` part and a `revocation` part."""
+        return Counter(path.rpartition("/")[2].partition("-")[0] for path in self.evidence.files)
 
     def judging(self, days: Sequence[date]) -> "Check":
         """The same check, with some of its reported days as the question."""
@@ -149,6 +163,9 @@ def check(
         from_mirror=service.mirror is not None,
         synced_at=last_synced(service, verdict.issuer) if service.mirror else None,
         trust_mark=listed.mark,
+        credential_type=credential_type,
+        issuers=None if issuers is None else list(issuers),
+        wants_reasons=reading is not Reading.SUMMARY,
     )
 
 

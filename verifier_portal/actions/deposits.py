@@ -17,7 +17,7 @@ from revoc_lib.values.errors import NotFoundError
 from revoc_lib.verification.decision.verdict import OUT_OF_DATE, UNKNOWN
 from revoc_lib.verification.memory.witness import conflicting_tables
 from verifier_portal.actions.cases import find_case
-from verifier_portal.actions.checking import check
+from verifier_portal.actions.checking import check, reading_for
 from verifier_portal.actions.conflicts import disputed_days
 from verifier_portal.actions.rechecking import check_deposits, note
 from verifier_portal.service import VerifierService
@@ -79,7 +79,8 @@ def _by_presentation(
 
 
 def _deposit(service: VerifierService, case: CaseRow, source: str, presentation: str) -> bool:
-    checked = check(service, presentation, deposit=True, issuers=case.issuers)
+    reading = reading_for(reasons=case.reasons)
+    checked = check(service, presentation, deposit=True, issuers=case.issuers, reading=reading)
     verdict = checked.verdict
     if not verdict.granted:
         raise RefusedError("no_days", "This code shares no day, so there is nothing to watch.")
@@ -94,6 +95,7 @@ def _deposit(service: VerifierService, case: CaseRow, source: str, presentation:
         credential_type=verdict.credential_type,
         claims=dict(verdict.claims),
         time_zone=verdict.time_zone,
+        reasons=verdict.reasons,
         added_at=service.clock(),
         days=[DepositDayRow(day=day, final=False) for day in verdict.granted],
     )

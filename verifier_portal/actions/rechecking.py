@@ -1,15 +1,16 @@
 """Reading a deposit's days as they come, and again when what they rested on has changed."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 
 from sqlalchemy import select, update
 
+from portal_kit.wording.day_view import ask_for_reasons
 from portal_kit.wording.display import restriction_text
 from revoc_lib import DaykeyError, DayResult, Status, Verdict
-from revoc_lib.status.heads import head_digest, head_path
+from revoc_lib.status.heads import HeadKind, head_digest, head_path, read_own_summary_head
 from revoc_lib.values.days import LAST_DAY, day_at, zone_named
 from revoc_lib.verification.decision.verdict import UNKNOWN
 from revoc_lib.verification.fetching.fetcher import (
@@ -18,14 +19,28 @@ from revoc_lib.verification.fetching.fetcher import (
     days_to_fetch,
 )
 from revoc_lib.verification.memory.witness import DAYS_AT_ONCE
-from verifier_portal.actions.checking import Check, check
+from verifier_portal.actions.checking import Check, check, reading_for
 from verifier_portal.actions.conflicts import witness_of
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import CaseRow, DepositDayRow, DepositRow
 
 
-def _detail(result: DayResult) -> str:
+def _detail(result: DayResult, verdict: Verdict) -> str:
+    if result.status is Status.CONDITIONED and not verdict.reasons:
+        return ask_for_reasons(verdict)
     return result.message or " | ".join(map(restriction_text, result.restrictions))
+
+
+def _is_answered(result: DayResult) -> bool:
+    """Only a restricted day needs reasons, so asking about it again would tell the issuer."""
+    return result.status not in UNKNOWN or result.error == "reasons_needed"
+
+
+def _tables_digest(files: Mapping[str, bytes], day: date) -> bytes | None:
+    """Both heads of a signing give the same one."""
+    if small := files.get(head_path(day, HeadKind.SUMMARY)):
+        return read_own_summary_head(small).tables_head
+    return head_digest(head) if (head := files.get(head_path(day))) else None
 
 
 def note(
@@ -40,11 +55,10 @@ def note(
         stands = entry.day in standing and entry.head_digest in (None, standing[entry.day])
         if entry.final and (is_same_trust or stands):
             continue
-        entry.status, entry.detail = result.status.value, _detail(result)
-        entry.final = entry.day < verdict.today and result.status not in UNKNOWN
+        entry.status, entry.detail = result.status.value, _detail(result, verdict)
+        entry.final = entry.day < verdict.today and _is_answered(result)
         entry.expires_at = result.expires_at
-        head = files.get(head_path(entry.day))
-        entry.head_digest = head_digest(head) if head and entry.final else None
+        entry.head_digest = _tables_digest(files, entry.day) if entry.final else None
     # A long run is watched to its month's end, so the last request does not date the grant.
     has_requests_left = verdict.today <= days_to_fetch(verdict.granted, LAST_DAY)[-1]
     row.watched = has_requests_left or not all(entry.final for entry in row.days)
@@ -59,8 +73,9 @@ def _standing_heads(service: VerifierService, verdict: Verdict) -> dict[date, by
     witness = witness_of(service, verdict.issuer)
     for start in range(0, len(unread), DAYS_AT_ONCE):
         witness.recall(days := unread[start : start + DAYS_AT_ONCE])
-        kept = (witness.kept(day) for day in days if day not in witness.disputed)
-        found |= {signed.head.day: signed.digest for signed in kept if signed}
+        for day in set(days) - witness.disputed:
+            if kept := [signed for kind in HeadKind if (signed := witness.kept(day, kind))]:
+                found[day] = max(kept, key=lambda signed: signed.head.sequence).tables_digest
     return found
 
 
@@ -89,7 +104,7 @@ def check_deposits(
     else:
         is_due |= DepositRow.days.any(DepositDayRow.expires_at < service.clock())
     query = (
-        select(DepositRow.number, DepositRow.presentation, CaseRow.issuers)
+        select(DepositRow.number, DepositRow.presentation, CaseRow)
         .join(CaseRow)
         .where(is_due)
         .order_by(DepositRow.checked_at)
@@ -97,13 +112,13 @@ def check_deposits(
     with service.database.session() as session:
         due = session.execute(query.where(CaseRow.id == case_id) if case_id else query).all()
     began = time.monotonic()
-    for number, presentation, issuers in due:
+    for number, presentation, case in due:
         if outdated_for_seconds and time.monotonic() - began > outdated_for_seconds:
             return
         outcome: Check | DaykeyError
         standing: dict[date, bytes] = {}
         try:
-            outcome = _with_older_days(service, number, presentation, issuers)
+            outcome = _with_older_days(service, number, presentation, case)
             standing = _standing_heads(service, outcome.verdict)
         except DaykeyError as error:
             outcome = error
@@ -119,15 +134,28 @@ def check_deposits(
                 _note_refusal(service, row, outcome)
 
 
+def check_in(
+    service: VerifierService, case: CaseRow, presentation: str, days: Iterable[date] | None
+) -> Check:
+    """A deposit that the case has accepted, read again in the case's way."""
+    return check(
+        service,
+        presentation,
+        days=days,
+        deposit=True,
+        issuers=case.issuers,
+        is_on_record=True,
+        reading=reading_for(reasons=case.reasons),
+    )
+
+
 def _with_older_days(
-    service: VerifierService, number: int, presentation: str, issuers: list[str]
+    service: VerifierService, number: int, presentation: str, case: CaseRow
 ) -> Check:
     """If one check cannot read a whole grant, each round takes on some more of its past."""
 
     def checked(days: list[date] | None) -> Check:
-        whole = check(
-            service, presentation, days=days, deposit=True, issuers=issuers, is_on_record=True
-        )
+        whole = check_in(service, case, presentation, days)
         heads = {p: data for p, data in whole.evidence.files.items() if p.endswith("/head")}
         return replace(whole, evidence=replace(whole.evidence, files=heads))
 

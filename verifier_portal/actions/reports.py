@@ -79,12 +79,14 @@ def as_csv(case: CaseRow, deposits: Sequence[DepositRow], now: datetime) -> byte
     header = [
         *("deposit", "source", "issuer", "type", "day", "asked", "status", "final", "detail"),
         *("time_zone", "checked_at", "refusal", *(f"claim_{name}" for name in names)),
+        "reasons",
     ]
     rows = (
         [
             *(deposit.id, deposit.source, deposit.issuer, humanise(deposit.credential_type), *line),
             *(deposit.time_zone, deposit.checked_at.isoformat(), deposit.refusal),
             *(claim_text(deposit.claims.get(name, "")) for name in names),
+            "yes" if deposit.reasons else "no",
         ]
         for deposit in deposits
         for line in _lines_of(case, deposit, now)

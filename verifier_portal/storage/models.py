@@ -210,6 +210,7 @@ class CaseRow(Base):
     days_asked: Mapped[str]  # A list of days, in which "today" moves on.
     last_day: Mapped[date]  # In UTC. The case is deleted once this day has ended.
     issuers: Mapped[list[str]]  # Addresses and roots' fingerprints. Empty for the whole list.
+    reasons: Mapped[bool] = mapped_column(default=True)  # Whether it reads those that are granted.
 
 
 class DepositRow(Base):
@@ -232,6 +233,7 @@ class DepositRow(Base):
     watched: Mapped[bool]
     refusal: Mapped[str | None]  # Why its latest check was refused.
     trust_mark: Mapped[str | None]  # Of the trust list under which its days were read.
+    reasons: Mapped[bool] = mapped_column(default=True)  # Whether its days were read with them.
 
     days: Mapped[list["DepositDayRow"]] = relationship(
         lazy="selectin", order_by="DepositDayRow.day", passive_deletes="all"
@@ -249,7 +251,7 @@ class DepositDayRow(Base):
     detail: Mapped[str]
     final: Mapped[bool]
     expires_at: Mapped[datetime | None]
-    head_digest: Mapped[bytes | None]  # Of the head that a final answer rests on.
+    head_digest: Mapped[bytes | None]  # Of the main head behind a final answer.
 
 
 class TemplateRow(Base):

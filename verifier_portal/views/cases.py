@@ -8,9 +8,9 @@ from portal_kit.pages.forms import confirmation_page, download, form_page, typed
 from portal_kit.wording.display import count_text
 from revoc_lib import DaykeyError, InputError, RefusedError
 from revoc_lib.values.day_lists import parse_days
-from verifier_portal.actions import cases, checking, deposits, rechecking, reports, scoping
+from verifier_portal.actions import cases, deposits, rechecking, reports, scoping
 from verifier_portal.views import service
-from verifier_portal.views.checks import days_asked, result_page
+from verifier_portal.views.checks import days_asked, result_page, wants_reasons
 
 pages = Blueprint("cases", __name__)
 
@@ -46,6 +46,7 @@ def create() -> ResponseReturnValue:
             typed("keep_until"),
             days,
             request.form.getlist("issuers"),
+            reasons=wants_reasons(),
         )
     except InputError as error:
         return overview(error)
@@ -134,15 +135,8 @@ def show_deposit(case_id: str, deposit_id: str) -> ResponseReturnValue:
     case = cases.find_case(service(), case_id)
     days = reports.days_asked(case, row, service().clock())
     reported = {*days, *(entry.day for entry in row.days)}
-    check = checking.check(
-        service(),
-        row.presentation,
-        days=reported,
-        deposit=True,
-        issuers=case.issuers,
-        is_on_record=True,
-    )
-    return result_page(check.judging(days), back=url_for(".show", case_id=case_id))
+    check = rechecking.check_in(service(), case, row.presentation, reported)
+    return result_page(check.judging(days), case_id=case_id)
 
 
 @pages.route("/cases/<case_id>/deposits/<deposit_id>/delete", methods=["GET", "POST"])

@@ -1,6 +1,6 @@
 """Pages to check a code, and to save the evidence."""
 
-from flask import Blueprint, current_app, redirect, render_template, request, url_for
+from flask import Blueprint, current_app, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from portal_kit.access.sign_in import visitor
@@ -9,7 +9,7 @@ from revoc_lib import DaykeyError, InputError
 from revoc_lib.qr.files import presentation_in_texts, texts_in_files
 from revoc_lib.values.day_lists import format_days, parse_day
 from revoc_lib.values.days import FIRST_DAY
-from verifier_portal.actions import cases, checking, trusting
+from verifier_portal.actions import cases, checking, reasons, trusting
 from verifier_portal.actions.recent_checks import RecentChecks
 from verifier_portal.views import service
 
@@ -28,6 +28,12 @@ def days_asked() -> str | None:
     return f"{start}..{end}"
 
 
+def wants_reasons() -> bool:
+    if (chosen := typed("reading")) not in ("", "reasons", "status"):
+        raise InputError("bad_choice", "Choose the status only, or with reasons.", field="reading")
+    return chosen != "status"
+
+
 def posted_presentation() -> str:
     # Chosen files outrank text that an earlier attempt left in the box.
     return presentation_in_texts(texts_in_files(uploads("files")) or [typed("code")])
@@ -44,7 +50,11 @@ def recent_checks() -> RecentChecks:
 
 
 def result_page(
-    check: checking.Check, *, name: str | None = None, back: str | None = None
+    check: checking.Check,
+    *,
+    name: str | None = None,
+    case_id: str | None = None,
+    request_id: str | None = None,
 ) -> ResponseReturnValue:
     """The check is kept under `name`, so that its evidence is what the page showed."""
     asked = check.evidence.days
@@ -55,7 +65,8 @@ def result_page(
         verdict=check.verdict,
         asked=format_days(asked) if asked else "",
         cases=[case for case, _ in cases.all_cases(service())],
-        back=back,
+        case_id=case_id,
+        request_id=request_id,
     )
 
 
@@ -67,7 +78,10 @@ def home() -> ResponseReturnValue:
     try:
         presentation = posted_presentation()
         deposit = "deposit" in request.form.getlist("mode")
-        check = checking.check(service(), presentation, days=days_asked(), deposit=deposit)
+        reading = checking.reading_for(reasons=wants_reasons())
+        check = checking.check(
+            service(), presentation, days=days_asked(), deposit=deposit, reading=reading
+        )
     except DaykeyError as error:
         return check_form(error, presentation)
     return redirect(url_for("checks.result", name=recent_checks().add(visitor().name, check)), 303)
@@ -75,7 +89,18 @@ def home() -> ResponseReturnValue:
 
 @pages.get("/results/<name>")
 def result(name: str) -> ResponseReturnValue:
-    return result_page(recent_checks().get(visitor().name, name).as_it_stands(service()), name=name)
+    check = recent_checks().get(visitor().name, name).as_it_stands(service())
+    return result_page(check, name=name, case_id=request.args.get("case"))
+
+
+@pages.post("/results/<name>/reasons")
+def read_reasons(name: str) -> ResponseReturnValue:
+    first = recent_checks().get(visitor().name, name)
+    try:
+        name = recent_checks().add(visitor().name, reasons.with_reasons(service(), first))
+    except DaykeyError as error:
+        flash(error.message, "warning")
+    return redirect(url_for("checks.result", name=name, case=request.args.get("case")), 303)
 
 
 @pages.get("/results/<name>/evidence")

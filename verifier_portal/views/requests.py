@@ -1,6 +1,7 @@
 """Pages to ask a wallet for a credential, and to wait for its answer."""
 
 import re
+from dataclasses import replace
 
 from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
@@ -12,7 +13,7 @@ from revoc_lib.values.day_lists import parse_days
 from verifier_portal.actions import answers, requesting, scoping, trusting
 from verifier_portal.actions.requesting import Wanted
 from verifier_portal.views import service
-from verifier_portal.views.checks import days_asked, posted_presentation, result_page
+from verifier_portal.views.checks import days_asked, posted_presentation, result_page, wants_reasons
 
 pages = Blueprint("requests", __name__)
 
@@ -63,6 +64,7 @@ def _typed_wish() -> Wanted:
         days=_typed_days(),
         purpose=typed("purpose"),
         issuers=request.form.getlist("issuers"),
+        reasons=wants_reasons(),
     )
 
 
@@ -91,7 +93,7 @@ def show(request_id: str, error: DaykeyError | None = None) -> ResponseReturnVal
     if row.awaits_code:
         state = "awaiting_code"
     elif state == "answered":
-        return result_page(answers.result_of(service(), row))
+        return result_page(answers.result_of(service(), row), request_id=row.id)
     wallet = service().wallet_url
     return form_page(
         "request.html",
@@ -128,6 +130,8 @@ def scanned_answer(request_id: str) -> ResponseReturnValue:
 @pages.post("/requests/<request_id>/again")
 def again(request_id: str) -> ResponseReturnValue:
     wanted = requesting.wanted_by(requesting.find_request(service(), id=request_id))
+    if typed("reading"):
+        wanted = replace(wanted, reasons=wants_reasons())
     return _to_request(requesting.open_request(service(), visitor().name, wanted).id)
 
 
