@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 
-from sqlalchemy import String, delete, select
+from sqlalchemy import String, bindparam, delete, select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -17,6 +17,9 @@ class TokenRow(OperatorBase):
 
     name: Mapped[str] = mapped_column(String(64), primary_key=True)
     digest: Mapped[str] = mapped_column(String(64), unique=True)
+
+
+_NAME = select(TokenRow.__table__.c.name).where(TokenRow.__table__.c.digest == bindparam("digest"))
 
 
 def token_digest(token: str) -> str:
@@ -50,7 +53,5 @@ class Tokens:
                 raise NotFoundError("unknown_token", "There is no token of that name.")
 
     def name_of(self, token: str) -> str | None:
-        with self._database.session() as session:
-            return session.scalar(
-                select(TokenRow.name).where(TokenRow.digest == token_digest(token))
-            )
+        found = self._database.lookups.rows(_NAME, digest=token_digest(token))
+        return found[0].name if found else None

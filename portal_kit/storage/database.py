@@ -13,6 +13,7 @@ from sqlalchemy.orm import Session
 from portal_kit.storage import postgres, snapshots
 from portal_kit.storage.engines import connect, is_postgres, migrate, sqlite_url
 from portal_kit.storage.files import PRIVATE, write_atomically
+from portal_kit.storage.lookups import Lookups
 from portal_kit.storage.scrubbing import Scrubber
 from portal_kit.storage.short_lived import ShortLivedStore
 from revoc_lib.values.encoding import from_timestamp, to_timestamp
@@ -47,8 +48,11 @@ class Database:
         self._private = private
         self._migrations = migrations
         self.engine = connect(postgres.parse_url(url.strip()) if url else _kept_url(private))
+        self.lookups = Lookups(self.engine)
         shared_file = private / f"{SQLITE_FILE}-shared"
-        self.shared = ShortLivedStore(self.engine, shared_file, lambda: self.lock("sharing"))
+        self.shared = ShortLivedStore(
+            self.engine, self.lookups, shared_file, lambda: self.lock("sharing")
+        )
         self._scrubber = Scrubber(self.engine, private / SQLITE_FILE)
         try:
             migrate(self.engine, migrations, create=create)
@@ -130,6 +134,7 @@ class Database:
     def close(self) -> None:
         self._scrubber.close()
         self.shared.close()
+        self.lookups.close()
         self.engine.dispose()
 
 

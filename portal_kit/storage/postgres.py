@@ -30,6 +30,7 @@ _PATIENCE = {
     "keepalives_count": 3,
     "tcp_user_timeout": 60_000,
 }
+_FOR_LOOKUPS = {"isolation_level": "AUTOCOMMIT", "pool_reset_on_return": None}
 _NEXT_TRANSACTION = "SELECT txid_snapshot_xmax(txid_current_snapshot()) % 4294967296"
 # Autovacuum has no user, and holds no row back.
 _HAS_OLDER = """
@@ -59,7 +60,9 @@ def parse_url(address: str | URL) -> URL:
     return url.set(drivername=DRIVER)
 
 
-def connect(url: URL) -> Engine:
+def connect(url: URL, *, for_lookups: bool = False) -> Engine:
+    # The ping is there so that a restart of the server fails no later request.
+    manner: dict[str, Any] = _FOR_LOOKUPS if for_lookups else {"pool_pre_ping": True}
     try:
         engine = create_engine(
             url,
@@ -68,7 +71,7 @@ def connect(url: URL) -> Engine:
             hide_parameters=True,
             pool_size=10,  # Each thread of a web worker keeps its connection.
             max_overflow=20,
-            pool_pre_ping=True,  # So that a restart of the server fails no later request.
+            **manner,
         )
     except ImportError as error:
         raise InputError(

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from portal_kit.storage.engines import connect, is_postgres, sqlite_url, upsertable
 from portal_kit.storage.files import PRIVATE
+from portal_kit.storage.lookups import Lookups
 from portal_kit.storage.scrubbing import Scrubber
 
 # Nothing in it is worth a migration: a new layout takes a new name.
@@ -39,9 +40,14 @@ class ShortLivedStore:
     """
 
     def __init__(
-        self, database: sa.Engine, file: Path, lock: Callable[[], AbstractContextManager[bool]]
+        self,
+        database: sa.Engine,
+        lookups: Lookups,
+        file: Path,
+        lock: Callable[[], AbstractContextManager[bool]],
     ) -> None:
         self._file = file
+        self._database_lookups = lookups
         self._lock = lock
         self._unprepared = connect(database.url if is_postgres(database) else sqlite_url(file))
         self.scrubber = Scrubber(self._unprepared, file, TABLE.name)
@@ -58,12 +64,14 @@ class ShortLivedStore:
                     connection.exec_driver_sql(f"ALTER TABLE {TABLE.name} SET UNLOGGED")
         return engine.execution_options(isolation_level="AUTOCOMMIT")
 
+    @cached_property
+    def _lookups(self) -> Lookups:
+        return self._database_lookups if is_postgres(self._engine) else Lookups(self._engine)
+
     def read(self, kind: str, name: str) -> Any:
         """A row with `value`, `hits` and `expires`, or None."""
-        with self._engine.connect() as connection:
-            return connection.execute(
-                _READ, {"kind": kind, "name": name, "now": time.time()}
-            ).first()
+        found = self._lookups.rows(_READ, kind=kind, name=name, now=time.time())
+        return found[0] if found else None
 
     def put(
         self, kind: str, name: str, value: bytes, seconds: float, copied_from: Sequence[str] = ()

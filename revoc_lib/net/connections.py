@@ -6,9 +6,8 @@ It alone loads requests, which `HttpClient` puts off until its first request.
 import socket
 from collections.abc import Iterable
 from contextlib import suppress
-from contextvars import ContextVar
+from functools import lru_cache
 from http.cookiejar import DefaultCookiePolicy
-from threading import Timer
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -19,6 +18,7 @@ from urllib3 import HTTPConnectionPool, HTTPSConnectionPool
 from urllib3.connection import HTTPConnection, HTTPSConnection
 
 from revoc_lib.net.answers import Answer, HungUpError, unreachable
+from revoc_lib.net.deadlines import Deadline
 from revoc_lib.net.private_networks import Networks, allowed_addresses
 from revoc_lib.values.addresses import is_loopback
 from revoc_lib.values.errors import UnavailableError
@@ -26,6 +26,7 @@ from revoc_lib.verification.fetching.sources import UNREACHABLE
 
 _CONNECT_SECONDS = 5
 _SILENCE_SECONDS = 20
+_KEPT_REQUESTS = 32
 
 
 def _connect(host: str, port: int, timeout: Any, private_networks: Networks) -> socket.socket:
@@ -35,37 +36,6 @@ def _connect(host: str, port: int, timeout: Any, private_networks: Networks) -> 
         with suppress(OSError):
             return socket.create_connection((address, port), timeout)
     return socket.create_connection((allowed[-1], port), timeout)
-
-
-class Deadline:
-    """Hangs up on this thread's request. A socket's own timeout starts again with each byte."""
-
-    current: ContextVar["Deadline"] = ContextVar("deadline")
-
-    def __init__(self, seconds: float) -> None:
-        self.has_passed = False
-        self._socket: socket.socket | None = None
-        self._timer = Timer(seconds, self._pass)
-        self._timer.daemon = True
-
-    def __enter__(self) -> "Deadline":
-        self.current.set(self)
-        self._timer.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._timer.cancel()
-
-    def watch(self, sock: socket.socket | None) -> None:
-        self._socket = sock
-        if self.has_passed:
-            self._pass()
-
-    def _pass(self) -> None:
-        self.has_passed = True
-        if self._socket is not None:
-            with suppress(OSError):
-                socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
 
 
 def _guarded_adapter(private_networks: Networks | None) -> HTTPAdapter:
@@ -102,6 +72,9 @@ class Session(requests.Session):
         self.cookies.set_policy(DefaultCookiePolicy(allowed_domains=[]))
         self.trust_env = private_networks is None
         self.verify = ca_bundle or True
+        self._plain_get = lru_cache(_KEPT_REQUESTS)(
+            lambda url: self.prepare_request(requests.Request("GET", url))
+        )
         adapter = _guarded_adapter(private_networks)
         for scheme in ("http://", "https://"):
             self.mount(scheme, adapter)
@@ -112,25 +85,31 @@ class Session(requests.Session):
     def get_redirect_target(self, resp: requests.Response) -> None:
         """Even when told not to follow one, requests would read a redirect's body without bound."""
 
+    def _response(self, method: str, url: str, options: dict[str, Any]) -> requests.Response:
+        timeout = _CONNECT_SECONDS, _SILENCE_SECONDS
+        if method == "GET" and not options and not self.trust_env:
+            # Every check asks for today's head, and a session would prepare it anew each time.
+            request = self._plain_get(url)
+            adapter = self.get_adapter(request.url or "")
+            return adapter.send(request, stream=True, timeout=timeout, verify=self.verify or True)
+        host = urlsplit(url).hostname or ""
+        return self.request(
+            method,
+            url,
+            stream=True,
+            allow_redirects=False,
+            timeout=timeout,
+            proxies={"no_proxy": host} if is_loopback(host) else None,
+            **options,
+        )
+
     def answer(
         self, method: str, url: str, who: str, max_bytes: int, seconds: float, **options: Any
     ) -> Answer:
-        host = urlsplit(url).hostname or ""
         slow = UnavailableError(UNREACHABLE, f"{who} answers too slowly. Try again later.")
         deadline = Deadline(seconds)
         try:
-            with (
-                deadline,
-                self.request(
-                    method,
-                    url,
-                    stream=True,
-                    allow_redirects=False,
-                    timeout=(_CONNECT_SECONDS, _SILENCE_SECONDS),
-                    proxies={"no_proxy": host} if is_loopback(host) else None,
-                    **options,
-                ) as response,
-            ):
+            with deadline, self._response(method, url, options) as response:
                 body = _read(response, max_bytes, who, deadline)
         except requests.exceptions.SSLError as error:
             raise UnavailableError(

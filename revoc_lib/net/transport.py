@@ -10,6 +10,7 @@ from urllib.parse import urljoin
 from revoc_lib.credentials import status_lists
 from revoc_lib.net.answers import Answer, HungUpError, unreachable
 from revoc_lib.net.private_networks import Networks, allowed_addresses, parse_networks
+from revoc_lib.net.sharing import SharedRequests
 from revoc_lib.values.addresses import secure_url, web_url
 from revoc_lib.values.encoding import Fields
 from revoc_lib.values.errors import RefusedError, UnavailableError
@@ -158,8 +159,12 @@ class HttpTables:
     ) -> None:
         allowed = None if private_networks is None else parse_networks(private_networks)
         self._client = HttpClient("issuer", allowed, trusted)
+        self._shared = SharedRequests()
 
     def fetch(self, url: str, max_bytes: int) -> bytes:
+        return self._shared.answer((url, max_bytes), lambda: self._fetch(url, max_bytes))
+
+    def _fetch(self, url: str, max_bytes: int) -> bytes:
         try:
             answer = self._ask(url, max_bytes)
         except HungUpError:

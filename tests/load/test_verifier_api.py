@@ -11,32 +11,45 @@ from tests.support import needs
 from tests.support.scene import Scene
 from tests.support.served import LiveStack
 
-SECONDS = int(os.environ.get("DAYKEY_LOAD_SECONDS", "60"))
+SECONDS = int(os.environ.get("DAYKEY_LOAD_SECONDS", "30"))
 WORKERS = 2
 CONNECTIONS = 8
+WAYS = {"With reasons": True, "Status only": False}
+NOTE = "Only by day"
 SCRIPT = Path(__file__).with_name("answers.lua")
 
 
-def line(presentation, status, *texts):
-    body = json.dumps({"presentation": presentation, "deposit": True})
-    return "\t".join([body, str(status), *texts])
-
-
-def cases(stack):
-    """Six valid, three restricted and three refused. Tomorrow is granted in case midnight comes."""
-    lines = []
+def issued(stack):
+    cards = []
     for status in ["valid"] * 6 + ["revoked", "suspended", "conditioned"]:
-        card = stack.issue()
+        cards.append((card := stack.issue(), status))
         if status != "valid":
-            stack.restrict(card, status, note="Only by day")
-        shown = stack.present(card, "today,+1")
+            stack.restrict(card, status, note=NOTE)
+    return cards
+
+
+def cases(stack, cards, reasons):
+    """Six valid, three restricted and three refused. Tomorrow is granted in case midnight comes."""
+
+    def present(card, days="today", to=stack.urls["verifier"]):
+        shown = {"claims": ["family_name"], "reasons": reasons}
+        return card.held.present(to=to, days=days, now=stack.clock(), **shown)
+
+    def line(presentation, status, *texts):
+        body = json.dumps({"presentation": presentation, "deposit": True, "reasons": reasons})
+        return "\t".join([body, str(status), *texts])
+
+    lines = []
+    for card, status in cards:
+        shown = present(card, "today,+1")
+        read = NOTE if reasons and status != "valid" else '"restrictions":[]'
         verdict = f'"valid":{json.dumps(status == "valid")}', f'"status":"{status}"'
-        lines.append(line(shown, 200, f'"id":"{card.id}"', *verdict))
+        lines.append(line(shown, 200, f'"id":"{card.id}"', *verdict, read))
     stranger = Scene()
     for code, refused in {
-        "wrong_audience": stack.present(card, to="https://other.example"),
+        "wrong_audience": present(card, to="https://other.example"),
         "untrusted_issuer": stranger.present(stranger.issue()),
-        "bad_key_binding": f"{shown.rpartition('.')[0]}.{stack.present(card).rpartition('.')[2]}",
+        "bad_key_binding": f"{shown.rpartition('.')[0]}.{present(card).rpartition('.')[2]}",
     }.items():
         lines.append(line(refused, 422, f'"code":"{code}"'))
     return lines
@@ -61,19 +74,23 @@ def test_it_holds_load_with_no_error_and_no_wrong_answer(tmp_path, postgres, cap
 
     with ExitStack() as running:
         stack = LiveStack(tmp_path / "data", running, postgres.new_url)
-        lines, token = cases(stack), stack.verifier.tokens.add("load")
+        stack.use_commitments()
+        cards, token = issued(stack), stack.verifier.tokens.add("load")
+        lines = {way: cases(stack, cards, reasons) for way, reasons in WAYS.items()}
         running.enter_context(ticking(stack.issuer))
         verifier = running.enter_context(stack.served("verifier", "--workers", WORKERS))
-        found = load(lines, SECONDS)
+        rates = {way: load(lines[way], SECONDS) for way in WAYS}
         # The script must be able to fail: here a revoked credential is expected to be valid.
-        misled = load([lines[6].replace('"valid":false', '"valid":true')], 3)
+        misled = load([lines["Status only"][6].replace('"valid":false', '"valid":true')], 3)
         assert verifier.log() == ""
-    assert (found["wrong"], found["errors"]) == (0, 0), found["said"]
-    assert found["right"] == found["requests"] >= len(lines)
     assert misled["wrong"] == misled["requests"] > 0
-    with capsys.disabled():
-        print(
-            f"\n{found['requests']:,} checks in {found['seconds']:.0f} s on {WORKERS} workers and "
-            f"{CONNECTIONS} connections: {found['requests'] / found['seconds']:.0f} a second, "
-            f"median {found['median_ms']:.0f} ms, 99th percentile {found['p99_ms']:.0f} ms."
-        )
+    for way, found in rates.items():
+        assert (found["wrong"], found["errors"]) == (0, 0), found["said"]
+        assert found["right"] == found["requests"] >= len(lines[way])
+        with capsys.disabled():
+            print(
+                f"\n{way}: {found['requests']:,} checks in {found['seconds']:.0f} s on {WORKERS} "
+                f"workers and {CONNECTIONS} connections: "
+                f"{found['requests'] / found['seconds']:.0f} a second, "
+                f"median {found['median_ms']:.0f} ms, 99th percentile {found['p99_ms']:.0f} ms."
+            )

@@ -87,9 +87,11 @@ def test_more_waiters_than_connections_all_get_their_turn(database):
 def test_a_restart_of_postgres_costs_no_request_and_no_lock(tmp_path, postgres):
     with Database.creating(tmp_path, MIGRATIONS, postgres.new_url()) as database:
         with database.lock("work"):
-            Tokens(database).add("one")
+            token = Tokens(database).add("one")
+            assert Tokens(database).name_of(token) == "one"
             postgres.stop()
             postgres.start()
+            assert Tokens(database).name_of(token) == "one"
             assert Tokens(database).names() == ["one"]
             deadline = time.monotonic() + 60
             while is_free(database):

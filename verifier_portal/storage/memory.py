@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import Executable, bindparam, delete, func, insert, select, update
+from sqlalchemy import Executable, bindparam, delete, func, insert, null, select, union_all, update
 from sqlalchemy.exc import IntegrityError
 
 from portal_kit.storage.database import Database
@@ -16,6 +16,7 @@ from portal_kit.storage.folder import Clock
 from revoc_lib import RefusedError
 from revoc_lib.status.heads import head_path, read_own_head
 from revoc_lib.verification.decision.cache import TableCache
+from revoc_lib.verification.memory.store import Recalled, RecallsAtOnce
 from verifier_portal.storage.models import AcceptedRow, Base, ConflictRow, HeadRow, PartRow
 
 # Every check runs these, and building one costs more than running it.
@@ -24,6 +25,14 @@ _HEADS = select(HeadRow.day, HeadRow.data).where(
 )
 _CONFLICTS = select(ConflictRow.day, ConflictRow.proof).where(
     ConflictRow.issuer == bindparam("issuer"), ConflictRow.day.in_(bindparam("days"))
+)
+_HEADS_AND_CONFLICTS = union_all(
+    select(HeadRow.issuer, HeadRow.day, HeadRow.data).where(
+        HeadRow.issuer.in_(bindparam("names")), HeadRow.day.in_(bindparam("days"))
+    ),
+    select(null(), ConflictRow.day, ConflictRow.proof).where(
+        ConflictRow.issuer == bindparam("issuer"), ConflictRow.day.in_(bindparam("days"))
+    ),
 )
 _PART = select(PartRow.data).where(
     PartRow.issuer == bindparam("issuer"), PartRow.path == bindparam("path")
@@ -42,7 +51,7 @@ class Held:
 
 
 @dataclass(frozen=True)
-class StoredMemory:
+class StoredMemory(RecallsAtOnce):
     """Each write is one statement, so any number of processes may share it."""
 
     database: Database
@@ -69,6 +78,11 @@ class StoredMemory:
 
     def conflicts(self, issuer: str, days: Collection[date]) -> list[tuple[date, bytes]]:
         return self._read(_CONFLICTS, issuer=issuer, days=list(days))
+
+    def recall(self, issuer: str, names: Collection[str], days: Collection[date]) -> Recalled:
+        rows = self._read(_HEADS_AND_CONFLICTS, issuer=issuer, names=list(names), days=list(days))
+        heads = {(name, day): data for name, day, data in rows if name is not None}
+        return heads, [(day, proof) for name, day, proof in rows if name is None]
 
     def keep_conflict(self, issuer: str, day: date, proof: bytes) -> None:
         name, now = hashlib.sha256(proof).hexdigest()[:32], self.clock()
@@ -124,8 +138,7 @@ class StoredMemory:
         self._write(delete(AcceptedRow).where(AcceptedRow.keep_until < codes_before))
 
     def _read(self, query: Executable, **values: object) -> list[Any]:
-        with self.database.engine.connect() as connection:
-            return [tuple(row) for row in connection.execute(query, values).all()]
+        return [tuple(row) for row in self.database.lookups.rows(query, **values)]
 
     def _write(self, statement: Executable, **values: object) -> int:
         with self.database.engine.begin() as connection:

@@ -70,8 +70,7 @@ class TrustList:
 
     def current(self) -> Listed:
         # Read before the list, so a change between the two is seen by the next call.
-        with self._database.engine.connect() as connection:
-            mark = " ".join(sorted(connection.scalars(_MARKS)))
+        mark = " ".join(sorted(mark for (mark,) in self._database.lookups.rows(_MARKS)))
         with self._lock:
             if self._listed is None or self._listed.mark != mark:
                 self.close()

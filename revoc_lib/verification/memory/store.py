@@ -1,9 +1,10 @@
 """What a verifier remembers between checks."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date, datetime, timedelta
 from threading import Lock
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 CODE_MARGIN = timedelta(days=1)  # For a slow check that began earlier, or a clock that steps back.
 
@@ -29,6 +30,27 @@ class VerifierMemory(Protocol):
     def part(self, issuer: str, path: str) -> bytes | None: ...
 
     def keep_part(self, issuer: str, path: str, data: bytes) -> None: ...
+
+
+# Heads by the name that they are kept under and their day, and proofs of conflicts with their day.
+Recalled: TypeAlias = tuple[Mapping[tuple[str, date], bytes], Iterable[tuple[date, bytes]]]
+
+
+class RecallsAtOnce(ABC):
+    """A memory that can spare every check the round trips of `heads` and `conflicts`."""
+
+    @abstractmethod
+    def recall(self, issuer: str, names: Collection[str], days: Collection[date]) -> Recalled: ...
+
+
+def recalled(
+    memory: VerifierMemory, issuer: str, names: Collection[str], days: Collection[date]
+) -> Recalled:
+    """The heads that are kept under these names, and the issuer's conflicts."""
+    if isinstance(memory, RecallsAtOnce):
+        return memory.recall(issuer, names, days)
+    heads = {(name, day): data for name in names for day, data in memory.heads(name, days).items()}
+    return heads, memory.conflicts(issuer, days)
 
 
 class ProcessMemory:

@@ -13,7 +13,7 @@ from revoc_lib.values.errors import RefusedError, UnavailableError
 from revoc_lib.verification.decision.cache import TableCache
 from revoc_lib.verification.decision.conflicts import Conflict, SignedHead, conflict_between
 from revoc_lib.verification.memory.head_files import HeadsFile
-from revoc_lib.verification.memory.store import VerifierMemory
+from revoc_lib.verification.memory.store import VerifierMemory, recalled
 
 DAYS_AT_ONCE = 32
 _MOST_TRIES = 16
@@ -106,12 +106,14 @@ class Witness:
             self.disputed.add(day)
 
     def _load(self, days: Collection[date]) -> None:
-        for kind in HeadKind:
-            for day, data in self.memory.heads(kept_under(self.issuer, kind), days).items():
-                self._stored[day, kind] = data
-                with suppress(RefusedError):
-                    self._heads[day, kind] = self.cache.served_head(data, day, self.trust, kind)
-        for day, proof in self.memory.conflicts(self.issuer, days):
+        kinds = {kept_under(self.issuer, kind): kind for kind in HeadKind}
+        heads, proofs = recalled(self.memory, self.issuer, list(kinds), days)
+        for (name, day), data in heads.items():
+            kind = kinds[name]
+            self._stored[day, kind] = data
+            with suppress(RefusedError):
+                self._heads[day, kind] = self.cache.served_head(data, day, self.trust, kind)
+        for day, proof in proofs:
             with suppress(RefusedError):
                 if day in HeadsFile.from_bytes(proof).conflict(self.trust).days_for(self.trust):
                     self.disputed.add(day)
