@@ -75,7 +75,10 @@ def _guarded_adapter(private_networks: Networks | None) -> HTTPAdapter:
         def _new_conn(self) -> socket.socket:
             if private_networks is None:
                 return super()._new_conn()
-            return _connect(self.host, self.port, self.timeout, private_networks)
+            sock = _connect(self.host, self.port, self.timeout, private_networks)
+            # As urllib3 does. Or a body waits some 40 ms for its headers to be acknowledged.
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            return sock
 
         def getresponse(self) -> Any:
             Deadline.current.get().watch(self.sock)

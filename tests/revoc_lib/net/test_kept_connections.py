@@ -9,6 +9,7 @@ from threading import Thread
 import pytest
 
 from revoc_lib import HttpTables
+from revoc_lib.net.connections import Deadline
 from tests.support.ports import free_ports
 from tests.support.scene import failing
 
@@ -45,3 +46,14 @@ def test_a_copy_for_another_process_keeps_its_guard(copied):
         for _ in range(2):  # The second copy is of one that has been used.
             with closing(tables := copied(tables)), failing("private_address"):
                 tables.fetch(url, 100)
+
+
+@pytest.mark.parametrize("private_networks", [None, ["127.0.0.0/8"]])
+def test_a_body_is_not_held_back_until_its_headers_are_acknowledged(
+    stack, monkeypatch, private_networks
+):
+    sockets = []
+    monkeypatch.setattr(Deadline, "watch", lambda _, sock: sockets.append(sock))
+    with closing(HttpTables(private_networks=private_networks)) as tables:
+        tables.fetch(f"{stack.urls['issuer']}/.well-known/jwt-vc-issuer", 10_000)
+        assert sockets[0].getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
