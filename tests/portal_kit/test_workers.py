@@ -11,8 +11,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from daykey.demo.phone import self_signed
 from tests.support.demo import run
-from tests.support.ports import free_ports
-from tests.support.served import LiveStack, Served, eventually, is_listening
+from tests.support.ports import free_ports, is_listening
+from tests.support.served import LiveStack, Served, eventually
 from tests.support.stack import PASSWORD, Visitor, words
 
 

@@ -20,6 +20,7 @@ PLACES = [
         "load",
         "durability/test_full_disk.py",
         "durability/test_kills.py",
+        "durability/test_races.py",
         "issuer_portal/test_cluster.py",
         "limits/test_memory.py",
         "portal_kit/test_workers.py",

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tests.support import needs
-from tests.support.served import eventually, is_listening
+from tests.support.ports import is_listening
+from tests.support.served import eventually
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 _TEMPORARY = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")

@@ -12,3 +12,8 @@ def free_ports(count=4):
                 held.enter_context(socket.create_server(("127.0.0.1", port)))
             return first
     raise RuntimeError("no free ports")
+
+
+def is_listening(port):
+    with socket.socket() as client:
+        return client.connect_ex(("127.0.0.1", port)) == 0

@@ -1,7 +1,6 @@
 """A stack on the real clock, so that any of its roles can be run by `daykey serve` instead."""
 
 import json
-import socket
 import subprocess
 import time
 from contextlib import contextmanager
@@ -65,11 +64,6 @@ def _children(parent):
     listed = subprocess.check_output(["ps", "-Aww", "-o", "ppid=,pid=,stat=,args="], text=True)
     rows = (line.split(maxsplit=3) for line in listed.splitlines())
     return [(int(r[1]), r[3]) for r in rows if int(r[0]) == parent and not r[2].startswith("Z")]
-
-
-def is_listening(port):
-    with socket.socket() as client:
-        return client.connect_ex(("127.0.0.1", port)) == 0
 
 
 def eventually(read, seconds=90):

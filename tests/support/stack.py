@@ -2,7 +2,6 @@
 
 import html
 import re
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from datetime import timedelta
 from functools import cached_property
@@ -18,11 +17,11 @@ import verifier_portal.service
 import wallet_app.app
 import wallet_app.service
 from issuer_portal.actions import offering, publishing, restricting
-from portal_kit.serving.server import serving
 from portal_kit.settings import Site
 from portal_kit.storage.steady_clock import SteadyClock
 from tests.support.ports import free_ports
 from tests.support.scene import START
+from tests.support.serving import serving
 from verifier_portal.actions import checking, trusting
 from wallet_app.actions import accepting, sharing
 from wallet_app.actions.sessions import Sessions
@@ -108,8 +107,6 @@ class Stack:
             path / "verifier", self.sites["verifier"], account, certified, database_url=new_url()
         )
         self._running = {role: cleanup.enter_context(ExitStack()) for role in ROLES}
-        self._servers = {role: ExitStack() for role in ROLES}
-        cleanup.callback(self._stop_servers)
         for role in ROLES:
             self.start(role)
         trusting.trust(self.verifier, "test", trusting.look_up(self.urls["issuer"]))
@@ -131,12 +128,7 @@ class Stack:
             app = verifier_portal.app.create_app(running.enter_context(closing(self.verifier)))
         else:
             app = key_authority.app.create_app(key_authority.service.open_authority(path))
-        running.enter_context(self._servers[role]).enter_context(serving(app, self.sites[role]))
-
-    def _stop_servers(self):
-        """Together, since each takes up to a tenth of a second to notice."""
-        with ThreadPoolExecutor(len(ROLES)) as pool:
-            list(pool.map(ExitStack.close, self._servers.values()))
+        running.enter_context(serving(app, self.sites[role]))
 
     def stop(self, role):
         self._running[role].close()

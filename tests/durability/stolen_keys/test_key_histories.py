@@ -267,7 +267,7 @@ def run(siege, seed):
             raise
 
 
-@pytest.mark.parametrize("trust", ALSO_OCCURS)
+@pytest.mark.parametrize("trust", ["pinned", pytest.param("root", marks=pytest.mark.slow)])
 def test_no_valid_is_false_beyond_what_an_ended_key_may_do(trust, tmp_path, capsys):
     counts = Counter()
     for seed in SEEDS:
