@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/.app
 	$(BIN)/daykey demo $(ARGS)
 
-test: .venv/.dev
+test: .venv/.test
 	$(PYTEST) --half=quick $(ARGS)
 
 test-rest: .venv/.dev
@@ -39,6 +39,10 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
+.venv/.test: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test]'
+	@touch $@ .venv/.app
+
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	@touch $@ .venv/.app
+	@touch $@ .venv/.app .venv/.test
