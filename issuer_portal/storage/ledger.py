@@ -18,6 +18,7 @@ from portal_kit.storage.folder import Clock
 from revoc_lib import RefusedError, UnavailableError
 from revoc_lib.status.heads import (
     Head,
+    Heading,
     HeadKind,
     head_digest,
     head_path,
@@ -87,7 +88,7 @@ class StoredLedger:
                 continue
             if head and public[0].sequence <= head.sequence:
                 return
-            if self._may_be_later(*public, own):
+            if self.may_be_later(*public, own):
                 raise _tables_ahead(day)
 
     def _days_to_compare(self, own: Head | None) -> Iterator[date]:
@@ -102,7 +103,7 @@ class StoredLedger:
         except RefusedError:
             return None
 
-    def _may_be_later(self, public: Head, data: bytes, own: bytes | None) -> bool:
+    def may_be_later(self, public: Heading, data: bytes, own: bytes | None) -> bool:
         """Whether a later state of this issuer may have signed it. A forgery must not stop us."""
         keys = self.keys
         if name := keys.signatory(data):
@@ -115,15 +116,23 @@ class StoredLedger:
             is_just_upgraded = not session.scalars(select(State.key_files)).one()
         return is_just_upgraded or keys.claims_to_follow(data)
 
-    def put_back(self, own: bytes) -> None:
-        """Make a recorded head public again, unless that would hide a later state's."""
+    def put_back(self, own: bytes, summary_head: bytes | None) -> None:
+        """Make a day's recorded heads public again, unless that would hide a later state's."""
         head = read_own_head(own)
         public = self._public(head.day)
         is_ahead = public and public[0].sequence > head.sequence
-        if public and is_ahead and self._may_be_later(*public, own):
+        if public and is_ahead and self.may_be_later(*public, own):
             return
         if self.store.names(str(head.day)):  # A day that was pruned stays so.
             self.store.write(head_path(head.day), own)
+            self.put_summary_head(head.day, summary_head)
+
+    def put_summary_head(self, day: date, data: bytes | None) -> None:
+        """With none, any other goes, so that verifiers turn to the day's parts."""
+        if data:
+            self.store.write(head_path(day, HeadKind.SUMMARY), data)
+        else:
+            self.store.remove(head_path(day, HeadKind.SUMMARY))
 
     def public_sequence(self) -> int:
         """A number that verifiers can see. It falls back while the day's next head is written."""

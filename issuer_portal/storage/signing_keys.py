@@ -6,7 +6,7 @@ from datetime import tzinfo
 from issuer_portal.storage.models import State
 from portal_kit.keys.keyring import Keyring
 from revoc_lib import RefusedError, UnavailableError
-from revoc_lib.status.heads import Head, parse_head
+from revoc_lib.status.heads import Heading, kind_of, parse_head
 from revoc_lib.trust.certificates import Chain
 from revoc_lib.trust.key_periods import read_periods
 from revoc_lib.trust.signer import Signer
@@ -47,7 +47,7 @@ class SigningKeys:
 
     def signatory(self, head: bytes) -> str | None:
         """The fingerprint of the key that signed it, if that is one of ours."""
-        signed = parse_head(head)
+        signed = parse_head(head, kind_of(head))
         keys = (key for key, _ in reversed(self.keyring.history()))
         return next((key.thumbprint for key in keys if signed.is_signed_by([key])), None)
 
@@ -55,11 +55,11 @@ class SigningKeys:
         periods = self.keyring.periods()
         keys = (key for key, _ in self.keyring.history() if periods[key.thumbprint].disowned)
         try:
-            return parse_head(head).is_signed_by(keys)
+            return parse_head(head, kind_of(head)).is_signed_by(keys)
         except RefusedError:
             return False
 
-    def may_sign(self, name: str, head: Head) -> bool:
+    def may_sign(self, name: str, head: Heading) -> bool:
         period = self.keyring.periods()[name]
         is_of_its_time = head.day <= day_at(head.signed_at, self.zone)
         return not period.retired or (period.covers(head.signed_at) and is_of_its_time)
@@ -70,7 +70,7 @@ class SigningKeys:
 
     def claims_to_follow(self, head: bytes) -> bool:
         """Whether it names a key that we do not know, and ours as earlier. That is unproven."""
-        header, ours = parse_head(head).header, self.keyring.periods()
+        header, ours = parse_head(head, kind_of(head)).header, self.keyring.periods()
         try:
             chain = Chain.read(header)
             name = chain.key.thumbprint if chain else header.get("kid", str)

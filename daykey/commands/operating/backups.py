@@ -23,6 +23,7 @@ from portal_kit.wording.display import count_text, day_text, moment_text
 from revoc_lib import HttpTables, InputError, UnavailableError
 from revoc_lib.status.parts import MAX_PART_BYTES
 from revoc_lib.values.addresses import normal_address
+from revoc_lib.values.day_lists import format_days
 
 _MIGRATIONS = {
     "issuer": issuer_portal.storage.models.MIGRATIONS,
@@ -175,6 +176,7 @@ def _as_json(restored: Restored | None) -> dict[str, Any]:
         "lifted_since": restored.lifted,
         "closed_offers": restored.closed_offers,
         "unpublished_from": restored.unpublished_from,
+        "lost_summaries": list(map(str, restored.lost_summaries)),
         "notes": list(_as_lines(restored)),
     }
 
@@ -221,10 +223,17 @@ def _as_lines(restored: Restored) -> Iterator[str]:
         yield from (f"  {credential_id}" for credential_id in restored.lifted)
     if restored.closed_offers:
         yield f"Closed {count_text(restored.closed_offers, 'offer')}, in case of use since."
+    if restored.lost_summaries:
+        yield (
+            f"No whole summary was found for {format_days(restored.lost_summaries)}. Verifiers "
+            "read those days from their parts."
+        )
+    if restored.lacks_newest_head:
+        yield "A summary head in those tables is newer than the rest, so they are not the newest."
     if restored.unpublished_from:
         yield (
             f"The days from {day_text(restored.unpublished_from)} to yesterday stay unpublished, "
             "since other tables may have been signed for them."
         )
-        if restored.known_until:
+        if restored.known_until and not restored.lacks_newest_head:
             yield "If none were, delete the restored folder, and restore again with --newest."

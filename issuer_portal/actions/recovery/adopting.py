@@ -1,19 +1,24 @@
 """Taking over, for a restored issuer, the days that were published since its backup."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 from sqlalchemy import select
 
 from issuer_portal.actions.recovery.replaying import Replayed
+from issuer_portal.actions.recovery.summaries import (
+    recorded_summary_head,
+    summary_heads_ahead,
+    summary_of,
+)
 from issuer_portal.actions.recovery.vetting import Seen, first_fault, recorded_head
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import DayRow
 from revoc_lib import DaykeyError, InputError, RefusedError
 from revoc_lib.status import parts
-from revoc_lib.status.heads import Head, head_digest, head_path, read_own_head
+from revoc_lib.status.heads import Head, SummaryHead, head_digest, head_path, read_own_head
 from revoc_lib.status.shape import PartKind
 from revoc_lib.values.days import ONE_DAY, days_between
 
@@ -31,11 +36,15 @@ class Published:
     is_from_backup: bool = False  # Copied just after the database, so it may be a tick newer.
 
 
+def _days_since(issuer: Issuer, first_day: date) -> list[date]:
+    return list(days_between(first_day, max(first_day, issuer.today()) + ONE_DAY))
+
+
 def heads_since(
     issuer: Issuer, tables: Published, first_day: date, replayed: Replayed
 ) -> list[Seen]:
     """Oldest first. Raises if they are still being signed."""
-    days = days_between(first_day, max(first_day, issuer.today()) + ONE_DAY)
+    days = _days_since(issuer, first_day)
     found = [seen for day in days if (seen := _head_of(issuer, tables, day))]
     if found and not tables.is_from_backup:
         newest = found[-1]
@@ -49,6 +58,14 @@ def heads_since(
     if fault := first_fault(issuer, found, replayed):
         raise _wrong_head(*fault)
     return found
+
+
+def signed_after(
+    issuer: Issuer, tables: Published, first_day: date, found: list[Seen]
+) -> list[SummaryHead]:
+    """The summary heads whose other heads these tables lack, oldest first."""
+    days = _days_since(issuer, found[-1].head.day if found else first_day)
+    return summary_heads_ahead(issuer, tables.read, days, found, is_remote=tables.is_remote)
 
 
 def _without_faults(issuer: Issuer, found: list[Seen], replayed: Replayed) -> list[Seen]:
@@ -73,6 +90,7 @@ def _pass_over(issuer: Issuer, day: date) -> None:
         issuer.ledger.store.write(head_path(day), own)
     else:
         issuer.ledger.store.remove(head_path(day))
+    issuer.ledger.put_summary_head(day, recorded_summary_head(issuer, day))
 
 
 def _head_of(issuer: Issuer, tables: Published, day: date) -> Seen | None:
@@ -107,23 +125,39 @@ def _as_recorded(issuer: Issuer, tables: Published, day: date) -> Seen | None:
     return Seen(head, own, issuer.keys.signatory(own))
 
 
-def adopt(issuer: Issuer, tables: Published, found: list[Seen]) -> None:
-    """Keep these days as they were published, and any older one that only `tables` still has."""
+def adopt(
+    issuer: Issuer, tables: Published, found: list[Seen], ahead: Sequence[SummaryHead]
+) -> list[date]:
+    """Keep these days as they were published, and any older one that only `tables` still has.
+
+    Returns the closed days whose summaries are lost.
+    """
+    # In a bucket they stay, since they must warn a second restore too.
+    is_bucket = tables.is_in_place and not tables.is_from_backup
+    left_alone, lost = {head.day for head in ahead if is_bucket}, []
     with issuer.database.session() as session:
         recorded = set(session.scalars(select(DayRow.day)))
     lacking = recorded - set(issuer.ledger.store.days()) - {seen.head.day for seen in found}
     older = (_as_recorded(issuer, tables, day) for day in sorted(lacking))
     for seen in (*filter(None, older), *found):
         head, size = seen.head, _copy_parts(issuer, tables, seen.head)
+        small, files = summary_of(issuer, tables.read, seen)
         with issuer.database.session() as session:
             row = session.get(DayRow, head.day) or DayRow(day=head.day, sequence=0)
             if head.sequence >= row.sequence:
                 row.note(head, seen.data)
-                row.written, row.table_bytes = True, size
+                row.signed_summary_head = small
+                row.written, row.table_bytes = True, size + sum(map(len, files.values()))
                 row.built_sequence, row.built_at = head.sequence, head.signed_at
                 session.add(row)
                 if not tables.is_in_place:
-                    issuer.ledger.store.write(head_path(head.day), seen.data)
+                    for path, data in {**files, head_path(head.day): seen.data}.items():
+                        issuer.ledger.store.write(path, data)
+                if head.day not in left_alone:
+                    issuer.ledger.put_summary_head(head.day, small)
+                if head.final and head.summary and not small:
+                    lost.append(head.day)
+    return lost
 
 
 def _copy_parts(issuer: Issuer, tables: Published, head: Head) -> int:

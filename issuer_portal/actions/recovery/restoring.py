@@ -9,7 +9,7 @@ from sqlalchemy import func, or_, select, update
 
 from issuer_portal.actions import restricting, status_lists
 from issuer_portal.actions.lookup import credential_in
-from issuer_portal.actions.recovery.adopting import Published, adopt, heads_since
+from issuer_portal.actions.recovery.adopting import Published, adopt, heads_since, signed_after
 from issuer_portal.actions.recovery.reconciling import Differences, differences
 from issuer_portal.actions.recovery.replaying import Replayed, replay
 from issuer_portal.actions.recovery.vetting import Seen
@@ -21,7 +21,7 @@ from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.models import CredentialRow, DayRow, RestrictionRow
 from portal_kit.wording.display import moment_text
 from revoc_lib import InputError, Kind, Restriction
-from revoc_lib.status.heads import read_own_head
+from revoc_lib.status.heads import Heading, read_own_head
 from revoc_lib.status.records import Order
 from revoc_lib.values.days import ONE_DAY
 
@@ -40,6 +40,8 @@ class Restored:
     held_in_lists: int
     has_lost_a_key: bool
     unpublished_from: date | None  # From this day until today, no day is published.
+    lacks_newest_head: bool  # A summary head showed that the tables were not the newest.
+    lost_summaries: list[date]
 
 
 def take_up(
@@ -62,27 +64,30 @@ def take_up(
         last = session.scalar(_NEWEST_DAY)
     # The last head counts, not the last number: a head that was never saved hands nothing over.
     known, first_day = (last.sequence, last.day) if last else (0, issuer.day_of(made_at))
-    seen = []
+    seen, ahead = [], []
     in_backup = Published(issuer.ledger.store.read, is_in_place=True, is_from_backup=True)
     if tables is not None:
         seen = heads_since(issuer, tables, first_day, replayed)
         _require_nothing_newer(issuer, last, seen)
+        ahead = signed_after(issuer, tables, first_day, seen)
     elif not issuer.settings.tables_store:
         seen = heads_since(issuer, in_backup, first_day, replayed)
+        ahead = signed_after(issuer, in_backup, first_day, seen)
     heads = [item.head for item in seen]
     newest = heads[-1] if heads else None
+    signed: list[Heading] = [*heads[-1:], *ahead]
+    published = max((head.sequence for head in signed), default=0)
     has_moved_on = newest is not None and newest.sequence > known
-    is_all_seen = tables is not None and tables.is_newest
+    is_all_seen = tables is not None and tables.is_newest and not ahead
     has_lost_a_key = has_stale_keys or not all(item.signatory for item in seen)
-    loss = _loss(replayed, newest.sequence if newest else 0, known, is_all_seen)
+    loss = _loss(replayed, published, known, is_all_seen)
     # A backup from before journals needs none, if the tables show nothing after it.
-    is_disputed = has_moved_on or replayed.is_expected or replayed.is_found
+    is_disputed = published > known or replayed.is_expected or replayed.is_found
     if loss and is_disputed and not accepts_loss:
         _require_nothing_at_stake(issuer, loss, first_day, has_lost_a_key)
     if replayed.is_found and not replayed.gap:
         known = max(known, replayed.sequence)
-    if tables or seen:
-        adopt(issuer, tables or in_backup, seen)
+    lost_summaries = adopt(issuer, tables or in_backup, seen, ahead) if tables or seen else []
     found = differences(issuer, heads, first_day) if loss and has_moved_on else Differences([], [])
     for journal in given:
         if journal.path.resolve() != named.path.resolve():
@@ -90,10 +95,10 @@ def take_up(
 
     with issuer.changing(on_any_day=True) as change:
         state = change.state
-        state.time = max(change.now, newest.signed_at) if newest else change.now
+        state.time = max([change.now, *(head.signed_at for head in signed)])
         # No issuer signs a thousand heads a second, so no number was ever as high as the clock's.
         clock = int(issuer.clock().timestamp() * 1000)
-        state.sequence = max(state.sequence, newest.sequence if newest else 0, clock) + 1
+        state.sequence = max(state.sequence, published, clock) + 1
         state.lost = [*state.lost, [known + 1, state.sequence]]
         held = {name: _hold(change, actor, name, heads[-1].day) for name in found.changed}
         _undo_unpublished_collections(change, known)
@@ -113,6 +118,8 @@ def take_up(
         held_in_lists=in_lists,
         has_lost_a_key=has_lost_a_key,
         unpublished_from=gap,
+        lacks_newest_head=tables is not None and bool(ahead),
+        lost_summaries=lost_summaries,
     )
 
 
