@@ -14,7 +14,8 @@ PEOPLE = "Family name;Given name;Birth date;Categories\n" + "".join(
 
 
 def tour(page, demo):
-    for part in (_public, _issuer, _bulk, _wallet, _verifier, _cases, _requests, _stolen_key):
+    parts = (_public, _issuer, _bulk, _wallet, _verifier, _cases, _requests, _status_only)
+    for part in (*parts, _stolen_key):
         yield from part(page, demo)
 
 
@@ -184,6 +185,50 @@ def _requests(page, demo):
     press(page, "Continue")
     press(page, "Share")
     yield "answered"
+
+
+def _status_only(page, demo):
+    for sample in ("suspended", "conditioned"):
+        share(page, demo, sample, "today", "Family name", reasons=False)
+        press(page, "Carry it to the verifier")
+        yield f"result-{sample}-no-reasons"
+    share(page, demo, "conditioned", "today", "Family name")
+    press(page, "Carry it to the verifier")
+    text = page.locator("input[name=code]").first.input_value()
+    press(page, "Check the next code")
+    page.get_by_label("Or its text").fill(text)
+    page.get_by_label("Status only").check()
+    page.get_by_label("As a deposit").check()
+    yield "check-status-only"
+    press(page, "Check the code")
+    page.get_by_text("How this was checked").click()
+    yield "result-reasons-unread"
+    press(page, "Fetch the reasons")
+    expect(page.get_by_role("heading", name="Restrictions", exact=True)).to_be_visible()
+    page.get_by_text("How this was checked").click()
+    yield "result-reasons-fetched"
+
+    page.goto(f"{demo.verifier}/cases")
+    page.get_by_label("Name", exact=True).fill("Club race")
+    page.get_by_label("Status only").check()
+    yield "cases-status-only"
+    press(page, "Open the case")
+    page.get_by_label("Or the text of one").fill(text)
+    press(page, "Deposit")
+    yield "case-status-only"
+
+    page.goto(f"{demo.verifier}/requests")
+    page.get_by_label("Status only").check()
+    yield "requests-status-only"
+    press(page, "Show the request")
+    yield "request-status-only"
+    page.goto(f"{demo.verifier}/requests")
+    press(page, "Show the request")
+    press(page, "Open in the wallet here")
+    page.get_by_label("Status only").check()
+    press(page, "Share")
+    expect(page.get_by_role("main")).to_contain_text("You asked for the reasons")
+    yield "request-answered-without-reasons"
 
 
 def _stolen_key(page, demo):
