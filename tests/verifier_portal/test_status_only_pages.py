@@ -84,6 +84,8 @@ def test_reasons_are_fetched_only_by_the_operators_own_act(stack, clerk, fetched
     text = code(stack, restricted(stack), reasons=True)
     first = clerk.post("/", code=text, reading="status", mode=mode)
     assert (shows(first), NOTICE in words(first)) == (("conditioned", "status"), True)
+    following = clerk.get(re.search(r'href="([^"]+)">Check the next code', first.text)[1])
+    assert re.findall(r'name="reading" value="(\w+)" checked', following.text) == ["status"]
     assert clerk.get(button(first)).status_code == 405
     assert not clerk.http.post(clerk.url + button(first), timeout=60).ok  # No CSRF token.
     assert not repeated(stack, clerk, first).reasons
