@@ -79,7 +79,7 @@ def test_no_check_sends_the_issuer_anything(either_stack, requests):
     statuses, page = every_kind_of_check()
     assert (statuses, "has not synced yet" in page) == (["unavailable"] * 9, True)
     assert sync(stack) is None
-    assert len(requests) == 7 + 6 * 2
+    assert len(requests) == 7 + 6 * 4
     statuses, page = every_kind_of_check()
     assert statuses == ["unavailable"] * 3 + ["valid"] * 4 + ["suspended", "valid"]
     assert "mirror, last synced on 13 Jan 2027" in page
@@ -123,7 +123,8 @@ def test_what_a_sync_asks_for_does_not_depend_on_the_checks_before_it(stack, req
         requests.clear()
         sync(stack)
         seen.append(list(requests))
-    assert seen[0] == seen[1] == [f"/tables/{day(offset)}/head" for offset in range(3, -4, -1)]
+    names = {n: ("head", "summary/head") if 0 <= n <= 2 else ("head",) for n in range(3, -4, -1)}
+    assert seen[0] == seen[1] == [f"/tables/{day(n)}/{name}" for n in names for name in names[n]]
 
 
 def test_it_syncs_on_its_schedule(stack):
@@ -164,7 +165,7 @@ def test_storage_is_bounded_in_days_and_in_bytes(stack, monkeypatch):
     sync(stack)
     stack.wait(days=1)
     assert (sync(stack), sorted(builds(stack))) == (None, [1, 2, 3, 4])
-    monkeypatch.setattr(mirror, "_ROW_BYTES", 240_000)  # Two days fit.
+    monkeypatch.setattr(mirror, "_ROW_BYTES", 160_000)  # Two days fit.
     stack.wait(days=1)
     assert "The mirror is full" in sync(stack)
     assert (sorted(builds(stack)), today(stack, card).status) == ([4, 5], "valid")

@@ -9,6 +9,7 @@ from itertools import chain, islice
 from sqlalchemy import func, select
 
 from revoc_lib import RefusedError
+from revoc_lib.status.heads import HeadKind
 from revoc_lib.trust.signatories import IssuerTrust
 from revoc_lib.values.errors import NotFoundError
 from revoc_lib.verification.decision.conflicts import Conflict, SignedHead
@@ -33,9 +34,13 @@ class KeptConflict:
 def trust_in(service: VerifierService, issuer: str) -> IssuerTrust:
     """With what the newest kept head says of earlier keys, or their heads would not count."""
     trust = IssuerTrust.of(service.trust_list.current().policy, issuer, service.clock())
-    for data in islice(service.memory.every_head(issuer), 1 if trust.roots else 0):
+    kept = []
+    for data in islice(service.memory.every_head(issuer), len(HeadKind) if trust.roots else 0):
         with suppress(RefusedError):
-            if (signed := SignedHead.read(data, trust.issuer.keys)).check(trust):
+            kept.append(SignedHead.read(data, trust.issuer.keys))
+    for signed in sorted(kept, key=lambda s: (s.head.day, s.head.sequence), reverse=True):
+        with suppress(RefusedError):
+            if signed.check(trust):
                 return trust.hearing(signed.signatory)
     return trust
 

@@ -1,29 +1,34 @@
 """Mirror mode: all tables are fetched on a schedule, and a check reads only what is here."""
 
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import partial
 from threading import Event
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from portal_kit.serving.background import now_and_every
 from portal_kit.wording.display import moment_text
 from revoc_lib import InputError, RefusedError, UnavailableError
-from revoc_lib.status.heads import read_own_head
+from revoc_lib.status.heads import SUMMARY_FOLDER, HeadKind
 from revoc_lib.trust.signatories import IssuerTrust
 from revoc_lib.verification.decision.timeliness import has_expired
 from revoc_lib.verification.fetching.sources import LimitedSource
 from verifier_portal.actions.trusting import trusted
 from verifier_portal.service import VerifierService
+from verifier_portal.storage.memory import newest_of, read_kept
 from verifier_portal.storage.mirror import MirrorSettings, Round
 from verifier_portal.storage.models import IssuerRow, MirrorRow
 
 ROUND_SECONDS = 120  # Short enough that today's head is renewed while an archive is copied.
 MOST_ROUNDS = 30
 _ISSUERS_AT_ONCE = 8
+_SUMMARIES_ONLY = (
+    "Its mirror keeps summaries alone. They hold no reasons, and answer only for a credential "
+    "with a commitment. Check the status only, or have mirror_summaries_only turned off."
+)
 
 
 def mirror_states(service: VerifierService) -> dict[str, MirrorRow]:
@@ -93,6 +98,9 @@ def syncing(service: VerifierService) -> AbstractContextManager[None]:
     """If this is a mirror, sync it at once and then on its schedule, until the block ends."""
     if service.mirror is None:
         return nullcontext()
+    # Under other settings, or an earlier Daykey, a day was whole with less.
+    with service.database.session() as session:
+        session.execute(update(MirrorRow).values(caught_up_at=None))
     return now_and_every("Syncing the mirror", service.mirror.seconds, partial(sync, service))
 
 
@@ -109,20 +117,28 @@ class MirrorSource:
     def fetch(self, url: str, max_bytes: int) -> bytes:
         if not self.is_listed:
             raise _miss("It mirrors only issuers that are on the trust list by their address.")
-        *_, day_text, name = url.split("/")
+        *_, before, folder, name = url.split("/")
+        is_small = folder == SUMMARY_FOLDER
         if name == "head":
-            day = date.fromisoformat(day_text)
-            for data in self.service.memory.heads(self.issuer, [day]).values():
-                if self._is_current(data):
-                    return data
-        raise _miss(f"Its mirror has no current tables for this day. {self._how_it_stands()}")
+            day = date.fromisoformat(before if is_small else folder)
+            if data := self._current(day, HeadKind.SUMMARY if is_small else HeadKind.TABLES):
+                return data
+        if not _settings(self.service).summaries_only:
+            if is_small:  # As at the issuer, so that the check turns to the day's parts.
+                raise UnavailableError("not_found", "The mirror has no summary of this day.")
+        elif not is_small and not name.startswith(SUMMARY_FOLDER):
+            raise _miss(_SUMMARIES_ONLY)
+        what = "summary of" if _settings(self.service).summaries_only else "tables for"
+        raise _miss(f"Its mirror has no current {what} this day. {self._how_it_stands()}")
 
-    def _is_current(self, data: bytes) -> bool:
-        """Only for a better message: the check verifies the head itself."""
-        try:
-            return not has_expired(read_own_head(data), self.now)
-        except RefusedError:
-            return False
+    def _current(self, day: date, kind: HeadKind) -> bytes | None:
+        """It withholds what the check would refuse as stale. The check verifies the rest."""
+        kept, heads = self.service.memory.heads_of_day(self.issuer, day), []
+        for one, data in kept.items():
+            with suppress(RefusedError):
+                heads.append(read_kept(data, one))
+        is_current = any(h.kind is kind and not has_expired(h, self.now) for h in newest_of(heads))
+        return kept[kind] if is_current else None
 
     def _how_it_stands(self) -> str:
         if not self._standing:

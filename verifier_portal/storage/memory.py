@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -14,14 +14,25 @@ from sqlalchemy.exc import IntegrityError
 from portal_kit.storage.database import Database
 from portal_kit.storage.folder import Clock
 from revoc_lib import RefusedError
-from revoc_lib.status.heads import head_path, read_own_head
+from revoc_lib.status.heads import (
+    Head,
+    HeadKind,
+    SummaryHead,
+    head_path,
+    read_own_head,
+    read_own_summary_head,
+)
 from revoc_lib.verification.decision.cache import TableCache
 from revoc_lib.verification.memory.store import Recalled, RecallsAtOnce
+from revoc_lib.verification.memory.witness import kept_under
 from verifier_portal.storage.models import AcceptedRow, Base, ConflictRow, HeadRow, PartRow
 
 # Every check runs these, and building one costs more than running it.
 _HEADS = select(HeadRow.day, HeadRow.data).where(
     HeadRow.issuer == bindparam("issuer"), HeadRow.day.in_(bindparam("days"))
+)
+_HEADS_OF_DAY = select(HeadRow.issuer, HeadRow.data).where(
+    HeadRow.issuer.in_(bindparam("names")), HeadRow.day == bindparam("day")
 )
 _CONFLICTS = select(ConflictRow.day, ConflictRow.proof).where(
     ConflictRow.issuer == bindparam("issuer"), ConflictRow.day.in_(bindparam("days"))
@@ -42,9 +53,24 @@ _INSERTS: dict[type[Base], Executable] = {
 }
 
 
+def folder_of(head: Head | SummaryHead) -> str:
+    return (head.build.root if isinstance(head, Head) else head.build.folder).hex()
+
+
+def newest_of(heads: Iterable[Head | SummaryHead]) -> list[Head | SummaryHead]:
+    """Of one day's heads, those that a check would accept: none that is behind another."""
+    listed = list(heads)
+    return [head for head in listed if all(head.sequence >= other.sequence for other in listed)]
+
+
+def read_kept(data: bytes, kind: HeadKind) -> Head | SummaryHead:
+    """For housekeeping alone. A check verifies the head itself."""
+    return read_own_head(data) if kind is HeadKind.TABLES else read_own_summary_head(data)
+
+
 @dataclass(frozen=True)
 class Held:
-    """How much is kept of one build."""
+    """How much is kept of one build. A summary's files count as parts."""
 
     parts: int
     size: int
@@ -52,7 +78,7 @@ class Held:
 
 @dataclass(frozen=True)
 class StoredMemory(RecallsAtOnce):
-    """Each write is one statement, so any number of processes may share it."""
+    """Each write is one transaction, so any number of processes may share it."""
 
     database: Database
     clock: Clock
@@ -64,17 +90,49 @@ class StoredMemory(RecallsAtOnce):
     def heads(self, issuer: str, days: Collection[date]) -> dict[date, bytes]:
         return dict(self._read(_HEADS, issuer=issuer, days=list(days)))
 
+    def heads_of_day(self, issuer: str, day: date) -> dict[HeadKind, bytes]:
+        """In one statement, so that it never gets half of what `keep_together` wrote."""
+        kinds = {kept_under(issuer, kind): kind for kind in HeadKind}
+        found = dict(self._read(_HEADS_OF_DAY, names=list(kinds), day=day))
+        return {kind: found[name] for name, kind in kinds.items() if name in found}
+
     def every_head(self, issuer: str) -> Iterator[bytes]:
-        """Newest first."""
-        query = select(HeadRow.day).where(HeadRow.issuer == issuer).order_by(HeadRow.day.desc())
-        for (day,) in self._read(query):
-            yield from self.heads(issuer, [day]).values()
+        """Of both kinds, the newest day first."""
+        names = [kept_under(issuer, kind) for kind in HeadKind]
+        query = select(HeadRow.day).where(HeadRow.issuer.in_(names)).distinct()
+        for (day,) in self._read(query.order_by(HeadRow.day.desc())):
+            yield from self.heads_of_day(issuer, day).values()
 
     def keep_head(self, issuer: str, day: date, data: bytes, replacing: bytes | None) -> bool:
-        if replacing is None:
-            return self._add_if_new(HeadRow, issuer=issuer, day=day, data=data)
-        unchanged = (HeadRow.issuer == issuer, HeadRow.day == day, HeadRow.data == replacing)
-        return self._write(update(HeadRow).where(*unchanged).values(data=data)) == 1
+        return self._swap_heads(day, [(issuer, data, replacing)])
+
+    def keep_together(
+        self,
+        issuer: str,
+        day: date,
+        heads: Mapping[HeadKind, bytes],
+        replacing: Mapping[HeadKind, bytes],
+    ) -> bool:
+        """As `keep_head`, for all of these heads or for none."""
+        swaps = [(kept_under(issuer, k), data, replacing.get(k)) for k, data in heads.items()]
+        return self._swap_heads(day, swaps)
+
+    def _swap_heads(self, day: date, swaps: Iterable[tuple[str, bytes, bytes | None]]) -> bool:
+        with suppress(IntegrityError), self.database.engine.connect() as connection:
+            for name, data, old in swaps:
+                if old is None:
+                    connection.execute(
+                        _INSERTS[HeadRow], {"issuer": name, "day": day, "data": data}
+                    )
+                    continue
+                unchanged = (HeadRow.issuer == name, HeadRow.day == day, HeadRow.data == old)
+                if not connection.execute(
+                    update(HeadRow).where(*unchanged).values(data=data)
+                ).rowcount:
+                    return False
+            connection.commit()
+            return True
+        return False
 
     def conflicts(self, issuer: str, days: Collection[date]) -> list[tuple[date, bytes]]:
         return self._read(_CONFLICTS, issuer=issuer, days=list(days))
@@ -95,8 +153,10 @@ class StoredMemory(RecallsAtOnce):
     def file(self, issuer: str, path: str) -> bytes | None:
         """A head or a part, by its path below the tables' address."""
         day = date.fromisoformat(path.partition("/")[0])
-        is_head = path == head_path(day)
-        return self.heads(issuer, [day]).get(day) if is_head else self.part(issuer, path)
+        for kind in HeadKind:
+            if path == head_path(day, kind):
+                return self.heads(kept_under(issuer, kind), [day]).get(day)
+        return self.part(issuer, path)
 
     def keep_part(self, issuer: str, path: str, data: bytes) -> None:
         day, root, _ = path.split("/")
@@ -124,12 +184,13 @@ class StoredMemory(RecallsAtOnce):
         self._write(delete(PartRow).where(*others))
 
     def drop_superseded(self) -> None:
-        """Keep only the build that a day's head names."""
+        """Keep only the build that a day's newest head names."""
         days = select(PartRow.issuer, PartRow.day).group_by(PartRow.issuer, PartRow.day)
         for issuer, day in self._read(days.having(func.count(PartRow.root.distinct()) > 1)):
-            for data in self.heads(issuer, [day]).values():
-                with suppress(RefusedError):
-                    self.drop_builds(issuer, day, but=[read_own_head(data).build.root.hex()])
+            with suppress(RefusedError):
+                kept = self.heads_of_day(issuer, day).items()
+                if heads := newest_of(read_kept(data, kind) for kind, data in kept):
+                    self.drop_builds(issuer, day, but=list(map(folder_of, heads)))
 
     def prune(self, parts_before: datetime | None, codes_before: datetime) -> None:
         """Heads stay: they are what stops an issuer from serving older tables."""

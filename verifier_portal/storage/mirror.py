@@ -1,27 +1,32 @@
 """A copy of one issuer's tables, taken whole, so that the requests say nothing of any check."""
 
-from collections.abc import Collection, Iterable, Iterator
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
-from typing import Annotated
+from functools import partial
+from typing import Annotated, NamedTuple
 
 from portal_kit.shapes import between
 from revoc_lib import DaykeyError, RefusedError, TableSource, UnavailableError
 from revoc_lib.status import parts
-from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, head_path
+from revoc_lib.status.heads import MAX_HEAD_BYTES, Head, Heading, HeadKind, SummaryHead, head_path
 from revoc_lib.status.shape import PartKind
+from revoc_lib.status.summary.files import MAX_FILE_BYTES
 from revoc_lib.trust.signatories import IssuerTrust
 from revoc_lib.values.days import FIRST_DAY, ONE_DAY, days_between
+from revoc_lib.verification.decision.conflicts import SignedHead, conflict_between
 from revoc_lib.verification.decision.timeliness import has_expired, require_begun
 from revoc_lib.verification.fetching.fetcher import MAX_DAYS_READ
 from revoc_lib.verification.fetching.sources import USED_UP, ends_the_series
-from revoc_lib.verification.memory.witness import Witness
-from verifier_portal.storage.memory import Held, StoredMemory
+from revoc_lib.verification.memory.witness import BehindTheOtherHeadError, Witness
+from verifier_portal.storage.memory import Held, StoredMemory, folder_of, newest_of
 from verifier_portal.storage.models import MirrorRow
 
 REREAD_EACH_ROUND = 8
 MIRROR_FULL = "mirror_full"
 _ROW_BYTES = 1024  # So that a flood of tiny parts counts too.
+_PAIRING_PAUSES = (0, 0.2, 0.5)  # An issuer writes a day's two heads one after the other.
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class MirrorSettings:
     seconds: Annotated[int, between(1, 300)] = 60  # Today's head lasts 600.
     days: Annotated[int, between(1, MAX_DAYS_READ)] = 90
     megabytes: Annotated[int, between(1, 1 << 30)] = 4096  # For each issuer.
+    summaries_only: bool = False
 
     def window(self, now: datetime) -> list[date]:
         """Newest first, with a day more at each end, since the issuer's zone is not known."""
@@ -41,15 +47,32 @@ def _weight(builds: Iterable[Held]) -> int:
     return sum(held.size + held.parts * _ROW_BYTES for held in builds)
 
 
-def _parts_of(head: Head) -> Iterator[tuple[str, PartKind, int]]:
+class _File(NamedTuple):
+    path: str
+    max_bytes: int
+    verify: Callable[[bytes], object]
+
+
+def _files_of(head: Head | SummaryHead) -> Iterator[_File]:
+    if isinstance(head, SummaryHead):
+        for index in range(1 << head.build.bits):
+            path = head.build.path(head.day, index)
+            yield _File(path, MAX_FILE_BYTES, partial(head.build.verified, index=index))
+        return
     for kind in PartKind:
         for index in range(1 << head.build.shape.bits(kind)):
-            yield parts.part_path(head.day, head.build.root, kind, index), kind, index
+            path = parts.part_path(head.day, head.build.root, kind, index)
+            verify = partial(parts.verified_content, build=head.build, kind=kind, index=index)
+            yield _File(path, parts.MAX_PART_BYTES, verify)
+
+
+def _names_a_summary(signed: SignedHead) -> bool:
+    return isinstance(signed.head, Head) and signed.head.summary is not None
 
 
 @dataclass
 class Round:
-    """One sync. A day's head is kept after all its parts, so a check sees all of it or none."""
+    """One sync. A day's heads are kept together, after their files, so a check sees all or none."""
 
     trust: IssuerTrust
     source: TableSource
@@ -58,6 +81,7 @@ class Round:
     state: MirrorRow
     _builds: dict[date, dict[str, Held]] = field(default_factory=dict)
     _withheld: set[date] = field(default_factory=set)
+    _problems: list[tuple[date, DaykeyError]] = field(default_factory=list)
 
     def run(self, steady_now: datetime, also: Collection[date] = ()) -> list[date]:
         """Bring the tables and `state` up to date. Returns the days for which time ran out.
@@ -71,14 +95,12 @@ class Round:
         for day in [day for day in self._builds if day < oldest]:
             self._drop(day)
         due = sorted({*self._due(window), *also} & set(window))
-        problems: list[tuple[date, DaykeyError]] = []
-        has_today = False
+        problems, has_today = self._problems, False
         while due:
             try:
                 head = self._sync(due[-1], verify_parts=due[-1] in also)
             except DaykeyError as error:
-                # A new error, since this one's traceback holds on to what was downloaded.
-                problems.append((due[-1], DaykeyError(error.code, error.message)))
+                self._add_problem(due[-1], error)
                 if ends_the_series(error.code):
                     break
             else:
@@ -87,8 +109,13 @@ class Round:
         self._note(began, [*problems, *self._gaps()], has_today=has_today, has_ended=not due)
         return due if due and problems[-1][1].code == USED_UP else []
 
+    def _add_problem(self, day: date, error: DaykeyError) -> None:
+        # A new error, since this one's traceback holds on to what was downloaded.
+        self._problems.append((day, DaykeyError(error.code, error.message)))
+
     def _gaps(self) -> list[tuple[date, DaykeyError]]:
-        gap = DaykeyError("gap", "The issuer serves no tables, though it does for days around it.")
+        said = f"The issuer serves no {self._what}, though it does for days around it."
+        gap = DaykeyError("gap", said)
         held = self._builds.keys()
         lacking = sorted(self._withheld - held, reverse=True)
         return [(day, gap) for day in lacking if held and min(held) < day < max(held)]
@@ -103,7 +130,9 @@ class Round:
     ) -> None:
         state = self.state
         state.rounds += 1
-        state.problem = None if has_today else "The issuer serves no current tables for today."
+        state.problem = (
+            None if has_today else f"The issuer serves no current {self._what} for today."
+        )
         for day, error in problems[:1]:
             state.problem = f"{day}: {error.message}" if has_ended else error.message
         if has_today:
@@ -113,6 +142,15 @@ class Round:
     @property
     def _issuer(self) -> str:
         return self.trust.issuer.identifier
+
+    @property
+    def _what(self) -> str:
+        return "summary" if self.settings.summaries_only else "tables"
+
+    @property
+    def _first_kind(self) -> HeadKind:
+        """A day counts as mirrored if this head is."""
+        return HeadKind.SUMMARY if self.settings.summaries_only else HeadKind.TABLES
 
     def _due(self, window: list[date]) -> set[date]:
         """The days that may have news, and a few others in turn, in case they were changed."""
@@ -129,65 +167,117 @@ class Round:
         if day not in self._builds:
             return False
         witness = self._witness(day)
-        kept = None if day in witness.disputed else witness.kept(day)
-        return kept is not None and kept.head.final and self._has_all(kept.of_tables)
+        kept = None if day in witness.disputed else witness.kept(day, self._first_kind)
+        if kept is None or not kept.head.final or not self._has_all(kept.head):
+            return False
+        if not _names_a_summary(kept):
+            return True
+        small = witness.kept(day, HeadKind.SUMMARY)
+        return small is not None and small.head.final and self._has_all(small.head)
 
     def _witness(self, day: date) -> Witness:
         witness = Witness(self.trust, self.memory, self.memory.cache)
         witness.recall([day])
         return witness
 
-    def _sync(self, day: date, *, verify_parts: bool) -> Head | None:
+    def _sync(self, day: date, *, verify_parts: bool) -> Heading | None:
+        stored = self.memory.heads_of_day(self._issuer, day)  # Before the witness reads them.
         witness = self._witness(day)
-        kept = witness.kept(day)
+        kept = {kind: signed.head for kind in HeadKind if (signed := witness.kept(day, kind))}
+        if not (served := self._served_heads(witness, day)):
+            self._withheld.add(day)
+            return None
+        # The kept heads' build outlives them by a round, for checks that are reading it.
+        in_use = [*newest_of(kept.values()), *(signed.head for signed in served)]
+        self._drop(day, but=set(map(folder_of, in_use)))
+        first, whole = served[0], {}
+        for signed in served:
+            head, before = signed.head, kept.get(signed.head.kind)
+            # A summary's path does not name its root, so another may be stored there.
+            is_new = isinstance(head, SummaryHead) and (not before or before.build != head.build)
+            try:
+                self._copy(head, verify_stored=verify_parts or is_new)
+            except DaykeyError as error:
+                if signed is first:
+                    raise
+                self._go_without_summary(witness, day, error)
+                continue
+            if before is None or before.sequence < head.sequence:
+                whole[head.kind] = signed.data
+        if whole and not self.memory.keep_together(self._issuer, day, whole, stored):
+            raise UnavailableError("overtaken", "Another process kept this day's heads first.")
+        if not first.head.final:  # The newest day comes first, so older ones gain by it.
+            self.trust = self.trust.hearing(first.signatory)
+        return first.head
+
+    def _served_heads(self, witness: Witness, day: date) -> list[SignedHead]:
+        """Of one signing, with the `_first_kind` first. Empty if the issuer has none."""
+        for pause in _PAIRING_PAUSES:
+            time.sleep(pause)
+            if (first := self._served(witness, day, self._first_kind)) is None:
+                return []
+            if not _names_a_summary(first):
+                return [first]
+            try:
+                small = self._served(witness, day, HeadKind.SUMMARY)
+            except BehindTheOtherHeadError:
+                continue
+            except DaykeyError as error:
+                self._go_without_summary(witness, day, error)
+                return [first]
+            if small and first.is_of_one_signing(small):
+                return [first, small]
+            if small and (conflict := conflict_between(first, small)):
+                witness.note(conflict)
+                break
+            if small is None and first.head.final:
+                break
+        assert first is not None
+        said = "The issuer does not serve the summary that its head names."
+        self._go_without_summary(witness, day, UnavailableError("no_summary", said))
+        return [first]
+
+    def _served(self, witness: Witness, day: date, kind: HeadKind) -> SignedHead | None:
         try:
-            data = self._download(head_path(day), MAX_HEAD_BYTES)
+            data = self._download(head_path(day, kind), MAX_HEAD_BYTES)
         except UnavailableError as error:
             if error.code != "not_found":
                 raise
-            self._withheld.add(day)
             return None
-        signed = witness.examine(data, day)
+        signed = witness.examine(data, day, kind)
         require_begun(signed.head, self.memory.clock())
-        # The kept head's build outlives it by a round, for checks that are reading it.
-        self._drop(day, but={s.head.build.root.hex() for s in (kept, signed) if s})
-        if verify_parts:
-            self._mend_parts(signed.of_tables)
-        if not self._has_all(signed.of_tables):
-            self._copy_parts(signed.of_tables)
-        witness.keep(signed)
-        if not signed.head.final:  # The newest day comes first, so older ones gain by it.
-            self.trust = self.trust.hearing(signed.signatory)
-        return signed.of_tables
+        return signed
 
-    def _has_all(self, head: Head) -> bool:
-        held = self._builds.get(head.day, {}).get(head.build.root.hex())
-        return held is not None and held.parts == head.build.shape.part_count
+    def _go_without_summary(self, witness: Witness, day: date, error: DaykeyError) -> None:
+        """A bad summary must not hold back a restriction. The day is then read from its parts."""
+        witness.kept(day)  # It raises if the day is now in dispute.
+        if ends_the_series(error.code):
+            raise error
+        self._add_problem(day, error)
 
-    def _copy_parts(self, head: Head) -> None:
-        build, have = head.build, self.memory.paths(self._issuer, head.day)
-        for path, kind, index in _parts_of(head):
-            if path not in have:
-                data = self._download_part(path, build, kind, index)
+    def _has_all(self, head: Head | SummaryHead) -> bool:
+        have = self.memory.paths(self._issuer, head.day)
+        return all(file.path in have for file in _files_of(head))
+
+    def _copy(self, head: Head | SummaryHead, *, verify_stored: bool) -> None:
+        have, folder = self.memory.paths(self._issuer, head.day), folder_of(head)
+        for file in _files_of(head):
+            if file.path in have and (not verify_stored or self._is_intact(file)):
+                continue
+            file.verify(data := self._download(file.path, file.max_bytes))
+            if file.path not in have:
                 self._make_room(head.day, len(data) + _ROW_BYTES)
-                self.memory.keep_part(self._issuer, path, data)
                 builds = self._builds.setdefault(head.day, {})
-                held = builds.get(build.root.hex(), Held(0, 0))
-                builds[build.root.hex()] = Held(held.parts + 1, held.size + len(data))
+                held = builds.get(folder, Held(0, 0))
+                builds[folder] = Held(held.parts + 1, held.size + len(data))
+            self.memory.keep_part(self._issuer, file.path, data)
 
-    def _mend_parts(self, head: Head) -> None:
-        for path, kind, index in _parts_of(head):
-            try:
-                if (stored := self.memory.part(self._issuer, path)) is not None:
-                    parts.verified_content(stored, head.build, kind, index)
-            except RefusedError:
-                data = self._download_part(path, head.build, kind, index)
-                self.memory.keep_part(self._issuer, path, data)
-
-    def _download_part(self, path: str, build: parts.Build, kind: PartKind, index: int) -> bytes:
-        data = self._download(path, parts.MAX_PART_BYTES)
-        parts.verified_content(data, build, kind, index)
-        return data
+    def _is_intact(self, file: _File) -> bool:
+        try:
+            file.verify(self.memory.part(self._issuer, file.path) or b"")
+        except RefusedError:
+            return False
+        return True
 
     def _make_room(self, day: date, size: int) -> None:
         """Older days give way to newer ones."""

@@ -1,0 +1,41 @@
+"""An issuer that signs both heads of a day again, so that they still go with each other."""
+
+from dataclasses import replace
+
+from revoc_lib.status.heads import (
+    HeadKind,
+    content_digest,
+    head_digest,
+    head_path,
+    read_own_head,
+    read_own_summary_head,
+)
+from tests.support.lies import head_file, resigned
+
+
+def small_file(stack, day):
+    return stack.path / "issuer/tables" / head_path(day, HeadKind.SUMMARY)
+
+
+def small_head(stack, day):
+    return read_own_summary_head(small_file(stack, day).read_bytes())
+
+
+def summary_file(stack, day):
+    return stack.path / "issuer/tables" / small_head(stack, day).build.path(day, 0)
+
+
+def sign_both(stack, day, in_summary=(), **changes):
+    small = replace(small_head(stack, day), **dict(in_summary))
+    data = resigned(stack, day, summary=content_digest(small.build, small.entries), **changes)
+    head_file(stack, day).write_bytes(data)
+    small = replace(small, **read_own_head(data).heading(), tables_head=head_digest(data))
+    small_file(stack, day).write_bytes(small.sign(stack.issuer.keyring.signer()))
+
+
+def drop_summary(stack, day):
+    """The day as a Daykey without summaries would publish it. Returns its head's digest."""
+    summary_file(stack, day).unlink()
+    small_file(stack, day).unlink()
+    head_file(stack, day).write_bytes(resigned(stack, day, summary=None))
+    return head_digest(head_file(stack, day).read_bytes())
