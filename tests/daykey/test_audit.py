@@ -19,6 +19,7 @@ from tests.support.lies import command_line, fingerprint, head_file, resigned, r
 from tests.support.pki import INTERMEDIATE, ROOT
 from tests.support.scene import day
 from tests.support.stack import words
+from tests.support.summary_lies import sign_both, small_file
 from verifier_portal.actions import cases, checking, conflicts, deposits, trusting
 
 
@@ -187,7 +188,7 @@ def test_a_changed_day_is_found_with_each_kind_of_other_heads(stack, audit, dayk
     assert daykey("verifier", "heads", url, "--out", exported)["heads"] == 1
     download = stack.visitor("verifier").get(f"/trust/heads?issuer={url}")
     assert download.content == exported.read_bytes()
-    rewrite(stack, day(0))
+    sign_both(stack, day(0), late=True)
 
     only_that_day, two_finals = ("--days", "-1"), ("conflict", f"{day(0)}")
     audit(*only_that_day)
@@ -202,10 +203,13 @@ def test_a_changed_day_is_found_with_each_kind_of_other_heads(stack, audit, dayk
 
 def test_an_older_head_than_another_party_holds(stack, audit, tmp_path):
     stack.wait(seconds=1)
-    older = head_file(stack, day(0)).read_bytes()
+    older = {
+        file: file.read_bytes() for file in (head_file(stack, day(0)), small_file(stack, day(0)))
+    }
     stack.wait(seconds=1)
     audit("--save-heads", tmp_path / "heads")
-    head_file(stack, day(0)).write_bytes(older)
+    for file, data in older.items():
+        file.write_bytes(data)
     assert found(audit("--compare", tmp_path / "heads", status=4)) == [("stale", f"{day(0)}")]
 
 
@@ -223,7 +227,7 @@ def publish_parts(stack, shape, tags):
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(parts.encode_part(proof, content))
     build = parts.Build(shape, bytes(16), root)
-    head_file(stack, day(0)).write_bytes(resigned(stack, day(0), build=build))
+    sign_both(stack, day(0), build=build)
 
 
 def test_tables_that_break_the_rules(stack, audit):
@@ -241,7 +245,7 @@ def test_tables_that_break_the_rules(stack, audit):
     ]:
         publish_parts(stack, shape, content)
         assert [kind for kind, _ in found(audit("--days", "today", status=status))] == kinds
-    head_file(stack, day(0)).write_bytes(resigned(stack, day(0), final=True, expires_at=None))
+    sign_both(stack, day(0), final=True, expires_at=None)
     assert found(audit("--days", "today", status=1))[0][0] == "closed_early"
 
 
@@ -294,7 +298,7 @@ def test_by_a_root_certificate(stack, daykey, tmp_path):
     stack.wait(days=1)
     root.write_bytes(ROOT.pem)
     assert daykey("audit", url, "--root", root, "--save-heads", heads)["parts"] == 4
-    assert daykey("audit", heads, f"--fingerprint={ROOT.anchor.fingerprint}")["compared"] == 2
+    assert daykey("audit", heads, f"--fingerprint={ROOT.anchor.fingerprint}")["compared"] == 4
 
 
 def test_wrong_usage_and_wrong_files(stack, audit, daykey, tmp_path):

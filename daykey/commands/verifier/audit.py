@@ -34,7 +34,7 @@ from verifier_portal.storage.evidence import MAX_EVIDENCE_BYTES, Evidence
 @click.option("--root", type=INPUT_FILE, multiple=True, help="Or this root certificate.")
 @click.option("--compare", type=INPUT_FILE, multiple=True, help="Another's heads, or evidence.")
 @click.option("--days", help="Only these, as in -30..today. Default: the whole archive.")
-@click.option("--heads-only", is_flag=True, help="Download no parts.")
+@click.option("--heads-only", is_flag=True, help="Download no parts or summary files.")
 @click.option("--tables", metavar="URL", help="Read the tables here, such as from a copy.")
 @click.option("--save-heads", type=OUTPUT_FILE, help="Write the heads that were served.")
 @click.option("--save-proof", type=OUTPUT_FILE, help="Write the heads in conflict, if any are.")
@@ -108,7 +108,7 @@ def audit(
         if service:
             conflicts.keep_conflicts(service, issuer, auditor.conflicts)
     if save_heads:
-        served = [signed.data for signed in auditor.served.values()]
+        served = [s.data for s in (*auditor.served.values(), *auditor.summaries.values())]
         write_atomically(save_heads, HeadsFile.of(trust, served).to_bytes(), PUBLIC)
     if save_proof and auditor.conflicts:
         write_atomically(save_proof, HeadsFile.proving(auditor.conflicts, trust).to_bytes(), PUBLIC)

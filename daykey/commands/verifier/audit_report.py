@@ -21,6 +21,10 @@ def report_audit(run: Run, auditor: Auditor) -> int:
     if auditor.served:
         counts = count_text(len(auditor.served), "head"), count_text(auditor.parts_checked, "part")
         lines.append(f"Checked   {days_text(auditor.served)}: {' and '.join(counts)}")
+    if auditor.summaries:
+        heads = count_text(len(auditor.summaries), "head")
+        files = count_text(auditor.summary_files_checked, "file")
+        lines.append(f"Summaries {days_text(auditor.summaries)}: {heads} and {files}")
     lines.append(f"Compared  {count_text(auditor.compared, 'head')} held by others")
     for finding in findings:
         when = f": {days_text(finding.days)}" if finding.days else ""
@@ -30,6 +34,8 @@ def report_audit(run: Run, auditor: Auditor) -> int:
         "outcome": outcome,
         "days": format_days(auditor.served),
         "parts": auditor.parts_checked,
+        "summary_days": format_days(auditor.summaries),
+        "summary_files": auditor.summary_files_checked,
         "compared": auditor.compared,
         "findings": [
             {"level": f.level, "kind": f.kind, "days": format_days(f.days), "message": f.message}

@@ -1,18 +1,28 @@
-"""One audit: the heads that others hold, then the issuer's own, then the parts under them."""
+"""One audit: the heads that others hold, then the issuer's own, then the files under them."""
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
+from time import sleep
 
 from revoc_lib.status import parts
-from revoc_lib.status.heads import HEAD_LIFETIME, MAX_HEAD_BYTES, Head, head_path
+from revoc_lib.status.heads import (
+    HEAD_LIFETIME,
+    MAX_HEAD_BYTES,
+    Head,
+    Heading,
+    HeadKind,
+    SummaryHead,
+    head_path,
+)
 from revoc_lib.status.shape import PartKind
+from revoc_lib.status.summary.files import MAX_FILE_BYTES
 from revoc_lib.trust.signatories import FIRST_ZONE, LAST_ZONE, IssuerTrust
 from revoc_lib.values.days import FIRST_DAY, ONE_DAY, days_between
 from revoc_lib.values.errors import DaykeyError, RefusedError
 from revoc_lib.verification.audit.comparing import Comparison, without_changes
-from revoc_lib.verification.audit.contents import content_findings, shape_findings
+from revoc_lib.verification.audit.contents import content_findings, head_findings, summary_findings
 from revoc_lib.verification.audit.findings import Finding, Findings
 from revoc_lib.verification.decision.conflicts import Conflict, SignedHead
 from revoc_lib.verification.decision.timeliness import has_expired
@@ -22,6 +32,12 @@ from revoc_lib.verification.memory.head_files import MAX_HEADS, MAX_HEADS_BYTES
 MAX_DAYS = 3660
 LONGEST_GAP = 62  # After this many days without a head, the archive is taken to have ended.
 _NOT_SERVED = "The issuer's archive does not reach back this far."
+_ABSENT = ("not_found", "unexpected_answer")  # A bucket may say 403 for a missing file.
+_BETWEEN_HEADS_SECONDS = 1.0  # An issuer writes a day's two heads one after the other.
+_BEHIND = {
+    HeadKind.SUMMARY: "The summary's head is older than the head of the day's tables.",
+    HeadKind.TABLES: "The head of the day's tables is older than the summary's head.",
+}
 
 
 class _StoppedError(Exception):
@@ -34,14 +50,20 @@ class Auditor:
 
     trust: IssuerTrust
     served: dict[date, SignedHead] = field(default_factory=dict)
+    summaries: dict[date, SignedHead] = field(default_factory=dict)  # Their heads, as served.
     compared: int = 0
     parts_checked: int = 0
+    summary_files_checked: int = 0
     _comparison: Comparison = field(default_factory=Comparison)
     _findings: Findings = field(default_factory=Findings)
     _missing: set[date] = field(default_factory=set)
     _left_out: list[tuple[bytes, str, str]] = field(default_factory=list)  # Head, origin, cause.
     _offered: int = 0
     _compared_bytes: int = 0
+    _served_bytes: int = 0
+    _has_waited: bool = False
+    _first_summary: tuple[date, int] = (date.max, 0)  # Its day and sequence number.
+    _without_summary: dict[date, int] = field(default_factory=dict)  # The highest such number.
 
     @property
     def conflicts(self) -> list[Conflict]:
@@ -52,6 +74,13 @@ class Auditor:
             self._findings.add("unverified_head", f"A head in {origin} was left out. {cause}")
         for conflict in self.conflicts:
             self._findings.add("conflict", conflict.message, *conflict.days)
+        for day, sequence in self._without_summary.items():
+            if (day, sequence) > self._first_summary:
+                said = (
+                    "The head names no summary, though an earlier one did. A check of the status "
+                    "only then fetches parts, which tell the issuer more."
+                )
+                self._findings.add("summaries_stopped", said, day)
         return self._findings.gravest_first()
 
     def compare(self, unverified_heads: Iterable[bytes], origin: str) -> None:
@@ -79,7 +108,7 @@ class Auditor:
             waiting, self._left_out = self._left_out, []
             for earlier, origin, _ in waiting:
                 self._compare(earlier, origin)
-        return without_changes(signed)
+        return signed
 
     def walk(
         self, source: TableSource, now: datetime, days: Collection[date] | None, with_parts: bool
@@ -91,6 +120,8 @@ class Auditor:
                 self._hear_newest(source, now)
             self._read_heads(source, now, days, known)
             self._judge_archive(now, known, is_whole=days is None)
+            for signed in self.summaries.values() if with_parts else ():
+                self._read_summary(source, signed.of_summary)
             for day in self.served if with_parts else ():
                 self._read_parts(source, self.served[day].of_tables)
         except _StoppedError as stop:
@@ -105,22 +136,54 @@ class Auditor:
     def _read_heads(
         self, source: TableSource, now: datetime, days: Collection[date] | None, known: set[date]
     ) -> None:
-        room = MAX_HEADS_BYTES
         for day in sorted(days, reverse=True) if days else self._archive_days(now, known):
+            held = self._comparison.newest.get(day)  # By others, before any of these requests.
             try:
-                data = self._download(source, head_path(day), MAX_HEAD_BYTES)
-                signed = self._verified(data).of_day(day)
+                self._read_head(source, day, HeadKind.TABLES)
             except DaykeyError as error:
                 if error.code == "not_found":
                     self._missing.add(day)
-                else:
-                    self._findings.add("unavailable", _cause(error), day)
-                continue
-            if (room := room - len(data)) < 0:
-                raise _StoppedError(f"The heads take over {MAX_HEADS_BYTES >> 20} MB.")
-            self.served[day] = signed
-            self._take(signed)
-            self._judge_served(signed.of_tables, now)
+                    continue
+                self._findings.add("unavailable", _cause(error), day)
+            self._read_summary_head(source, day)
+            for served in (self.served, self.summaries):
+                if day in served:
+                    self._judge_served(served[day].head, held, now)
+
+    def _read_head(self, source: TableSource, day: date, kind: HeadKind) -> int:
+        """Returns its sequence number."""
+        data = self._download(source, head_path(day, kind), MAX_HEAD_BYTES)
+        signed = self._verified(data).of_day(day, kind)
+        self._served_bytes += len(data)
+        if self._served_bytes > MAX_HEADS_BYTES:
+            raise _StoppedError(f"The heads take over {MAX_HEADS_BYTES >> 20} MB.")
+        (self.served if kind is HeadKind.TABLES else self.summaries)[day] = self._take(signed)
+        return signed.head.sequence
+
+    def _read_summary_head(self, source: TableSource, day: date) -> None:
+        """Also where the day's other head names none: a check of the status would believe it."""
+        add, main = self._findings.add, self.served.get(day)
+        is_named = main is not None and main.of_tables.summary is not None
+        try:
+            try:
+                own = self._read_head(source, day, HeadKind.SUMMARY)
+            except DaykeyError as error:
+                if error.code not in _ABSENT:
+                    raise
+                if not is_named:
+                    return
+                own = 0
+            if main is None or own == main.head.sequence:
+                return
+            if not self._has_waited:
+                self._has_waited = True
+                sleep(_BETWEEN_HEADS_SECONDS)
+            behind = HeadKind.SUMMARY if own < main.head.sequence else HeadKind.TABLES
+            if self._read_head(source, day, behind) < max(own, main.head.sequence):
+                add("stale", _BEHIND[behind], day)
+        except DaykeyError as error:
+            unserved = "The head names a summary, and the summary's head is not served."
+            add("unavailable", unserved if error.code == "not_found" else _cause(error), day)
 
     def _archive_days(self, now: datetime, known: set[date]) -> Iterator[date]:
         """Back from the latest day that has begun anywhere, and then the days that others hold."""
@@ -135,9 +198,9 @@ class Auditor:
             said = f"An audit looks back {MAX_DAYS} days. Name older ones to examine them."
             self._findings.add("stopped", said)
 
-    def _take(self, signed: SignedHead) -> None:
-        """What the issuer signed counts, whoever was shown it."""
-        self._comparison.add(signed)
+    def _take(self, signed: SignedHead) -> SignedHead:
+        """What the issuer signed counts, whoever was shown it. Returns the head as it is kept."""
+        self._comparison.add(kept := without_changes(signed))
         add, head, day = self._findings.add, signed.head, signed.head.day
         if head.final and head.signed_at - ONE_DAY < datetime.combine(day, time(), FIRST_ZONE):
             add("closed_early", "The day was closed before it had ended in any time zone.", day)
@@ -145,12 +208,17 @@ class Auditor:
             add("late", "The tables were first published after their day had ended.", day)
         if head.lost:
             add("records_lost", "The issuer says that it lost some records in a restore.", day)
-        for kind, message in shape_findings(head.build.shape) if isinstance(head, Head) else ():
+        for kind, message in head_findings(head):
             add(kind, message, day)
+        if isinstance(head, Head) and head.summary is None:
+            self._without_summary[day] = max(head.sequence, self._without_summary.get(day, 0))
+        else:
+            self._first_summary = min(self._first_summary, (day, head.sequence))
+        return kept
 
-    def _judge_served(self, head: Head, now: datetime) -> None:
+    def _judge_served(self, head: Heading, held: SignedHead | None, now: datetime) -> None:
         add, day = self._findings.add, head.day
-        if head.sequence < self._comparison.newest[day].head.sequence:
+        if held and head.sequence < held.head.sequence:
             add("stale", "The issuer serves an older head than another party holds.", day)
         if not head.final and day < _begun_everywhere(now):
             add("stale", "The day has ended, and the issuer has not closed it.", day)
@@ -193,6 +261,19 @@ class Auditor:
                         self._findings.add(found, message, head.day)
         except DaykeyError as error:
             cause = "A part is missing." if error.code == "not_found" else _cause(error)
+            self._findings.add("unavailable", cause, head.day)
+
+    def _read_summary(self, source: TableSource, head: SummaryHead) -> None:
+        build = head.build
+        try:
+            for index in range(1 << build.bits):
+                data = self._download(source, build.path(head.day, index), MAX_FILE_BYTES)
+                build.verified(data, index)
+                self.summary_files_checked += 1
+                for found, message in summary_findings(data, build):
+                    self._findings.add(found, message, head.day)
+        except DaykeyError as error:
+            cause = "A summary file is missing." if error.code == "not_found" else _cause(error)
             self._findings.add("unavailable", cause, head.day)
 
     def _download(self, source: TableSource, path: str, max_bytes: int) -> bytes:

@@ -4,16 +4,19 @@ from collections import defaultdict
 from dataclasses import replace
 from datetime import date
 
-from revoc_lib.status.heads import Changes, Head
+from revoc_lib.status.heads import Changes, Head, HeadKind
 from revoc_lib.values.days import ONE_DAY
 from revoc_lib.verification.decision.conflicts import Conflict, SignedHead, conflict_between
 
 
 def without_changes(signed: SignedHead) -> SignedHead:
-    """No rule looks at them, and parsed they take more memory than the head itself."""
-    if not isinstance(signed.head, Head):
-        return signed
-    return replace(signed, head=replace(signed.head, changes=Changes((), ())))
+    """No rule looks into them, and parsed they take more memory than the head itself."""
+    head = signed.head
+    if isinstance(head, Head):
+        return replace(signed, head=replace(head, changes=Changes((), ())))
+    # Joined, they give the same `content_digest`.
+    entries = replace(head.entries, sealed=(b"".join(head.entries.sealed),))
+    return replace(signed, head=replace(head, entries=entries))
 
 
 class Comparison:
@@ -23,14 +26,16 @@ class Comparison:
         self.conflicts: list[Conflict] = []  # Each puts at least one more day in doubt.
         self.newest: dict[date, SignedHead] = {}
         self._disputed: set[date] = set()
-        self._by_sequence: dict[int, SignedHead] = {}
+        # One of each kind, since two different summary heads can go with one other head.
+        self._by_sequence: dict[tuple[int, HeadKind], SignedHead] = {}
         self._closing: dict[date, SignedHead] = {}  # The earliest final head.
         self._pasts: dict[date, dict[bytes, SignedHead]] = defaultdict(dict)  # Two are enough.
 
     def add(self, signed: SignedHead) -> None:
         head, day = signed.head, signed.head.day
+        self._by_sequence.setdefault((head.sequence, head.kind), signed)
         others = [
-            self._by_sequence.setdefault(head.sequence, signed),
+            *(self._by_sequence.get((head.sequence, kind)) for kind in HeadKind),
             self.newest.get(day),
             self._closing.get(day),
             self._closing.get(day - ONE_DAY),

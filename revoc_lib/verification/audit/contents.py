@@ -1,17 +1,44 @@
-"""The rules that a day's parts must keep, as far as someone without any day value can tell."""
+"""The rules for a day's parts and summary, as far as someone without any day value can tell."""
 
 from collections.abc import Iterator
 from itertools import pairwise
 
 from revoc_lib.status import parts
 from revoc_lib.status.day_values import TAG_BYTES
+from revoc_lib.status.heads import Head, SummaryHead
 from revoc_lib.status.shape import MIN_CELLS_IN_PART, MIN_CREDENTIALS_IN_PART, PartKind, Shape
+from revoc_lib.status.summary.building import SPLIT_BYTES
+from revoc_lib.status.summary.entries import ENTRIES_STEP
+from revoc_lib.status.summary.files import SummaryBuild
 from revoc_lib.values.errors import RefusedError
 
 _TELLS = "so a request tells the issuer too much about which credential is checked."
+# Half of what may be split, less what a rung of the ladder and chance can take off.
+MIN_SPLIT_FILE_BYTES = SPLIT_BYTES * 2 // 5
 
 
-def shape_findings(shape: Shape) -> Iterator[tuple[str, str]]:
+def head_findings(head: Head | SummaryHead) -> Iterator[tuple[str, str]]:
+    if isinstance(head, Head):
+        yield from _shape_findings(head.build.shape)
+        return
+    sealed = head.entries.sealed
+    if not sealed or len(sealed) % ENTRIES_STEP or any(a >= b for a, b in pairwise(sealed)):
+        said = (
+            f"A summary head's entries are not padded to a multiple of {ENTRIES_STEP}, all "
+            "different and sorted, so they can tell anyone how many statuses have changed."
+        )
+        yield "unpadded", said
+
+
+def summary_findings(file: bytes, build: SummaryBuild) -> Iterator[tuple[str, str]]:
+    if build.bits and len(file) < MIN_SPLIT_FILE_BYTES:
+        said = (
+            f"The summary is split, with a file of under {MIN_SPLIT_FILE_BYTES:,} bytes, {_TELLS}"
+        )
+        yield "split_too_fine", said
+
+
+def _shape_findings(shape: Shape) -> Iterator[tuple[str, str]]:
     if shape.revocation_bits and shape.cells < MIN_CELLS_IN_PART:
         said = f"The revocation table has parts of under {MIN_CELLS_IN_PART} cells, {_TELLS}"
         yield "split_too_fine", said

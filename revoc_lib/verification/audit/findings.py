@@ -15,6 +15,7 @@ LEVELS = {
     "conflict": Level.FAULT,
     "split_too_fine": Level.FAULT,
     "malformed_part": Level.FAULT,
+    "unpadded": Level.FAULT,
     "closed_early": Level.FAULT,
     "gap": Level.UNKNOWN,
     "unavailable": Level.UNKNOWN,
@@ -24,6 +25,7 @@ LEVELS = {
     "late": Level.NOTE,
     "chain_restarts": Level.NOTE,
     "records_lost": Level.NOTE,
+    "summaries_stopped": Level.NOTE,
     "uncounted_split": Level.NOTE,
     "not_served": Level.NOTE,
 }
