@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 from revoc_lib import DaykeyError
 
-TARGETS = ("texts", "credentials", "exchange", "files", "tables", "storage", "bodies")
+TARGETS = ("texts", "credentials", "exchange", "files", "tables", "summaries", "storage", "bodies")
 _HARNESSES = {}
 
 
