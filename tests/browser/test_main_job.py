@@ -5,6 +5,7 @@ from datetime import timedelta
 from playwright.sync_api import expect
 
 from revoc_lib import read_presentation
+from revoc_lib.status.commitments import HASH_BYTES
 from revoc_lib.status.grants import _split
 from revoc_lib.values.days import Block
 from revoc_lib.values.encoding import Fields, from_base64
@@ -109,7 +110,8 @@ def test_issue_share_check_suspend_and_move_on(page, demo):
     expect_days("valid", "suspended", "not_granted", "suspended")
     proof = read_presentation(*(data for _, data in pictures)).rpartition("~")[2].split(".")[1]
     grant = Fields.from_json(from_base64(proof, ""), "").base64("day_grant")
-    held = [block for block, *_ in _split(grant, offset=1)]
+    past_the_proof = 3 + HASH_BYTES * int.from_bytes(grant[1:3])
+    held = [block for block, *_ in _split(grant, past_the_proof, with_keys=True)]
     assert [any(b.contains(Block.of_day(d)) for b in held) for d in (hidden, future)] == [
         False,
         True,

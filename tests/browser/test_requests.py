@@ -42,6 +42,18 @@ def test_across_two_devices_with_fewer_days(browser, page, shared_demo):
         expect(cell).to_have_attribute("data-status", status)
 
 
+def test_the_holder_gives_the_status_only_though_reasons_were_asked(browser, page, shared_demo):
+    ask(page, shared_demo, "Today")
+    with watched_page(browser, viewport=PHONE) as phone:
+        scan(phone, shared_demo, page)
+        expect(phone.get_by_label("Status with reasons")).to_be_checked()
+        phone.get_by_label("Status only").check()
+        press(phone, "Share")
+        expect(phone.locator(".facts")).to_contain_text("Status only")
+    expect_verdict(page, "conditioned")
+    assert "Calabria" not in page.content()
+
+
 def test_on_one_device_through_a_locked_wallet(page, shared_demo):
     ask(page, shared_demo, "Today")
     press(page, "Open in the wallet here")

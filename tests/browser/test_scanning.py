@@ -44,6 +44,18 @@ def test_a_years_moving_code_through_the_camera(playwright, page, shared_demo, t
         expect(desk.locator('[data-status="pending"]')).to_have_count(364)
 
 
+def test_a_years_still_code_of_the_status_only(playwright, page, shared_demo, tmp_path):
+    share(page, shared_demo, "conditioned", "today..+364", "Family name", reasons=False)
+    expect(page.locator("img.qr")).to_have_count(1)
+    film_codes(page, tmp_path / "code.y4m")
+    with page_with(playwright, *fake_camera(tmp_path / "code.y4m")) as desk:
+        enter(desk, shared_demo.verifier)
+        press(desk, "Scan with the camera")
+        expect_verdict(desk, "conditioned")
+        expect(desk.locator('[data-status="pending"]')).to_have_count(364)
+        assert "Calabria" not in desk.content()
+
+
 def test_the_wallet_scans_an_offer(playwright, page, shared_demo, tmp_path):
     claims = ["family_name=A", "given_name=B", "birth_date=2000-01-01", "degree=C"]
     offer = shared_demo.json("issuer", "issue", "diploma", *(f"--claim={c}" for c in claims))

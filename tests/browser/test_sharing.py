@@ -34,6 +34,19 @@ def test_today_alone_is_the_default_and_earlier_days_are_disabled(page, shared_d
     expect_reviewed(page, [today])
 
 
+def test_the_status_only_is_the_default_and_a_change_keeps_the_choice(page, shared_demo):
+    open_picker(page, shared_demo)
+    press(page, "Review")
+    expect(page.locator(".facts")).to_contain_text("Status only")
+    press(page, "Change")
+    page.get_by_label("Status with reasons").check()
+    press(page, "Review")
+    press(page, "Change")
+    press(page, "Review")
+    press(page, "Share and show the code")
+    expect(page.locator(".facts")).to_contain_text("Status with reasons")
+
+
 def test_by_keyboard_and_back_to_change(page, shared_demo, today):
     open_picker(page, shared_demo)
     page.locator(f'[data-day="{today}"]').focus()
