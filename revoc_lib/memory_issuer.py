@@ -74,8 +74,6 @@ class _Ledger:
         changed = (row.record for row in self.rows.values() if row.stamp > changed_after)
         return [record for record in changed if record.covers(day)]
 
-    every_record = records
-
     def lifted(self, day: date) -> list[StatusRecord]:
         return [r for r in self.records(day, 0) if any(order.lifted_at for order in r.orders)]
 

@@ -23,7 +23,8 @@ def publish(issuer: Issuer) -> Head:
 
 
 def _coming_days(issuer: Issuer, count: int) -> list[date]:
-    days = (issuer.today() + timedelta(days=offset) for offset in range(1, count + 1))
+    today = issuer.today()
+    days = (today + timedelta(days=offset) for offset in range(1, count + 1))
     return [day for day in days if day <= LAST_DAY]
 
 
@@ -35,12 +36,16 @@ def prepare_ahead(issuer: Issuer, count: int) -> list[date]:
 
 def top_up(issuer: Issuer, count: int) -> None:
     """Prepare the missing days once they are half of `count`, since a batch costs less a day."""
-    if issuer.ledger.latest_public_day() < issuer.today():
-        return  # Today's build must have the workers first.
-    days, ready = _coming_days(issuer, count), issuer.builder.prepared_days()
+    builder, days = issuer.builder, _coming_days(issuer, count)
+    if days == builder.topped_up:
+        return
+    ready = builder.prepared_days()
     missing = [day for day in days if day not in ready]
     if missing and (missing[0] == days[0] or 2 * len(missing) >= count):
-        issuer.builder.prepare(missing, issuer.ledger.last_signing().sequence)
+        if issuer.ledger.latest_public_day() < issuer.today():
+            return  # Today's build must have the workers first.
+        builder.prepare(missing, issuer.ledger.last_signing().sequence)
+    builder.topped_up = days
 
 
 @contextmanager

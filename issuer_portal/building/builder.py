@@ -31,6 +31,7 @@ class Builder:
         self.shop = shop
         self.directions = directions
         self.settings = settings
+        self.topped_up: list[date] = []  # Coming days that were found to need no more preparing.
         self._processes = workers.Processes(settings.workers, directions)
 
     def prepared_days(self) -> list[date]:

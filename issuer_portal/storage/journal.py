@@ -11,6 +11,7 @@ Acts and keys are written under the database's lock, so several hosts can share 
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import date
@@ -29,6 +30,7 @@ FORMAT_VERSION = 1
 TIP, KEYS, _CLOSED = "tip", "keys", "closed"
 _ACTS_IN_A_FILE = 10_000
 _PROBE_BYTES = 16384
+_CLEARING_SECONDS = 600
 _LOGS = "[0-9]" * 12 + ".log"
 
 Record = dict[str, Any]
@@ -40,6 +42,7 @@ class Journal:
         """A folder on another disk is never created: its absence says that the disk is away."""
         self.path = path
         self._may_create = may_create
+        self._next_clearing = 0.0
         key = HKDF(SHA256(), 32, None, label("issuer-journal")).derive(secret)
         self._cipher = Fernet(to_base64(key) + "=")
 
@@ -72,7 +75,9 @@ class Journal:
 
     def put(self, name: str, record: Mapping[str, Any]) -> None:
         self._create()
-        clear_abandoned(self.path.glob(DRAFTS))
+        if time.monotonic() >= self._next_clearing:
+            self._next_clearing = time.monotonic() + _CLEARING_SECONDS
+            clear_abandoned(self.path.glob(DRAFTS))
         write_atomically(self.path / name, self._seal(record))
 
     def get(self, name: str) -> Record | None:
@@ -123,7 +128,7 @@ class Journal:
         return self.path / name
 
     def _create(self) -> None:
-        if self._may_create:
+        if self._may_create and not self.path.is_dir():
             self.path.mkdir(mode=0o700, exist_ok=True)
 
     def _seal(self, record: Mapping[str, Any]) -> bytes:

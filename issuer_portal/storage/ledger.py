@@ -4,11 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from sqlalchemy import delete, select, update
-from sqlalchemy.orm import undefer
+from sqlalchemy import delete, select
 
-from issuer_portal.storage import population
-from issuer_portal.storage.changes import changing
+from issuer_portal.storage import population, ticks
 from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.models import DayRow, RosterRow, SegmentRow, State
 from issuer_portal.storage.signing_keys import SigningKeys
@@ -20,6 +18,7 @@ from revoc_lib.status.heads import (
     Head,
     Heading,
     HeadKind,
+    SummaryHead,
     head_digest,
     head_path,
     read_own_head,
@@ -41,16 +40,20 @@ class StoredLedger:
     journalling: Journalling
     keys: SigningKeys
     _sizes: dict[bytes, int] = field(default_factory=dict)  # Of builds that await their head.
+    # The heads that were last saved here, so that the next tick need not parse them.
+    _saved: list[PublishedDay] = field(default_factory=list)
 
     def next_signing(self) -> Signing:
-        with changing(self.database, self.clock) as change:
-            self.keys.signer(change.state)  # Raises on a host whose key file is stale.
-            self.keys.note(change.state)
-            change.state.sequence += 1
-            self.journalling.before_signing(change.state)
-        self.journalling.after_signing(change.state)
-        lost = tuple((first, last) for first, last in change.state.lost)
-        return Signing(change.state.sequence, change.now, lost)
+        with self.database.engine.begin() as connection:
+            state = ticks.lock_state(connection, self.clock)
+            self.keys.signer(state)  # Raises on a host whose key file is stale.
+            self.keys.note(state)
+            state.sequence += 1
+            self.journalling.before_signing(state)
+            last_stamp = ticks.advance(connection, state)
+        self.journalling.after_signing(state)
+        lost = tuple((first, last) for first, last in state.lost)
+        return Signing(state.sequence, state.time, lost, last_stamp)
 
     def last_signing(self) -> Signing:
         with self.database.session() as session:
@@ -58,31 +61,30 @@ class StoredLedger:
         return Signing(state.sequence, state.time)
 
     def latest_day(self) -> PublishedDay | None:
-        newest = (
-            select(DayRow)
-            .options(undefer(DayRow.signed_head), undefer(DayRow.signed_summary_head))
-            .order_by(DayRow.day.desc())
-        )
-        with self.database.session() as session:
-            row = session.scalar(newest.limit(1))
-            resume_day = session.scalars(select(State.resume_day)).one()
-        head = read_own_head(row.signed_head) if row else None
-        self._require_nothing_newer_than(row.signed_head if row else None)
-        if row is None or head is None or (resume_day and row.day < resume_day):
+        if (row := ticks.newest_day(self.database)) is None:
+            self._require_nothing_newer_than(None, None)
+            return None
+        head, summary_head = self._parsed(row.signed_head, row.signed_summary_head)
+        self._require_nothing_newer_than(head, row.signed_head)
+        if row.resume_day and row.day < row.resume_day:
             return None
         has_parts = head.final or head.build.root.hex() in self.store.names(str(head.day))
         is_built = has_parts and row.built_sequence
         built = Signing(row.built_sequence, row.built_at) if is_built else None
         small = row.signed_summary_head
-        summary_head = read_own_summary_head(small) if small else None
         published = PublishedDay(head, row.signed_head, built, summary_head, small)
         if has_parts and not row.written:  # A crash came between the database and the tables.
             self._write_head(published)
         return published
 
-    def _require_nothing_newer_than(self, own: bytes | None) -> None:
+    def _parsed(self, own: bytes, small: bytes | None) -> tuple[Head, SummaryHead | None]:
+        for saved in self._saved:
+            if (saved.signed_head, saved.signed_summary_head) == (own, small):
+                return saved.head, saved.summary_head
+        return read_own_head(own), read_own_summary_head(small) if small else None
+
+    def _require_nothing_newer_than(self, head: Head | None, own: bytes | None) -> None:
         """An old copy of the database would undo restrictions, and use numbers a second time."""
-        head = read_own_head(own) if own else None
         for day in self._days_to_compare(head):
             if (public := self._public(day)) is None:
                 continue
@@ -99,7 +101,8 @@ class StoredLedger:
     def _public(self, day: date) -> tuple[Head, bytes] | None:
         data = self.store.read(head_path(day)) or b""
         try:
-            return read_own_head(data), data
+            known = (saved.head for saved in self._saved if saved.signed_head == data)
+            return next(known, None) or read_own_head(data), data
         except RefusedError:
             return None
 
@@ -152,10 +155,6 @@ class StoredLedger:
         with self.database.session() as session:
             yield from population.changed(session, day, changed_after)
 
-    def every_record(self, day: date, changed_after: int) -> Iterator[StatusRecord]:
-        with self.database.session() as session:
-            yield from population.changed(session, day, changed_after, every=True)
-
     def lifted(self, day: date) -> Iterator[StatusRecord]:
         with self.database.session() as session:
             yield from population.lifted(session, day)
@@ -173,16 +172,26 @@ class StoredLedger:
     def save(self, day: PublishedDay) -> None:
         head = day.head
         assert day.built is not None
-        with changing(self.database, self.clock) as change:
+        size = self._sizes.get(head.build.root)
+        with self.database.engine.begin() as connection:
             # A publisher whose connection broke has lost its lock, and another may have gone on.
-            if change.state.sequence != head.sequence:
+            if not ticks.lock_state_at(connection, head.sequence):
                 raise UnavailableError("overtaken", "Another process is publishing. Try again.")
-            row = change.session.get(DayRow, head.day) or DayRow(day=head.day)
-            row.note(head, day.signed_head)
-            row.signed_summary_head = day.signed_summary_head
-            row.built_sequence, row.built_at = day.built.sequence, day.built.time
-            row.table_bytes = self._sizes.pop(head.build.root, row.table_bytes)
-            change.session.add(row)
+            ticks.put_day(
+                connection,
+                head.day,
+                signed_head=day.signed_head,
+                signed_summary_head=day.signed_summary_head,
+                written=False,
+                sequence=head.sequence,
+                signed_at=head.signed_at,
+                late=head.late,
+                built_sequence=day.built.sequence,
+                built_at=day.built.time,
+                **({} if size is None else {"table_bytes": size}),
+            )
+        self._sizes.clear()
+        self._saved[:] = [day]
         self._write_head(day)
 
     def _write_head(self, day: PublishedDay) -> None:
@@ -196,11 +205,11 @@ class StoredLedger:
             self.store.tidy(head.day, head.build.root)
             if self.keep_days:
                 self.store.remove_days_before(head.day - timedelta(days=self.keep_days - 1))
-        with self.database.session() as session:
-            session.execute(update(DayRow).where(DayRow.day == head.day).values(written=True))
+        with self.database.engine.begin() as connection:
+            ticks.put_day(connection, head.day, written=True)
             if head.final:
-                session.execute(delete(SegmentRow).where(SegmentRow.day <= head.day))
-                session.execute(delete(RosterRow).where(RosterRow.last_day <= head.day))
+                connection.execute(delete(SegmentRow).where(SegmentRow.day <= head.day))
+                connection.execute(delete(RosterRow).where(RosterRow.last_day <= head.day))
 
 
 def _tables_ahead(day: date) -> UnavailableError:

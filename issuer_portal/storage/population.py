@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time
 
-from sqlalchemy import ColumnElement, Select, and_, case, func, select
+from sqlalchemy import ColumnElement, Select, and_, func, select
 from sqlalchemy.orm import Session
 
 from issuer_portal.storage.models import CredentialRow, Method, RestrictionRow
@@ -74,16 +74,11 @@ def restricted(
     return [row.status_record() for row in session.scalars(query)]
 
 
-def changed(
-    session: Session, day: date, after: int, *, every: bool = False
-) -> Iterator[StatusRecord]:
-    """Without `every`, only those that the tables show something of."""
+def changed(session: Session, day: date, after: int) -> Iterator[StatusRecord]:
     query = select(CredentialRow).where(
         CredentialRow.stamp > after, _IS_IN_DAY_TABLES, _valid(day, day)
     )
-    # As an OR, this would tempt SQLite away from the index on the stamp.
-    shows_something = case((_HAS_TAG, True), else_=CredentialRow.is_restricted)
-    return _records(session, query if every else query.where(shows_something))
+    return _records(session, query)
 
 
 def lifted(session: Session, day: date) -> Iterator[StatusRecord]:

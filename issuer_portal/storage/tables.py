@@ -95,8 +95,12 @@ class FolderStore(TableStore):
             return None
 
     def write(self, path: str, data: bytes) -> None:
-        make_folder((self._folder / path).parent, public=True)
-        write_atomically(self._folder / path, data, PUBLIC)
+        file = self._folder / path
+        try:
+            write_atomically(file, data, PUBLIC)
+        except (FileNotFoundError, NotADirectoryError):
+            make_folder(file.parent, public=True)
+            write_atomically(file, data, PUBLIC)
 
     def names(self, folder: str) -> list[str]:
         try:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -66,7 +66,7 @@ class Keyring:
 
     folder: ServiceFolder
 
-    @property
+    @cached_property
     def _path(self) -> Path:
         return self.folder.private / "signing-keys.json"
 

@@ -15,18 +15,20 @@ _ABANDONED_SECONDS = 3600
 
 
 def write_atomically(path: Path, data: bytes, mode: int = PRIVATE) -> None:
-    descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=".draft-")
+    folder = path.parent
+    descriptor, draft = tempfile.mkstemp(dir=folder, prefix=".draft-")
     try:
         with os.fdopen(descriptor, "wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        Path(draft).chmod(mode)
-        Path(draft).replace(path)
+        # Every tick writes three files, and making a Path costs more than these calls.
+        os.chmod(draft, mode)  # noqa: PTH101
+        os.replace(draft, path)  # noqa: PTH105
     except BaseException:
         Path(draft).unlink(missing_ok=True)
         raise
-    _sync_folder(path.parent)
+    _sync_folder(folder)
 
 
 def clear_abandoned(drafts: Iterable[Path]) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from revoc_lib.status import merkle, parts
-from revoc_lib.status.cells import CELL_BYTES, LockedDocument, padding_cell
+from revoc_lib.status.cells import CELL_BYTES, LockedDocument, padding_cells
 from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.heads import Changes
 from revoc_lib.status.preparing import Prepared
@@ -41,8 +41,8 @@ def _revocation_content(documents: Sequence[LockedDocument], shape: Shape, salt:
             slots[document.secret.slot(salt, number, shape.slots)].append(cell)
     if (padding := shape.cells - sum(map(len, slots))) < 0:
         raise UnavailableError("outdated_build", "The day changed while it was built. Try again.")
-    for _ in range(padding):
-        slots[secrets.randbelow(shape.slots)].append(padding_cell())
+    for cell in padding_cells(padding):
+        slots[secrets.randbelow(shape.slots)].append(cell)
     return parts.encode_revocation_content(slots)
 
 
@@ -72,9 +72,9 @@ class HeadLoad:
     counted: int = 0
     uncounted: int = 0
 
-    def add(self, document: LockedDocument) -> None:
-        self.counted += min(document.cell_count, COUNTED_CELLS)
-        self.uncounted += max(document.cell_count - COUNTED_CELLS, 0)
+    def add(self, document: LockedDocument, times: int = 1) -> None:
+        self.counted += times * min(document.cell_count, COUNTED_CELLS)
+        self.uncounted += times * max(document.cell_count - COUNTED_CELLS, 0)
 
     @property
     def fits(self) -> bool:
@@ -100,6 +100,6 @@ def seal_changes(tags: Sequence[bytes], documents: Sequence[LockedDocument]) -> 
     for document in documents:
         load.add(document)
     cells = [cell for document in documents for cell in document.seal()]
-    cells += [padding_cell() for _ in range(load.cells - len(cells))]
+    cells += padding_cells(load.cells - len(cells))
     # Cells start with a fresh random nonce, so sorting them is a shuffle.
     return Changes(tuple(sorted(tags)), tuple(sorted(cells)))

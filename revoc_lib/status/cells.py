@@ -45,8 +45,8 @@ class LockedDocument:
         return cells
 
 
-def padding_cell() -> bytes:
-    return secrets.token_bytes(CELL_BYTES)
+def padding_cells(count: int) -> list[bytes]:
+    return chunks(secrets.token_bytes(max(count, 0) * CELL_BYTES), CELL_BYTES)
 
 
 @dataclass(frozen=True)

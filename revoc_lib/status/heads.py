@@ -2,6 +2,7 @@
 
 import hashlib
 import struct
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from datetime import date, datetime, timedelta
 from enum import Enum
@@ -51,7 +52,7 @@ class Changes:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Heading:
+class Heading(ABC):
     """What both heads of one signing say alike."""
 
     kind: ClassVar[HeadKind]
@@ -72,7 +73,10 @@ class Heading:
     def heading(self) -> dict[str, Any]:
         return {member.name: getattr(self, member.name) for member in fields(Heading)}
 
-    def _signed(self, signer: Signer, own: dict[str, Any]) -> bytes:
+    def sign(self, signer: Signer) -> bytes:
+        return signer.sign_status(self.kind.value, self.payload(), self.signed_at).encode()
+
+    def payload(self) -> bytes:
         payload = {
             "v": FORMAT_VERSION,
             "issuer": self.issuer,
@@ -83,11 +87,14 @@ class Heading:
             "final": self.final,
             "late": self.late,
             "previous": self.previous,
-            **own,
+            **self._own_members(),
         }
         if self.lost:
             payload["lost"] = b"".join(_RANGE.pack(*span) for span in self.lost)
-        return signer.sign_status(self.kind.value, to_cbor(payload), self.signed_at).encode()
+        return to_cbor(payload)
+
+    @abstractmethod
+    def _own_members(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +104,7 @@ class Head(Heading):
     changes: Changes
     summary: bytes | None = None  # Its summary's `content_digest`. Older days have none.
 
-    def sign(self, signer: Signer) -> bytes:
+    def _own_members(self) -> dict[str, Any]:
         shape = self.build.shape
         own = {
             "check_bits": shape.check_bits,
@@ -109,7 +116,7 @@ class Head(Heading):
             "tags": b"".join(self.changes.tags),
             "cells": b"".join(self.changes.cells),
         }
-        return self._signed(signer, own | ({"summary": self.summary} if self.summary else {}))
+        return own | ({"summary": self.summary} if self.summary else {})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,8 +126,8 @@ class SummaryHead(Heading):
     build: SummaryBuild
     entries: Entries
 
-    def sign(self, signer: Signer) -> bytes:
-        own = {
+    def _own_members(self) -> dict[str, Any]:
+        return {
             "head": self.tables_head,
             "folder": self.build.folder,
             "bits": self.build.bits,
@@ -128,7 +135,6 @@ class SummaryHead(Heading):
             "nonce": self.entries.nonce,
             "entries": b"".join(self.entries.sealed),
         }
-        return self._signed(signer, own)
 
     def goes_with(self, head: Head, digest: bytes) -> bool:
         """Whether the two are of one signing. Each then leaves the other no freedom."""

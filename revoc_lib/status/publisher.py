@@ -3,26 +3,21 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
-from itertools import chain
 from typing import Protocol
 
-from revoc_lib.status.building import HeadLoad, seal_changes
-from revoc_lib.status.cells import LockedDocument
-from revoc_lib.status.day_values import DaySecret
-from revoc_lib.status.documents import encode_document
+from revoc_lib.status.carrying import Carried, Files
 from revoc_lib.status.heads import (
     HEAD_LIFETIME,
-    Changes,
+    MAX_SEQUENCE,
     Head,
     SummaryHead,
     content_digest,
     head_digest,
+    payload_digest,
 )
 from revoc_lib.status.parts import Build
 from revoc_lib.status.preparing import Locker
-from revoc_lib.status.records import StatusRecord, moments_of_change, restrictions_on
-from revoc_lib.status.summary.corrections import Corrections
-from revoc_lib.status.summary.entries import Entries
+from revoc_lib.status.records import StatusRecord
 from revoc_lib.status.summary.files import SummaryBuild
 from revoc_lib.trust.signer import Signer
 from revoc_lib.values.days import ONE_DAY, day_at
@@ -36,6 +31,7 @@ class Signing:
     sequence: int
     time: datetime
     lost: tuple[tuple[int, int], ...] = ()  # The ranges of numbers whose records are gone.
+    last_stamp: int = MAX_SEQUENCE  # No change before this signing has a higher one.
 
 
 @dataclass(frozen=True)
@@ -46,6 +42,13 @@ class PublishedDay:
     summary_head: SummaryHead | None = None  # A day from an earlier Daykey has none.
     signed_summary_head: bytes | None = None
 
+    @property
+    def files(self) -> Files | None:
+        """None if the day needs new ones."""
+        if self.built is None or self.summary_head is None:
+            return None
+        return Files(self.head.build, self.summary_head.build, self.built.sequence, self.built.time)
+
 
 class Ledger(Protocol):
     """An issuer's storage. It stamps each change with the next unused sequence number."""
@@ -55,13 +58,7 @@ class Ledger(Protocol):
     def latest_day(self) -> PublishedDay | None: ...
 
     def records(self, day: date, changed_after: int) -> Iterable[StatusRecord]:
-        """The credentials valid on the day whose last change has a higher stamp.
-
-        It may leave out those that have no tag, and have never been restricted.
-        """
-
-    def every_record(self, day: date, changed_after: int) -> Iterable[StatusRecord]:
-        """The same, with none left out."""
+        """The credentials valid on the day whose last change has a higher stamp."""
 
     def lifted(self, day: date) -> Iterable[StatusRecord]:
         """At least those valid on the day of which a restriction was lifted on it."""
@@ -84,9 +81,7 @@ class Publisher:
         self._signer = signer
         self._locker = locker
         self._ledger = ledger
-        # The last head's changes, so that a tick re-seals them without encrypting again.
-        self._changed: dict[tuple[DaySecret, bytes], LockedDocument] = {}
-        self._corrections: Corrections | None = None
+        self._carried: Carried | None = None  # By the last head, so that a tick reads only the new.
 
     def publish(self) -> Head:
         """Close every day that has ended, then sign and return today's head."""
@@ -110,17 +105,13 @@ class Publisher:
             day, previous, live = latest.head.day, latest.head.previous, latest
 
         final = day < today
-        if (
-            live
-            and live.built
-            and (changes := self._changes_since(live.built, day))
-            and (entries := self._entries_since(live, signing, is_final=final))
-        ):
-            assert live.summary_head is not None
-            build, summary, built = live.head.build, live.summary_head.build, live.built
-        else:
-            build, summary = self._ledger.build(day, signing.sequence, is_final=final)
-            changes, entries, built = seal_changes([], []), Entries.seal({}), signing
+        files = live.files if live else None
+        carried = self._carry(day, files, signing, is_final=final) if files else None
+        if carried is None:
+            made = self._ledger.build(day, signing.sequence, is_final=final)
+            files = Files(*made, signing.sequence, signing.time)
+            carried = Carried(day, files, self._locker, self._ledger.read)
+        files, (changes, entries) = carried.files, carried.seal()
 
         head = Head(
             issuer=self._issuer,
@@ -130,61 +121,35 @@ class Publisher:
             expires_at=None if final else signing.time + HEAD_LIFETIME,
             final=final,
             late=final and live is None,
-            build=build,
+            build=files.build,
             previous=previous,
             changes=changes,
             lost=signing.lost,
-            summary=content_digest(summary, entries),
+            summary=content_digest(files.summary, entries),
         )
-        signed = head.sign(signer)
+        digest = payload_digest(head.payload())
         small = SummaryHead(
-            **head.heading(), tables_head=head_digest(signed), build=summary, entries=entries
+            **head.heading(), tables_head=digest, build=files.summary, entries=entries
         )
-        self._ledger.save(PublishedDay(head, signed, built, small, small.sign(signer)))
+        built = Signing(files.sequence, files.time)
+        self._ledger.save(PublishedDay(head, head.sign(signer), built, small, small.sign(signer)))
         return head
 
-    def _entries_since(
-        self, live: PublishedDay, signing: Signing, *, is_final: bool
-    ) -> Entries | None:
-        """None if the day needs a new summary."""
+    def _carry(
+        self, day: date, files: Files, signing: Signing, *, is_final: bool
+    ) -> Carried | None:
+        """None if the day needs new files."""
         # It is put back only if all goes well, and never with a final head's standings.
-        known, self._corrections = self._corrections, None
-        if live.summary_head is None or live.built is None:
-            return None
-        day, build = live.head.day, live.summary_head.build
-        if known is None or known.build != build or is_final:
-            known = Corrections(day, build, live.built.sequence, self._ledger.read)
-        records = self._ledger.every_record(day, known.seen)
-        if is_final:  # What was lifted before the build counts again.
-            records = chain(records, self._ledger.lifted(day))
+        known, self._carried = self._carried, None
+        if known is None or known.files != files or known.seen >= signing.sequence or is_final:
+            known = Carried(day, files, self._locker, self._ledger.read)
+        changed = self._ledger.records(day, known.seen) if signing.last_stamp > known.seen else ()
         try:
-            if not known.take(records, self._locker.zone, is_final=is_final):
+            if not known.take(changed, is_final=is_final):
                 return None
+            if is_final:
+                return known if known.count_again(self._ledger.lifted(day)) else None
         except RefusedError:
             return None
-        known.seen = signing.sequence
-        self._corrections = None if is_final else known
-        return Entries.seal(known.standings)
-
-    def _changes_since(self, built: Signing, day: date) -> Changes | None:
-        """None once they have outgrown a head."""
-        tags, changed, load = [], {}, HeadLoad()
-        for record in self._ledger.records(day, built.sequence):
-            secret = DaySecret.from_seed(record.credential_id, record.seed, day)
-            shown = restrictions_on(record.orders, day, self._locker.zone)
-            # Repeating an older credential's tag would point at the one that was restricted.
-            is_new = record.first_sequence > built.sequence
-            if is_new and record.has_tag:
-                tags.append(secret.tag())
-                load.tags += 1
-            # Repeating an unchanged document would hint at a change on some other day.
-            if shown and (is_new or any(m >= built.time for m in moments_of_change(shown))):
-                key = (secret, encode_document(shown))
-                changed[key] = self._changed.get(key) or self._locker.lock(
-                    record, secret, day, shown
-                )
-                load.add(changed[key])
-            if not load.fits:
-                return None
-        self._changed = changed
-        return seal_changes(tags, list(changed.values()))
+        known.seen, self._carried = signing.sequence, known
+        return known

@@ -113,6 +113,21 @@ def test_unrestricted_credentials_cost_a_tick_nothing(stack, method):
     assert 0 < work[1] < 2 * work[0]
 
 
+def test_commitments_collected_since_the_build_are_read_by_one_tick_only(stack):
+    card, work = stack.issue(), []
+    build = stack.issuer.ledger.store.head(day(0)).build
+    for count in (10, 200):
+        add_crowd(stack.issuer, count, "commitment")
+        stack.wait(seconds=5)
+        add_crowd(stack.issuer, count // 100 + 1, "commitment")
+        with counting_steps(stack.issuer) as steps:
+            stack.wait(seconds=5)
+        work.append(len(steps))
+    assert 0 < work[1] < 2 * work[0]
+    assert stack.issuer.ledger.store.head(day(0)).build == build
+    assert stack.statuses(stack.present(card)) == ["valid"]
+
+
 def dying_once(shop, marks, number):
     with (marks / str(number)).open("a") as mark:
         mark.write("x")
