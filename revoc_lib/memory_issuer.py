@@ -77,6 +77,9 @@ class _Ledger:
     def lifted(self, day: date) -> list[StatusRecord]:
         return [r for r in self.records(day, 0) if any(order.lifted_at for order in r.orders)]
 
+    def await_next_files(self) -> None:
+        """Nothing is built beside the ticks."""
+
     def read(self, path: str) -> bytes | None:
         return self.files.get(path)
 

@@ -14,6 +14,7 @@ from revoc_lib.status.heads import Head
 from revoc_lib.values.days import LAST_DAY
 
 _PATIENCE_SECONDS = 60
+_LEAD_SECONDS = 120
 
 
 def publish(issuer: Issuer) -> Head:
@@ -48,6 +49,19 @@ def top_up(issuer: Issuer, count: int) -> None:
     builder.topped_up = days
 
 
+def ready_for_midnight(issuer: Issuer) -> None:
+    """Start the workers and bring tomorrow up to date, so that its build is short.
+
+    Its files must wait: made now, they could show a restriction that is lifted before midnight.
+    """
+    builder, now = issuer.builder, issuer.clock()
+    lead = timedelta(seconds=_LEAD_SECONDS + issuer.settings.tick_seconds)
+    today, soon = issuer.day_of(now), issuer.day_of(now + lead)
+    if today < soon != builder.readied and soon in builder.prepared_days():
+        builder.prepare([soon], issuer.ledger.last_signing().sequence)
+        builder.readied = soon
+
+
 @contextmanager
 def ticking(issuer: Issuer) -> Iterator[None]:
     """Catch up, then publish on every tick and prepare days ahead until the block ends."""
@@ -55,6 +69,7 @@ def ticking(issuer: Issuer) -> Iterator[None]:
 
     def prepare() -> None:
         top_up(issuer, settings.days_ahead)
+        ready_for_midnight(issuer)
 
     with issuer.database.lock("ticking", 2) as held:
         if not held:
@@ -65,6 +80,7 @@ def ticking(issuer: Issuer) -> Iterator[None]:
         with (
             repeating("Publishing", settings.tick_seconds, lambda: publish(issuer)),
             repeating("Preparing days", settings.tick_seconds, prepare),
+            repeating("Building", settings.tick_seconds, issuer.ledger.build_beside_the_ticks),
         ):
             yield
 

@@ -32,6 +32,7 @@ class Builder:
         self.directions = directions
         self.settings = settings
         self.topped_up: list[date] = []  # Coming days that were found to need no more preparing.
+        self.readied: date | None = None  # The day last brought up to date just before it began.
         self._processes = workers.Processes(settings.workers, directions)
 
     def prepared_days(self) -> list[date]:

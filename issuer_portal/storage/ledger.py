@@ -1,12 +1,13 @@
 """The publisher's view of the database and of the public tables."""
 
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 from sqlalchemy import delete, select
 
-from issuer_portal.storage import population, ticks
+from issuer_portal.storage import next_files, population, ticks
 from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.models import DayRow, RosterRow, SegmentRow, State
 from issuer_portal.storage.signing_keys import SigningKeys
@@ -14,6 +15,7 @@ from issuer_portal.storage.tables import TableStore
 from portal_kit.storage.database import Database
 from portal_kit.storage.folder import Clock
 from revoc_lib import RefusedError, UnavailableError
+from revoc_lib.status.carrying import Files
 from revoc_lib.status.heads import (
     Head,
     Heading,
@@ -68,11 +70,15 @@ class StoredLedger:
         self._require_nothing_newer_than(head, row.signed_head)
         if row.resume_day and row.day < row.resume_day:
             return None
-        has_parts = head.final or head.build.root.hex() in self.store.names(str(head.day))
+        folders = [] if head.final else self.store.names(str(head.day))
+        has_parts = head.final or head.build.root.hex() in folders
         is_built = has_parts and row.built_sequence
         built = Signing(row.built_sequence, row.built_at) if is_built else None
         small = row.signed_summary_head
-        published = PublishedDay(head, row.signed_head, built, summary_head, small)
+        newer, waiting = None, next_files.read(row.next_files, row.built_sequence)
+        if built and waiting and waiting[0].build.root.hex() in folders:
+            newer, self._sizes[waiting[0].build.root] = waiting
+        published = PublishedDay(head, row.signed_head, built, summary_head, small, newer)
         if has_parts and not row.written:  # A crash came between the database and the tables.
             self._write_head(published)
         return published
@@ -163,11 +169,40 @@ class StoredLedger:
         return self.store.read(path)
 
     def build(self, day: date, sequence: int, *, is_final: bool) -> tuple[Build, SummaryBuild]:
-        public = self.store.head(day)
-        self.store.tidy(day, public.build.root if public else None)
-        build, summary, size = self.make_parts(day, sequence, is_final)
+        with self.database.lock("building"):
+            self._make_room(day, self.store.head(day))
+            build, summary, size = self.make_parts(day, sequence, is_final)
         self._sizes[build.root] = size
         return build, summary
+
+    def build_beside_the_ticks(self) -> None:
+        """Make today's next files if its heads are nearly full. The tick after names them."""
+        if not any(saved.is_nearly_full for saved in self._saved):
+            return
+        with ExitStack() as held:
+            # Under this lock, no other build is between its last file and its head.
+            with self.database.lock("publishing"):
+                live = self.latest_day()
+                if not (live and live.files and live.is_nearly_full):
+                    return
+                if live.head.final or live.next_files:
+                    return
+                if not held.enter_context(self.database.lock("building", 0)):
+                    return
+                head, token = live.head, self._make_room(live.head.day, live.head)
+            build, summary, size = self.make_parts(head.day, head.sequence, False)
+            files = Files(build, summary, head.sequence, head.signed_at)
+            next_files.offer(self.database, head.day, token, files, size)
+
+    def await_next_files(self) -> Files | None:
+        with self.database.lock("building"):
+            pass
+        return latest.next_files if (latest := self.latest_day()) else None
+
+    def _make_room(self, day: date, in_use: Head | None) -> bytes:
+        token = next_files.claim(self.database, day)
+        self.store.tidy(day, in_use.build.root if in_use else None)
+        return token
 
     def save(self, day: PublishedDay) -> None:
         head = day.head
@@ -202,7 +237,8 @@ class StoredLedger:
         if day.signed_summary_head:
             self.store.write(head_path(head.day, HeadKind.SUMMARY), day.signed_summary_head)
         if head.final:
-            self.store.tidy(head.day, head.build.root)
+            with self.database.lock("building"):  # Or a build under way would leave its files.
+                self.store.tidy(head.day, head.build.root)
             if self.keep_days:
                 self.store.remove_days_before(head.day - timedelta(days=self.keep_days - 1))
         with self.database.engine.begin() as connection:

@@ -206,6 +206,7 @@ class DayRow(Base):
     built_sequence: Mapped[int] = mapped_column(BigInteger)  # 0 asks for new parts.
     built_at: Mapped[datetime]
     table_bytes: Mapped[int] = mapped_column(BigInteger)
+    next_files: Mapped[bytes | None] = mapped_column(deferred=True)  # See next_files.py.
 
     def note(self, head: Head, signed_head: bytes) -> None:
         self.signed_head, self.written, self.late = signed_head, False, head.late

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Protocol
 
+from revoc_lib.status.building import MAX_CHANGES_BYTES
 from revoc_lib.status.carrying import Carried, Files
+from revoc_lib.status.cells import CELL_BYTES
+from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.heads import (
     HEAD_LIFETIME,
     MAX_SEQUENCE,
@@ -18,10 +21,13 @@ from revoc_lib.status.heads import (
 from revoc_lib.status.parts import Build
 from revoc_lib.status.preparing import Locker
 from revoc_lib.status.records import StatusRecord
+from revoc_lib.status.summary.entries import MAX_ENTRIES
 from revoc_lib.status.summary.files import SummaryBuild
 from revoc_lib.trust.signer import Signer
 from revoc_lib.values.days import ONE_DAY, day_at
 from revoc_lib.values.errors import RefusedError
+
+_NEARLY_FULL = 0.75  # The rest is for what changes while the next files are built.
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class PublishedDay:
     built: Signing | None  # Later records go into the changes. None asks for new parts.
     summary_head: SummaryHead | None = None  # A day from an earlier Daykey has none.
     signed_summary_head: bytes | None = None
+    next_files: Files | None = None  # Newer ones, which are public and which no head names yet.
 
     @property
     def files(self) -> Files | None:
@@ -48,6 +55,14 @@ class PublishedDay:
         if self.built is None or self.summary_head is None:
             return None
         return Files(self.head.build, self.summary_head.build, self.built.sequence, self.built.time)
+
+    @property
+    def is_nearly_full(self) -> bool:
+        """By the heads' public sizes alone, so that a build's timing tells no more than they do."""
+        changes, small = self.head.changes, self.summary_head
+        size = len(changes.tags) * TAG_BYTES + len(changes.cells) * CELL_BYTES
+        entries = len(small.entries.sealed) if small else 0
+        return max(size / MAX_CHANGES_BYTES, entries / MAX_ENTRIES) > _NEARLY_FULL
 
 
 class Ledger(Protocol):
@@ -65,6 +80,9 @@ class Ledger(Protocol):
 
     def build(self, day: date, sequence: int, *, is_final: bool) -> tuple[Build, SummaryBuild]:
         """Make public new parts and a summary that show every change stamped up to `sequence`."""
+
+    def await_next_files(self) -> Files | None:
+        """The latest day's `next_files`, once any build that is under way has ended."""
 
     def read(self, path: str) -> bytes | None:
         """A public file."""
@@ -105,8 +123,13 @@ class Publisher:
             day, previous, live = latest.head.day, latest.head.previous, latest
 
         final = day < today
-        files = live.files if live else None
-        carried = self._carry(day, files, signing, is_final=final) if files else None
+        carried = None
+        if live and live.files:
+            tried = live.next_files or live.files
+            carried = self._carry(day, tried, signing, is_final=final)
+            # A head that left a change out would be a lie, so now the ticks wait for new files.
+            if carried is None and (newer := self._ledger.await_next_files()) and newer != tried:
+                carried = self._carry(day, newer, signing, is_final=final)
         if carried is None:
             made = self._ledger.build(day, signing.sequence, is_final=final)
             files = Files(*made, signing.sequence, signing.time)

@@ -1,4 +1,4 @@
-"""Each day's summary head, what prepared days hold for their summaries, and their rosters."""
+"""Each day's summary head and next files, prepared days' marks, and rosters."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -9,6 +9,7 @@ down_revision = "0004"
 
 def upgrade() -> None:
     op.add_column("days", sa.Column("signed_summary_head", sa.LargeBinary()))
+    op.add_column("days", sa.Column("next_files", sa.LargeBinary()))
     op.execute("DELETE FROM segments")  # They are a cache, and are prepared again.
     op.add_column("segments", sa.Column("marks", sa.LargeBinary()))
     op.add_column("segments", sa.Column("standings", sa.LargeBinary()))
