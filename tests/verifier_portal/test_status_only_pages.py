@@ -11,7 +11,15 @@ from revoc_lib.status.summary import corrections
 from tests.support.scene import day
 from tests.support.stack import error_code, words
 from tests.support.status_only import REASON, answer, code, fetched, restricted  # noqa: F401
-from verifier_portal.actions import cases, checking, deposits, rechecking, requesting, trusting
+from verifier_portal.actions import (
+    cases,
+    checking,
+    deposits,
+    mirroring,
+    rechecking,
+    requesting,
+    trusting,
+)
 from verifier_portal.storage.evidence import Evidence
 from verifier_portal.storage.models import PartRow
 
@@ -108,6 +116,24 @@ def test_reasons_are_fetched_only_by_the_operators_own_act(stack, clerk, fetched
     late = clerk.post(button(first))
     assert (shows(late)[0], button(late), fetched) == ("unavailable", None, [])
     assert "out of date, so nothing was fetched" in words(late)
+
+
+@pytest.mark.parametrize("summaries_only", ["false", "true"])
+def test_a_mirror_offers_the_reasons_that_it_has_with_no_notice(stack, fetched, summaries_only):  # noqa: F811
+    text, has_parts = code(stack, restricted(stack), reasons=True), summaries_only == "false"
+    lines = f"mirror = true\nmirror_days = 2\nmirror_summaries_only = {summaries_only}\n"
+    stack.edit_settings("verifier", "format =", f"{lines}format =")
+    stack.restart("verifier")
+    mirroring.sync(stack.verifier)
+    fetched.clear()
+    clerk = stack.visitor("verifier")
+    assert ('value="reasons" checked' in clerk.get("/").text) == has_parts
+    first = clerk.post("/", code=text, reading="status")
+    assert (shows(first), NOTICE in words(first)) == (("conditioned", "status"), False)
+    assert bool(button(first)) == has_parts
+    page = clerk.post(f"{path_of(first)}/reasons")
+    assert (shows(page)[0], fetched) == ("conditioned" if has_parts else "unavailable", [])
+    assert (REASON in words(page)) == has_parts
 
 
 def test_reasons_that_the_summary_contradicts_give_no_status(stack, clerk, monkeypatch):
