@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from enum import StrEnum
 from functools import cached_property
 from typing import TypeAlias
@@ -159,24 +159,29 @@ class DayReader:
             holder = holder_identity(self.issued.credential.terms.holder.thumbprint)
             found = tables.restrictions(secret, granted.key, holder)
         elif tables.locked_document(secret) is not None:
-            raise UnavailableError(
+            unknown = UnavailableError(
                 "reasons_needed",
                 "The credential was restricted at some time of this day. The day has no summary, "
                 "so a code for the status only cannot tell how. Ask for the status with reasons.",
             )
+            # It expires as `valid` would, or the next fetch would depend on the answer.
+            return replace(unavailable(unknown), expires_at=self._expiry(head))
         return self._result(head, gravest(found, is_today=head.day == self.today), found)
 
     def _result(
         self, head: Heading, status: Status, found: Sequence[DayRestriction] = ()
     ) -> DayResult:
-        expiry, zone = expiry_of(head), self.issued.credential.terms.zone
         return DayResult(
             status=status,
             restrictions=found,
             signed_at=head.signed_at,
             late=head.late,
-            expires_at=expiry and min(expiry, start_of(head.day + ONE_DAY, zone)),
+            expires_at=self._expiry(head),
         )
+
+    def _expiry(self, head: Heading) -> datetime | None:
+        expiry, zone = expiry_of(head), self.issued.credential.terms.zone
+        return expiry and min(expiry, start_of(head.day + ONE_DAY, zone))
 
 
 def _disagreement(*, is_one_signing: bool) -> UnavailableError:

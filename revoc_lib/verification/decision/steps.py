@@ -103,7 +103,7 @@ def judge(admitted: Admitted, files: Files, cache: TableCache) -> Verdict:
         judged=admitted.judged,
         days=results,
         reasons=admitted.reading is not Reading.SUMMARY,
-        reasons_granted=admitted.grant.has_keys,
+        reasons_granted=bool(admitted.grant.blocks) and admitted.grant.has_keys,
     )
 
 

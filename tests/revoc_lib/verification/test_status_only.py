@@ -109,6 +109,8 @@ def test_a_day_with_no_summary_is_read_from_its_parts_and_no_kind_is_guessed(sce
     without_summaries(scene)
     assert read(scene, clear, reasons=False) == ["valid"]
     assert read(scene, restricted, reasons=False) == ["reasons_needed"]
+    answers = (scene.check(scene.present(one, reasons=False)) for one in (clear, restricted))
+    assert len({verdict.days[day(0)].expires_at for verdict in answers}) == 1
     result = scene.check(scene.present(restricted), reasons=False).days[day(0)]
     assert (result.status, result.restrictions) == (Status.SUSPENDED, ())
 
