@@ -37,7 +37,7 @@ _HEADS_OF_DAY = select(HeadRow.issuer, HeadRow.data).where(
 _CONFLICTS = select(ConflictRow.day, ConflictRow.proof).where(
     ConflictRow.issuer == bindparam("issuer"), ConflictRow.day.in_(bindparam("days"))
 )
-_HEADS_AND_CONFLICTS = union_all(
+_HEADS_AND_CONFLICTS: Executable = union_all(
     select(HeadRow.issuer, HeadRow.day, HeadRow.data).where(
         HeadRow.issuer.in_(bindparam("names")), HeadRow.day.in_(bindparam("days"))
     ),
