@@ -13,7 +13,7 @@ import openpyxl
 from issuer_portal.actions.bulk.restrictions import COLUMNS
 from issuer_portal.spreadsheets.tables import Upload, table_in
 from portal_kit.wording.exports import to_csv
-from revoc_lib.qr import drawing, frames, packing, scanning
+from revoc_lib.qr import drawing, frames, packing, scanning, tight_packing
 from revoc_lib.qr.file_kinds import is_pdf, picture_format
 from revoc_lib.qr.files import read_presentation
 from tests.fuzz.harness import harness, must_pass, text_of
@@ -39,6 +39,13 @@ def packed_content(data):
     presentation = packing.unpack(zlib.compress(data, wbits=-zlib.MAX_WBITS))
     with must_pass():
         assert frames.from_codes(frames.to_codes(presentation, moving=True)) == presentation
+
+
+@harness(lambda: [tight_packing.pack_tightly(world().presentation)])
+def tightly_packed(data):
+    presentation = tight_packing.unpack_tight(data)
+    with must_pass():
+        assert packing.unpack(packing.pack(presentation)) == presentation
 
 
 @cache
