@@ -179,7 +179,8 @@ def test_a_small_prepared_day_uses_waiting_workers_and_starts_none(stack):
     assert processes.are_waiting()
     with patch.object(type(here), "write", autospec=True, side_effect=type(here).write) as write:
         stack.wait(days=1)
-        assert {call.args[1].rpartition("/")[2] for call in write.call_args_list} == {"head"}
+        written_here = {call.args[1].rpartition("/")[2] for call in write.call_args_list}
+        assert written_here == {"head", "summary-0"}
         processes.close()
         stack.wait(days=1)
         assert any("check-0" in call.args[1] for call in write.call_args_list)

@@ -35,14 +35,17 @@ class SlowBuilds:
         monkeypatch.setattr(jobs, "summarise", slowly)
 
 
-@pytest.fixture
-def card(stack):
-    """Of an issuer whose heads are nearly full."""
+def card_of_a_nearly_full_day(stack):
     stack.use_commitments()
     card = stack.issue()
     add_crowd(stack.issuer, 170, "commitment", revoked=170)
     stack.wait(seconds=5)
     return card
+
+
+@pytest.fixture
+def card(stack):
+    return card_of_a_nearly_full_day(stack)
 
 
 def head(stack):
@@ -63,7 +66,9 @@ def both_ways(stack, card, days="today"):
     return found
 
 
-def test_restrictions_are_published_during_a_build_and_outlast_it(stack, card, monkeypatch):
+def test_restrictions_are_published_during_a_build_and_outlast_it(either_stack, monkeypatch):
+    stack = either_stack
+    card = card_of_a_nearly_full_day(stack)
     lifted, old, slow = stack.issue(), head(stack).build, SlowBuilds(monkeypatch)
     stack.restrict(lifted)
     with publishing.ticking(stack.issuer):
