@@ -1,5 +1,6 @@
 """The state of publishing, for the dashboard."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
@@ -11,7 +12,8 @@ from issuer_portal.service import Issuer
 from issuer_portal.storage.models import CredentialRow, DayRow
 from portal_kit.storage.steady_clock import Jump
 from portal_kit.wording.display import day_text, moment_text
-from revoc_lib import InputError, UnavailableError
+from revoc_lib import DaykeyError, InputError, UnavailableError
+from revoc_lib.status.heads import HeadKind, head_path, read_own_summary_head
 from revoc_lib.values.days import CLOCK_SKEW
 
 DAYS_SHOWN = 90
@@ -29,6 +31,7 @@ class Overview:
     holds: list[str]
     collected: int
     waiting: int
+    status_bytes: int | None  # What a first check of today's status downloads.
 
 
 def warnings(issuer: Issuer) -> list[str]:
@@ -64,6 +67,16 @@ def _unpruned(issuer: Issuer) -> list[str]:
     ]
 
 
+def _status_bytes(issuer: Issuer, day: date) -> int | None:
+    """From the tables themselves, since those are what verifiers get."""
+    read = issuer.ledger.store.read
+    with suppress(DaykeyError, OSError):
+        signed = read(head_path(day, HeadKind.SUMMARY)) or b""
+        if file := read(read_own_summary_head(signed).build.path(day, 0)):
+            return len(signed) + len(file)
+    return None
+
+
 def overview(issuer: Issuer) -> Overview:
     with issuer.database.session() as session:
         days = list(session.scalars(select(DayRow).order_by(DayRow.day.desc()).limit(DAYS_SHOWN)))
@@ -82,6 +95,7 @@ def overview(issuer: Issuer) -> Overview:
         holds=open_holds(issuer),
         collected=collected,
         waiting=total - collected,
+        status_bytes=_status_bytes(issuer, today),
     )
 
 

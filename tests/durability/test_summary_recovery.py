@@ -4,6 +4,7 @@ import shutil
 from dataclasses import replace
 
 import pytest
+from jinja2.filters import do_filesizeformat
 
 from issuer_portal.actions import disowning
 from issuer_portal.actions.overview import overview
@@ -27,6 +28,7 @@ from tests.support.cluster import s3_server
 from tests.support.desk import diploma
 from tests.support.key_changes import change_key, confirm, current
 from tests.support.scene import day
+from tests.support.stack import words
 from verifier_portal.actions import checking, learning
 
 SUMMARY = HeadKind.SUMMARY
@@ -232,6 +234,15 @@ def test_in_a_bucket_summaries_are_adopted_signed_again_and_pruned(
         assert read(stack, card, "-2..today") == ["suspended", "reasons_needed", "suspended"]
         stack.wait(days=2)
         assert stack.issuer.ledger.store.days() == [day(1), day(2), day(3), day(4)]
+
+
+def test_the_dashboard_gives_the_bytes_that_a_check_of_the_status_downloads(stack):
+    code = stack.present(diploma(stack))
+    downloads = checking.check(stack.verifier, code, reading=Reading.SUMMARY).downloads
+    assert overview(stack.issuer).status_bytes == (size := sum(size for _, size in downloads))
+    assert f"a download of {do_filesizeformat(size)}" in words(stack.visitor("issuer").get("/"))
+    file_of(stack, 0).write_bytes(b"damaged")
+    assert overview(stack.issuer).status_bytes is None
 
 
 def test_keep_days_leaves_nothing_of_a_summary(stack):
