@@ -39,6 +39,9 @@ class Model:
         status = next((kind for kind in GRAVEST_FIRST if kind in in_force), "valid")
         return status, sorted((o.kind, o.reason, o.note, o.lifted_on == day) for o in listed)
 
+    def status_only(self, day, today, granted=True):
+        return self.answer(day, today, granted)[0], []
+
 
 def answers_in(verdict):
     """A real verdict, in the model's terms."""

@@ -1,24 +1,33 @@
 """Random histories on the stored services, against a plain model.
 
+Each answer is read twice: from the tables, and with a grant of the status only from the summary.
+
 DAYKEY_HISTORIES sets how many are run.
 """
 
+import io
 import os
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 from datetime import date, timedelta
 from itertools import count
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from sqlalchemy import update
 
+from daykey.cli import execute
 from issuer_portal.actions import publishing, restricting
+from issuer_portal.storage.models import DayRow
 from revoc_lib import InputError
+from revoc_lib.verification.decision.days import Reading
 from tests.durability import cards
 from tests.durability.archive import Archive
 from tests.durability.model import GRAVEST_FIRST, Model, Order, answers_in
+from tests.support.desk import Desk
 from tests.support.scene import failing
 from tests.support.stack import PASSWORD, Stack
 from verifier_portal.actions import checking
@@ -42,12 +51,24 @@ orders = st.lists(
 )
 
 
+class OwnDesk(Desk):
+    """A state machine gets no fixtures."""
+
+    def run(self, *arguments):
+        with redirect_stdout(io.StringIO()) as out:
+            status = execute([*map(str, arguments), "--data", str(self.stack.path)])
+        assert status == 0, out.getvalue()
+
+
 class Histories(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.cleanup = ExitStack()
         folder = self.cleanup.enter_context(tempfile.TemporaryDirectory())
-        self.stack = Stack(Path(folder), self.cleanup)
+        self.stack = Stack(Path(folder) / "data", self.cleanup)
+        self.desk = OwnDesk(
+            self.stack, None, self.cleanup.enter_context(pytest.MonkeyPatch.context())
+        )
         self.archive = Archive(self.stack)
         self.start, self.numbers = self.today, count()
         self.models, self.grants, self.whole_grants = {}, [], {}
@@ -58,6 +79,7 @@ class Histories(RuleBasedStateMachine):
         more = f"workers = 1\njob_size = {job_size}\n"
         self.stack.edit_settings("issuer", "tick_seconds", f"{more}tick_seconds")
         self.stack.restart("issuer")
+        self.back_up()
         for pick, option in enumerate(cards.OPTIONS):
             self.issue(option, None)
             publishing.prepare_ahead(self.stack.issuer, 2)
@@ -68,6 +90,7 @@ class Histories(RuleBasedStateMachine):
             self.stack.wait(days=2)  # What was planned or prepared comes to pass.
             for grant in [*self.grants, *self.whole_grants.values()]:
                 self.compare(*grant)
+                self.compare(*grant, reading=Reading.BOTH)
 
     @property
     def today(self):
@@ -77,20 +100,23 @@ class Histories(RuleBasedStateMachine):
         card_id = list(self.models)[number % len(self.models)]
         return find_card(self.stack.vault, card_id), self.models[card_id]
 
-    def compare(self, model, presentation, granted, may_be_unknown=False):
+    def compare(self, model, codes, granted, may_be_unknown=False, reading=Reading.TABLES):
         days = [self.start + n * DAY for n in range(-1, (self.today - self.start).days + 3)]
-        check = checking.check(self.stack.verifier, presentation, days=days, deposit=True)
-        answers = answers_in(check.verdict)
-        for day in days:
-            if not may_be_unknown or answers[day] != ("unavailable", []):
-                assert answers[day] == model.answer(day, self.today, day in granted), day
+        for code, expected in zip(codes, (model.answer, model.status_only), strict=True):
+            asked = {"days": days, "deposit": True, "reading": reading}
+            answers = answers_in(checking.check(self.stack.verifier, code, **asked).verdict)
+            for day in days:
+                if not may_be_unknown or answers[day] != ("unavailable", []):
+                    assert answers[day] == expected(day, self.today, day in granted), day
 
     def compare_one(self, pick, may_be_unknown=False):
         self.compare(*self.whole_grants[self.pick(pick)[0].id], may_be_unknown)
 
     def grant_days(self, card, model, days):
         days = {day for day in days if model.first <= day <= model.last} or {model.first}
-        return model, self.stack.present(card, sorted(days)), days
+        to, now = self.stack.urls["verifier"], self.stack.now
+        keyless = card.held.present(to=to, days=sorted(days), now=now, reasons=False)
+        return model, (self.stack.present(card, sorted(days)), keyless), days
 
     @precondition(lambda self: len(self.models) < 5)
     @rule(option=st.sampled_from(list(cards.OPTIONS)), length=st.none() | st.integers(0, 4))
@@ -163,6 +189,27 @@ class Histories(RuleBasedStateMachine):
         publishing.publish(self.stack.issuer)
         self.compare_one(pick)
 
+    @rule(pick=picks)
+    def rebuild(self, pick):
+        """As when the changes outgrow a head."""
+        before = self.archive.summaries[self.today].build
+        with self.stack.issuer.database.session() as session:
+            session.execute(update(DayRow).where(DayRow.day == self.today).values(built_sequence=0))
+        self.stack.wait()
+        self.archive.look()
+        assert self.archive.summaries[self.today].build != before
+        self.compare_one(pick)
+
+    @rule()
+    def back_up(self):
+        (self.stack.path.parent / "issuer.zip").unlink(missing_ok=True)
+        self.backup_file = self.desk.backup()
+
+    @rule(pick=picks)
+    def restore(self, pick):
+        self.desk.restore(self.backup_file, journal=True)
+        self.compare_one(pick)
+
     @rule(role=st.sampled_from(["issuer", "verifier", "wallet"]))
     def restart(self, role):
         self.stack.restart(role)
@@ -179,7 +226,34 @@ class Histories(RuleBasedStateMachine):
 
     @invariant()
     def the_archive_is_whole_and_ends_today(self):
-        assert self.archive.look().day == self.today
+        head = self.archive.look()
+        assert (head.day, head.sequence) == (self.today, self.archive.summaries[head.day].sequence)
+
+
+def test_a_history_with_late_arrivals_liftings_rebuilds_and_restores():
+    """A random one may leave any of these out."""
+    history, suspension = Histories(), [("suspended", 0, None, 0)]
+    history.begin(([("conditioned", 1, 1, 200)], suspension), job_size=32)
+    steps = [
+        lambda: history.advance(0, DAY, prepare=2),
+        lambda: history.issue("commitment", None),
+        lambda: history.restrict(2, suspension),
+        lambda: history.lift(1),
+        lambda: history.rebuild(1),  # The day must still close as suspended.
+        lambda: history.lift(2),
+        lambda: history.restore(2),
+        lambda: history.issue("check_table", 1),
+        history.back_up,
+        lambda: history.restrict(3, [("revoked", 0, None, 0)]),
+        lambda: history.advance_with_the_issuer_down(1, 3 * DAY),
+        lambda: history.restore(3),
+    ]
+    try:
+        for step in steps:
+            history.the_archive_is_whole_and_ends_today()
+            step()
+    finally:
+        history.teardown()
 
 
 TestHistories = Histories.TestCase

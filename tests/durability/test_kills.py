@@ -114,7 +114,12 @@ class Trial:
     def read_tables(self):
         head = self.archive.look()
         now = self.stack.now if head.final else head.signed_at
-        verifier = Verifier(self.stack.urls["verifier"], tables=self.archive, **self.trust)
+        # One for each way: a kill between the two heads leaves the summary's behind the other.
+        verifier, summarising = (
+            Verifier(self.stack.urls["verifier"], tables=self.archive, **self.trust) for _ in "ab"
+        )
+        small = self.archive.summaries.get(head.day)
+        is_half_closed = head.final and small and not small.final
         for known in (k for client in self.clients for k in client.touched if not k.unanswered):
             model, held = known.model(), known.card.held
             known.presentation = known.presentation or held.present(
@@ -125,6 +130,13 @@ class Trial:
             days = f"{model.first}..{head.day}"
             verdict = verifier.check(known.presentation, now=now, days=days, deposit=True)
             assert answers_in(verdict) == {d: model.answer(d, now.date()) for d in verdict.days}
+            verdict = summarising.check(
+                known.presentation, now=now, days=days, deposit=True, reasons=False
+            )
+            expected = {d: model.status_only(d, now.date()) for d in verdict.days}
+            if is_half_closed:
+                expected[head.day] = ("unavailable", [])
+            assert answers_in(verdict) == expected
 
     def finish(self):
         for client in self.clients:

@@ -5,17 +5,18 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 
 from issuer_portal.actions import publishing, restricting
+from revoc_lib import Verifier
 from revoc_lib.status.day_values import TAG_BYTES
 from revoc_lib.status.shape import PartKind
 from revoc_lib.values.encoding import chunks
 from tests.durability import cards
 from tests.durability.archive import Archive
+from tests.support.crowd import add_crowd
 from tests.support.scene import START, day
 from tests.support.stack import Stack
 
@@ -29,10 +30,12 @@ def outline(archive):
         if path.is_file()
     )
     heads = [
-        replace(seen.head, issuer="", build=seen.head.build.shape, previous=None, changes=None)
+        (seen.head.heading() | {"issuer": "", "previous": None}, seen.head.build.shape)
         for seen in archive.by_day.values()
     ]
-    return files, heads, len(head.changes.tags), len(head.changes.cells)
+    small = [(one.build.bits, len(one.entries.sealed)) for one in archive.summaries.values()]
+    assert len(small) == len(heads)
+    return files, heads, small, len(head.changes.tags), len(head.changes.cells)
 
 
 def a_week(path, option, restricted):
@@ -70,6 +73,65 @@ def test_the_files_look_the_same_whether_or_not_a_credential_is_restricted(tmp_p
         *("valid", "suspended", "suspended", "valid", "conditioned", "conditioned", "revoked")
     ]
     assert eventful == quiet
+
+
+class Noting(Archive):
+    """A host that notes what it is asked for."""
+
+    def __init__(self, stack):
+        super().__init__(stack)
+        self.asked = []
+
+    def fetch(self, url, max_bytes):
+        self.asked.append(url.partition("/tables/")[2])
+        return super().fetch(url, max_bytes)
+
+
+def first_check(stack, card, has_keys):
+    """The status only, of yesterday and today: today's answer, and the requests."""
+    host, to, days = Noting(stack), stack.urls["verifier"], f"{day(0)}..{day(1)}"
+    issuers, authorities = [stack.issuer.profile.entry], [stack.issuer.authority.parameters]
+    verifier = Verifier(to, tables=host, issuers=issuers, authorities=authorities)
+    code = card.held.present(to=to, days=days, now=stack.now, reasons=has_keys)
+    verdict = verifier.check(code, now=stack.now, days=days, reasons=False)
+    return verdict.days[day(1)].status.value, tuple(host.asked)
+
+
+@pytest.mark.parametrize(
+    "option", ["check_table", pytest.param("commitment", marks=pytest.mark.slow)]
+)
+def test_a_check_of_the_status_asks_the_same_for_every_credential_and_status(stack, option):
+    kinds = ["valid", "conditioned", "suspended", "revoked"]
+    if option == "commitment":  # Enough to split the parts, which then differ by credential.
+        add_crowd(stack.issuer, 20_000)
+    in_file, in_head = ([cards.issue(stack, option) for _ in kinds] for _ in "ab")
+    for held, days in ((in_file, 1), (in_head, 0)):
+        for card, kind in zip(held[1:], kinds[1:], strict=True):
+            stack.restrict(card, kind)
+        stack.wait(days=days)
+    assert (Archive(stack).look().build.shape.check_bits > 0) == (option == "commitment")
+    found = [first_check(stack, card, keys) for keys in (0, 1) for card in (*in_file, *in_head)]
+    assert [status for status, _ in found] == kinds * 4
+    (asked,) = {asked for _, asked in found}
+    tag = ["head", "check-0"] * (option == "check_table")
+    assert [path.rpartition("/")[2] for path in asked] == ["head", "summary-0", *tag] * 2
+
+
+def test_a_summarys_size_moves_only_at_a_rung(stack):
+    archive, card = Archive(stack), cards.issue(stack, "commitment")
+
+    def size_tomorrow():
+        stack.wait(days=1)
+        head = archive.summaries[archive.look().day]
+        return (archive.folder / head.build.path(head.day, 0)).stat().st_size
+
+    add_crowd(stack.issuer, 2950, "commitment", revoked=199)
+    sizes = [size_tomorrow(), size_tomorrow()]  # Each salt brings other false hits.
+    stack.restrict(card)
+    sizes.append(size_tomorrow())
+    assert sizes == sizes[:1] * 3
+    stack.restrict(cards.issue(stack, "commitment"))
+    assert size_tomorrow() > sizes[0]
 
 
 def test_sizes_move_only_in_the_steps_of_the_padding(stack):
@@ -118,6 +180,11 @@ def test_no_cell_repeats_across_ticks_builds_or_days(stack):
     # In pieces, so that a fresh nonce before an old ciphertext, or the reverse, is caught too.
     pieces = Counter(piece for cell in cells for piece in (cell[:12], *chunks(cell, 16)))
     assert max(pieces.values()) == 1
+
+    small = archive.summaries_by_sequence.values()
+    entries = [entry for head in small for entry in (head.entries.nonce, *head.entries.sealed)]
+    assert len(small) == len(seen)
+    assert max(Counter(entries).values()) == 1
 
     days_of_tags = {
         (tag, item.head.day)

@@ -12,7 +12,8 @@ from random import Random
 import pytest
 
 from revoc_lib import DaykeyError
-from revoc_lib.status.heads import head_path
+from revoc_lib.status.heads import HeadKind
+from revoc_lib.verification.decision.days import Reading
 from tests.durability import cards
 from tests.durability.stolen_keys.history import HOUR, OPTIONS
 from tests.durability.stolen_keys.rules import DAY, LONG_AGO, MINUTE, REPLAY_WINDOW, end_of
@@ -58,6 +59,7 @@ MUST_OCCUR = {
     "valid: by a credential dated in its key's period",
     "valid: by a final head of its key's period",
     "valid: by a replay within ten minutes",
+    *(f"false valid, reading {way}" for way in Reading),
 }
 ALSO_OCCURS = {
     "pinned": {"confirming the issuer", "refused: key_not_current", "deposit under a disowned key"},
@@ -100,7 +102,8 @@ class Siege(WatchedHistory):
         for hear in (self.tick, self.confirm):
             hear()
             self._forge("forged tables", key, [self.today], is_careful=True)
-            self.look(paper, [self.today])
+            for reading in Reading:
+                self.look(paper, [self.today], reading=reading)
             self.thief.lies.clear()
         self.attack()
 
@@ -125,8 +128,10 @@ class Siege(WatchedHistory):
         self.confirm()
         days = [first + n * DAY for n in range((self.today - first).days + 1)]
         self._forge("forged tables", key, days[:1], is_careful=True)
-        self.thief.withhold(head_path(days[1]))  # It would give the lie away.
+        self.thief.withhold_day(days[1])  # It would give the lie away.
         self.deposit(paper)
+        for reading in Reading:
+            self.look(paper, days[:1], reading=reading)
         self.thief.lies.clear()
         for day in days[1:] * 2:
             self._forge(self.random.choice(ATTACKS[2:4]), key, [day])
@@ -227,8 +232,9 @@ class Siege(WatchedHistory):
         if not paper.has_tables:
             days = [now.date()]
         if kind == "withheld":
-            for path in [LIST, *map(head_path, random.sample(days, len(days) // 2 + 1))]:
-                thief.withhold(path)
+            thief.withhold(LIST)
+            for day in random.sample(days, len(days) // 2 + 1):
+                thief.withhold_day(day, thief.ways.sample([*HeadKind], thief.ways.randint(1, 2)))
         elif kind == "replayed":
             thief.replay(tape := random.choice(thief.tapes[-4:] * 5 + thief.tapes), now.date())
         elif kind != "forged paper":

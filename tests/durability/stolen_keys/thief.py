@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from random import Random
 
 from issuer_portal.actions.status_lists import LIST_SIZE, signed_list
 from revoc_lib import HeldCredential, HttpTables, UnavailableError
@@ -10,9 +11,23 @@ from revoc_lib.credentials.status_lists import ListEntry, sign_list
 from revoc_lib.holder import credential_of
 from revoc_lib.status.building import build_parts, seal_changes
 from revoc_lib.status.commitments import commit
-from revoc_lib.status.heads import HEAD_LIFETIME, MAX_SEQUENCE, Head, head_path, read_own_head
+from revoc_lib.status.heads import (
+    HEAD_LIFETIME,
+    MAX_SEQUENCE,
+    Head,
+    HeadKind,
+    SummaryHead,
+    content_digest,
+    head_digest,
+    head_path,
+    read_own_head,
+    read_own_summary_head,
+)
 from revoc_lib.status.preparing import Locker, Prepared, prepare_days
 from revoc_lib.status.shape import Shape
+from revoc_lib.status.summary.building import build_summary
+from revoc_lib.status.summary.entries import Entries
+from revoc_lib.status.summary.files import summary_files
 from revoc_lib.trust.key_periods import ALWAYS, KeyPeriod
 from revoc_lib.trust.signer import Signer
 from tests.durability.stolen_keys.rules import DAY, MINUTE, Key, end_of
@@ -43,6 +58,8 @@ class Thief:
     def __init__(self, stack, keys, random, monkeypatch):
         self.stack, self.keys, self.random = stack, keys, random
         self.tapes, self.lies = [], {}
+        # Which heads are forged or read is drawn apart, and leaves a seed's events as they are.
+        self.ways = Random(str(random.getstate()))
         self._forgeries = {}  # By their bytes: the key, and the day that it might get kept for.
         monkeypatch.setattr(HttpTables, "fetch", self._in_place_of(HttpTables.fetch))  # Lists too.
 
@@ -69,19 +86,30 @@ class Thief:
         self.tapes.append(Tape(self.stack.now, self.keys[-1], files, valid))
 
     def replay(self, tape, today):
-        """Its head is also offered as today's."""
-        self.lies |= tape.files | {head_path(today): tape.files[head_path(tape.at.date())]}
+        """Its heads are also offered as today's."""
+        self.lies |= tape.files
+        for kind in HeadKind:
+            self.lies[head_path(today, kind)] = tape.files[head_path(tape.at.date(), kind)]
 
     def withhold(self, path):
         self.lies[path] = None
 
+    def withhold_day(self, day, kinds=HeadKind):
+        for kind in kinds:
+            self.withhold(head_path(day, kind))
+
     def forge_head(self, key, day, now):
-        """Over honest parts, from before whatever happened later that day."""
+        """Over honest files, from before whatever happened later that day."""
         same_day = [tape for tape in self.tapes if tape.at.date() == day]
         tape = self.random.choice(same_day[:2] or self.tapes)
-        self.lies |= {path: data for path, data in tape.files.items() if path.count("/") == 2}
+        self.lies |= {
+            path: data
+            for path, data in tape.files.items()
+            if not path.endswith("head") and path != LIST
+        }
         honest = read_own_head(tape.files[head_path(tape.at.date())])
-        self._publish(key, now, self._varied(key, day, now, honest))
+        small = read_own_summary_head(tape.files[head_path(tape.at.date(), HeadKind.SUMMARY)])
+        self._publish(key, now, self._varied(key, day, now, honest), small.build, small.entries)
 
     def forge_tables(self, key, day, now, helds, is_careful):
         """They restrict nobody. The holders help, with their seeds. Careful, it picks the
@@ -91,7 +119,9 @@ class Thief:
         locker = Locker(issuer.authority.parameters, issuer.settings.zone)
         ((_, made),) = prepare_days([day], lambda _: Prepared(), listed, [], locker)
         build, files = build_parts(day, made, SMALL)
-        self.lies |= files
+        content = build_summary(made.live, lambda: [made.marks], {}).to_bytes()
+        summary, more = summary_files(day, build.root, [content])
+        self.lies |= files | more
         blank = Head(
             issuer=issuer.url,
             day=day,
@@ -104,7 +134,8 @@ class Thief:
             previous=None,
             changes=seal_changes([], []),
         )
-        self._publish(key, now, blank if is_careful else self._varied(key, day, now, blank))
+        head = blank if is_careful else self._varied(key, day, now, blank)
+        self._publish(key, now, head, summary, Entries.seal({}), is_careful)
 
     def _varied(self, key, day, now, draft):
         choose, store = self.random.choice, self.stack.issuer.ledger.store
@@ -122,12 +153,22 @@ class Thief:
             previous=choose([None, None, honest and honest.previous, self.random.randbytes(32)]),
         )
 
-    def _publish(self, key, now, head):
-        day, signed_at = head.day, head.signed_at
-        self.lies[head_path(day)] = data = head.sign(self._signer(key, now))
+    def _publish(self, key, now, head, summary, entries, is_careful=False):
+        """Both heads, or one beside the honest other, or one with the other withheld."""
+        day, signed_at, signer = head.day, head.signed_at, self._signer(key, now)
+        data = replace(head, summary=content_digest(summary, entries)).sign(signer)
+        small = SummaryHead(
+            **head.heading(), tables_head=head_digest(data), build=summary, entries=entries
+        )
+        forged = {HeadKind.TABLES: data, HeadKind.SUMMARY: small.sign(signer)}
+        if not is_careful and self.ways.random() < 0.5:
+            del forged[other := self.ways.choice(list(HeadKind))]
+            self.withhold_day(day, self.ways.choice([[], [other]]))
         is_in_period = key.can_date(signed_at) and head.final and end_of(day) <= signed_at
         may_count = key.seems_current(now) or (key.counts and is_in_period)
-        self._forgeries[data] = key, {day} if may_count else set()
+        for kind, lie in forged.items():
+            self.lies[head_path(day, kind)] = lie
+            self._forgeries[lie] = key, {day} if may_count else set()
 
     def forge_list(self, key, now):
         signed_at, uri = self._time(key, now, now), f"{self.stack.urls['issuer']}/{LIST}"

@@ -1,7 +1,8 @@
 """The verifier's checks and its case, with each answer held against the model."""
 
 from revoc_lib import RefusedError, Verifier
-from revoc_lib.status.heads import head_path
+from revoc_lib.status.heads import HeadKind, head_path
+from revoc_lib.verification.decision.days import Reading
 from tests.durability.stolen_keys.history import OPTIONS, History
 from tests.durability.stolen_keys.rules import DAY, LONG_AGO, MINUTE, REPLAY_WINDOW
 from tests.durability.stolen_keys.thief import LIST
@@ -58,22 +59,29 @@ class WatchedHistory(History):
             excuse = "by a replay within ten minutes"
         self.counts[f"valid: {excuse}"] += 1
 
-    def look(self, paper, days, tape=None):
+    def look(self, paper, days, tape=None, reading=None):
         """Check it as the host now stands. Returns each day's status, or the refusal's code."""
         tape, today = tape or self.thief.tapes[-1], self.now.date()
-        live = head_path(today) if paper.has_tables else LIST
-        is_live_honest = self.thief.lies.get(live, tape.files.get(live)) == tape.files.get(live)
+        reading = reading or self.thief.ways.choice([*Reading])
+        live = [head_path(today, kind) for kind in HeadKind] if paper.has_tables else [LIST]
+        honest = [self.thief.lies.get(x, tape.files.get(x)) == tape.files.get(x) for x in live]
         self.counts["check"] += 1
         try:
-            check = checking.check(self.stack.verifier, paper.shown, days=days, deposit=True)
+            check = checking.check(
+                self.stack.verifier, paper.shown, days=days, deposit=True, reading=reading
+            )
         except RefusedError as error:
             self.counts[f"refused: {error.code}"] += 1
             return dict.fromkeys(days, error.code)
         found = {day: result.status.value for day, result in check.verdict.days.items()}
-        is_news = is_live_honest and tape.at >= self.newest_seen[paper.has_tables]
-        is_vouched_for = is_live_honest and tape.key.seems_current(self.now)
+        is_news = all(honest) and tape.at >= self.newest_seen[paper.has_tables]
+        is_vouched_for = any(
+            honest[:1] if reading is Reading.TABLES else honest
+        ) and tape.key.seems_current(self.now)
         for day in (day for day in days if found[day] == "valid"):
             self.judge(paper, day, [tape] * is_news, is_vouched_for)
+            is_false = paper.model and paper.has_tables and self.truth(paper, day) != "valid"
+            self.counts[f"false valid, reading {reading}"] += bool(is_false)
         if is_news and found.get(today) in ("valid", "suspended", "revoked", "conditioned"):
             self.newest_seen[paper.has_tables] = tape.at
         return found
@@ -105,23 +113,26 @@ class WatchedHistory(History):
         self.confirm()
         for paper in self.papers:
             days = self.days_of(paper)
-            found = self.look(paper, days)
-            if paper.key.is_disowned:
-                assert set(found.values()) <= {"disowned_key", "bad_signature"}
-            else:
-                self.require_truth(paper, found)
-                self._require_truth_afresh(paper, days)
+            for reading in (Reading.TABLES, Reading.SUMMARY):
+                found = self.look(paper, days, reading=reading)
+                if paper.key.is_disowned:
+                    assert set(found.values()) <= {"disowned_key", "bad_signature"}
+                else:
+                    self.require_truth(paper, found)
+                    self._require_truth_afresh(paper, days, reasons=reading is Reading.TABLES)
         rechecking.check_deposits(self.stack.verifier)
         for row in self.look_at_the_case():
             if (paper := self.deposited[row.presentation]).model and not paper.key.is_disowned:
                 self.require_truth(paper, {entry.day: entry.status for entry in row.days})
 
-    def _require_truth_afresh(self, paper, days):
+    def _require_truth_afresh(self, paper, days, reasons):
         """With the same trust list, and no memory of the thief, no day has an excuse."""
         listed = self.stack.verifier.trust_list.current()
         clients = {"tables": listed.tables, "status_lists": listed.status_lists}
         verifier = Verifier(self.stack.urls["verifier"], policy=listed.policy, **clients)
-        verdict = verifier.check(paper.shown, now=self.now, days=days, deposit=True)
+        verdict = verifier.check(
+            paper.shown, now=self.now, days=days, deposit=True, reasons=reasons
+        )
         for day, result in verdict.days.items():
             assert result.status.value == self.truth(paper, day), f"a fresh answer for {day}"
             self.counts["honest answer to a fresh verifier"] += 1
