@@ -3,7 +3,7 @@
 import hashlib
 import struct
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import date, datetime, timedelta
 from enum import Enum
 from typing import Any, ClassVar
@@ -125,6 +125,8 @@ class SummaryHead(Heading):
     tables_head: bytes  # The digest of the other head of this signing.
     build: SummaryBuild
     entries: Entries
+    # The day before's final `content_digest`. `tables_head` is only a claim, and chains nothing.
+    previous_summary: bytes | None = None
 
     def _own_members(self) -> dict[str, Any]:
         return {
@@ -134,18 +136,30 @@ class SummaryHead(Heading):
             "root": self.build.root,
             "nonce": self.entries.nonce,
             "entries": b"".join(self.entries.sealed),
+            "previous_summary": self.previous_summary,
         }
+
+    def content_digest(self) -> bytes:
+        """Of all that an answer from it rests on."""
+        build, sealed = self.build, b"".join(self.entries.sealed)
+        said = (
+            build.folder + bytes([build.bits]) + build.root,
+            self.previous_summary or bytes(HASH_BYTES),
+            self.entries.nonce + len(sealed).to_bytes(2) + sealed,
+            *(_RANGE.pack(*span) for span in self.lost),
+        )
+        return hashlib.sha256(label("summary-head") + b"".join(said)).digest()
 
     def goes_with(self, head: Head, digest: bytes) -> bool:
         """Whether the two are of one signing. Each then leaves the other no freedom."""
-        content = content_digest(self.build, self.entries)
-        is_named = self.tables_head == digest and head.summary == content
+        is_named = self.tables_head == digest and head.summary == self.content_digest()
         return is_named and self.heading() == head.heading()
 
 
-def content_digest(build: SummaryBuild, entries: Entries) -> bytes:
-    said = [build.folder, bytes([build.bits]), build.root, entries.nonce, *entries.sealed]
-    return hashlib.sha256(label("summary-head") + b"".join(said)).digest()
+def bound(head: Head, small: SummaryHead) -> tuple[Head, SummaryHead]:
+    """The two heads of one signing, each made to name the other."""
+    head = replace(head, summary=small.content_digest())
+    return head, replace(small, tables_head=payload_digest(head.payload()))
 
 
 def kind_of(data: bytes) -> HeadKind:
@@ -182,6 +196,10 @@ def read_own_summary_head(data: bytes) -> SummaryHead:
     return decode_summary_head(parse_head(data, HeadKind.SUMMARY).unverified_payload)
 
 
+def _optional_digest(said: Fields, name: str) -> bytes | None:
+    return said.sized(name, HASH_BYTES) if name in said else None
+
+
 def _read_heading(payload: bytes) -> tuple[Fields, dict[str, Any]]:
     said = Fields.from_cbor(payload, TABLE_HEAD)
     said.require_version(FORMAT_VERSION)
@@ -194,7 +212,7 @@ def _read_heading(payload: bytes) -> tuple[Fields, dict[str, Any]]:
         "expires_at": None if final else said.moment("expiry"),
         "final": final,
         "late": said.get("late", bool),
-        "previous": said.sized("previous", HASH_BYTES) if "previous" in said else None,
+        "previous": _optional_digest(said, "previous"),
         "lost": tuple(
             map(_RANGE.unpack, said.split("lost", _RANGE.size) if "lost" in said else ())
         ),
@@ -216,7 +234,7 @@ def decode_head(payload: bytes) -> Head:
         changes=Changes(
             tuple(said.split("tags", TAG_BYTES)), tuple(said.split("cells", CELL_BYTES))
         ),
-        summary=said.sized("summary", HASH_BYTES) if "summary" in said else None,
+        summary=_optional_digest(said, "summary"),
     )
 
 
@@ -233,4 +251,5 @@ def decode_summary_head(payload: bytes) -> SummaryHead:
             said.sized("root", HASH_BYTES),
         ),
         entries=Entries(said.sized("nonce", NONCE_BYTES), tuple(sealed)),
+        previous_summary=_optional_digest(said, "previous_summary"),
     )

@@ -14,9 +14,8 @@ from revoc_lib.status.heads import (
     MAX_SEQUENCE,
     Head,
     SummaryHead,
-    content_digest,
+    bound,
     head_digest,
-    payload_digest,
 )
 from revoc_lib.status.parts import Build
 from revoc_lib.status.preparing import Locker
@@ -63,6 +62,13 @@ class PublishedDay:
         size = len(changes.tags) * TAG_BYTES + len(changes.cells) * CELL_BYTES
         entries = len(small.entries.sealed) if small else 0
         return max(size / MAX_CHANGES_BYTES, entries / MAX_ENTRIES) > _NEARLY_FULL
+
+
+def _summary_before(latest: PublishedDay) -> bytes | None:
+    """That of the day before the next head's."""
+    if latest.head.final:
+        return latest.head.summary
+    return latest.summary_head.previous_summary if latest.summary_head else None
 
 
 class Ledger(Protocol):
@@ -148,12 +154,15 @@ class Publisher:
             previous=previous,
             changes=changes,
             lost=signing.lost,
-            summary=content_digest(files.summary, entries),
         )
-        digest = payload_digest(head.payload())
         small = SummaryHead(
-            **head.heading(), tables_head=digest, build=files.summary, entries=entries
+            **head.heading(),
+            tables_head=b"",
+            build=files.summary,
+            entries=entries,
+            previous_summary=_summary_before(latest) if latest else None,
         )
+        head, small = bound(head, small)
         built = Signing(files.sequence, files.time)
         self._ledger.save(PublishedDay(head, head.sign(signer), built, small, small.sign(signer)))
         return head

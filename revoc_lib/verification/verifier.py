@@ -27,6 +27,7 @@ class Sources:
     status_lists: TableSource
     memory: VerifierMemory
     cache: TableCache
+    is_local: bool = False  # As a mirror or an evidence file is.
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,9 @@ def run_check(
     files: Files = {}
     if isinstance(entry := issued.credential.terms.status, TableEntry):
         tables = sources.tables(issued.trust.issuer)
-        files = fetch_tables(admitted, entry, tables, memory, sources.cache)
+        files = fetch_tables(
+            admitted, entry, tables, memory, sources.cache, is_local=sources.is_local
+        )
     elif isinstance(entry, ListEntry):
         files = fetch_list(admitted, entry, sources.status_lists, memory)
 

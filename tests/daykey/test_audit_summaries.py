@@ -106,7 +106,7 @@ def test_days_that_stop_having_summaries(stack, audit):
 
 def test_days_from_before_summaries_are_sound_unless_one_is_served_after_all(stack, audit):
     files = {f(stack, day(0)): f(stack, day(0)).read_bytes() for f in (small_file, summary_file)}
-    sign_both(stack, day(1), previous=drop_summary(stack, day(0)))
+    sign_both(stack, day(1), {"previous_summary": None}, previous=drop_summary(stack, day(0)))
     assert found(audit()) == []
     for file, data in files.items():
         file.write_bytes(data)

@@ -159,9 +159,10 @@ def test_a_summary_that_does_not_go_with_its_day_is_regained_or_dropped(desk, st
         spoil(stack, number, how, live.get(number))
     result = desk.restore(file, journal=True)
     assert result["lost_summaries"] == [str(day(number)) for number in range(1, 7)]
-    assert read(stack, card, "-7..today") == ["suspended", *["reasons_needed"] * 6, "suspended"]
-    assert read(stack, bystander, "-7..today") == ["valid"] * 8
-    assert read_both(stack, card, "-7..today") == ["suspended"] * 8
+    assert read(stack, card, "-7..today") == ["suspended", *["summary_missing"] * 6, "suspended"]
+    assert read(stack, bystander, "-7..today") == ["valid", *["summary_missing"] * 6, "valid"]
+    assert read_both(stack, card, "-7..today") == read(stack, card, "-7..today")
+    assert stack.statuses(stack.present(card, "-7..today"), "-7..today") == ["suspended"] * 8
 
 
 def test_the_database_gives_back_a_summary_head_that_the_tables_lack(desk, stack):
@@ -231,7 +232,7 @@ def test_in_a_bucket_summaries_are_adopted_signed_again_and_pruned(
         disowning.disown(stack.issuer, "test", current(stack))
         confirm(stack)
         learning.ask_issuers(stack.verifier)
-        assert read(stack, card, "-2..today") == ["suspended", "reasons_needed", "suspended"]
+        assert read(stack, card, "-2..today") == ["suspended", "summary_missing", "suspended"]
         stack.wait(days=2)
         assert stack.issuer.ledger.store.days() == [day(1), day(2), day(3), day(4)]
 

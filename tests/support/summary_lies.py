@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from revoc_lib.status.heads import (
     HeadKind,
-    content_digest,
+    bound,
     head_digest,
     head_path,
     read_own_head,
@@ -26,11 +26,10 @@ def summary_file(stack, day):
 
 
 def sign_both(stack, day, in_summary=(), **changes):
-    small = replace(small_head(stack, day), **dict(in_summary))
-    data = resigned(stack, day, summary=content_digest(small.build, small.entries), **changes)
-    head_file(stack, day).write_bytes(data)
-    small = replace(small, **read_own_head(data).heading(), tables_head=head_digest(data))
-    small_file(stack, day).write_bytes(small.sign(stack.issuer.keyring.signer()))
+    head = replace(read_own_head(head_file(stack, day).read_bytes()), **changes)
+    small = replace(small_head(stack, day), **dict(in_summary) | head.heading())
+    for file, one in zip((head_file, small_file), bound(head, small), strict=True):
+        file(stack, day).write_bytes(one.sign(stack.issuer.keyring.signer()))
 
 
 def drop_summary(stack, day):

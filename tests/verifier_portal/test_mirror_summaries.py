@@ -105,7 +105,7 @@ def test_a_day_with_no_summary_is_read_from_its_parts(stack, asked):
     clear = committed(stack)
     stack.restrict(restricted := stack.issue())
     stack.wait(days=1)
-    sign_both(stack, day(1), previous=drop_summary(stack, day(0)))
+    sign_both(stack, day(1), {"previous_summary": None}, previous=drop_summary(stack, day(0)))
     make_mirror(stack)
     asked.clear()
     assert (sync(stack), asked.count("summary/head")) == (None, 1)
@@ -132,7 +132,7 @@ def test_a_bad_summary_holds_back_no_restriction(stack, monkeypatch, fault):
     monkeypatch.setattr(mirror, "_PAIRING_PAUSES", (0, 0))
     assert sync(stack) is not None
     assert read(stack, card, "today", True, Reading.SUMMARY) == ["revoked"]
-    assert read(stack, card) + read(stack, other) == ["reasons_needed", "valid"]
+    assert read(stack, card) + read(stack, other) == ["summary_missing", "valid"]
     file.write_bytes(whole)
     assert (sync(stack), read(stack, card)) == (None, ["revoked"])
     assert len(stack.verifier.memory.builds(stack.urls["issuer"])[day(0)]) == 1
@@ -185,7 +185,7 @@ def test_a_mirror_from_before_summaries_catches_up_when_it_starts(stack, monkeyp
     with stack.verifier.database.session() as session:
         session.execute(delete(HeadRow).where(HeadRow.issuer != stack.urls["issuer"]))
         session.execute(delete(PartRow).where(PartRow.path.contains("summary")))
-    assert read(stack, card, "-5..today") == ["reasons_needed"] * 6
+    assert read(stack, card, "-5..today") == ["summary_missing"] * 6
     monkeypatch.setattr(mirror, "REREAD_EACH_ROUND", 0)
     mirroring.syncing(stack.verifier)  # Not entered, so that no round runs but the next line's.
     assert (sync(stack), read(stack, card, "-5..today")) == (None, ["suspended"] * 6)

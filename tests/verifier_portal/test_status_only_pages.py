@@ -2,19 +2,27 @@
 
 import csv
 import re
+from dataclasses import replace
 from io import StringIO
 
 import pytest
 from sqlalchemy import delete
 
+from issuer_portal.actions import disowning
+from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.summary import corrections
+from revoc_lib.status.summary.entries import Entries
+from revoc_lib.status.summary.files import Standing
+from tests.support.key_changes import change_key, confirm
 from tests.support.scene import day
 from tests.support.stack import error_code, words
 from tests.support.status_only import REASON, answer, code, fetched, restricted  # noqa: F401
+from tests.support.summary_lies import drop_summary, small_file, small_head
 from verifier_portal.actions import (
     cases,
     checking,
     deposits,
+    learning,
     mirroring,
     rechecking,
     requesting,
@@ -215,13 +223,41 @@ def test_a_final_status_outlasts_its_summary_while_its_head_counts(stack, clerk,
     assert lines_of(clerk, case_id)[0] == ("suspended", "yes", "no", "")
 
 
-def test_a_restricted_day_with_no_summary_is_watched_no_longer_than_another(stack, fetched):  # noqa: F811
+def test_a_restricted_day_with_no_summary_is_watched_no_longer_than_another(stack):
     cards = [restricted(stack), stack.issue()]
     stack.wait(days=1)
-    fetched.withheld = SMALL
+    drop_summary(stack, day(0))
     case_id = deposited(stack, *(code(stack, card, "-1", reasons=False) for card in cards))
     rows = deposits.deposits_of(stack.verifier, case_id)
     assert [(r.days[0].status, r.watched) for r in rows] == [
         ("unavailable", False),
         ("valid", False),
     ]
+
+
+def test_a_forged_summary_in_a_case_does_not_outlast_its_key(stack, fetched):  # noqa: F811
+    def answer():
+        (row,) = deposits.deposits_of(stack.verifier, case_id)
+        return row.days[0].status
+
+    card = restricted(stack, "revoked")
+    change_key(stack)  # So that the credential outlasts the stolen key.
+    confirm(stack)
+    stack.wait(days=1)
+    stolen, secret = (
+        stack.issuer.keyring.signer(),
+        DaySecret.from_seed(bytes.fromhex(card.id), card.held._seed, day(0)),
+    )
+    lie = replace(small_head(stack, day(0)), entries=Entries.seal({secret: Standing.VALID}))
+    small_file(stack, day(0)).write_bytes(lie.sign(stolen))
+    case_id = deposited(stack, code(stack, card, "-1", reasons=False))
+    assert answer() == "valid"
+    disowning.disown(stack.issuer, "test", stolen.key.public.thumbprint)
+    learning.ask_issuers(stack.verifier)
+    confirm(stack)
+    fetched.withheld = {"summary/head"}
+    rechecking.check_deposits(stack.verifier)
+    assert answer() == "unavailable"
+    fetched.withheld = ()
+    rechecking.check_deposits(stack.verifier)
+    assert answer() == "revoked"

@@ -53,7 +53,7 @@ def _sources(
         return MirrorSource(service, issuer.identifier, issuer.identifier in listed.names, now)
 
     if service.mirror is not None:
-        return Sources(mirrored, NoStatusLists(), service.memory, service.cache)
+        return Sources(mirrored, NoStatusLists(), service.memory, service.cache, is_local=True)
     limited = LimitedSource(listed.tables, DOWNLOAD_SECONDS, MAX_CHECK_BYTES >> 20)
     tables, lists = (_NotedSource(s, downloads) for s in (limited, listed.status_lists))
     return Sources(lambda _: tables, lists, service.memory, service.cache)
@@ -199,7 +199,7 @@ def check_evidence(
         reading=evidence.reading,
     )
     memory = ProcessMemory() if verifier is None else _ConflictsOnly(verifier.memory)
-    sources = Sources(lambda _: evidence, evidence, memory, TableCache())
+    sources = Sources(lambda _: evidence, evidence, memory, TableCache(), is_local=True)
     return run_check(
         evidence.presentation, as_it_was(policy, then), then, question, sources
     ).verdict

@@ -10,7 +10,12 @@ from sqlalchemy import select, update
 from portal_kit.wording.day_view import ask_for_reasons
 from portal_kit.wording.display import restriction_text
 from revoc_lib import DaykeyError, DayResult, Status, Verdict
-from revoc_lib.status.heads import HeadKind, head_digest, head_path, read_own_summary_head
+from revoc_lib.status.heads import (
+    HeadKind,
+    head_path,
+    parse_head,
+    payload_digest,
+)
 from revoc_lib.values.days import LAST_DAY, day_at, zone_named
 from revoc_lib.verification.decision.verdict import UNKNOWN
 from revoc_lib.verification.fetching.fetcher import (
@@ -36,15 +41,16 @@ def _is_answered(result: DayResult) -> bool:
     return result.status not in UNKNOWN or result.error == "reasons_needed"
 
 
-def _tables_digest(files: Mapping[str, bytes], day: date) -> bytes | None:
-    """Both heads of a signing give the same one."""
-    if small := files.get(head_path(day, HeadKind.SUMMARY)):
-        return read_own_summary_head(small).tables_head
-    return head_digest(head) if (head := files.get(head_path(day))) else None
+def _digest_behind(files: Mapping[str, bytes], day: date) -> bytes | None:
+    """Of the head that gave the answer. What a summary head says of the other is only its word."""
+    for kind in (HeadKind.SUMMARY, HeadKind.TABLES):
+        if data := files.get(head_path(day, kind)):
+            return payload_digest(parse_head(data, kind).unverified_payload)
+    return None
 
 
 def note(
-    service: VerifierService, row: DepositRow, checked: Check, standing: Mapping[date, bytes]
+    service: VerifierService, row: DepositRow, checked: Check, standing: Mapping[date, set[bytes]]
 ) -> None:
     """`standing` has the digests of kept heads that still count, for days that cannot be read."""
     verdict, files = checked.verdict, checked.evidence.files
@@ -52,30 +58,30 @@ def note(
     for entry in row.days:
         result = verdict.days[entry.day]
         # The issuer may have dropped an old day's tables, and its answer is not lost with them.
-        stands = entry.day in standing and entry.head_digest in (None, standing[entry.day])
+        stands = entry.day in standing and entry.head_digest in (None, *standing[entry.day])
         if entry.final and (is_same_trust or stands):
             continue
         entry.status, entry.detail = result.status.value, _detail(result, verdict)
         entry.final = entry.day < verdict.today and _is_answered(result)
         entry.expires_at = result.expires_at
-        entry.head_digest = _tables_digest(files, entry.day) if entry.final else None
+        entry.head_digest = _digest_behind(files, entry.day) if entry.final else None
     # A long run is watched to its month's end, so the last request does not date the grant.
     has_requests_left = verdict.today <= days_to_fetch(verdict.granted, LAST_DAY)[-1]
     row.watched = has_requests_left or not all(entry.final for entry in row.days)
     row.checked_at, row.refusal, row.trust_mark = service.clock(), None, checked.trust_mark
 
 
-def _standing_heads(service: VerifierService, verdict: Verdict) -> dict[date, bytes]:
+def _standing_heads(service: VerifierService, verdict: Verdict) -> dict[date, set[bytes]]:
     unread = [day for day, result in verdict.days.items() if result.error and day < verdict.today]
     if not unread:
         return {}
-    found: dict[date, bytes] = {}
+    found: dict[date, set[bytes]] = {}
     witness = witness_of(service, verdict.issuer)
     for start in range(0, len(unread), DAYS_AT_ONCE):
         witness.recall(days := unread[start : start + DAYS_AT_ONCE])
         for day in set(days) - witness.disputed:
             if kept := [signed for kind in HeadKind if (signed := witness.kept(day, kind))]:
-                found[day] = max(kept, key=lambda signed: signed.head.sequence).tables_digest
+                found[day] = {signed.digest for signed in kept}
     return found
 
 
@@ -116,7 +122,7 @@ def check_deposits(
         if outdated_for_seconds and time.monotonic() - began > outdated_for_seconds:
             return
         outcome: Check | DaykeyError
-        standing: dict[date, bytes] = {}
+        standing: dict[date, set[bytes]] = {}
         try:
             outcome = _with_older_days(service, number, presentation, case)
             standing = _standing_heads(service, outcome.verdict)

@@ -28,20 +28,22 @@ class Comparison:
         self._disputed: set[date] = set()
         # One of each kind, since two different summary heads can go with one other head.
         self._by_sequence: dict[tuple[int, HeadKind], SignedHead] = {}
-        self._closing: dict[date, SignedHead] = {}  # The earliest final head.
-        self._pasts: dict[date, dict[bytes, SignedHead]] = defaultdict(dict)  # Two are enough.
+        self._closing: dict[tuple[date, HeadKind], SignedHead] = {}  # The earliest final head.
+        # By day and chain. Two are enough.
+        self._pasts: dict[tuple[date, HeadKind], dict[bytes, SignedHead]] = defaultdict(dict)
 
     def add(self, signed: SignedHead) -> None:
         head, day = signed.head, signed.head.day
         self._by_sequence.setdefault((head.sequence, head.kind), signed)
-        others = [
-            *(self._by_sequence.get((head.sequence, kind)) for kind in HeadKind),
-            self.newest.get(day),
-            self._closing.get(day),
-            self._closing.get(day - ONE_DAY),
-            *self._pasts[day].values(),
-            *self._pasts[day + ONE_DAY].values(),
-        ]
+        others = [self.newest.get(day)]
+        for kind in HeadKind:
+            others += [
+                self._by_sequence.get((head.sequence, kind)),
+                self._closing.get((day, kind)),
+                self._closing.get((day - ONE_DAY, kind)),
+                *self._pasts[day, kind].values(),
+                *self._pasts[day + ONE_DAY, kind].values(),
+            ]
         for other in filter(None, others):
             conflict = conflict_between(signed, other)
             if conflict and not self._disputed.issuperset(conflict.days):
@@ -49,7 +51,9 @@ class Comparison:
                 self.conflicts.append(conflict)
         if head.sequence >= self.newest.get(day, signed).head.sequence:
             self.newest[day] = signed
-        if head.final and head.sequence <= self._closing.get(day, signed).head.sequence:
-            self._closing[day] = signed
-        if head.previous and len(self._pasts[day]) < 2:
-            self._pasts[day].setdefault(head.previous, signed)
+        closing = self._closing.get((day, head.kind), signed)
+        if head.final and head.sequence <= closing.head.sequence:
+            self._closing[day, head.kind] = signed
+        for kind, link in zip(HeadKind, (head.previous, signed.previous_summary), strict=True):
+            if link and len(self._pasts[day, kind]) < 2:
+                self._pasts[day, kind].setdefault(link, signed)

@@ -9,7 +9,6 @@ from revoc_lib.status.heads import (
     MAX_HEAD_BYTES,
     TABLE_HEAD,
     Head,
-    Heading,
     HeadKind,
     SummaryHead,
     decode_head,
@@ -57,6 +56,15 @@ class SignedHead:
     def tables_digest(self) -> bytes:
         """What the next day's `previous` names, whichever head of the signing this is."""
         return self.head.tables_head if isinstance(self.head, SummaryHead) else self.digest
+
+    @property
+    def summary_digest(self) -> bytes | None:
+        """What the next day's `previous_summary` names."""
+        return self.head.summary if isinstance(self.head, Head) else self.head.content_digest()
+
+    @property
+    def previous_summary(self) -> bytes | None:
+        return None if isinstance(self.head, Head) else self.head.previous_summary
 
     def is_of_one_signing(self, other: "SignedHead") -> bool:
         for small, main in ((self, other), (other, self)):
@@ -139,11 +147,12 @@ def conflict_between(one: SignedHead, other: SignedHead) -> Conflict | None:
     if one.is_of_one_signing(other) or one.head.issuer != other.head.issuer:
         return None
     first, second = sorted((one, other), key=lambda s: (s.head.day, s.head.sequence, s.digest))
-    rule = _broken_rule(first.head, first.tables_digest, second.head)
+    rule = _broken_rule(first, second)
     return Conflict(rule, first, second) if rule else None
 
 
-def _broken_rule(first: Heading, digest: bytes, second: Heading) -> Rule | None:
+def _broken_rule(earlier: SignedHead, later: SignedHead) -> Rule | None:
+    first, second = earlier.head, later.head
     is_same_day = first.day == second.day
     if is_same_day and first.final and second.final:
         return Rule.TWO_FINALS
@@ -151,11 +160,13 @@ def _broken_rule(first: Heading, digest: bytes, second: Heading) -> Rule | None:
         return Rule.SEQUENCE_REUSED
     if is_same_day and first.final:
         return Rule.REOPENED
-    # An absent `previous` claims nothing: a restored issuer may not know what came before.
-    if second.previous is None:
-        return None
-    if is_same_day and first.previous not in (None, second.previous):
+    # There are two chains. An absent link claims nothing: a restored issuer may not know it.
+    pasts = ((first.previous, second.previous), (earlier.previous_summary, later.previous_summary))
+    if is_same_day and any(one and other and one != other for one, other in pasts):
         return Rule.TWO_PASTS
-    if first.final and second.day == first.day + ONE_DAY and second.previous != digest:
-        return Rule.BROKEN_CHAIN
+    if first.final and second.day == first.day + ONE_DAY:
+        if second.previous not in (None, earlier.tables_digest):
+            return Rule.BROKEN_CHAIN
+        if later.previous_summary and later.previous_summary != earlier.summary_digest:
+            return Rule.BROKEN_CHAIN
     return None

@@ -38,6 +38,14 @@ class Reading(StrEnum):
     BOTH = "both"  # As TABLES, and the summary must agree.
 
 
+def summary_missing() -> UnavailableError:
+    return UnavailableError(
+        "summary_missing",
+        "The issuer has signed a summary of this day, and it cannot be had. Try again, and tell "
+        "the issuer if it lasts. A check with reasons does without it.",
+    )
+
+
 def file_at(files: Files, path: str) -> bytes:
     found = files.get(path) or UnavailableError("not_found", "These tables were not fetched.")
     if isinstance(found, UnavailableError):
@@ -159,6 +167,8 @@ class DayReader:
             holder = holder_identity(self.issued.credential.terms.holder.thumbprint)
             found = tables.restrictions(secret, granted.key, holder)
         elif tables.locked_document(secret) is not None:
+            if head.summary is not None:  # A mirror has the parts, and may yet get the summary.
+                return replace(unavailable(summary_missing()), expires_at=self._expiry(head))
             unknown = UnavailableError(
                 "reasons_needed",
                 "The credential was restricted at some time of this day. The day has no summary, "
@@ -166,7 +176,7 @@ class DayReader:
             )
             # It expires as `valid` would, or the next fetch would depend on the answer.
             return replace(unavailable(unknown), expires_at=self._expiry(head))
-        return self._result(head, gravest(found, is_today=head.day == self.today), found)
+        return self._result(head, gravest(found, is_today=not head.final), found)
 
     def _result(
         self, head: Heading, status: Status, found: Sequence[DayRestriction] = ()

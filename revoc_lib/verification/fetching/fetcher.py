@@ -18,7 +18,7 @@ from revoc_lib.values.days import days_between, runs
 from revoc_lib.values.errors import DaykeyError, InputError, RefusedError, UnavailableError
 from revoc_lib.verification.decision.cache import TableCache, head_weight
 from revoc_lib.verification.decision.conflicts import SignedHead
-from revoc_lib.verification.decision.days import Files, Reading
+from revoc_lib.verification.decision.days import Files, Reading, summary_missing
 from revoc_lib.verification.decision.ordinary import STATUS_LIST, verified_list
 from revoc_lib.verification.decision.steps import Admitted
 from revoc_lib.verification.decision.timeliness import closes_its_day, require_timely
@@ -78,6 +78,8 @@ def fetch_tables(
     source: TableSource,
     memory: VerifierMemory,
     cache: TableCache,
+    *,
+    is_local: bool = False,
 ) -> Files:
     issued, today = admitted.issued, admitted.today
     days = days_to_fetch((d for d in admitted.reported if admitted.grant.block_for(d)), today)
@@ -96,7 +98,11 @@ def fetch_tables(
         )
         return dict.fromkeys(map(head_path, days), nowhere)
     fetcher = Fetcher(
-        Witness(issued.trust, memory, cache), source, admitted.reading, not entry.commitment
+        Witness(issued.trust, memory, cache),
+        source,
+        admitted.reading,
+        not entry.commitment,
+        is_local,
     )
     # Asked for every certified key, so the request does not tell whether this one has ended.
     if not issued.signatory.is_pinned and today not in days:
@@ -116,6 +122,7 @@ class Fetcher:
     source: TableSource
     reading: Reading = Reading.TABLES
     needs_tag: bool = True
+    is_local: bool = False  # The issuer sees none of the requests.
     unvouched: set[date] = field(default_factory=set)  # Days under a certificate that has ended.
     _found: dict[date, dict[str, bytes] | UnavailableError] = field(default_factory=dict)
     _outage: UnavailableError | None = None
@@ -156,6 +163,10 @@ class Fetcher:
                 kinds = [PartKind.CHECK]
         signed = self._head(day, HeadKind.TABLES)
         files[head_path(day)] = signed.data
+        is_withheld = not small and self.reading is not Reading.TABLES and signed.of_tables.summary
+        if is_withheld and not self.is_local:
+            # Or an issuer could have a chosen verifier fetch parts, with nothing signed to show it.
+            raise summary_missing()
         if credential_id:
             files.update(self._part(signed.of_tables, kind, credential_id) for kind in kinds)
         return files

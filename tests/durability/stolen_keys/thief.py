@@ -17,8 +17,7 @@ from revoc_lib.status.heads import (
     Head,
     HeadKind,
     SummaryHead,
-    content_digest,
-    head_digest,
+    bound,
     head_path,
     read_own_head,
     read_own_summary_head,
@@ -156,11 +155,8 @@ class Thief:
     def _publish(self, key, now, head, summary, entries, is_careful=False):
         """Both heads, or one beside the honest other, or one with the other withheld."""
         day, signed_at, signer = head.day, head.signed_at, self._signer(key, now)
-        data = replace(head, summary=content_digest(summary, entries)).sign(signer)
-        small = SummaryHead(
-            **head.heading(), tables_head=head_digest(data), build=summary, entries=entries
-        )
-        forged = {HeadKind.TABLES: data, HeadKind.SUMMARY: small.sign(signer)}
+        small = SummaryHead(**head.heading(), tables_head=b"", build=summary, entries=entries)
+        forged = {one.kind: one.sign(signer) for one in bound(head, small)}
         if not is_careful and self.ways.random() < 0.5:
             del forged[other := self.ways.choice(list(HeadKind))]
             self.withhold_day(day, self.ways.choice([[], [other]]))

@@ -6,7 +6,6 @@ from random import Random
 
 from revoc_lib.status.heads import (
     HeadKind,
-    content_digest,
     head_path,
     read_own_head,
     read_own_summary_head,
@@ -34,16 +33,18 @@ def history(rng, main, small):
         heads.append(SignedHead(head, rng.randbytes(32), None, b""))
         return heads[-1]
 
-    def sign_both(**said):
-        head = sign(replace(main, summary=content_digest(small.build, entries), **said))
-        sign(replace(small, entries=entries, tables_head=head.digest, **said))
-        return head.digest
+    def sign_both(before, **said):
+        own = replace(small, entries=entries, previous_summary=before, **said)
+        head = sign(replace(main, summary=own.content_digest(), **said))
+        sign(replace(own, tables_head=head.digest))
+        return head.digest, own.content_digest()
 
+    before = None
     for number in range(6):
         is_final = bool(number % 2)
         said = {"day": day(number // 2), "sequence": 2 * number + 2, "final": is_final}
-        digest = sign_both(**said, previous=previous)
-        previous = digest if is_final else previous
+        digests = sign_both(before, **said, previous=previous)
+        previous, before = digests if is_final else (previous, before)
     for _ in range(rng.randrange(4)):
         true = rng.choice(heads).head
         name, value = rng.choice(
@@ -57,7 +58,10 @@ def history(rng, main, small):
         )
         said = true.heading() | {"sequence": rng.choice([true.sequence] * 2 + [true.sequence + 1])}
         if rng.random() < 0.5:
-            sign_both(**said | {name: value})
+            sign_both(
+                rng.choice([None, bytes(32), rng.choice(heads).summary_digest]),
+                **said | {name: value},
+            )
         else:
             sign(replace(true, **said | {name: value}))
     return rng.sample(heads, rng.randrange(2, len(heads) + 1))

@@ -1,14 +1,17 @@
 """Reading a day from its summary, and grants that open nothing else."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 
-from revoc_lib import Status, UnavailableError
+from revoc_lib import KeyPeriod, SigningKey, Status, UnavailableError
 from revoc_lib.status.grants import Grant
 from revoc_lib.status.heads import HeadKind, head_path, read_own_head, read_own_summary_head
 from revoc_lib.status.summary import corrections
 from revoc_lib.status.summary.entries import Entries
+from revoc_lib.status.summary.files import Standing
+from revoc_lib.trust.signer import Signer
 from revoc_lib.verification.decision.days import Reading
 from revoc_lib.verification.decision.steps import Question
 from revoc_lib.verification.verifier import run_check
@@ -35,13 +38,20 @@ def small_path(offset=0):
     return head_path(day(offset), HeadKind.SUMMARY)
 
 
-def without_summaries(scene):
+def withhold_summaries(scene, code="not_found"):
     def tamper(url, data):
         if "summary" in url:
-            raise UnavailableError("not_found", "It is not there.")
+            raise UnavailableError(code, "It is not there.")
         return data
 
     scene.wire.tamper = tamper
+
+
+def without_summaries(scene):
+    """Today as an earlier Daykey published it."""
+    files, path = scene.issuer._ledger.files, head_path(day(0))
+    files[path] = replace(read_own_head(files[path]), summary=None).sign(scene.issuer._signer)
+    withhold_summaries(scene)
 
 
 @either_option
@@ -177,3 +187,46 @@ def test_every_credential_and_status_makes_the_same_requests_and_sizes(scene):
         seen.add((*scene.wire.requests, len(files[small_path(1)])))
     assert len(seen) == 1
     assert read_own_head(files[head_path(day(1))]).summary
+
+
+@pytest.mark.parametrize("code", ["not_found", "unexpected_answer"])
+@pytest.mark.parametrize("reading", [Reading.SUMMARY, Reading.BOTH])
+def test_a_withheld_summary_makes_nobody_fetch_a_part(scene, code, reading):
+    held = scene.issue(commitment=True)
+    withhold_summaries(scene, code)
+    assert read(scene, held, reading=reading) == ["summary_missing"]
+    assert all(url.endswith("/head") for url in scene.wire.requests)
+
+
+@pytest.mark.parametrize("lie", ["entries", "lost"])
+def test_a_retired_key_cannot_rewrite_a_summary_that_the_next_day_names(scene, lie):
+    held, retired = scene.issue(commitment=True), scene.issuer._signer
+    scene.restrict(held)
+    scene.wait(days=1)
+    period = {retired.key.public.thumbprint: KeyPeriod(until=scene.now, retired=True)}
+    current = scene.issuer._signer = Signer(SigningKey.generate())
+    scene.wait(hours=1)
+    keys = (retired.key.public, current.key.public)
+    entry = replace(scene.issuer.trust_entry, keys=keys, periods=period)
+    scene.verifier = scene.new_verifier(issuers=[entry])
+    assert read(scene, held, "-1..today") == ["suspended"] * 2
+
+    (block,) = scene.grant_in(held, scene.present(held, "-1", reasons=False)).blocks
+    entries = Entries.seal({block.secret(bytes.fromhex(held.id), day(0)): Standing.VALID})
+    change = {lie: entries if lie == "entries" else ((7, 9),)}
+    files = scene.issuer._ledger.files
+    files[small_path()] = replace(read_own_summary_head(files[small_path()]), **change).sign(
+        retired
+    )
+    scene.verifier = scene.new_verifier(issuers=[entry])
+    assert read(scene, held, "-1..today") == ["conflicting_tables"] * 2
+
+
+def test_both_ways_agree_on_a_day_that_closed_a_moment_ahead_of_the_verifier(scene):
+    held = scene.issue(commitment=True)
+    scene.restrict(held)
+    scene.wait(hours=1)
+    scene.lift(held)
+    scene.now = scene.now.replace(hour=23, minute=59, second=58)
+    scene.issuer.publish(scene.now + timedelta(seconds=3))
+    assert every_way(scene, held) == ["suspended"]
