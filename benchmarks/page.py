@@ -15,6 +15,7 @@ BLOCKS = {
     "headline": texts.headline_text,
     "comparison": texts.comparison_text,
     "long-check": texts.long_check_text,
+    "lists": texts.lists_text,
     "batch": texts.batch_text,
     "sizing": texts.sizing_text,
 }

@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.results import NAMES, OWN, Results, default_day_cpu, ticks_cpu
+from benchmarks.results import NAMES, OWN, Results, default_day_cpu, status_only, ticks_cpu
 from benchmarks.texts import Cost
 from daykey.bench.figures import bytes_text, seconds_text
 
@@ -15,6 +15,7 @@ _STYLES = {
     "revocation_list": ("#8c6d31", "v"),
     "online_query": ("#b07aa1", "x"),
     "status_list": ("#3f9b6d", "^"),
+    "two_bit_list": ("#1d6b45", "<"),
     "daily_assertions": ("#d9663d", "D"),
     "on_demand_assertions": ("#d4a017", "+"),
     "anoncreds": ("#7b848d", "p"),
@@ -42,7 +43,7 @@ def _panel(axes: Axes, results: Results, cost: Cost, text: Callable[[float], str
             markersize=5,
             linewidth=2.6 if name in OWN else 1.1,
         )
-    sizes = list(results.growth(OWN[0]))
+    sizes = list(results.growth("commitment"))
     axes.set(xscale="log", yscale="log")
     axes.set_xticks(sizes, [f"{size:,}" for size in sizes], fontsize=9)
     axes.yaxis.set_major_formatter(lambda value, _: text(value))
@@ -57,11 +58,17 @@ def draw(results: Results, path: Path) -> None:
     for axes, (title, cost, text) in zip(panels, _PANELS, strict=True):
         _panel(axes, results, cost, text)
         axes.set_title(title, loc="left", fontsize=11, fontweight="bold")
-    ticks = {size: ticks_cpu(figures) for size, figures in results.growth(OWN[0]).items()}
+    ticks = {size: ticks_cpu(figures) for size, figures in results.growth("commitment").items()}
     label = "Daykey's ticks, on top of either"
     panels[0].plot(list(ticks), list(ticks.values()), "--", color=_STYLES[OWN[0]][0], label=label)
+    for name in OWN:
+        brief = {size: status_only(of).verifier_bytes for size, of in results.growth(name).items()}
+        colour, marker = _STYLES[name]
+        look = {"color": colour, "marker": marker, "markerfacecolor": "white", "linewidth": 2.6}
+        label = f"{NAMES[name]}, status only"
+        panels[2].plot(list(brief), list(brief.values()), ":", label=label, **look)
     _, share = results.headline()
     panels[1].set_xlabel(f"Credentials, of which {share * 100:g}% are restricted")
-    lines, labels = panels[0].get_legend_handles_labels()
-    figure.legend(lines, labels, loc="outside lower center", ncols=5, frameon=False)
+    lines = {line.get_label(): line for axes in panels for line in axes.get_lines()}
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(path, dpi=100)

@@ -1,22 +1,24 @@
 """The figures of a comparison, in a file to which later runs can add."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
+from typing import Any
 
 import click
 
-from daykey.bench.figures import Figures
+from daykey.bench.figures import STATUS_ONLY, Figures
 from portal_kit.storage.files import PUBLIC, write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE = Path(__file__).parent / "results.json"
 MILLION = 1_000_000
 USUAL_SHARE = 0.01
 NAMES = {
     "revocation_list": "Revocation list",
     "online_query": "Online query",
-    "status_list": "Status list",
+    "status_list": "Status list, 1 bit",
+    "two_bit_list": "Status list, 2 bits",
     "daily_assertions": "Daily assertions",
     "on_demand_assertions": "On-demand assertions",
     "anoncreds": "AnonCreds",
@@ -74,8 +76,23 @@ class Results:
         return cls(stored["machine"], cases, pages, stored["busy"])
 
 
+def status_only(figures: Figures) -> Figures:
+    """Daykey's figures, with those for the status only in place of those with reasons."""
+    own: dict[str, Any] = {
+        name.removeprefix(STATUS_ONLY): value
+        for name, value in figures.details.items()
+        if name.startswith(STATUS_ONLY)
+    }
+    return replace(
+        figures,
+        **{member.name: own[member.name] for member in fields(Figures) if member.name in own},
+        calculated=tuple(name.removeprefix(STATUS_ONLY) for name in figures.calculated),
+        details=figures.details | own,
+    )
+
+
 def default_day_cpu(figures: Figures) -> float | None:
-    """Without Daykey's ticks. None if it has only a batch of several days, which costs less."""
+    """Without Daykey's ticks. None if it has only a batch of several days."""
     alone = figures.day_cpu_seconds if figures.details.get("days", 1) == 1 else None
     return figures.details.get("default_day_cpu_seconds", alone)
 

@@ -1,11 +1,20 @@
 """The parts of the manual that quote a run, as Markdown."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict
 
-from benchmarks.results import MILLION, NAMES, OWN, Results, case_text, default_day_cpu, ticks_cpu
-from daykey.bench.figures import Figures, bytes_text, number_text, seconds_text
+from benchmarks.results import (
+    MILLION,
+    NAMES,
+    OWN,
+    Results,
+    case_text,
+    default_day_cpu,
+    status_only,
+    ticks_cpu,
+)
+from daykey.bench.figures import TICK_SECONDS, Figures, bytes_text, number_text, seconds_text
 from daykey.bench.run import YEAR
 
 Cost = Callable[[Figures], float | None]  # None where the run did not measure it.
@@ -35,13 +44,22 @@ def _whole_day_cpu(figures: Figures) -> float | None:
     return tables and tables + figures.details.get("idle_ticks_cpu_seconds", 0)
 
 
+def _briefly(cost: Cost) -> Cost:
+    return lambda figures: cost(status_only(figures))
+
+
+_DOWNLOAD, _PRESENT, _CHECK = map(_member, ("verifier_bytes", "present_seconds", "check_seconds"))
+_FOR_EACH_WAY = [
+    ("a 2-bit list's download", "two_bit_list", _DOWNLOAD),
+    ("a 2-bit list's time to check", "two_bit_list", _CHECK),
+    ("AnonCreds' time to check", "anoncreds", _CHECK),
+    ("AnonCreds' time to present", "anoncreds", _PRESENT),
+]
 _RATIOS = [
+    *((f"Status only: {label}", peer, _briefly(cost)) for label, peer, cost in _FOR_EACH_WAY),
+    *((f"With reasons: {label}", peer, cost) for label, peer, cost in _FOR_EACH_WAY),
     ("The CPU of daily assertions, ticks included", "daily_assertions", _whole_day_cpu),
     ("The same, without the ticks", "daily_assertions", default_day_cpu),
-    ("A status list's download", "status_list", _member("verifier_bytes")),
-    ("A status list's time to check", "status_list", _member("check_seconds")),
-    ("AnonCreds' time to check", "anoncreds", _member("check_seconds")),
-    ("AnonCreds' time to present", "anoncreds", _member("present_seconds")),
 ]
 
 
@@ -76,26 +94,49 @@ def _both(case: dict[str, Figures], cost: Cost, text: Text) -> list[str]:
 
 
 def _ratio(own: float | None, peer: float | None) -> str:
-    return _shown(own / peer if own and peer else None, number_text)
+    if not (own and peer):
+        return _shown(None, number_text)
+    return number_text(own / peer) if own >= peer else f"1/{number_text(peer / own)}"
+
+
+def _compared(case: dict[str, Figures]) -> Iterator[list[str]]:
+    for name, label in NAMES.items():
+        ways = {label: case[name]}
+        if name in OWN:
+            ways = {
+                f"{label}, status only": status_only(case[name]),
+                f"{label}, with reasons": case[name],
+            }
+        for way, figures in ways.items():
+            cells = (_cell(figures, member) for member in _COMPARED)
+            yield [way, _cpu_cell(name, figures), *cells]
+
+
+def _heads_text(figures: Figures) -> str:
+    idle = f"An idle tick takes {_cell(figures, 'idle_tick_cpu_seconds')} of CPU."
+    if "build_gap_seconds" not in figures.details:
+        return idle
+    return (
+        f"{idle} With ticks {TICK_SECONDS} s apart, the longest gap between heads was "
+        f"{_cell(figures, 'build_gap_seconds')} during a build by day, and "
+        f"{_cell(figures, 'midnight_gap_seconds')} at midnight."
+    )
 
 
 def comparison_text(results: Results) -> str:
     headline = results.headline()
     case = results.cases[headline]
-    compared = (
-        [label, _cpu_cell(name, case[name]), *(_cell(case[name], member) for member in _COMPARED)]
-        for name, label in NAMES.items()
-    )
     ratios = (
         [label, *(_ratio(cost(case[own]), cost(case[peer])) for own in OWN)]
         for label, peer, cost in _RATIOS
     )
     where = f"At {case_text(*headline)}, on {results.machine}." + (_BUSY if results.busy else "")
+    tails = f"An AnonCreds holder also fetches {_cell(case['anoncreds'], 'tails_bytes')}, once."
     return "\n\n".join(
         [
             _paragraph(where),
-            _table(["Approach", "Issuer's CPU a day", *_COMPARED.values()], compared),
-            f"An AnonCreds holder also fetches {_cell(case['anoncreds'], 'tails_bytes')}, once.",
+            _table(["Approach", "Issuer's CPU a day", *_COMPARED.values()], _compared(case)),
+            _paragraph(f"{tails} {_heads_text(case['commitment'])}"),
             _table(["Daykey's cost, as a multiple of", *_OPTIONS], ratios),
         ]
     )
@@ -103,30 +144,69 @@ def comparison_text(results: Results) -> str:
 
 def long_check_text(results: Results) -> str:
     case = results.cases[results.headline()]
-    tagged, committed = (case[name] for name in OWN)
-    days = tagged.details.get("long_check_days")
+    days = case[OWN[0]].details.get("long_check_days")
     if days is None:
         return "This run left out the check of many days."
-    return _paragraph(
-        f"A check of {days} days downloads {_cell(tagged, 'long_check_bytes')}, and takes "
-        f"{_cell(tagged, 'long_check_seconds')} once that is cached. With a commitment it is "
-        f"{_cell(committed, 'long_check_bytes')} and {_cell(committed, 'long_check_seconds')}."
+
+    def cell(figures: Figures, member: str, text: Text) -> str:
+        is_calculated = days != YEAR or member in figures.calculated
+        return text(figures.details[member] * YEAR / days) + " †" * is_calculated
+
+    members = [
+        ("download", "long_check_bytes", bytes_text),
+        ("time, once cached", "long_check_seconds", seconds_text),
+    ]
+    ways = {
+        "Status only": [status_only(case[name]) for name in OWN],
+        "With reasons": [case[name] for name in OWN],
+    }
+    rows = (
+        [f"{way}: {label}", *(cell(figures, member, text) for figures in both)]
+        for way, both in ways.items()
+        for label, member, text in members
     )
+    title = f"A check of {days} days" + ", scaled to a year" * (days != YEAR)
+    return _table([title, *_OPTIONS], rows)
+
+
+def lists_text(results: Results) -> str:
+    """A first status-only check of a commitment credential, against the 2-bit list."""
+
+    def cell(case: dict[str, Figures] | None) -> str:
+        if case is None:
+            return ""
+        own, peer = (status_only(case[n]).verifier_bytes for n in ("commitment", "two_bit_list"))
+        text = f"{bytes_text(own)} / {bytes_text(peer)}"
+        return f"**{text}**" if peer < own else text
+
+    sizes, shares = (sorted(set(values)) for values in zip(*results.cases, strict=True))
+    rows = (
+        [f"{size:,}", *(cell(results.cases.get((size, share))) for share in shares)]
+        for size in sizes
+    )
+    return _table(["Credentials", *(f"{share * 100:g}% restricted" for share in shares)], rows)
 
 
 def headline_text(results: Results) -> str:
     headline = results.headline()
     case = results.cases[headline]
 
-    def row(label: str, cost: Cost, text: Text, peer: str) -> list[str]:
-        beside = f"{NAMES[peer]}: {_shown(cost(case[peer]), text)}"
+    def row(label: str, cost: Cost, text: Text, peer: str | None = None) -> list[str]:
+        beside = f"{NAMES[peer]}: {_shown(cost(case[peer]), text)}" if peer else ""
         return [label, *_both(case, cost, text), beside]
 
     rows = [
-        row("Check one day, tables cached", _member("check_seconds"), seconds_text, "anoncreds"),
-        row("Download for a first check", _member("verifier_bytes"), bytes_text, "status_list"),
+        row(
+            "Download for a first check, status only",
+            _briefly(_DOWNLOAD),
+            bytes_text,
+            "two_bit_list",
+        ),
+        row("The same with reasons", _DOWNLOAD, bytes_text),
+        row("Check one day, cached, status only", _briefly(_CHECK), seconds_text, "anoncreds"),
+        row("The same with reasons", _CHECK, seconds_text),
         row("Issuer's CPU a day", _whole_day_cpu, seconds_text, "daily_assertions"),
-        ["Of that, signing a head every 5 s", *_both(case, ticks_cpu, seconds_text), ""],
+        row("Of that, signing heads every 5 s", ticks_cpu, seconds_text),
     ]
     where = f"Default settings; {case_text(*headline)}; {results.machine}:"
     return f"{_paragraph(where)}\n\n{_table(['', *_OPTIONS, 'For comparison'], rows)}"
@@ -135,33 +215,43 @@ def headline_text(results: Results) -> str:
 def batch_text(results: Results) -> str:
     headline = results.headline()
     case = results.cases[headline]
-    tagged, committed = _both(case, _member("day_cpu_seconds"), seconds_text)
-    return _paragraph(
-        f"In a batch of {case[OWN[0]].details['days']}, at {case_text(*headline)}, a day takes "
-        f"{tagged} of CPU with a check table and {committed} with commitments."
-    )
+    batch = f"In a batch of {case[OWN[0]].details['days']}, with the making of its rosters"
+    members = {
+        "Prepared alone, from rosters": "usual_day_cpu_seconds",
+        "Prepared alone, as the first of a block": "first_of_block_cpu_seconds",
+        batch: "day_cpu_seconds",
+    }
+    rows = ([label, *_both(case, _member(name), seconds_text)] for label, name in members.items())
+    return _table([f"A day's CPU, at {case_text(*headline)}", *_OPTIONS], rows)
 
 
 def sizing_text(results: Results) -> str:
-    """The largest run that has both options, scaled."""
-    size = max(set.intersection(*(set(results.growth(name)) for name in OWN)))
+    """Each option's largest run, scaled."""
+    largest = [max(results.growth(name).items()) for name in OWN]
     _, share = results.headline()
-    case, times = results.cases[size, share], NATION / size
 
-    def row(label: str, cost: Cost, text: Text, times: float = 1) -> list[str]:
-        return [label, *(_shown(cost(case[name]), text, times) for name in OWN)]
+    def row(label: str, cost: Cost, text: Text, days: int | None = None) -> list[str]:
+        """Without `days` it is not scaled."""
+        cells = (
+            _shown(cost(figures), text, days * NATION / size if days else 1)
+            for size, figures in largest
+        )
+        return [label, *cells]
 
     stored = _member("day_storage_bytes")
     rows = [
-        row("CPU a day, without the ticks", default_day_cpu, _minutes_text, times),
-        row("Tables of a day, which a mirror fetches for each build", stored, bytes_text, times),
-        row("Archive of a year", stored, bytes_text, times * YEAR),
-        row("A first check, not scaled", _member("verifier_bytes"), bytes_text),
+        ["Credentials in the run", *(f"{size:,}" for size, _ in largest)],
+        row("CPU a day, without the ticks", default_day_cpu, _minutes_text, 1),
+        row("Tables of a day, which a mirror fetches for each build", stored, bytes_text, 1),
+        row("Archive of a year", stored, bytes_text, YEAR),
+        row("A first check with reasons, not scaled", _DOWNLOAD, bytes_text),
+        row("A first status-only check, not scaled", _briefly(_DOWNLOAD), bytes_text),
         row("A worker's peak memory, not scaled", _member("worker_peak_bytes"), bytes_text),
     ]
     source = (
-        f"**These figures are calculated, not measured.** They scale a run of "
-        f"{case_text(size, share)} linearly, with default settings."
+        "**These figures are calculated, not measured.** They scale each option's largest run "
+        f"linearly, with {share * 100:g}% restricted and default settings. A run past a million "
+        "measures the first day of a block, which is the costliest."
     )
     return f"{_paragraph(source)}\n\n{_table(['', *_OPTIONS], rows)}"
 

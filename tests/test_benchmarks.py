@@ -18,13 +18,14 @@ import pytest
 
 from benchmarks import page
 from benchmarks.peers.assertions import DailyAssertions
-from benchmarks.peers.lists import StatusList
-from benchmarks.results import FILE, NAMES, OWN, Results
+from benchmarks.peers.lists import StatusList, TwoBitStatusList
+from benchmarks.results import FILE, NAMES, OWN, Results, status_only
 from benchmarks.texts import comparison_text, headline_text
-from daykey.bench.filling import add_credentials
+from daykey.bench.filling import add_credentials, drop_prepared_days
 from daykey.bench.population import Population, id_of
-from daykey.bench.publishing import publish_as_it_runs, publish_days
+from daykey.bench.publishing import gaps_between_heads, publish_as_it_runs, publish_days
 from daykey.bench.rig import OPTIONS, temporary_rig
+from daykey.bench.summaries import checked_summary
 from daykey.cli import execute
 from revoc_lib import UnavailableError
 from revoc_lib.status.cells import CELL_BYTES
@@ -48,10 +49,14 @@ def test_bench_measures_both_options_and_leaves_nothing(tmp_path):
     assert "Filling the database" in done.stderr
     assert not list(tmp_path.iterdir())
     tagged, committed = (json.loads(done.stdout)["options"][option] for option in OWN)
-    assert tagged["anonymity_set"] == committed["anonymity_set"] == 606
+    assert tagged["anonymity_set"] == committed["anonymity_set"] == 610
     assert committed["verifier_bytes"] > 120 * CELL_BYTES
     tags = (tagged["verifier_bytes"] - committed["verifier_bytes"]) / TAG_BYTES
     assert round(tags) == 600
+    brief = committed["details"]
+    assert brief["status_only_anonymity_set"] == 610
+    assert brief["summary_bytes"] < brief["status_only_verifier_bytes"] < 2000
+    assert tagged["details"]["status_only_verifier_bytes"] > 600 * TAG_BYTES
     assert {"default_day_cpu_seconds", "one_worker_seconds"} <= tagged["details"].keys()
 
 
@@ -67,12 +72,38 @@ def test_workers_are_measured_when_the_publisher_starts_them():
 def test_a_default_day_has_default_settings_and_spares_the_next_run_nothing():
     with temporary_rig() as rig:
         issuer, before = rig.issuer, rig.issuer.today()
-        publish_as_it_runs(rig)
+        cost = publish_as_it_runs(rig)
+        kinds = cost["usual_day_cpu_seconds"], cost["first_of_block_cpu_seconds"]
+        assert cost["default_day_cpu_seconds"] == pytest.approx((15 * kinds[0] + kinds[1]) / 16)
+        drop_prepared_days(issuer)
         settings = tomllib.loads((rig.issuer_path / "settings.toml").read_text())
         assert not {"workers", "days_ahead", "job_size"} & settings.keys()
         assert issuer.ledger.store.head(before).final
-        assert issuer.ledger.latest_public_day() == before + timedelta(days=1)
+        assert issuer.ledger.latest_public_day() == before + timedelta(days=2)
         assert issuer.builder.prepared_days() == [issuer.today()]
+
+
+def test_a_summary_that_lacks_the_restrictions_of_the_copies_ends_the_run():
+    with temporary_rig() as rig:
+        like = rig.samples[OPTIONS[1]].valid.id
+        add_credentials(rig.issuer, like, map(id_of, range(100)), named=False)
+        publish_days(rig, 1, workers=1)
+        checked_summary(rig, Population(100, 0))
+        with pytest.raises(UnavailableError, match="a copy gave VALID, and must give REVOKED"):
+            checked_summary(rig, Population(100, 0.1))
+
+
+def test_heads_are_watched_through_a_build_by_day_and_one_at_midnight():
+    with temporary_rig() as rig:
+        like = rig.samples[OPTIONS[1]].valid.id
+        add_credentials(rig.issuer, like, map(id_of, range(1000)), named=False)
+        publish_days(rig, 1, workers=1)
+        store, before = rig.issuer.ledger.store, rig.issuer.ledger.store.head(rig.issuer.today())
+        rig.change_settings(tick_seconds=1)
+        found = gaps_between_heads(rig, Population(1000, 0))
+        assert found["build_gap_seconds"] > 0 < found["midnight_gap_seconds"]
+        assert store.head(before.day).final
+        assert store.head(before.day).build != before.build
 
 
 def test_separate_comparisons_join_and_fill_the_page(tmp_path):
@@ -85,9 +116,11 @@ def test_separate_comparisons_join_and_fill_the_page(tmp_path):
 
     case = results.cases[300, 0.01]
     crowds = [case[name].anonymity_set for name in NAMES]
-    assert crowds == [300, 1, 300, 300, 1, 50, 306, 306]
+    assert crowds == [300, 1, 300, 300, 300, 1, 50, 310, 310]
     for own in (case[option] for option in OWN):
         assert own.details["long_check_bytes"] == pytest.approx(9 * own.verifier_bytes, rel=0.03)
+        brief = status_only(own)
+        assert brief.details["long_check_bytes"] == pytest.approx(9 * brief.verifier_bytes, rel=0.1)
 
     copies = [Path(shutil.copy(original, tmp_path)) for original in page.PAGES]
     module("page", "--results", file, *(f"--page={copy}" for copy in copies))
@@ -138,8 +171,16 @@ def test_a_wrong_answer_ends_the_run():
         def catch_up(self):
             pass
 
-    for peer, when in ((Blind, "for a revoked credential"), (Stale, "after a change")):
-        with pytest.raises(UnavailableError, match=f"{when}, gave valid"):
+    class Vague(TwoBitStatusList):
+        def value_of(self, kind):
+            return 1
+
+    for peer, said in (
+        (Blind, "for a revoked credential, gave valid"),
+        (Stale, "after a change, gave valid"),
+        (Vague, "for a suspended credential, gave revoked"),
+    ):
+        with pytest.raises(UnavailableError, match=said):
             peer(Population(100, 0.1)).measure()
 
 

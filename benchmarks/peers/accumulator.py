@@ -8,7 +8,7 @@ from typing import Any
 import anoncreds
 
 from benchmarks.peers.model import ISSUER, TIME
-from daykey.bench.figures import REPEATS, TICK_SECONDS, Figures, cpu_of, expect, timed
+from daykey.bench.figures import REPEATS, TICK_SECONDS, Contender, Figures, cpu_of, expect, timed
 from daykey.bench.population import CLAIMS, SHOWN, Population
 
 REGISTRY_SIZE = 10_000
@@ -39,7 +39,7 @@ class AnonCreds:
 
     def measure(self, population: Population) -> Figures:
         places = range(1, min(self._size, population.size) + 1)
-        gone = [place for place in places if place - 1 in population.revoked] or [places[-1]]
+        gone = [place for place in places if place - 1 in population.restricted] or [places[-1]]
         place = next(place for place in places if place not in gone)
         valid, revoked = self._issue(place), self._issue(gone[0])
         statuses = self._revoke(self._none_revoked, gone)
@@ -72,6 +72,14 @@ class AnonCreds:
                 "tails_bytes": Path(self._registry.tails_location).stat().st_size,
                 "first_witness_seconds": witness_seconds,
             },
+        )
+
+    def contender(self) -> Contender:
+        valid, statuses = self._issue(1), self._revoke(self._none_revoked, [2])
+        witness, request = self._witness(valid, statuses), self._request()
+        return Contender(
+            lambda: self._present(valid, witness, request),
+            lambda shown: self._check(shown, request, statuses),
         )
 
     def _issue(self, place: int) -> Any:

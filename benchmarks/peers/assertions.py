@@ -27,7 +27,7 @@ class _Asserting(Peer):
     lifetime = 300
 
     def assertion(self, number: int) -> str:
-        return self.key.token(_statement(number, number in self.revoked, self.lifetime))
+        return self.key.token(_statement(number, number in self.restricted, self.lifetime))
 
     def is_revoked(self, reference: dict[str, Any], attachment: str) -> bool:
         claims = self.key.claims_in(attachment)

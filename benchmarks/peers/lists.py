@@ -11,6 +11,7 @@ from benchmarks.peers.model import ISSUER, TIME, Peer
 from benchmarks.peers.signing import SIGNATURE_BYTES
 from daykey.bench.figures import TICK_SECONDS, Figures, cpu_of
 from daykey.bench.population import Population, id_of
+from revoc_lib import Kind
 from revoc_lib.status.day_values import ID_BYTES
 from revoc_lib.values.encoding import chunks
 
@@ -48,10 +49,10 @@ class RevocationList(_List):
 
     def __init__(self, population: Population) -> None:
         super().__init__(population)
-        self._ids = {number: id_of(number) for number in self.revoked}
+        self._ids = {number: id_of(number) for number in self.restricted}
 
     def publish(self) -> bytes:
-        ids = (self._ids.get(number) or id_of(number) for number in self.revoked)
+        ids = (self._ids.get(number) or id_of(number) for number in self.restricted)
         body = TIME.to_bytes(8) + b"".join(sorted(ids))
         return self.key.sign(body) + body
 
@@ -67,14 +68,19 @@ class RevocationList(_List):
 class StatusList(_List):
     """One Token Status List of one bit a credential, served with gzip."""
 
+    bits = 1
+
+    def value_of(self, kind: Kind) -> int:
+        return int(INVALID)
+
     def measure(self) -> Figures:
         figures = super().measure()
         return replace(figures, details={"bare_list_bytes": len(self._bits.compressed())})
 
     def publish(self) -> bytes:
-        statuses = IssuerStatusList.new(1, self.size, "linear")
-        for number in self.revoked:
-            statuses[number] = INVALID
+        statuses = IssuerStatusList.new(self.bits, self.size, "linear")
+        for number, kind in self.restricted.items():
+            statuses[number] = self.value_of(kind)
         # The package's own sign_jwt writes the signature as a Python bytes literal.
         unsigned = statuses.sign_jwt_payload(
             alg="ES256", kid="1", iss=ISSUER, sub=f"{ISSUER}/status", iat=TIME
@@ -87,3 +93,17 @@ class StatusList(_List):
 
     def is_revoked(self, reference: dict[str, Any], attachment: str) -> bool:
         return bool(self._bits[reference["idx"]] == INVALID)
+
+
+class TwoBitStatusList(StatusList):
+    """The same with all four statuses. The format leaves the value 3 to each application."""
+
+    bits = 2
+    tells_kinds = True
+    _STATUSES = ("valid", Kind.REVOKED.value, Kind.SUSPENDED.value, Kind.CONDITIONED.value)
+
+    def value_of(self, kind: Kind) -> int:
+        return self._STATUSES.index(kind.value)
+
+    def status(self, reference: dict[str, Any], attachment: str) -> str:
+        return self._STATUSES[int(self._bits[reference["idx"]])]

@@ -1,14 +1,15 @@
 """What the SD-JWT peers share: Daykey's own credential code, and one trial of their answers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
 from benchmarks.peers.signing import FastKey
-from daykey.bench.figures import DAY_SECONDS, REPEATS, Figures, expect, timed
+from daykey.bench.figures import DAY_SECONDS, REPEATS, Contender, Figures, expect, timed
 from daykey.bench.population import CLAIMS, SHOWN, Population, id_of
-from revoc_lib import HeldCredential, SigningKey, TrustedIssuer, Verifier
+from revoc_lib import HeldCredential, Kind, SigningKey, TrustedIssuer, Verifier
 from revoc_lib.credentials import sd_jwt
 from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
 from revoc_lib.trust import jose
@@ -33,9 +34,11 @@ class Trial:
 
 
 class Peer(ABC):
+    tells_kinds = False  # Or else it calls every restriction a revocation.
+
     def __init__(self, population: Population) -> None:
         self.size = population.size
-        self.revoked = set(population.revoked)
+        self.restricted = dict(population.restricted)
         self.key = FastKey()
         self._credential_key = SigningKey.generate()
         trusted = TrustedIssuer(identifier=ISSUER, keys=[self._credential_key.public])
@@ -48,6 +51,9 @@ class Peer(ABC):
     def is_revoked(self, reference: dict[str, Any], attachment: str) -> bool:
         """The verifier's answer, from the credential's reference and what came beside it."""
 
+    def status(self, reference: dict[str, Any], attachment: str) -> str:
+        return "revoked" if self.is_revoked(reference, attachment) else "valid"
+
     def attachment(self, number: int) -> str:
         """What the holder shows beside the credential."""
         return ""
@@ -57,23 +63,35 @@ class Peer(ABC):
 
     def trial(self) -> Trial:
         """Time a valid credential. Then revoke it, and see that the answer changes."""
-        name = type(self).__name__
-        valid = next(number for number in range(self.size) if number not in self.revoked)
-        revoked = min(self.revoked)
-        held = {number: self._issue(number) for number in (valid, revoked)}
-
-        def present(number: int) -> str:
-            shown = held[number].present(to=VERIFIER, days=None, now=NOW, claims=SHOWN)
-            return f"{shown} {self.attachment(number)}"
-
-        present_seconds, shown = timed(present, [valid] * REPEATS)
+        name, valid = type(self).__name__, self._a_valid_number()
+        present = self._presenter(valid)
+        present_seconds, shown = timed(lambda _: present(), range(REPEATS))
         check_seconds, answers = timed(self._check, shown)
         expect(f"{name}, for a valid credential,", answers, "valid")
-        expect(f"{name}, for a revoked credential,", [self._check(present(revoked))], "revoked")
-        self.revoked.add(valid)
+        for kind, number in {kind: number for number, kind in self.restricted.items()}.items():
+            answer = self._check(self._presenter(number)())
+            right = kind if self.tells_kinds else Kind.REVOKED
+            expect(f"{name}, for a {kind} credential,", [answer], right.value)
+        self.restricted[valid] = Kind.REVOKED
         self.catch_up()
-        expect(f"{name}, after a change,", [self._check(present(valid))], "revoked")
+        expect(f"{name}, after a change,", [self._check(present())], "revoked")
         return Trial(present_seconds, check_seconds, len(shown[0].strip()))
+
+    def contender(self) -> Contender:
+        """After `measure`."""
+        return Contender(self._presenter(self._a_valid_number()), self._check)
+
+    def _a_valid_number(self) -> int:
+        return next(number for number in range(self.size) if number not in self.restricted)
+
+    def _presenter(self, number: int) -> Callable[[], str]:
+        held = self._issue(number)
+
+        def present() -> str:
+            shown = held.present(to=VERIFIER, days=None, now=NOW, claims=SHOWN)
+            return f"{shown} {self.attachment(number)}"
+
+        return present
 
     def _issue(self, number: int) -> HeldCredential:
         holder = SigningKey.generate()
@@ -99,4 +117,4 @@ class Peer(ABC):
     def _check(self, shown: str) -> str:
         presentation, _, attachment = shown.partition(" ")
         reference = self._verifier.check(presentation, now=NOW).claims["reference"]
-        return "revoked" if self.is_revoked(reference, attachment) else "valid"
+        return self.status(reference, attachment)

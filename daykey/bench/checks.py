@@ -1,22 +1,29 @@
 """What the holder and the verifier spend."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from daykey.bench.figures import expect, timed
+from daykey.bench.figures import Contender, expect, timed
+from daykey.bench.population import SHOWN
 from daykey.bench.rig import Rig, Samples
 from revoc_lib import HeldCredential, HttpTables, Status, Verdict, Verifier
+from revoc_lib.verification.decision.days import Reading
 from verifier_portal.actions import checking
 
 
 @dataclass(frozen=True)
 class CheckCost:
-    first_bytes: int
+    downloads: Sequence[tuple[str, int]]  # Of the first check: each address, with its bytes.
     presentation_bytes: int
     present_seconds: float
     library_seconds: float  # `Verifier.check`, with no network or database, as the peers have it.
     portal_seconds: float  # With its database, and today's head fetched over HTTP.
+    again: Contender  # As for `library_seconds`. It outlasts the issuer.
+
+    @property
+    def first_bytes(self) -> int:
+        return sum(size for _, size in self.downloads)
 
 
 @dataclass
@@ -35,40 +42,60 @@ def _statuses(verdicts: Iterable[Verdict]) -> Iterator[Status]:
 
 
 def status_today(rig: Rig, held: HeldCredential) -> Status:
-    (status,) = _statuses([checking.check(rig.verifier, rig.present(held)).verdict])
+    """Read in both ways, which must agree."""
+    verdict = checking.check(rig.verifier, rig.present(held), reading=Reading.BOTH).verdict
+    (status,) = _statuses([verdict])
     return status
 
 
-def check_cost(rig: Rig, samples: Samples, days: int, repeats: int) -> CheckCost:
-    """For the last `days`, of which the portal must have nothing cached. No code is used twice."""
-    period = f"-{days - 1}..today" if days > 1 else "today"
-    present_seconds, shown = timed(
-        lambda held: rig.present(held, period), [samples.valid] * repeats
-    )
+def both_check_costs(
+    rig: Rig, samples: Samples, days: int, repeats: int
+) -> tuple[CheckCost, CheckCost]:
+    """With reasons, and for the status only, of the last `days`. No code is used twice."""
+    with_reasons, status_only = (_cost(rig, samples, days, repeats, way) for way in (True, False))
+    return with_reasons, status_only
 
-    first = checking.check(rig.verifier, rig.present(samples.valid, period), days=period)
-    portal_seconds, by_portal = timed(
-        lambda text: checking.check(rig.verifier, text, days=period).verdict, shown
-    )
+
+def _cost(rig: Rig, samples: Samples, days: int, repeats: int, reasons: bool) -> CheckCost:
+    period = f"-{days - 1}..today" if days > 1 else "today"
+    address, now = rig.verifier.site.url, rig.now
+    reading = Reading.TABLES if reasons else Reading.SUMMARY
+
+    def present(held: HeldCredential = samples.valid) -> str:
+        return held.present(to=address, days=period, now=now, claims=SHOWN, reasons=reasons)
+
+    def in_portal(text: str) -> Verdict:
+        return checking.check(rig.verifier, text, days=period, reading=reading).verdict
+
+    present_seconds, shown = timed(present, [samples.valid] * repeats)
+    in_portal(present())
+    portal_seconds, by_portal = timed(in_portal, shown)
 
     with closing(HttpTables()) as tables:
+        source = _FetchedOnce(tables)
         verifier = Verifier(
-            rig.verifier.site.url,
+            address,
             issuers=[rig.issuer.profile.entry],
             authorities=[rig.issuer.authority.parameters],
-            tables=_FetchedOnce(tables),
+            tables=source,
         )
 
         def check(text: str) -> Verdict:
-            return verifier.check(text, now=rig.now, days=period)
+            return verifier.check(text, now=now, days=period, reasons=reasons)
 
-        check(rig.present(samples.valid, period))
-        fresh = [rig.present(samples.valid, period) for _ in range(repeats)]
-        library_seconds, by_library = timed(check, fresh)
+        first = check(present())
+        downloads = [(url, len(data)) for url, data in source.files.items()]
+        library_seconds, by_library = timed(check, [present() for _ in range(repeats)])
+        for kind, held in samples.restricted.items():
+            answers = [check(present(held)), in_portal(present(held))]
+            expect(f"a {kind} credential", _statuses(answers), Status[kind.name])
+            told = (bool(day.restrictions) for one in answers for day in one.days.values())
+            expect("whether its reasons were read", told, reasons)
 
-    verdicts = [first.verdict, *by_portal, *by_library]
+    verdicts = [first, *by_portal, *by_library]
     expect("a valid credential", _statuses(verdicts), Status.VALID)
     expect("the count of days checked", (len(verdict.days) for verdict in verdicts), days)
-    expect("a revoked credential", [status_today(rig, samples.revoked)], Status.REVOKED)
-    first_bytes = sum(size for _, size in first.downloads)
-    return CheckCost(first_bytes, len(shown[0]), present_seconds, library_seconds, portal_seconds)
+    again = Contender(present, lambda text: "valid" if check(text).valid else "not valid")
+    return CheckCost(
+        downloads, len(shown[0]), present_seconds, library_seconds, portal_seconds, again
+    )

@@ -2,9 +2,9 @@
 
 import statistics
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from revoc_lib import UnavailableError
 
@@ -14,6 +14,9 @@ R = TypeVar("R")
 REPEATS = 31
 TICK_SECONDS = 5
 DAY_SECONDS = 24 * 60 * 60
+STATUS_ONLY = "status_only_"  # In `details`, before the name of a figure for that way of reading.
+_TURNS = 9
+_IN_A_TURN = 7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +44,29 @@ def timed(work: Callable[[T], R], inputs: Iterable[T]) -> tuple[float, list[R]]:
         results.append(work(item))
         seconds.append(time.perf_counter() - started)
     return statistics.median(seconds), results
+
+
+@dataclass(frozen=True)
+class Contender:
+    """How one approach shows a valid credential, and checks it with all that it needs at hand."""
+
+    present: Callable[[], Any]
+    check: Callable[[Any], str]
+
+
+def side_by_side(contenders: Mapping[T, Contender]) -> dict[T, tuple[float, float]]:
+    """The median seconds to present and to check. They take turns, so a slow spell hits all."""
+    turns: dict[T, list[tuple[float, float]]] = {name: [] for name in contenders}
+    for _ in range(_TURNS):
+        for name, contender in contenders.items():
+            presenting, shown = timed(lambda one: one.present(), [contender] * _IN_A_TURN)
+            checking, answers = timed(contender.check, shown)
+            expect(f"{name}, for a valid credential,", answers, "valid")
+            turns[name].append((presenting, checking))
+    return {
+        name: (statistics.median(p for p, _ in times), statistics.median(c for _, c in times))
+        for name, times in turns.items()
+    }
 
 
 def cpu_of(work: Callable[[], R]) -> tuple[float, R]:

@@ -7,7 +7,7 @@ the next day that is built, and never among a head's changes.
 import hashlib
 import secrets
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
 
@@ -111,14 +111,15 @@ def add_credentials(issuer: Issuer, like: str, ids: Iterable[bytes], *, named: b
         _copy(connection, "credentials", ("id = ?", like), _OWN, _DERIVED, rows)
 
 
-def set_restricted(issuer: Issuer, like: str, numbers: Iterable[int], note: str = "") -> None:
-    """Give these, and no other filled credentials, the one restriction of the credential `like`."""
-    model = ("credential_number = (SELECT number FROM credentials WHERE id = ?)", like)
-    rows = ((_FIRST_ROW + number, note) for number in sorted(numbers))
+def set_restricted(issuer: Issuer, like: Mapping[str, Iterable[int]], note: str = "") -> None:
+    """Give these numbers, and no other filled ones, the one restriction of each credential."""
+    selecting = "credential_number = (SELECT number FROM credentials WHERE id = ?)"
     with _in_bulk(issuer) as connection:
         connection.execute("DELETE FROM restrictions WHERE credential_number >= ?", [_FIRST_ROW])
-        own = ("credential_number", "note")
-        _copy(connection, "restrictions", model, own, {"id": "NULL"}, rows)
+        for credential_id, numbers in like.items():
+            rows = ((_FIRST_ROW + number, note) for number in sorted(numbers))
+            model, own = (selecting, credential_id), ("credential_number", "note")
+            _copy(connection, "restrictions", model, own, {"id": "NULL"}, rows)
         connection.execute("UPDATE credentials SET is_restricted = 0 WHERE is_restricted = 1")
         connection.execute(
             "UPDATE credentials SET is_restricted = 1 "
@@ -147,3 +148,9 @@ def count_sharing_prefix(issuer: Issuer, credential_id: str, bits: int) -> int:
     with issuer.database.engine.connect() as connection:
         query = "SELECT count(*) FROM credentials WHERE id BETWEEN ? AND ?"
         return int(connection.exec_driver_sql(query, ends).scalar_one())
+
+
+def seeds_of(issuer: Issuer, numbers: Iterable[int]) -> list[bytes]:
+    query = "SELECT seed FROM credentials WHERE number = ?"
+    with issuer.database.engine.connect() as connection:
+        return [connection.exec_driver_sql(query, (_FIRST_ROW + n,)).scalar_one() for n in numbers]

@@ -4,7 +4,9 @@ import hashlib
 import random
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
 
+from revoc_lib import Kind
 from revoc_lib.status.day_values import ID_BYTES
 
 CLAIMS = {
@@ -15,6 +17,8 @@ CLAIMS = {
 }
 SHOWN = ("family_name",)
 REASON = "Reported lost"
+CONDITIONS = {"conditions": "By day"}
+KINDS = (Kind.REVOKED, Kind.SUSPENDED, Kind.CONDITIONED)
 
 
 def id_of(number: int) -> bytes:
@@ -23,12 +27,16 @@ def id_of(number: int) -> bytes:
 
 @dataclass(frozen=True)
 class Population:
-    """Credentials numbered from 0, of which a share is revoked."""
+    """Credentials numbered from 0, of which a share is restricted, a third in each way."""
 
     size: int
     share: float
 
     @cached_property
-    def revoked(self) -> frozenset[int]:
+    def restricted(self) -> dict[int, Kind]:
         chance = random.Random(self.size)  # noqa: S311  # Runs must agree, and nothing is secret.
-        return frozenset(chance.sample(range(self.size), round(self.size * self.share)))
+        chosen = chance.sample(range(self.size), round(self.size * self.share))
+        return dict(zip(chosen, cycle(KINDS)))
+
+    def numbers_of(self, kind: Kind) -> list[int]:
+        return [number for number, own in self.restricted.items() if own is kind]

@@ -10,13 +10,15 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any
 
-from daykey.bench import filling, publisher
+from daykey.bench import gaps, publisher
 from daykey.bench.checks import status_today
 from daykey.bench.figures import expect
+from daykey.bench.population import Population
 from daykey.bench.rig import ACTOR, Rig
 from issuer_portal.actions import lookup, restricting
-from issuer_portal.actions.publishing import publish, top_up
+from issuer_portal.actions.publishing import publish, ready_for_midnight, top_up
 from revoc_lib import HeldCredential, Status, UnavailableError
 
 _CHANGES = 9
@@ -35,26 +37,46 @@ class DayCost:
 def publish_days(rig: Rig, days: int, workers: int) -> DayCost:
     """Prepare the coming days, then move the clock through them. Returns the mean for a day."""
     rig.change_settings(workers=workers)
-    return _in_a_fresh_process(rig, days, str(days))
+    return DayCost(**_through_days(rig, days, str(days)))
 
 
-def publish_as_it_runs(rig: Rig) -> DayCost:
-    """A midnight with default settings: build the prepared day, and prepare the missing one."""
+def publish_as_it_runs(rig: Rig) -> dict[str, float]:
+    """Midnights with default settings: each builds the prepared day, and prepares the missing one.
+
+    The coming days stay prepared, until `filling.drop_prepared_days`.
+    """
     rig.change_settings(workers=None)
-    cost = _in_a_fresh_process(rig, 1, publisher.AS_IT_RUNS)
+    cost = _through_days(rig, 2, publisher.AS_IT_RUNS)
     issuer = rig.issuer
     ahead = sum(day > issuer.today() for day in issuer.builder.prepared_days())
     expect("the count of days prepared", [ahead], issuer.settings.days_ahead)
-    filling.drop_prepared_days(issuer)
     return cost
 
 
-def _in_a_fresh_process(rig: Rig, days: int, work: str) -> DayCost:
+def gaps_between_heads(rig: Rig, population: Population) -> dict[str, float]:
+    """With default settings, during a build by day and at midnight. It suspends some copies."""
+    rig.change_settings(workers=None)
+    found = _printed_by(gaps.__name__, rig, str(population.size), str(population.share))
+    rig.skip(1)
+    return found
+
+
+def _through_days(rig: Rig, days: int, work: str) -> dict[str, Any]:
     before = rig.issuer.ledger.store.head(rig.issuer.today())
     assert before is not None
-    arguments = [str(rig.issuer_path), rig.now.isoformat(), work]
+    cost = _printed_by(publisher.__name__, rig, work)
+    closed = rig.issuer.ledger.store.head(before.day)
+    # Building that day again would be charged to the days that were asked for.
+    expect("the parts of the day before", [closed and closed.build], before.build)
+    rig.skip(days)
+    return cost
+
+
+def _printed_by(module: str, rig: Rig, *work: str) -> dict[str, Any]:
+    """In a fresh process."""
+    arguments = [str(rig.issuer_path), rig.now.isoformat(), *work]
     with subprocess.Popen(  # noqa: S603
-        [sys.executable, "-P", "-m", publisher.__name__, *arguments],
+        [sys.executable, "-P", "-m", module, *arguments],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
@@ -71,11 +93,7 @@ def _in_a_fresh_process(rig: Rig, days: int, work: str) -> DayCost:
     if process.returncode:
         cause = errors.strip().rpartition("\n")[2] or f"exit status {process.returncode}"
         raise UnavailableError("bench_failed", f"The benchmark's publisher failed: {cause}")
-    closed = rig.issuer.ledger.store.head(before.day)
-    # Building that day again would be charged to the days that were asked for.
-    expect("the parts of the day before", [closed and closed.build], before.build)
-    rig.skip(days)
-    return DayCost(**json.loads(output))
+    return dict(json.loads(output))
 
 
 def stored_today(rig: Rig) -> int:
@@ -83,14 +101,20 @@ def stored_today(rig: Rig) -> int:
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
 
 
-def idle_tick_cpu(rig: Rig) -> float:
-    """Both halves of the beat: signing a head, and finding that no day needs preparing."""
-    publish(rig.issuer)
+def idle_tick_cpu(rig: Rig, days_prepared: int) -> float:
+    """All of the beat: signing a head, and finding that nothing needs preparing or building."""
+
+    def tick() -> None:
+        publish(rig.issuer)
+        top_up(rig.issuer, days_prepared)
+        ready_for_midnight(rig.issuer)
+        rig.issuer.ledger.build_beside_the_ticks()
+
+    tick()
     started = time.thread_time()  # The process's time has the web server's waiting in it.
     for _ in range(_IDLE_TICKS):
         time.sleep(_PAUSE_SECONDS)
-        publish(rig.issuer)
-        top_up(rig.issuer, 0)
+        tick()
     return (time.thread_time() - started) / _IDLE_TICKS
 
 

@@ -17,14 +17,14 @@ import issuer_portal.app
 import issuer_portal.service
 import verifier_portal.service
 from daykey.bench.figures import TICK_SECONDS
-from daykey.bench.population import CLAIMS, REASON, SHOWN
+from daykey.bench.population import CLAIMS, CONDITIONS, KINDS, REASON, SHOWN
 from issuer_portal.actions import issuance, offering, publishing, restricting
 from issuer_portal.storage.models import Method
 from portal_kit.keys.keyring import Keyring
 from portal_kit.serving.server import serving
 from portal_kit.settings import Site
 from portal_kit.storage.steady_clock import SteadyClock
-from revoc_lib import Authority, HeldCredential, IssuedCredential, SigningKey
+from revoc_lib import Authority, HeldCredential, IssuedCredential, Kind, SigningKey
 from revoc_lib.net.discovery import AuthorityProfile
 from revoc_lib.openid.proofs import ISSUANCE_PROOF, make_proof
 from verifier_portal.actions import trusting
@@ -40,8 +40,8 @@ class Samples:
     """Credentials that were really issued, and are held."""
 
     valid: HeldCredential
-    revoked: HeldCredential
     changing: HeldCredential
+    restricted: dict[Kind, HeldCredential]
 
 
 class Rig:
@@ -99,10 +99,13 @@ class Rig:
         return held.present(to=self.verifier.site.url, days=days, now=self.now, claims=SHOWN)
 
     def _samples(self, option: Method) -> Samples:
-        samples = Samples(self._issue(option), self._issue(option), self._issue(option))
-        revocation = restricting.Request(kind="revoked", reason=REASON)
-        restricting.restrict(self.issuer, ACTOR, samples.revoked.id, revocation)
-        return samples
+        restricted = {kind: self._issue(option) for kind in KINDS}
+        for kind, held in restricted.items():
+            request = restricting.Request(kind=kind.value, reason=REASON)
+            if kind is Kind.CONDITIONED:
+                request = restricting.Request(kind=kind.value, conditions=CONDITIONS)
+            restricting.restrict(self.issuer, ACTOR, held.id, request)
+        return Samples(self._issue(option), self._issue(option), restricted)
 
     def _issue(self, option: Method) -> HeldCredential:
         issuer, key = self.issuer, SigningKey.generate()

@@ -33,6 +33,14 @@ _ROWS = {
     "portal_check_seconds": "  in the portal",
     "long_check_seconds": "Check {long_check_days} days, cached",
     "long_portal_check_seconds": "  in the portal",
+    "status_only_present_seconds": "Status only: present one day",
+    "status_only_presentation_bytes": "  its presentation",
+    "status_only_verifier_bytes": "  first check, downloaded",
+    "status_only_anonymity_set": "  hidden among",
+    "status_only_check_seconds": "  check one day, cached",
+    "status_only_portal_check_seconds": "  in the portal",
+    "status_only_long_check_bytes": "  {long_check_days} days' download (calculated)",
+    "status_only_long_check_seconds": "  check {long_check_days} days, cached",
 }
 _PAGES = {
     "list": "List page",
@@ -85,7 +93,7 @@ def _table(options: Mapping[str, Figures], pages: Mapping[str, float]) -> Iterat
     type=read_share,
     default="0.01",
     metavar="SHARE",
-    help="The share that is revoked, as 0.01 or 1%. Default: 0.01.",
+    help="The share that is restricted, as 0.01 or 1%. Default: 0.01.",
 )
 @click.option(
     "--days",
