@@ -12,7 +12,7 @@ from portal_kit.storage import steady_clock
 from revoc_lib import HeldCredential
 from tests.durability import cards
 from tests.durability.model import Model, Order
-from tests.durability.stolen_keys.rules import DAY, LONG_AGO, MINUTE, NEVER, Key, Keys
+from tests.durability.stolen_keys.rules import DAY, LONG_AGO, MINUTE, NEVER, Key, Keys, end_of
 from tests.durability.stolen_keys.thief import SECOND, Thief
 from tests.support.desk import Desk
 from tests.support.scene import START
@@ -165,9 +165,13 @@ class History:
 
     def change_key(self):
         issuer, site = self.stack.issuer, self.stack.sites["issuer"]
-        signer = issuer.keyring.change_key(site, issuer.clock(), self._successor())
+        with issuer.changing_keys():
+            signer = issuer.keyring.change_key(site, issuer.clock(), self._successor())
         issuer.note_in_audit("test", KEY_CHANGED, signer.key.public.thumbprint)
         self._note_new_key()
+        # After downtime its period has the days that it will close.
+        open_day = max(issuer.ledger.latest_public_day(), START.date())
+        self.keys[-1].since = min(self.stack.now, end_of(open_day))
         self.counts["key change"] += 1
 
     def disown(self, key):

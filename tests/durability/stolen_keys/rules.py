@@ -55,7 +55,8 @@ class Key:
 
     def can_spoil(self, day):
         is_near_forgery = not self.forged_days.isdisjoint({day - DAY, day, day + DAY})
-        is_in_reach = self.since.date() <= day <= (self.until + MINUTE).date() + DAY
+        # The days that ended within its period, and the one on each side.
+        is_in_reach = self.since.date() - DAY <= day <= (self.until + MINUTE).date() + DAY
         return self.counts and is_near_forgery and is_in_reach
 
 
