@@ -181,7 +181,7 @@ def initialise(
         write_atomically(draft.private / _AUTHORITY_FILE, to_json(authority.to_json()))
         Operators(database).add(*operator)
         with database.session() as session:
-            session.add(State(id=1, sequence=0, time=from_timestamp(0), time_zone=time_zone))
+            session.add(State(id=1, sequence=0, time=from_timestamp(0), zone=time_zone))
 
 
 def _taken_at(database: Database, fingerprint: str) -> datetime | None:
@@ -208,7 +208,7 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
         require_dask()
     database = Database(folder.private, MIGRATIONS)
     with database.session() as session:
-        first_zone, last_change = session.execute(select(State.time_zone, State.time)).one()
+        first_zone, last_change = session.execute(select(State.zone, State.time)).one()
     if first_zone != settings.zone.key:
         database.close()
         raise InputError(

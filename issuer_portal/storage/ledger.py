@@ -137,7 +137,7 @@ class StoredLedger:
             self.put_summary_head(head.day, summary_head)
 
     def put_summary_head(self, day: date, data: bytes | None) -> None:
-        """With none, any other goes, so that verifiers turn to the day's parts."""
+        """With none, any other goes, since it may not go with the day's other head."""
         if data:
             self.store.write(head_path(day, HeadKind.SUMMARY), data)
         else:

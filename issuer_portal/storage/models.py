@@ -44,7 +44,7 @@ class State(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     sequence: Mapped[int] = mapped_column(BigInteger)
     time: Mapped[datetime]
-    time_zone: Mapped[str]
+    zone: Mapped[str]
     # After a restore: the sequence numbers whose records are gone, and the first day to publish.
     lost: Mapped[list[list[int]]] = mapped_column(default=list)
     resume_day: Mapped[date | None]
@@ -226,8 +226,8 @@ class SegmentRow(Base):
     counts: Mapped[dict[str, Any]]
     documents: Mapped[bytes]
     entries: Mapped[bytes]
-    marks: Mapped[bytes | None]
-    standings: Mapped[bytes | None]
+    marks: Mapped[bytes]
+    standings: Mapped[bytes]
 
 
 class RosterRow(Base):

@@ -77,7 +77,7 @@ def every_mark(session: Session, day: date, segments: Sequence[Span]) -> Iterato
     for segment in segments:
         found = list(session.scalars(select(SegmentRow.marks).where(_these(day, [segment]))))
         _whole(len(found), [segment])
-        yield found[0] or b""
+        yield found[0]
 
 
 def standings(
@@ -88,7 +88,7 @@ def standings(
     return {
         mark: (Standing(lasting), Standing(ended))
         for stored in found
-        for mark, lasting, ended in from_cbor(stored or b"", "prepared day")
+        for mark, lasting, ended in from_cbor(stored, "prepared day")
     }
 
 

@@ -52,3 +52,14 @@ def test_the_first_format_of_the_journal_replays(rig, files):
     journal = FIXTURES.with_name("journal-v1")
     assert rig.run(*lose(rig, files), "--newest", "--journal", journal)["replayed"] == 1
     assert health_card(rig) == ["revoked"]
+
+
+def test_an_older_issuer_that_still_runs_can_neither_record_nor_sign(rig, files):
+    # Each act and each signing of the first release begins with this.
+    locking = "UPDATE state SET id = id RETURNING id, sequence, time, time_zone, lost, resume_day"
+    with closing(sqlite3.connect(files / "data/issuer/private/daykey.sqlite3")) as old:
+        assert old.execute(locking).fetchall()
+        old.commit()
+        rig.run("issuer", "list")
+        with pytest.raises(sqlite3.OperationalError, match="no such column"):
+            old.execute(locking)

@@ -225,8 +225,9 @@ def _as_lines(restored: Restored) -> Iterator[str]:
         yield f"Closed {count_text(restored.closed_offers, 'offer')}, in case of use since."
     if restored.lost_summaries:
         yield (
-            f"No whole summary was found for {format_days(restored.lost_summaries)}. Verifiers "
-            "read those days from their parts."
+            f"No whole summary was found for {format_days(restored.lost_summaries)}. Only a check "
+            "with reasons, or a mirror, can read those days. If you have a fuller copy of the "
+            "tables, restore again with that."
         )
     if restored.lacks_newest_head:
         yield "A summary head in those tables is newer than the rest, so they are not the newest."
