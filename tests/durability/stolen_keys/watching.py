@@ -37,9 +37,9 @@ class WatchedHistory(History):
         last = min(self.today + DAY, paper.held.valid_until)
         return sorted({self.now.date(), *(first + n * DAY for n in range((last - first).days + 1))})
 
-    def judge(self, paper, day, tapes, is_vouched_for):
+    def judge(self, paper, day, tapes, is_vouched_for, now=None):
         """A `valid` must be true, or be one of the lies that docs/security.md admits to."""
-        key, now = paper.key, self.now
+        key, now = paper.key, now or self.now
         assert key.counts, f"valid on {day}, for a credential under {key}"
         is_thief_believed = self.keys.is_thief_believed(now)
         if paper.model and self.truth(paper, day) == "valid":
@@ -92,7 +92,9 @@ class WatchedHistory(History):
         for row in rows:
             paper = self.deposited[row.presentation]
             for entry in (entry for entry in row.days if entry.status == "valid"):
-                self.judge(paper, entry.day, self.thief.tapes, is_vouched_for=True)
+                # A day that was settled stays so when the clock jumps back before its end.
+                now = max(self.now, self.stack.now) if entry.final else None
+                self.judge(paper, entry.day, self.thief.tapes, is_vouched_for=True, now=now)
                 self.counts["valid in the case"] += 1
             self.counts["deposit under a disowned key"] += paper.key.is_known_disowned
         return rows
