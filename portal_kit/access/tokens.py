@@ -19,7 +19,7 @@ class TokenRow(OperatorBase):
     digest: Mapped[str] = mapped_column(String(64), unique=True)
 
 
-_NAME = select(TokenRow.__table__.c.name).where(TokenRow.__table__.c.digest == bindparam("digest"))
+_NAME = select(TokenRow.name).where(TokenRow.digest == bindparam("digest"))
 
 
 def token_digest(token: str) -> str:
@@ -54,4 +54,4 @@ class Tokens:
 
     def name_of(self, token: str) -> str | None:
         found = self._database.lookups.rows(_NAME, digest=token_digest(token))
-        return found[0].name if found else None
+        return found[0][0] if found else None

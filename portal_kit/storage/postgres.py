@@ -30,7 +30,7 @@ _PATIENCE = {
     "keepalives_count": 3,
     "tcp_user_timeout": 60_000,
 }
-_FOR_LOOKUPS = {"isolation_level": "AUTOCOMMIT", "pool_reset_on_return": None}
+_DIRECT = {"isolation_level": "AUTOCOMMIT", "pool_reset_on_return": None}
 _NEXT_TRANSACTION = "SELECT txid_snapshot_xmax(txid_current_snapshot()) % 4294967296"
 # Autovacuum has no user, and holds no row back.
 _HAS_OLDER = """
@@ -60,9 +60,9 @@ def parse_url(address: str | URL) -> URL:
     return url.set(drivername=DRIVER)
 
 
-def connect(url: URL, *, for_lookups: bool = False) -> Engine:
+def connect(url: URL, *, direct: bool = False) -> Engine:
     # The ping is there so that a restart of the server fails no later request.
-    manner: dict[str, Any] = _FOR_LOOKUPS if for_lookups else {"pool_pre_ping": True}
+    manner: dict[str, Any] = _DIRECT if direct else {"pool_pre_ping": True}
     try:
         engine = create_engine(
             url,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -31,6 +31,12 @@ _READ = sa.select(_C.value, _C.hits, _C.expires).where(
     _C.name == sa.bindparam("name"),
     _C.expires > sa.bindparam("now"),
 )
+
+
+class Entry(NamedTuple):
+    value: bytes
+    hits: int
+    expires: float
 
 
 class ShortLivedStore:
@@ -68,10 +74,9 @@ class ShortLivedStore:
     def _lookups(self) -> Lookups:
         return self._database_lookups if is_postgres(self._engine) else Lookups(self._engine)
 
-    def read(self, kind: str, name: str) -> Any:
-        """A row with `value`, `hits` and `expires`, or None."""
+    def read(self, kind: str, name: str) -> Entry | None:
         found = self._lookups.rows(_READ, kind=kind, name=name, now=time.time())
-        return found[0] if found else None
+        return Entry(*found[0]) if found else None
 
     def put(
         self, kind: str, name: str, value: bytes, seconds: float, copied_from: Sequence[str] = ()

@@ -13,6 +13,7 @@ from sqlalchemy.exc import IntegrityError
 
 from portal_kit.storage.database import Database
 from portal_kit.storage.folder import Clock
+from portal_kit.storage.lookups import Query
 from revoc_lib import RefusedError
 from revoc_lib.status.heads import (
     Head,
@@ -37,7 +38,7 @@ _HEADS_OF_DAY = select(HeadRow.issuer, HeadRow.data).where(
 _CONFLICTS = select(ConflictRow.day, ConflictRow.proof).where(
     ConflictRow.issuer == bindparam("issuer"), ConflictRow.day.in_(bindparam("days"))
 )
-_HEADS_AND_CONFLICTS: Executable = union_all(
+_HEADS_AND_CONFLICTS: Query = union_all(
     select(HeadRow.issuer, HeadRow.day, HeadRow.data).where(
         HeadRow.issuer.in_(bindparam("names")), HeadRow.day.in_(bindparam("days"))
     ),
@@ -138,7 +139,9 @@ class StoredMemory(RecallsAtOnce):
         return self._read(_CONFLICTS, issuer=issuer, days=list(days))
 
     def recall(self, issuer: str, names: Collection[str], days: Collection[date]) -> Recalled:
-        rows = self._read(_HEADS_AND_CONFLICTS, issuer=issuer, names=list(names), days=list(days))
+        rows = self.database.lookups.rows(
+            _HEADS_AND_CONFLICTS, issuer=issuer, names=list(names), days=list(days)
+        )
         heads = {(name, day): data for name, day, data in rows if name is not None}
         return heads, [(day, proof) for name, day, proof in rows if name is None]
 
@@ -199,7 +202,8 @@ class StoredMemory(RecallsAtOnce):
         self._write(delete(AcceptedRow).where(AcceptedRow.keep_until < codes_before))
 
     def _read(self, query: Executable, **values: object) -> list[Any]:
-        return [tuple(row) for row in self.database.lookups.rows(query, **values)]
+        with self.database.engine.connect() as connection:
+            return [tuple(row) for row in connection.execute(query, values).all()]
 
     def _write(self, statement: Executable, **values: object) -> int:
         with self.database.engine.begin() as connection:
