@@ -60,7 +60,7 @@ def test_a_worker_is_killed_and_the_days_are_published(
     assert doomed.wait(10) == -signal.SIGKILL
     lost, done = ((tmp_path / name).read_text().split() for name in ("doomed", "survivor"))
     assert lost[-1] in done
-    assert {key.partition("-")[0] for key in done} == {"prepare", "lay_out", "write"}
+    assert {key.partition("-")[0] for key in done} == {"prepare", "lay_out", "write", "summarise"}
     assert "jobs run here" not in caplog.text
 
     shown = [stack.present(card, "-2..today") for card in (valid, suspended)]
@@ -80,7 +80,9 @@ def test_a_worker_is_killed_and_the_days_are_published(
     assert "immutable" in public.get(f"/{head.build.root.hex()}/check-1").headers["Cache-Control"]
     assert Visitor(front).get(f"/tables/{day(4)}/head").status_code == 404
     written = re.findall(rf"PUT /status/tables/{day(3)}/(\S+)", (tmp_path / "s3.log").read_text())
-    assert written.index("head") == head.build.shape.part_count == 3
+    assert head.build.shape.part_count == 3
+    assert written[3:6] == [f"{head.build.root.hex()}/summary-0", "head", "summary/head"]
+    assert public.get("/summary/head").headers["Cache-Control"] == "no-cache"
 
     passed = b"".join(streams)
     assert stack.issuer.authority.parameters.to_bytes() in passed
