@@ -16,16 +16,27 @@ PLACES = [
     TESTS / name
     for name in (
         "browser",
-        "interop",
-        "load",
+        "daykey/test_backups.py",
+        "daykey/test_commands.py",
+        "durability/stolen_keys",
+        "durability/test_clocks.py",
         "durability/test_full_disk.py",
+        "durability/test_histories.py",
         "durability/test_kills.py",
+        "durability/test_leaks.py",
         "durability/test_races.py",
+        "durability/test_summary_recovery.py",
+        "flows/test_stolen_keys.py",
+        "interop",
+        "issuer_portal/test_building_beside.py",
         "issuer_portal/test_cluster.py",
+        "issuer_portal/test_journal.py",
         "limits/test_memory.py",
+        "load",
         "portal_kit/test_workers.py",
         "test_benchmarks.py",
         "test_install.py",
+        "wallet_app/test_wallet_crashes.py",
     )
 ]
 FIXTURES = {"postgres", "bucket"}
