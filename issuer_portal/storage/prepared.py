@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, and_, func, select
 from sqlalchemy.orm import Session
 
 from issuer_portal.storage.models import SegmentRow
-from portal_kit.storage.engines import upsertable
+from issuer_portal.storage.stamped import save_unless_newer
 from revoc_lib import UnavailableError
 from revoc_lib.status.cells import LockedDocument
 from revoc_lib.status.day_values import DaySecret
@@ -99,7 +99,6 @@ def live_and_restricted(session: Session, day: date, segments: Sequence[Span]) -
 
 
 def save(session: Session, day: date, segment: Span, sequence: int, prepared: Prepared) -> None:
-    """A slow job never replaces what a later one has saved."""
     spans = segment.split(min(segment.bits + _COUNTED_BITS, MAX_PART_BITS))
     documents = prepared.documents.items()
     key = {"day": day, "bits": segment.bits, "number": segment.index}
@@ -116,14 +115,7 @@ def save(session: Session, day: date, segment: Span, sequence: int, prepared: Pr
         "marks": prepared.marks,
         "standings": to_cbor([[m, *map(int, both)] for m, both in prepared.standings.items()]),
     }
-    adding = upsertable(session.get_bind(), SegmentRow).values(key | values)
-    session.execute(
-        adding.on_conflict_do_update(
-            index_elements=list(key),
-            set_={name: adding.excluded[name] for name in values},
-            where=SegmentRow.sequence <= sequence,
-        )
-    )
+    save_unless_newer(session, SegmentRow, key, values)
 
 
 def counts(session: Session, day: date, segments: Sequence[Span]) -> tuple[list[int], list[int]]:

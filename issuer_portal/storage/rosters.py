@@ -12,7 +12,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from issuer_portal.storage.models import RosterRow
-from portal_kit.storage.engines import upsertable
+from issuer_portal.storage.stamped import save_unless_newer
 from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
 from revoc_lib.status.preparing import Listed
 from revoc_lib.status.shape import Span
@@ -44,17 +44,9 @@ def load(session: Session, block: Block, segment: Span) -> tuple[int, list[Liste
 def save(
     session: Session, block: Block, segment: Span, sequence: int, listed: Sequence[Listed]
 ) -> None:
-    """A slow job never replaces what a later one has saved."""
     entries = b"".join(
         _ENTRY.pack(x, value, first.toordinal(), last.toordinal(), has_tag)
         for x, value, first, last, has_tag in listed
     )
     key, values = _key(block, segment), {"sequence": sequence, "entries": entries}
-    adding = upsertable(session.get_bind(), RosterRow).values(key | values)
-    session.execute(
-        adding.on_conflict_do_update(
-            index_elements=list(key),
-            set_={name: adding.excluded[name] for name in values},
-            where=RosterRow.sequence <= sequence,
-        )
-    )
+    save_unless_newer(session, RosterRow, key, values)

@@ -26,13 +26,12 @@ from revoc_lib.verification.audit.contents import content_findings, head_finding
 from revoc_lib.verification.audit.findings import Finding, Findings
 from revoc_lib.verification.decision.conflicts import Conflict, SignedHead
 from revoc_lib.verification.decision.timeliness import has_expired
-from revoc_lib.verification.fetching.sources import TableSource, ends_the_series
+from revoc_lib.verification.fetching.sources import ABSENT, TableSource, ends_the_series
 from revoc_lib.verification.memory.head_files import MAX_HEADS, MAX_HEADS_BYTES
 
 MAX_DAYS = 3660
 LONGEST_GAP = 62  # After this many days without a head, the archive is taken to have ended.
 _NOT_SERVED = "The issuer's archive does not reach back this far."
-_ABSENT = ("not_found", "unexpected_answer")  # A bucket may say 403 for a missing file.
 _BETWEEN_HEADS_SECONDS = 1.0  # An issuer writes a day's two heads one after the other.
 _BEHIND = {
     HeadKind.SUMMARY: "The summary's head is older than the head of the day's tables.",
@@ -168,7 +167,7 @@ class Auditor:
             try:
                 own = self._read_head(source, day, HeadKind.SUMMARY)
             except DaykeyError as error:
-                if error.code not in _ABSENT:
+                if error.code not in ABSENT:
                     raise
                 if not is_named:
                     return

@@ -23,7 +23,7 @@ from revoc_lib.verification.decision.ordinary import STATUS_LIST, verified_list
 from revoc_lib.verification.decision.steps import Admitted
 from revoc_lib.verification.decision.timeliness import closes_its_day, require_timely
 from revoc_lib.verification.decision.verdict import as_unavailable
-from revoc_lib.verification.fetching.sources import UNREACHABLE, TableSource
+from revoc_lib.verification.fetching.sources import ABSENT, UNREACHABLE, TableSource
 from revoc_lib.verification.memory.store import VerifierMemory
 from revoc_lib.verification.memory.witness import (
     DAYS_AT_ONCE,
@@ -37,7 +37,6 @@ LONGEST_EXACT_RUN = 7
 MAX_DAYS_READ = 3660
 MAX_CHECK_BYTES = 256 * 1024 * 1024
 TOO_MANY_TABLES = "too_many_tables"
-_NOT_SERVED = ("not_found", "unexpected_answer")  # A bucket may say 403 for a missing file.
 _BETWEEN_HEADS_SECONDS = 0.2
 
 
@@ -181,7 +180,7 @@ class Fetcher:
         try:
             return self._head(day, HeadKind.SUMMARY)
         except UnavailableError as error:
-            if error.code in _NOT_SERVED:
+            if error.code in ABSENT:
                 return None
             raise
 

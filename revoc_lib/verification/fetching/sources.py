@@ -8,6 +8,7 @@ from typing import Protocol
 from revoc_lib.values.errors import UnavailableError
 
 UNREACHABLE = "unreachable"
+ABSENT = ("not_found", "unexpected_answer")  # A bucket may say 403 for a missing file.
 USED_UP = "limit_reached"
 
 
