@@ -47,6 +47,24 @@ def _read_faults(fields: Fields) -> list[ServerFault]:
 
 
 @dataclass(frozen=True)
+class KnownStatus:
+    """What the wallet last read of a credential's status, and when."""
+
+    status: str  # The value of a `Status`.
+    checked_at: datetime
+
+    def to_fields(self) -> dict[str, Any]:
+        return {"status": self.status, "checked_at": to_timestamp(self.checked_at)}
+
+
+def _read_known(fields: Fields) -> KnownStatus | None:
+    if (stored := fields.optional("known", dict)) is None:
+        return None
+    known = Fields(stored, "wallet item")
+    return KnownStatus(known.get("status", str), known.moment("checked_at"))
+
+
+@dataclass(frozen=True)
 class Card:
     """A credential, with the names under which its issuer showed it."""
 
@@ -58,6 +76,7 @@ class Card:
     added_at: datetime
     collection_id: str | None = None  # By which its offer is known again.
     faults: Sequence[ServerFault] = ()
+    known: KnownStatus | None = None
 
     @property
     def id(self) -> str:
@@ -80,6 +99,7 @@ class Card:
             "added_at": to_timestamp(self.added_at),
             "collection_id": self.collection_id,
             "faults": [fault.to_fields() for fault in self.faults],
+            "known": self.known.to_fields() if self.known else None,
         }
 
     @classmethod
@@ -91,6 +111,7 @@ class Card:
             fields.moment("added_at"),
             fields.optional("collection_id", str),
             _read_faults(fields),
+            _read_known(fields),
         )
 
 
@@ -112,6 +133,7 @@ class Share:
     time_zone: str
     made_at: datetime
     presentation: str | None = field(repr=False)  # None once the credential is removed.
+    verifier_name: str | None = None  # The name in the desk code that it answers, if any.
 
     @property
     def gives_reasons(self) -> bool:
@@ -135,6 +157,7 @@ class Share:
             time_zone=fields.get("time_zone", str),
             made_at=fields.moment("made_at"),
             presentation=fields.optional("presentation", str),
+            verifier_name=fields.optional("verifier_name", str),
         )
 
 
