@@ -1,21 +1,17 @@
 """Answering a verifier's OpenID4VP request."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import date
 
-from revoc_lib import DaykeyError, InputError, RefusedError
+from revoc_lib import InputError, RefusedError
 from revoc_lib.credentials.claim_paths import Place
 from revoc_lib.holder import chain_of, credential_of
-from revoc_lib.net.transport import MAX_JSON_BYTES
 from revoc_lib.openid.dcql import CredentialQuery
-from revoc_lib.openid.requests import REQUEST_TYPE, Request, Wish, read_request, request_link
-from revoc_lib.values.addresses import address_in, secure_url
+from revoc_lib.openid.requests import Request, Wish
 from revoc_lib.values.day_lists import parse_days
-from revoc_lib.values.encoding import Fields, quoted
 from wallet_app.actions import cards, sharing
-from wallet_app.actions.links import MAX_LINK_CHARS, link_parameters, require_still_there
+from wallet_app.actions.asked import fetch_request, post_reply, problem_with
 from wallet_app.actions.sharing import Plan
 from wallet_app.service import WalletService
 from wallet_app.storage.items import Card, Share
@@ -49,45 +45,15 @@ class Question:
         return bool(self.days) and isinstance(wish, Wish) and wish.reasons
 
 
-def _with_request_inside(service: WalletService, text: str) -> dict[str, str]:
-    link = link_parameters(text)
-    if "request_uri" not in link:
-        return link
-    if (method := link.get("request_uri_method", "get")) not in ("get", "post"):
-        raise RefusedError(
-            "invalid_request_uri_method",
-            f"The link's 'request_uri_method' is {quoted(method)}, where get or post is expected.",
-        )
-    url = address_in(Fields(link, "link"), "request_uri", "link")
-    with closing(service.client("verifier")) as client:
-        accept = {"Accept": f"application/{REQUEST_TYPE}"}
-        answer = client.request("GET", url, MAX_LINK_CHARS // 2, headers=accept)
-        if not answer.is_object:
-            require_still_there(answer, "request")
-        if answer.status != 200:
-            client.object_in(answer, url)  # It raises the verifier's own error.
-    return {
-        "client_id": link.get("client_id", ""),
-        "request": answer.body.decode("utf-8-sig", "replace"),
-    }
-
-
 def read_question(service: WalletService, vault: Vault, text: str) -> Question:
-    link = _with_request_inside(service, text)
-    request = read_request(link, service.verifier_anchors, service.clock())
+    link, request = fetch_request(service, text)
     try:
-        if request.asker.distrust and service.only_trusted_verifiers:
-            why = request.asker.distrust.message
-            raise RefusedError(
-                "access_denied", f"This wallet answers only trusted verifiers. {why}"
-            )
-        if isinstance(request.wish, RefusedError):
-            raise request.wish
-        return Question(
-            request_link(link), request, _candidates(service, vault, request.wish), None
-        )
+        if problem := problem_with(service, request):
+            raise problem
+        assert isinstance(request.wish, Wish)
+        return Question(link, request, _candidates(service, vault, request.wish), None)
     except RefusedError as error:
-        return Question(request_link(link), request, {}, error)
+        return Question(link, request, {}, error)
 
 
 def _candidates(service: WalletService, vault: Vault, wish: Wish) -> dict[str, list[Candidate]]:
@@ -161,24 +127,10 @@ def make_answer(
 def send(service: WalletService, question: Question, shares: Mapping[str, Share]) -> str | None:
     """Post the answer, and return the address to which the verifier sends the holder, if any."""
     token = {query_id: [share.presentation] for query_id, share in shares.items()}
-    return _post(service, question.request, vp_token=token)
+    return post_reply(service, question.request, vp_token=token)
 
 
 def decline(service: WalletService, question: Question) -> str | None:
     """Having no such credential is told as a refusal, so that the two look the same."""
     code = question.problem.code if question.problem else "access_denied"
-    return _post(service, question.request, error=code)
-
-
-def _post(service: WalletService, request: Request, **parameters: object) -> str | None:
-    with closing(service.client("verifier")) as client:
-        form = request.form(**parameters)
-        answer = client.request("POST", request.response_uri, MAX_JSON_BYTES, data=form)
-        if not answer.is_success:
-            client.object_in(answer, request.response_uri)
-        # It has arrived. An empty reply, or an address that is not the web's, changes nothing.
-        with suppress(DaykeyError):
-            onward = client.object_in(answer, request.response_uri).get("redirect_uri", str)
-            secure_url(onward)
-            return onward
-    return None
+    return post_reply(service, question.request, error=code)
