@@ -1,7 +1,9 @@
 """Values in the words that pages and the command line show."""
 
 import json
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -11,6 +13,7 @@ from portal_kit.wording.text import humanise
 from revoc_lib.status.documents import DayRestriction
 from revoc_lib.values.days import FIRST_DAY, LAST_DAY, runs
 
+_ISO_DAY = re.compile(r"[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}")
 STATUS_LABELS = {
     "valid": "Valid",
     "revoked": "Revoked",
@@ -55,20 +58,30 @@ def count_text(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
-def claim_text(value: object) -> str:
+def claim_text(value: object, show_day: Callable[[date], str] = day_text) -> str:
+    """An export passes `date.isoformat`, which spreadsheets read."""
+
+    def inner(item: object) -> str:
+        text = claim_text(item, show_day)
+        return f"({text})" if isinstance(item, dict | list) else text
+
     if description := binary_text(value):
         return description
     if isinstance(value, dict):
-        return "; ".join(f"{humanise(name)}: {_inner(item)}" for name, item in value.items())
+        return "; ".join(f"{humanise(name)}: {inner(item)}" for name, item in value.items())
     if isinstance(value, list):
-        return ", ".join(map(_inner, value))
+        return ", ".join(map(inner, value))
     if isinstance(value, bool):
         return "Yes" if value else "No"
-    return value if isinstance(value, str) else json.dumps(value)
+    if not isinstance(value, str):
+        return json.dumps(value)
+    return show_day(day) if (day := _day_in(value)) else value
 
 
-def _inner(value: object) -> str:
-    return f"({claim_text(value)})" if isinstance(value, dict | list) else claim_text(value)
+def _day_in(text: str) -> date | None:
+    with suppress(ValueError):
+        return date.fromisoformat(text) if _ISO_DAY.fullmatch(text) else None
+    return None
 
 
 def holder_name(claims: Mapping[str, Any]) -> str:

@@ -141,7 +141,7 @@ def test_an_import_and_a_search_go_on_in_another_process(either_stack):
     stack, clerk = either_stack, either_stack.visitor("issuer")
     job = upload(clerk, PEOPLE, type="diploma")
     stack.restart("issuer")
-    assert "1990-02-01" in words(clerk.post(job, date_order="dmy"))
+    assert "1 Feb 1990" in words(clerk.post(job, date_order="dmy"))
     stack.restart("issuer")
     for _ in range(2):
         clerk.post(job, step="confirm")

@@ -77,7 +77,7 @@ def _bulk(page, demo):
     yield "bulk-question"
     page.get_by_label("Day first 01").check()
     press(page, "Preview")
-    expect(page.get_by_role("table")).to_contain_text("1960-02-01")
+    expect(page.get_by_role("table")).to_contain_text("1 Feb 1960")
     yield "bulk-preview"
     press(page, "Make 30 offers")
     with page.expect_download() as download:

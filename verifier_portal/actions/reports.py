@@ -85,7 +85,7 @@ def as_csv(case: CaseRow, deposits: Sequence[DepositRow], now: datetime) -> byte
         [
             *(deposit.id, deposit.source, deposit.issuer, humanise(deposit.credential_type), *line),
             *(deposit.time_zone, deposit.checked_at.isoformat(), deposit.refusal),
-            *(claim_text(deposit.claims.get(name, "")) for name in names),
+            *(claim_text(deposit.claims.get(name, ""), date.isoformat) for name in names),
             "yes" if deposit.reasons else "no",
         ]
         for deposit in deposits
