@@ -91,17 +91,23 @@ def test_a_forbidden_camera_says_why_and_offers_upload(playwright, shared_demo):
         expect(page.locator(".camera-status")).to_contain_text("site settings. Upload a picture")
 
 
+def scan_by_hand(page, *frames):
+    page.wait_for_load_state("networkidle")
+    for frame in frames:
+        page.keyboard.type(f"{frame}\n")
+
+
 def test_a_hand_scanner_then_a_dropped_file(page, shared_demo, tmp_path):
     shown = shared_demo.present(shared_demo.samples["valid"], tmp_path / "code.txt").read_text()
     enter(page, shared_demo.verifier)
-    expect(page.get_by_label("Or its text")).to_be_focused()
-    page.keyboard.insert_text("the last holder's damaged code")
-    press(page, "Check the code")
+    expect(page.locator(":focus")).to_have_count(0)
+    scan_by_hand(page, "DK1:the last holder's damaged code")
     expect(page.get_by_role("alert")).to_be_visible()
-    expect(page.get_by_label("Or its text")).to_be_focused()
-    for frame in to_codes(shown, moving=True):
-        page.keyboard.insert_text(frame)
-        page.keyboard.press("Enter")
+    expect(page.locator("input:focus, textarea:focus")).to_have_count(0)
+    first, *rest = to_codes(shown, moving=True)
+    scan_by_hand(page, "DK1:0123ABCD:1/9:A FRAME OF SOMEONE WHO LEFT", first, first)
+    expect(page.locator(".scanner-status")).to_contain_text(f"Read 1 of {len(rest) + 1} frames")
+    scan_by_hand(page, *rest)
     expect_verdict(page, "valid")
     page.reload()
     expect_verdict(page, "valid")

@@ -138,19 +138,3 @@ switchButton.addEventListener("click", switchCamera);
 stopButton.addEventListener("click", () => stop());
 addEventListener("pagehide", () => stop());
 document.addEventListener("visibilitychange", () => document.hidden && stop());
-
-// A hand scanner types a code and presses Enter. Send it once every frame is there.
-form.elements[root.dataset.fills].addEventListener("keydown", (event) => {
-  if (event.key !== "Enter") return;
-  const headers = [...event.target.value.matchAll(/^DK[12]:[0-9A-F]{8}:(\d+)\/(\d+):/gim)];
-  if (headers.length && new Set(headers.map((match) => match[1])).size >= Number(headers[0][2])) {
-    event.preventDefault();
-    form.requestSubmit();
-  }
-});
-
-// At a desk the box is ready for that scanner, and its next code replaces one that was refused.
-if (form.hasAttribute("data-ready") && matchMedia("(pointer: fine)").matches && !form.querySelector(".failed")) {
-  form.elements[root.dataset.fills].focus({ preventScroll: true });
-  form.elements[root.dataset.fills].select();
-}
