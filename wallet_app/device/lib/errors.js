@@ -13,9 +13,19 @@ export class DaykeyError extends Error {
 }
 
 /**
+ * For what was written wrongly, so that another copy would be no better.
  * @param {string} what
  * @param {string} why
  */
 export function malformed(what, why) {
   return new DaykeyError("malformed", `The ${what} cannot be read: ${why}.`);
+}
+
+/**
+ * For what looks cut or changed on its way.
+ * @param {string} what
+ * @param {string} why
+ */
+export function damaged(what, why) {
+  return new DaykeyError("malformed", `The ${what} is damaged: ${why}. Ask for a new copy.`);
 }
