@@ -12,6 +12,7 @@ from revoc_lib.trust.signer import Signer
 from revoc_lib.values.days import CLOCK_SKEW
 from revoc_lib.values.encoding import Fields, to_base64, to_json, to_timestamp
 from revoc_lib.values.errors import RefusedError, UnavailableError, malformed
+from revoc_lib.values.inflating import inflate
 
 STATUS_MEMBER = "status_list"
 TOKEN_TYPE = "statuslist+jwt"  # noqa: S105  # A media type.
@@ -123,17 +124,9 @@ def _stale(message: str) -> UnavailableError:
 
 
 def _inflate(compressed: bytes) -> bytes:
-    inflater = zlib.decompressobj()
-    try:
-        data = inflater.decompress(compressed, MAX_INFLATED_BYTES + 1)
-    except zlib.error as error:
-        raise malformed(_WHAT, "it does not unpack") from error
-    if len(data) > MAX_INFLATED_BYTES:
-        raise UnavailableError(
-            "too_large",
-            f"The status list unpacks to more than the limit of {MAX_INFLATED_BYTES >> 20} MB, "
-            "and was refused. Tell the issuer.",
-        )
-    if not inflater.eof:
-        raise malformed(_WHAT, "it is cut short")
-    return data
+    too_large = UnavailableError(
+        "too_large",
+        f"The status list unpacks to more than the limit of {MAX_INFLATED_BYTES >> 20} MB, "
+        "and was refused. Tell the issuer.",
+    )
+    return inflate(compressed, MAX_INFLATED_BYTES, _WHAT, too_large, wbits=zlib.MAX_WBITS)[0]

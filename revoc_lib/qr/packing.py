@@ -4,6 +4,7 @@ import zlib
 
 from revoc_lib.values.encoding import from_cbor, to_base64, to_cbor
 from revoc_lib.values.errors import RefusedError, malformed
+from revoc_lib.values.inflating import RAW, inflate
 from revoc_lib.values.tolerance import from_any_base64
 
 MAX_INFLATED_BYTES = 144 * 1024  # The longest presentation, with its base64url undone.
@@ -26,22 +27,17 @@ def _unpacked(segment: bytes | str) -> str:
 
 def pack(presentation: str) -> bytes:
     tokens = [list(map(_packed, token.split("."))) for token in presentation.split("~")]
-    return zlib.compress(to_cbor(tokens), level=9, wbits=-zlib.MAX_WBITS)
+    return zlib.compress(to_cbor(tokens), level=9, wbits=RAW)
 
 
 def unpack(packed: bytes) -> str:
-    inflater = zlib.decompressobj(wbits=-zlib.MAX_WBITS)
-    try:
-        data = inflater.decompress(packed, MAX_INFLATED_BYTES + 1)
-    except zlib.error as error:
-        raise malformed(_WHAT, "it does not unpack") from error
-    if len(data) > MAX_INFLATED_BYTES:
-        raise RefusedError(
-            "too_large",
-            f"The code unpacks to more than the limit of {MAX_INFLATED_BYTES} bytes. "
-            "Ask for a code with fewer days or claims.",
-        )
-    if not inflater.eof or inflater.unused_data:
+    too_large = RefusedError(
+        "too_large",
+        f"The code unpacks to more than the limit of {MAX_INFLATED_BYTES} bytes. "
+        "Ask for a code with fewer days or claims.",
+    )
+    data, rest = inflate(packed, MAX_INFLATED_BYTES, _WHAT, too_large)
+    if rest:
         raise malformed(_WHAT, "it does not unpack")
     tokens = from_cbor(data, _WHAT)
     if not isinstance(tokens, list) or not all(

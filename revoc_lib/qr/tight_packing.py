@@ -12,6 +12,7 @@ from io import BytesIO
 
 from revoc_lib.values.encoding import from_base64, to_base64
 from revoc_lib.values.errors import RefusedError, malformed
+from revoc_lib.values.inflating import RAW, inflate
 
 MAX_TEXT_BYTES = 8 * 1024
 # JSON has no bare control characters, so these can stand for what is taken out of it.
@@ -83,7 +84,7 @@ def _packed(presentation: str) -> bytes:
             return b"\x03%d\x03" % len(values[-1])
         return found[0]
 
-    deflater = zlib.compressobj(9, wbits=-zlib.MAX_WBITS, zdict=DICTIONARY)
+    deflater = zlib.compressobj(9, wbits=RAW, zdict=DICTIONARY)
     text = deflater.compress(_BASE64.sub(lift, _TILDE.join(opened))) + deflater.flush()
     return text + b"".join(values)
 
@@ -97,19 +98,14 @@ def pack_tightly(presentation: str) -> bytes | None:
 
 
 def unpack_tight(packed: bytes) -> str:
-    inflater = zlib.decompressobj(wbits=-zlib.MAX_WBITS, zdict=DICTIONARY)
-    try:
-        text = inflater.decompress(packed, MAX_TEXT_BYTES + 1)
-    except zlib.error as error:
-        raise malformed(_WHAT, "it does not unpack") from error
-    if len(text) > MAX_TEXT_BYTES:
-        raise RefusedError(
-            "too_large",
-            f"The code unpacks to more than the limit of {MAX_TEXT_BYTES} bytes. "
-            "Ask for a moving code.",
-        )
-    values = BytesIO(inflater.unused_data)
-    if not inflater.eof or sum(map(int, _VALUE.findall(text))) != len(inflater.unused_data):
+    too_large = RefusedError(
+        "too_large",
+        f"The code unpacks to more than the limit of {MAX_TEXT_BYTES} bytes. "
+        "Ask for a moving code.",
+    )
+    text, rest = inflate(packed, MAX_TEXT_BYTES, _WHAT, too_large, dictionary=DICTIONARY)
+    values = BytesIO(rest)
+    if sum(map(int, _VALUE.findall(text))) != len(rest):
         raise malformed(_WHAT, "it does not unpack")
     if _TILDE not in text:
         raise malformed(_WHAT, "it holds no presentation")
