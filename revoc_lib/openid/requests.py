@@ -53,7 +53,7 @@ class Asker:
 @dataclass(frozen=True)
 class Wish:
     query: Query
-    nonce: str
+    nonce: str | None  # None in a desk code, whose answer makes its own.
     days: str | None  # None from a verifier that knows nothing of days.
     purpose: str
     reasons: bool = True  # A verifier that does not say may not read a grant without them.

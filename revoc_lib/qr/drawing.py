@@ -18,7 +18,8 @@ def draw_code(text: str, module_pixels: int) -> Image.Image:
     code = qrcode.QRCode(
         error_correction=qrcode.ERROR_CORRECT_L, border=_QUIET_ZONE, mask_pattern=2
     )
-    code.add_data(text, optimize=0)
+    # A desk code is a short link and then a long run of capitals, which take less room apart.
+    code.add_data(text, optimize=100)
     code.make(fit=True)
     matrix = code.get_matrix()
     modules = bytes(0 if dark else 255 for row in matrix for dark in row)

@@ -1,15 +1,17 @@
-"""Answering a verifier's OpenID4VP request."""
+"""Answering a verifier's OpenID4VP request, or its desk code."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 from revoc_lib import InputError, RefusedError
-from revoc_lib.credentials.claim_paths import Place
+from revoc_lib.credentials.claim_paths import Place, pointer_text
 from revoc_lib.holder import chain_of, credential_of
 from revoc_lib.openid.dcql import CredentialQuery
+from revoc_lib.openid.desk_codes import DeskCode, is_desk_code, read_desk_code
 from revoc_lib.openid.requests import Request, Wish
 from revoc_lib.values.day_lists import parse_days
+from revoc_lib.values.encoding import one_line
 from wallet_app.actions import cards, sharing
 from wallet_app.actions.asked import fetch_request, post_reply, problem_with
 from wallet_app.actions.sharing import Plan
@@ -36,6 +38,11 @@ class Question:
     problem: RefusedError | None
 
     @property
+    def is_desk_code(self) -> bool:
+        """If so, the answer is a code to show, and nothing is ever posted."""
+        return isinstance(self.request, DeskCode)
+
+    @property
     def days(self) -> list[date]:
         return sorted({d for found in self.candidates.values() for one in found for d in one.days})
 
@@ -46,17 +53,36 @@ class Question:
 
 
 def read_question(service: WalletService, vault: Vault, text: str) -> Question:
-    link, request = fetch_request(service, text)
+    request: Request
+    if is_desk_code(text):
+        link, request = text, read_desk_code(text, service.verifier_anchors, service.clock())
+    else:
+        link, request = fetch_request(service, text)
     try:
         if problem := problem_with(service, request):
             raise problem
         assert isinstance(request.wish, Wish)
-        return Question(link, request, _candidates(service, vault, request.wish), None)
+        if (candidates := _candidates(service, vault, request.wish)) is None:
+            raise _nothing_fits(request)
+        return Question(link, request, candidates, None)
     except RefusedError as error:
         return Question(link, request, {}, error)
 
 
-def _candidates(service: WalletService, vault: Vault, wish: Wish) -> dict[str, list[Candidate]]:
+def _nothing_fits(request: Request) -> RefusedError:
+    message = "This wallet has no credential that fits the request."
+    if isinstance(request, DeskCode) and isinstance(request.wish, Wish):
+        (query,) = request.wish.query.credentials
+        claims = ", ".join(pointer_text(claim.pointer) for claim in query.options[0])
+        parts = [f"of the type {name}" for name in query.types or ()]
+        if parts := parts + [f"with {claims}"] * bool(claims):
+            message += f" The desk asks for one {one_line(' '.join(parts), 500)}."
+    return RefusedError("access_denied", message)
+
+
+def _candidates(
+    service: WalletService, vault: Vault, wish: Wish
+) -> dict[str, list[Candidate]] | None:
     def is_current(card: Card) -> bool:
         return credential_of(card.held).terms.holds_at(service.clock())
 
@@ -71,7 +97,7 @@ def _candidates(service: WalletService, vault: Vault, wish: Wish) -> dict[str, l
 
     found = {query.id: matching(query) for query in wish.query.credentials}
     if (needed := wish.query.needed(lambda query: bool(found[query.id]))) is None:
-        raise RefusedError("access_denied", "This wallet has no credential that fits the request.")
+        return None
     return {query.id: found[query.id] for query in needed}
 
 
@@ -119,7 +145,9 @@ def make_answer(
             granted = sorted(typed.intersection(one.days))
         plans[query_id] = Plan(one.card, asker.client_id, list(one.places), granted, reasons)
     name = asker.name if asker.distrust is None else f"{asker.name} (not verified)"
-    shares = {key: sharing.draft(plan, now, wish.nonce, name) for key, plan in plans.items()}
+    # With no asker, a share can be renewed.
+    named = {"verifier_name" if question.is_desk_code else "asker": name}
+    shares = {key: sharing.draft(plan, now, wish.nonce, **named) for key, plan in plans.items()}
     vault.save(*shares.values())
     return shares
 
@@ -132,5 +160,7 @@ def send(service: WalletService, question: Question, shares: Mapping[str, Share]
 
 def decline(service: WalletService, question: Question) -> str | None:
     """Having no such credential is told as a refusal, so that the two look the same."""
+    if question.is_desk_code:
+        return None
     code = question.problem.code if question.problem else "access_denied"
     return post_reply(service, question.request, error=code)

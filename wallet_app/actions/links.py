@@ -5,6 +5,7 @@ from urllib.parse import parse_qsl, unquote
 
 from revoc_lib import RefusedError
 from revoc_lib.net.answers import Answer
+from revoc_lib.openid.desk_codes import is_desk_code
 from revoc_lib.values.encoding import quoted
 
 MAX_LINK_CHARS = 128_000
@@ -43,4 +44,4 @@ def require_still_there(answer: Answer, what: str) -> None:
 
 
 def is_request(text: str) -> bool:
-    return bool(re.search(r"[?&;](client_id|request_uri)=", text))
+    return is_desk_code(text) or bool(re.search(r"[?&;](client_id|request_uri)=", text))

@@ -50,7 +50,13 @@ def plan_share(
     return Plan(card, verifier, places, granted, reasons)
 
 
-def draft(plan: Plan, now: datetime, nonce: str | None, asker: str | None = None) -> Share:
+def draft(
+    plan: Plan,
+    now: datetime,
+    nonce: str | None,
+    asker: str | None = None,
+    verifier_name: str | None = None,
+) -> Share:
     held = plan.card.held
     return Share(
         id=secrets.token_hex(8),
@@ -58,6 +64,7 @@ def draft(plan: Plan, now: datetime, nonce: str | None, asker: str | None = None
         card_name=plan.card.name,
         verifier=plan.verifier,
         asker=asker,
+        verifier_name=verifier_name,
         is_watchable=plan.card.is_watchable,
         claims=list(claims_revealed_by(held, plan.places)),
         days=plan.days,
