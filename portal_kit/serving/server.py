@@ -5,7 +5,7 @@ import logging
 import socket
 import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from threading import Thread
 from typing import Any
 from wsgiref.types import WSGIApplication
@@ -126,7 +126,7 @@ def serving(app: WSGIApplication, site: Site) -> Iterator[None]:
     )
     server.gateway = _Gateway
     server.max_request_header_size = 64 * 1024
-    server.expiration_interval = 0.1  # Also how long stopping takes.
+    server.expiration_interval = 5  # How often it wakes to hang up on idle clients.
     server.ssl_adapter = tls_adapter(site)
     check_port_is_free(site.host, site.port)
     try:
@@ -138,5 +138,15 @@ def serving(app: WSGIApplication, site: Site) -> Iterator[None]:
     try:
         yield
     finally:
-        server.stop()
-        thread.join()
+        _stop(server, thread, site)
+
+
+def _stop(server: _Server, thread: Thread, site: Site) -> None:
+    """A server sees that it must stop only when it wakes, so knock until it has."""
+    stopping = Thread(target=server.stop)
+    stopping.start()
+    while thread.is_alive():
+        with suppress(OSError):
+            socket.create_connection((site.host, site.port), timeout=1).close()
+        thread.join(0.01)
+    stopping.join()

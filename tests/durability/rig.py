@@ -12,8 +12,8 @@ from unittest import mock
 from daykey.cli import execute
 from daykey.data import ROLES, Data
 from daykey.roles import opened
+from portal_kit.serving.server import serving
 from tests.support.ports import free_ports
-from tests.support.serving import serving
 from tests.support.stack import expect
 
 PASSWORD = "public sample password"

@@ -13,6 +13,7 @@ from daykey.cli import execute
 from daykey.demo.phone import self_signed
 from key_authority.app import create_app
 from key_authority.service import open_authority
+from portal_kit.serving.server import serving
 from revoc_lib import Authority, SigningKey
 from revoc_lib.net.discovery import fetch_authority
 from revoc_lib.openid.proofs import AUTHORITY_PROOF, make_proof
@@ -20,7 +21,6 @@ from revoc_lib.values.encoding import to_base64
 from tests.support.demo import DAYKEY, Process
 from tests.support.ports import free_ports
 from tests.support.scene import START, failing
-from tests.support.serving import serving
 from tests.support.stack import PASSWORD, PERSON, Visitor, error_code, words
 from wallet_app.actions import root_keys
 

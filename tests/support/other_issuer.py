@@ -7,13 +7,13 @@ from urllib.parse import urlencode
 
 from flask import Flask, request
 
+from portal_kit.serving.server import serving
 from portal_kit.settings import Site
 from revoc_lib import SigningKey
 from revoc_lib.openid.offers import PRE_AUTHORIZED_GRANT
 from revoc_lib.trust import jose
 from revoc_lib.values.encoding import from_base64
 from tests.support.ports import free_ports
-from tests.support.serving import serving
 
 DEGREE = {
     "format": "dc+sd-jwt",

@@ -17,11 +17,11 @@ import verifier_portal.service
 import wallet_app.app
 import wallet_app.service
 from issuer_portal.actions import offering, publishing, restricting
+from portal_kit.serving.server import serving
 from portal_kit.settings import Site
 from portal_kit.storage.steady_clock import SteadyClock
 from tests.support.ports import free_ports
 from tests.support.scene import START
-from tests.support.serving import serving
 from verifier_portal.actions import checking, trusting
 from wallet_app.actions import accepting, sharing
 from wallet_app.actions.sessions import Sessions
