@@ -1,13 +1,10 @@
 """Single queries that every request makes, at one round trip each."""
 
 from collections.abc import Sequence
-from contextlib import closing, suppress
 from typing import Any, TypeAlias
 
-from sqlalchemy import CompoundSelect, Engine, Select, TypeDecorator
-from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy import CompoundSelect, Engine, Select
 
-from portal_kit.storage import postgres
 from portal_kit.storage.engines import is_postgres
 
 # As text, since SQLAlchemy 2.0 cannot subscript them so.
@@ -24,39 +21,18 @@ class Lookups:
 
     def __init__(self, engine: Engine) -> None:
         self._usual = engine
-        self._direct = postgres.connect(engine.url, direct=True) if is_postgres(engine) else None
-        self._compiled: dict[Query, SQLCompiler] = {}
+        self._prepared = None
+        if is_postgres(engine):
+            from portal_kit.storage.prepared import PreparedQueries
+
+            self._prepared = PreparedQueries(engine.url)
 
     def rows(self, query: Query, **values: object) -> Sequence[Sequence[Any]]:
-        if self._direct is not None:
-            with suppress(self._direct.dialect.loaded_dbapi.Error):
-                return self._from_the_driver(self._direct, query, values)
+        if self._prepared and (found := self._prepared.rows(query, values)) is not None:
+            return found
         with self._usual.connect() as connection:
             return connection.execute(query, values).all()
 
-    def _from_the_driver(
-        self, engine: Engine, query: Query, values: dict[str, object]
-    ) -> Sequence[Sequence[Any]]:
-        if (compiled := self._compiled.get(query)) is None:
-            compiled = self._compiled[query] = _compile(query, engine)
-        expanded = compiled.construct_expanded_state(values)
-        with closing(engine.raw_connection()) as connection:
-            try:
-                cursor = connection.cursor()
-                cursor.execute(expanded.statement, postgres.without_nul(expanded.parameters))
-                return cursor.fetchall()
-            except BaseException:
-                connection.invalidate()
-                raise
-
     def close(self) -> None:
-        if self._direct is not None:
-            self._direct.dispose()
-
-
-def _compile(query: Query, engine: Engine) -> SQLCompiler:
-    compiled = query.compile(engine)
-    typed = [*query.selected_columns, *compiled.binds.values()]
-    if any(isinstance(one.type, TypeDecorator) for one in typed):
-        raise TypeError("The driver alone cannot convert a type of Daykey's own.")
-    return compiled
+        if self._prepared:
+            self._prepared.close()

@@ -11,10 +11,12 @@ from typing import Any
 from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.pool import NullPool
 
 from revoc_lib.values.errors import InputError
 
 DRIVER = "postgresql+psycopg"
+KEPT_CONNECTIONS = 10  # Each thread of a web worker keeps its connection.
 _log = logging.getLogger("daykey")
 _POLL_SECONDS = 0.05
 _WATCH_SECONDS = 1
@@ -30,7 +32,9 @@ _PATIENCE = {
     "keepalives_count": 3,
     "tcp_user_timeout": 60_000,
 }
-_DIRECT = {"isolation_level": "AUTOCOMMIT", "pool_reset_on_return": None}
+# The ping is there so that a restart of the server fails no later request.
+_POOLED = {"pool_pre_ping": True, "pool_size": KEPT_CONNECTIONS, "max_overflow": 20}
+_UNPOOLED = {"poolclass": NullPool, "pool_reset_on_return": None}
 _NEXT_TRANSACTION = "SELECT txid_snapshot_xmax(txid_current_snapshot()) % 4294967296"
 # Autovacuum has no user, and holds no row back.
 _HAS_OLDER = """
@@ -60,17 +64,14 @@ def parse_url(address: str | URL) -> URL:
     return url.set(drivername=DRIVER)
 
 
-def connect(url: URL, *, direct: bool = False) -> Engine:
-    # The ping is there so that a restart of the server fails no later request.
-    manner: dict[str, Any] = _DIRECT if direct else {"pool_pre_ping": True}
+def connect(url: URL, *, pooled: bool = True) -> Engine:
+    manner: dict[str, Any] = _POOLED if pooled else _UNPOOLED
     try:
         engine = create_engine(
             url,
             connect_args={"client_encoding": "utf8"}
             | {name: value for name, value in _PATIENCE.items() if name not in url.query},
             hide_parameters=True,
-            pool_size=10,  # Each thread of a web worker keeps its connection.
-            max_overflow=20,
             **manner,
         )
     except ImportError as error:
