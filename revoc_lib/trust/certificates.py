@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -120,7 +121,7 @@ class Chain:
     def subject(self) -> str:
         return short_name(self.certificates[0].subject)
 
-    @property
+    @cached_property
     def leaf_hash(self) -> str:
         return to_base64(self.certificates[0].fingerprint(SHA256()))
 

@@ -1,11 +1,16 @@
 """ES256 keys and compact signatures, on joserfc."""
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from cryptography.exceptions import InvalidSignature
-from cryptography.hazmat.primitives.asymmetric.ec import ECDSA
+from cryptography.hazmat.primitives.asymmetric.ec import (
+    ECDSA,
+    SECP256R1,
+    EllipticCurvePublicNumbers,
+)
 from cryptography.hazmat.primitives.asymmetric.utils import encode_dss_signature
 from cryptography.hazmat.primitives.hashes import SHA256
 from joserfc import jws
@@ -13,7 +18,7 @@ from joserfc.errors import JoseError
 from joserfc.jwk import ECKey
 
 from revoc_lib.values.encoding import Fields, from_base64, quoted, to_base64, to_json
-from revoc_lib.values.errors import damaged, malformed
+from revoc_lib.values.errors import RefusedError, damaged, malformed
 from revoc_lib.values.tolerance import TolerantFields, from_any_base64
 
 ALGORITHM = "ES256"
@@ -27,18 +32,22 @@ _OLDER_TYPES = {"vc+sd-jwt": "dc+sd-jwt"}  # SD-JWT VC asks readers to take both
 _REGISTRY = jws.JWSRegistry(algorithms=[ALGORITHM], strict_check_header=False)
 
 
-def _import_key(jwk: object, members: tuple[str, ...]) -> ECKey:
+def _numbers(jwk: object, members: tuple[str, ...]) -> dict[str, bytes]:
     fields = TolerantFields(jwk, "signing key")
     for name, known in (("kty", ("EC",)), ("crv", _CURVE_NAMES)):
         if (found := fields.raw.get(name)) not in known:
             why = f"'{name}' is {quoted(found)}, where an EC key on P-256 is expected"
             raise malformed("signing key", why)
-    # Written anew, so that a key has one thumbprint however its maker spelled it.
-    numbers = {name: to_base64(_full_length(fields, name)) for name in members}
-    try:
-        return ECKey.import_key({"kty": "EC", "crv": "P-256", **numbers})
-    except (JoseError, ValueError) as error:
-        raise malformed("signing key", "it is no point of P-256") from error
+    return {name: _full_length(fields, name) for name in members}
+
+
+def _jwk_of(numbers: Mapping[str, bytes]) -> dict[str, Any]:
+    """Written anew, so that a key has one thumbprint however its maker spelled it."""
+    return {"kty": "EC", "crv": "P-256", **{name: to_base64(n) for name, n in numbers.items()}}
+
+
+def _no_point() -> RefusedError:
+    return malformed("signing key", "it is no point of P-256")
 
 
 def _full_length(fields: Fields, name: str) -> bytes:
@@ -53,18 +62,29 @@ class PublicKey:
     """A P-256 public key, read from a JWK."""
 
     def __init__(self, jwk: Mapping[str, Any]) -> None:
-        self._key = _import_key(dict(jwk), ("x", "y"))
-        self.thumbprint: str = self._key.thumbprint()
+        # Every check reads its holder's key, which joserfc takes several times as long to do.
+        numbers = _numbers(dict(jwk), ("x", "y"))
+        x, y = map(int.from_bytes, numbers.values())
+        try:
+            self._key = EllipticCurvePublicNumbers(x, y, SECP256R1()).public_key()
+        except ValueError as error:
+            raise _no_point() from error
+        self._jwk = _jwk_of(numbers)
+        members = to_json(dict(sorted(self._jwk.items())))  # RFC 7638 section 3.
+        self.thumbprint: str = to_base64(hashlib.sha256(members).digest())
 
     def to_jwk(self) -> dict[str, Any]:
-        return dict(self._key.as_dict())
+        return dict(self._jwk)
 
 
 class SigningKey:
     """A P-256 private key, read from a JWK. `to_jwk()` is secret."""
 
     def __init__(self, jwk: Mapping[str, Any]) -> None:
-        self._key = _import_key(dict(jwk), ("x", "y", "d"))
+        try:
+            self._key = ECKey.import_key(_jwk_of(_numbers(dict(jwk), ("x", "y", "d"))))
+        except (JoseError, ValueError) as error:
+            raise _no_point() from error
         self.public = PublicKey(jwk)
 
     @classmethod
@@ -136,7 +156,7 @@ class Signed:
         signed_part = self.text.rpartition(".")[0].encode()
         for key in keys:
             try:
-                key._key.public_key.verify(self._der_signature, signed_part, ECDSA(SHA256()))
+                key._key.verify(self._der_signature, signed_part, ECDSA(SHA256()))
             except InvalidSignature:
                 continue
             return True

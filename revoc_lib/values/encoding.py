@@ -3,7 +3,7 @@
 import base64
 import codecs
 import json
-import re
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
@@ -39,7 +39,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CBOR_BYTES, _CBOR_TEXT = 2, 3  # Major types.
-_BASE64URL = re.compile(r"[A-Za-z0-9_-]*")
 
 
 def label(use: str) -> bytes:
@@ -52,11 +51,12 @@ def to_base64(data: bytes) -> str:
 
 
 def _decoded(text: str) -> bytes | None:
-    if _BASE64URL.fullmatch(text) and len(text) % 4 != 1:
+    try:
         data = base64.urlsafe_b64decode(text + "==")
-        if to_base64(data) == text:
-            return data
-    return None
+    except ValueError:
+        return None
+    # The decoder passes over other characters and spare bits. Then this differs.
+    return data if to_base64(data) == text else None
 
 
 def from_base64(text: str, what: str) -> bytes:
@@ -69,14 +69,16 @@ def from_base64(text: str, what: str) -> bytes:
 
 
 def to_json(value: object) -> bytes:
-    return json.dumps(value, separators=(",", ":"), ensure_ascii=False, allow_nan=False).encode()
+    return _ENCODER.encode(value).encode()
 
 
 def from_json(data: bytes, what: str) -> Any:
     try:
-        value = json.loads(data.decode("utf-8-sig"), object_pairs_hook=_without_duplicates)
-        _check_nesting(value, MAX_NESTING)
-        to_json(value)  # Lone surrogates and NaN parse, but cannot be shown or stored.
+        value = _DECODER.decode(data.removeprefix(codecs.BOM_UTF8).decode())
+        if data.count(b"{") + data.count(b"[") > MAX_NESTING:
+            _check_nesting(value, MAX_NESTING)
+        if b"\\u" in data:
+            to_json(value)  # Lone surrogates parse, but cannot be shown or stored.
     except _UnsafeJsonError as error:
         raise malformed(what, str(error)) from error
     except (ValueError, RecursionError) as error:
@@ -94,6 +96,18 @@ def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
         raise _UnsafeJsonError(f"the member {quoted(name)} appears twice")
     return members
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError("JSON has no NaN and no infinity")
+    return number
+
+
+_ENCODER = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, allow_nan=False)
+_DECODER = json.JSONDecoder(
+    object_pairs_hook=_without_duplicates, parse_float=_finite, parse_constant=_finite
+)
 
 
 def _check_nesting(value: object, levels_left: int) -> None:

@@ -11,7 +11,6 @@ from revoc_lib.values.encoding import Fields, from_base64
 
 T = TypeVar("T")
 
-_URL_SAFE = str.maketrans("+/", "-_")
 _NUMBER = re.compile(r"(0|[1-9][0-9]{0,19})(\.[0-9]{1,9})?")
 _LARGEST_EXACT_FLOAT = 2**53 - 1
 
@@ -20,7 +19,7 @@ def as_base64url(text: str) -> str:
     """Base64 in either alphabet, padded or not, as base64url spells it."""
     bare = text.rstrip("=")
     is_padded = text == bare + "=" * (-len(bare) % 4)
-    return (bare if is_padded else text).translate(_URL_SAFE)
+    return (bare if is_padded else text).replace("+", "-").replace("/", "_")
 
 
 def from_any_base64(text: str, what: str) -> bytes:
