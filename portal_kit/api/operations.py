@@ -52,12 +52,14 @@ class Api:
 
     def install(self, app: Flask, tokens: Tokens) -> None:
         app.extensions["daykey_tokens"] = tokens
-        limit = app.extensions["daykey_limiter"].shared_limit(
-            "60 per minute", scope="api", deduct_when=lambda response: response.status_code == 401
-        )
         routes.register_protocol(app, self._blueprint)
         for endpoint in [name for name in app.view_functions if name.startswith("api.")]:
-            app.view_functions[endpoint] = limit(app.view_functions[endpoint])
+            app.view_functions[endpoint] = app.extensions["daykey_limiter"].limited(
+                app.view_functions[endpoint],
+                "60 per minute",
+                "api",
+                counts=lambda response: response.status_code == 401,
+            )
 
     def operation(
         self, rule: str, *, status: int = 200, **more: Any

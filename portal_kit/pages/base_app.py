@@ -5,13 +5,14 @@ from datetime import timedelta
 from typing import Any
 from urllib.parse import urlsplit
 
-from flask import Blueprint, Flask, Response, current_app, request
+from flask import Blueprint, Flask, Request, Response, current_app, request
+from flask.sessions import SecureCookieSession, SecureCookieSessionInterface
 from flask_wtf.csrf import CSRFProtect
 
 from portal_kit.pages import filters
 from portal_kit.pages.failures import register_error_pages
 from portal_kit.serving.proxy import behind_proxy
-from portal_kit.serving.rate_limits import create_limiter
+from portal_kit.serving.rate_limits import Limiter
 from portal_kit.serving.whole_request import WholeRequest
 from portal_kit.settings import Site
 from portal_kit.storage.folder import ServiceFolder
@@ -24,8 +25,17 @@ _POLICY = (
 )
 
 
+class _Sessions(SecureCookieSessionInterface):
+    def open_session(self, app: Flask, request: Request) -> SecureCookieSession | None:
+        # Programs send no cookie, and Flask would set up its signer before it looked for one.
+        if "HTTP_COOKIE" not in request.environ:
+            return self.session_class()
+        return super().open_session(app, request)
+
+
 class _App(Flask):
     request_class = WholeRequest
+    session_interface = _Sessions()
 
     def log_exception(self, exc_info: Any) -> None:
         # Flask would log the address itself, which may name a credential or hold a handle.
@@ -65,7 +75,7 @@ def create_base_app(
         app.wsgi_app = behind_proxy(app.wsgi_app, site)  # type: ignore[method-assign,assignment]
     app.json.sort_keys = False  # type: ignore[attr-defined]  # Types and claims have an order.
     app.extensions["daykey"] = service
-    app.extensions["daykey_limiter"] = create_limiter(app, shared)
+    app.extensions["daykey_limiter"] = Limiter(shared, app.config["SECRET_KEY"])
     CSRFProtect(app)
     app.register_blueprint(
         Blueprint(

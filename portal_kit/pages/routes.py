@@ -40,12 +40,13 @@ def register_protocol(app: Flask, blueprint: Blueprint) -> None:
 
 
 def limit_posts(app: Flask, endpoint: str, rate: str, *, failures_only: bool = True) -> None:
-    limit = app.extensions["daykey_limiter"].limit(
+    app.view_functions[endpoint] = app.extensions["daykey_limiter"].limited(
+        app.view_functions[endpoint],
         rate,
-        methods=["POST"],
-        deduct_when=(lambda response: response.status_code >= 400) if failures_only else None,
+        endpoint,
+        method="POST",
+        counts=(lambda response: response.status_code >= 400) if failures_only else None,
     )
-    app.view_functions[endpoint] = limit(app.view_functions[endpoint])
 
 
 def allow_uploads(app: Flask, megabytes: int, *endpoints: str) -> None:

@@ -2,13 +2,16 @@
 
 import hmac
 import time
+from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any
 
-from flask import Flask
-from flask_limiter import Limiter
-from flask_limiter.util import get_remote_address
-from limits.storage import Storage
+from flask import Response, after_this_request, request
+from limits import parse
+from limits.storage import MemoryStorage, Storage
+from limits.strategies import FixedWindowRateLimiter
 from sqlalchemy.exc import DBAPIError
+from werkzeug.exceptions import TooManyRequests
 
 from portal_kit.storage.short_lived import ShortLivedStore
 from revoc_lib.values.encoding import label
@@ -16,18 +19,46 @@ from revoc_lib.values.encoding import label
 _KIND = "rate limit"
 
 
-def create_limiter(app: Flask, store: ShortLivedStore | None) -> Limiter:
-    if store is None:
-        return Limiter(get_remote_address, app=app, storage_uri="memory://")
-    options: dict[str, Any] = {"store": store, "secret": app.secret_key}
-    return Limiter(get_remote_address, app=app, storage_uri="daykey://", storage_options=options)
+class Limiter:
+    """Counts by the client's address. Without a store, it counts in this process alone."""
+
+    def __init__(self, store: ShortLivedStore | None, secret: bytes) -> None:
+        counters = MemoryStorage() if store is None else _SharedCounters(store, secret)
+        self.windows = FixedWindowRateLimiter(counters)
+
+    def limited(
+        self,
+        view: Callable[..., Any],
+        rate: str,
+        scope: str,
+        *,
+        method: str | None = None,
+        counts: Callable[[Response], bool] | None = None,
+    ) -> Callable[..., Any]:
+        """Views of one `scope` share a count: of every request, or of what `counts` picks."""
+        limit = parse(rate)
+
+        def note(client: str, response: Response) -> Response:
+            if counts and counts(response):
+                self.windows.hit(limit, client, scope)
+            return response
+
+        @wraps(view)
+        def guarded(**arguments: Any) -> Any:
+            if method is None or request.method == method:
+                client = request.remote_addr or ""
+                admits = self.windows.test if counts else self.windows.hit
+                if not admits(limit, client, scope):
+                    raise TooManyRequests
+                after_this_request(partial(note, client))
+            return view(**arguments)
+
+        return guarded
 
 
 class _SharedCounters(Storage):
-    STORAGE_SCHEME = ["daykey"]  # noqa: RUF012  # Storage finds its subclasses by this.
-
-    def __init__(self, uri: str, *, store: ShortLivedStore, secret: bytes) -> None:
-        super().__init__(uri)
+    def __init__(self, store: ShortLivedStore, secret: bytes) -> None:
+        super().__init__()
         self._store = store
         self._secret = hmac.digest(secret, label("rate-limit"), "sha256")
 

@@ -33,7 +33,8 @@ class Service:
         self.service = service
         self._client = app.test_client()
         self._token = service.tokens.add("fuzz") if hasattr(service, "tokens") else "none"
-        app.extensions["daykey_limiter"].enabled = False
+        windows = app.extensions["daykey_limiter"].windows
+        windows.hit = windows.test = lambda *_: True
 
     def post(self, path, data, content_type="application/json", token=None):
         headers = {"Authorization": f"Bearer {token or self._token}"}
