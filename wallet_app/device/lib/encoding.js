@@ -118,6 +118,18 @@ export function toJson(value) {
   return utf8(JSON.stringify(value));
 }
 
+/** Also reads 0e0, which Java writes. What reaches it is known to be well-formed. */
+class JsonTokenizer extends json.Tokenizer {
+  parseNumber() {
+    let text = "";
+    while (/[-+.\deE]/.test(String.fromCharCode(this.ch()))) {
+      text += String.fromCharCode(this.data[this._pos++]);
+    }
+    const isLong = /^-?\d+$/.test(text) && !Number.isSafeInteger(Number(text));
+    return new cbor.Token(cbor.Type.float, isLong ? BigInt(text) : Number(text));
+  }
+}
+
 /**
  * A whole number too large for a Number comes as a BigInt, where JSON.parse would round it.
  * @param {Uint8Array} data
@@ -128,7 +140,8 @@ export function fromJson(data, what) {
   try {
     const text = new TextDecoder("utf-8", { fatal: true }).decode(data);
     JSON.parse(text); // The stricter judge of what is well-formed.
-    return json.decode(utf8(text.trim()), { allowBigInt: true, rejectDuplicateMapKeys: true });
+    const bare = utf8(text.trim());
+    return json.decode(bare, { tokenizer: new JsonTokenizer(bare), rejectDuplicateMapKeys: true });
   } catch {
     throw malformed(what, "it is not well-formed JSON");
   }
