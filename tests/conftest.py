@@ -8,7 +8,7 @@ from tests.support.desk import Desk
 from tests.support.scene import Scene
 from tests.support.stack import Stack
 
-pytest_plugins = ["tests.support.halves", "tests.support.savings"]
+pytest_plugins = ["tests.support.halves", "tests.support.javascript", "tests.support.savings"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -18,6 +18,7 @@ PLACES = [
         "browser",
         "daykey/test_backups.py",
         "daykey/test_commands.py",
+        "device",
         "durability/stolen_keys",
         "durability/test_clocks.py",
         "durability/test_full_disk.py",
@@ -39,7 +40,7 @@ PLACES = [
         "wallet_app/test_wallet_crashes.py",
     )
 ]
-FIXTURES = {"postgres", "bucket"}
+FIXTURES = {"postgres", "bucket", "node"}
 
 
 def _is_set_apart(path):
