@@ -9,7 +9,7 @@ from portal_kit.pages.scanner import scanner
 from revoc_lib.holder import claims_revealed_by
 from wallet_app.actions.sessions import Sessions
 from wallet_app.service import DEFAULT_WALLET, WalletService
-from wallet_app.views import account, answers, cards, resume_session, sharing
+from wallet_app.views import account, answers, cards, helping, resume_session, sharing
 from wallet_app.views.wording import extent, readable_days, summary
 
 NAVIGATION = (
@@ -26,6 +26,7 @@ def create_app(service: WalletService, sessions: Sessions) -> Flask:
     app.extensions["daykey_sessions"] = sessions
     for blueprint in (account.pages, answers.pages, cards.pages, sharing.pages, scanner):
         app.register_blueprint(blueprint)
+    helping.register(app)
     require_sign_in(app, "account.unlock", resume_session)
     routes.limit_posts(app, "account.settings", FAILED_ATTEMPTS)
     routes.limit_posts(app, "account.create", "20 per minute", failures_only=False)

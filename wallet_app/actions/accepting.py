@@ -37,6 +37,14 @@ class Outcome:
     def faults(self) -> list[ServerFault]:
         return list(dict.fromkeys(fault for card in self.added for fault in card.faults))
 
+    @property
+    def warnings(self) -> list[str]:
+        """To show over the first card's page, which names its own liars while it is kept."""
+        shown = [fault for fault in self.added[0].faults if fault.lied]
+        others = [fault for fault in self.faults if fault not in shown]
+        left_out = [one.message for one in self.left_out]
+        return left_out + [f"{fault.message} The other servers were enough." for fault in others]
+
 
 def accept_offer(service: WalletService, vault: Vault, text: str, tx_code: str) -> list[Card]:
     """For callers with nobody to tell what was left out."""

@@ -1,17 +1,19 @@
-"""Making a wallet, changing its passphrase, and backing it up."""
+"""Making a wallet, changing its passphrase, backing it up, and moving it to a device."""
+
+from collections.abc import Collection, Mapping
 
 from portal_kit.access.passwords import check_strength
 from revoc_lib import RefusedError
 from revoc_lib.values.encoding import Fields, to_cbor
 from wallet_app.storage import sealing
-from wallet_app.storage.items import Card, Item, Share
+from wallet_app.storage.items import Card, Item, Moved, Share
 from wallet_app.storage.vault import Vault, Vaults
 
 FORMAT_VERSION = 1
 MAX_BACKUP_BYTES = 30 * 1024 * 1024
 _MAGIC = b"daykey-wallet-backup\n"
 _BACKUP_USE = "wallet-backup"
-_BACKED_UP: tuple[type[Item], ...] = (Card, Share)
+BACKED_UP: tuple[type[Item], ...] = (Card, Share)  # A device takes the same.
 
 
 def create_wallet(vaults: Vaults, name: str, passphrase: str) -> Vault:
@@ -25,7 +27,7 @@ def change_passphrase(vault: Vault, new: str) -> None:
 
 
 def export_backup(vault: Vault, passphrase: str) -> bytes:
-    items = {kind.KIND: [item.to_fields() for item in vault.all(kind)] for kind in _BACKED_UP}
+    items = {kind.KIND: [item.to_fields() for item in vault.all(kind)] for kind in BACKED_UP}
     return _MAGIC + sealing.lock(passphrase, to_cbor({"v": FORMAT_VERSION, **items}), _BACKUP_USE)
 
 
@@ -50,9 +52,30 @@ def import_backup(vault: Vault, data: bytes, passphrase: str) -> int:
     stored.require_version(FORMAT_VERSION)
     items = [
         kind.read(Fields(fields, "backup"))
-        for kind in _BACKED_UP
+        for kind in BACKED_UP
         for fields in stored.list_of(kind.KIND, dict)
     ]
     missing = [item for item in items if vault.get(type(item), item.id) is None]
-    vault.save(*missing)
+    vault.save(*missing, remove=vault.all(Moved))
     return sum(isinstance(item, Card) for item in missing)
+
+
+def is_on_a_device(vault: Vault) -> bool:
+    """Whether the holder has deleted the copy here, and restored no backup since."""
+    return bool(vault.all(Moved))
+
+
+def items_named(vault: Vault, ids: Mapping[str, Collection[str]]) -> list[Item]:
+    """`ids` are by kind. Those that the wallet lacks are passed over."""
+    return [item for kind in BACKED_UP for item in vault.all(kind) if item.id in ids[kind.KIND]]
+
+
+def delete_copy(vault: Vault, held: Mapping[str, Collection[str]]) -> None:
+    """Only what the device holds, so that a credential which it has not yet taken is not lost."""
+    vault.save(Moved(), remove=items_named(vault, held))
+
+
+def note_taken(vault: Vault, held: Mapping[str, Collection[str]]) -> None:
+    """A host whose copy was deleted keeps a thing only until the device has stored it."""
+    if is_on_a_device(vault):
+        vault.save(remove=items_named(vault, held))

@@ -1,36 +1,43 @@
-"""Reading one's own status, as a verifier would."""
+"""Reading one's own status, as a verifier would, and keeping what was read."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 from revoc_lib import (
+    AuthorityParameters,
     DaykeyError,
     DayResult,
-    HeldCredential,
     HttpStatusLists,
     HttpTables,
-    Policy,
+    PublicKey,
     RefusedError,
+    Status,
     TableSource,
     TrustedIssuer,
-    TrustedRoot,
     UnavailableError,
     Verdict,
 )
-from revoc_lib.holder import chain_of, credential_of, own_trust
+from revoc_lib.credentials.credential import Credential, TableEntry, UnverifiedCredential
+from revoc_lib.credentials.sd_jwt import SdJwt
+from revoc_lib.holder import credential_of, own_trust
 from revoc_lib.net.discovery import fetch_issuer
 from revoc_lib.net.well_known import NO_DOCUMENT
+from revoc_lib.trust.certificates import Chain
 from revoc_lib.trust.learning import learned
 from revoc_lib.verification.decision.cache import TableCache
 from revoc_lib.verification.decision.days import Reading
 from revoc_lib.verification.decision.issuers import audiences_of
-from revoc_lib.verification.decision.steps import Question
+from revoc_lib.verification.decision.steps import Question, admit
+from revoc_lib.verification.decision.verdict import UNKNOWN
 from revoc_lib.verification.memory.store import ProcessMemory
 from revoc_lib.verification.verifier import Sources, run_check
-from wallet_app.actions.cards import today_for
+from wallet_app.actions.cards import all_cards, today_for
+from wallet_app.actions.summaries import DaySummary, fetch_summary, policy_for
 from wallet_app.service import WalletService
-from wallet_app.storage.items import Card
+from wallet_app.storage.items import Card, KnownStatus
+from wallet_app.storage.vault import Vault
 
 _SELF = "https://holder.invalid"  # An audience that no verifier can be.
 _DISAGREEMENT = (
@@ -49,26 +56,30 @@ class _Withheld:
         raise UnavailableError("unreachable", f"The issuer's keys are not known. {self.cause}")
 
 
-def _issuer_now(
-    service: WalletService, held: HeldCredential, stored: TrustedIssuer, now: datetime
-) -> tuple[TrustedIssuer, TableSource | None]:
+def _with_keys_of_today(
+    stored: TrustedIssuer, public: TrustedIssuer, now: datetime
+) -> TrustedIssuer:
     """A card keeps the keys of the day it was collected, and any of them may have ended since."""
-    chain = None if held.status_source == "day_tables" else chain_of(held)
+    issuer = learned(replace(stored, keys=[*stored.keys, *public.keys]), public, now)
+    # The address that everyone asks, whatever an older card names.
+    return replace(issuer, tables_url=public.tables_url) if public.authority else issuer
+
+
+def _issuer_now(
+    service: WalletService, stored: TrustedIssuer, chain: Chain | None, now: datetime
+) -> tuple[TrustedIssuer, TableSource | None]:
     try:
-        public = fetch_issuer(held.issuer, service.private_networks).entry
+        public = fetch_issuer(stored.identifier, service.private_networks).entry
     except DaykeyError as error:
         # Only the issuer itself can say that it has no such document. Anyone can cut the line.
         is_silent = isinstance(error, UnavailableError) and error.code != NO_DOCUMENT
         if chain is None or is_silent:
             return stored, _Withheld(error.message)
         public = replace(stored, keys=())
-    keys = [*stored.keys, *public.keys]
     if chain and chain.key.thumbprint not in {key.thumbprint for key in public.keys}:
         chain.check_dates(now)  # Verifiers know this key by its certificate alone.
-        public = replace(public, keys=keys)
-    issuer = learned(replace(stored, keys=keys), public, now)
-    # The address that everyone asks, whatever an older card names.
-    return replace(issuer, tables_url=public.tables_url) if public.authority else issuer, None
+        public = replace(public, keys=[*stored.keys, *public.keys])
+    return _with_keys_of_today(stored, public, now), None
 
 
 def _for_the_holder(result: DayResult) -> DayResult:
@@ -76,20 +87,35 @@ def _for_the_holder(result: DayResult) -> DayResult:
 
 
 def own_status(service: WalletService, card: Card) -> Verdict:
-    """Read both ways, since a verifier may take either. It fetches only what verifiers fetch."""
     held, now = card.held, service.clock()
     day = min(max(today_for(card, now), held.valid_from), held.valid_until)
+    shown = held.present(to=_SELF, days=[day] if card.has_day_tables else None, now=now)
     stored, authorities = own_trust(held)
-    issuer, withheld = _issuer_now(service, held, stored, now)
-    roots = [TrustedRoot(anchor) for anchor in service.issuer_anchors]
-    policy = Policy(issuers=[issuer], roots=roots, authorities=authorities)
-    audiences = [_SELF, *(audiences_of(credential_of(held)) or ())]
-    question = Question(audiences=audiences, days="today", reading=Reading.BOTH)
-    kind = HttpTables if card.has_day_tables else HttpStatusLists
+    return status_shown_by(service, shown, stored.keys, authorities, now)
+
+
+def status_shown_by(
+    service: WalletService,
+    shown: str,
+    issuer_keys: Sequence[PublicKey],
+    authorities: Sequence[AuthorityParameters],
+    now: datetime,
+) -> Verdict:
+    """Read both ways, since a verifier may take either. It fetches only what verifiers fetch.
+
+    `shown` is a presentation that the holder made to itself, so no secret of the card is needed.
+    """
+    unverified = UnverifiedCredential(SdJwt.parse(shown))
+    credential = unverified.verify_with(issuer_keys, stored=True)
+    has_tables = isinstance(credential.terms.status, TableEntry)
+    stored = TrustedIssuer(identifier=credential.terms.issuer, keys=issuer_keys)
+    issuer, withheld = _issuer_now(service, stored, None if has_tables else unverified.chain, now)
+    policy = policy_for(service, issuer, authorities)
+    question = _question(credential, Reading.BOTH)
+    kind = HttpTables if has_tables else HttpStatusLists
     with closing(kind(private_networks=map(str, service.private_networks))) as tables:
         source = withheld or tables
         sources = Sources(lambda _: source, source, ProcessMemory(), TableCache())
-        shown = held.present(to=_SELF, days=[day] if card.has_day_tables else None, now=now)
         try:
             verdict = run_check(shown, policy, now, question, sources).verdict
         except RefusedError as error:
@@ -101,3 +127,78 @@ def own_status(service: WalletService, card: Card) -> Verdict:
                 "Ask the issuer why.",
             ) from error
     return replace(verdict, days={day: _for_the_holder(r) for day, r in verdict.days.items()})
+
+
+def _question(credential: Credential, reading: Reading) -> Question:
+    audiences = [_SELF, *(audiences_of(credential) or ())]
+    return Question(audiences=audiences, days="today", reading=reading)
+
+
+def known_from(verdict: Verdict, now: datetime) -> KnownStatus | None:
+    """None if no status was read, as when the issuer is down or publishes none."""
+    status = verdict.days[verdict.today].status
+    is_read = status not in UNKNOWN and verdict.status_source != "none"
+    return KnownStatus(status.value, now) if is_read else None
+
+
+def check_status(service: WalletService, vault: Vault, card: Card) -> Verdict:
+    """As `own_status`, and the card keeps what was read."""
+    now = service.clock()
+    verdict = own_status(service, card)
+    if known := known_from(verdict, now):
+        _record(vault, card, known)
+    return verdict
+
+
+def _record(vault: Vault, card: Card, known: KnownStatus) -> None:
+    def change(stored: Card) -> Card:
+        meanwhile = stored.known if stored.known != card.known else None
+        is_overtaken = meanwhile and meanwhile.checked_at > known.checked_at
+        return stored if is_overtaken else replace(stored, known=known)
+
+    vault.update(Card, card.id, change)
+
+
+def refresh(service: WalletService, vault: Vault) -> list[DaykeyError]:
+    """Read each card with day tables from its issuer's summary. An error names its card.
+
+    An issuer is asked even if its cards have ended, or the day when that stops would name one.
+    """
+    cards = [card for card in all_cards(vault) if card.has_day_tables]
+    errors: list[DaykeyError] = []
+    for issuer in sorted({card.held.issuer for card in cards}):
+        now, found = service.clock(), _summary_or_error(service, issuer)
+        for card in (card for card in cards if card.held.issuer == issuer):
+            try:
+                status = _summarised(service, card, found, now)
+                _record(vault, card, KnownStatus(status.value, now))
+            except DaykeyError as error:
+                said = f"The status of {card.name} was not refreshed. {error.message}"
+                errors.append(type(error)(error.code, said))
+    return errors
+
+
+def _summary_or_error(service: WalletService, issuer: str) -> DaySummary | DaykeyError:
+    try:
+        return fetch_summary(service, issuer)
+    except DaykeyError as error:
+        return error
+
+
+def _summarised(
+    service: WalletService, card: Card, found: DaySummary | DaykeyError, now: datetime
+) -> Status:
+    credential = credential_of(card.held)
+    day = found.head.day if isinstance(found, DaySummary) else today_for(card, now)
+    if not credential.terms.covers(day):
+        return Status.OUTSIDE_VALIDITY
+    if isinstance(found, DaykeyError):
+        raise found
+    # Admitted as by a verifier, so that a card under a disowned key does not pass for a good one.
+    shown = card.held.present(to=_SELF, days=[day], now=now, reasons=False)
+    policy = policy_for(service, _with_keys_of_today(own_trust(card.held)[0], found.issuer, now))
+    granted = admit(shown, policy, now, _question(credential, Reading.SUMMARY)).grant.block_for(day)
+    entry = credential.terms.status
+    assert granted is not None
+    assert isinstance(entry, TableEntry)
+    return found.status_of(granted.secret(entry.credential_id, day), entry.first_sequence)

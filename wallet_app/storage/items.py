@@ -194,3 +194,19 @@ class Collection:
             fields.get("access_token", str),
             [only] if only else datasets,
         )
+
+
+@dataclass(frozen=True)
+class Moved:
+    """Says that the wallet is kept on a device, and that its copy here was deleted."""
+
+    KIND: ClassVar[str] = "moved"
+
+    id: str = "moved"
+
+    def to_fields(self) -> dict[str, Any]:
+        return {"id": self.id}
+
+    @classmethod
+    def read(cls, fields: Fields) -> Self:
+        return cls(fields.get("id", str))

@@ -32,6 +32,19 @@ def lock(passphrase: str, data: bytes, use: str) -> bytes:
 
 def unlock(passphrase: str, locked: bytes, use: str) -> bytes | None:
     """None for a wrong passphrase, which cannot be told from a changed ciphertext."""
+    return unlock_with(stretched(passphrase, locked, use), locked, use)
+
+
+def stretched(passphrase: str, locked: bytes, use: str) -> bytes:
+    """The slow half of unlocking. What it gives opens this one locking, and no later one."""
+    return Stretching.read(_read_locked(locked, use)).key(passphrase)
+
+
+def unlock_with(key: bytes, locked: bytes, use: str) -> bytes | None:
+    return unseal(key, _read_locked(locked, use).get("sealed", bytes), label(use))
+
+
+def _read_locked(locked: bytes, use: str) -> Fields:
     fields = Fields.from_cbor(locked, use.replace("-", " "))
     fields.require_version(FORMAT_VERSION)
-    return unseal(Stretching.read(fields).key(passphrase), fields.get("sealed", bytes), label(use))
+    return fields

@@ -2,7 +2,7 @@
 
 import hmac
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -71,13 +71,30 @@ class Vault:
             )
             for item in items:
                 key = self._row_key(item.KIND, item.id)
-                body = to_cbor({"v": FORMAT_VERSION, **item.to_fields()})
-                sealed = sealing.seal(self._derive("wallet-item"), body, key.encode())
+                sealed = self._seal(item, key)
                 session.merge(ItemRow(wallet_id=self.wallet_id, key=key, sealed=sealed))
         for key in removed:
             self._cards.pop(key, None)
         if removed:
             self.database.scrub()
+
+    def update(self, kind: type[T], item_id: str, change: Callable[[T], T]) -> None:
+        """Change an item as it is stored now. One that is removed meanwhile stays removed."""
+        key = self._row_key(kind.KIND, item_id)
+        while True:
+            with self.database.session() as session:
+                row = session.get(ItemRow, (self.wallet_id, key))
+            if row is None:
+                return
+            sealed = self._seal(item := change(self._open(kind, row)), key)
+            if_unchanged = update(ItemRow).filter_by(
+                wallet_id=self.wallet_id, key=key, sealed=row.sealed
+            )
+            with _writing(), self.database.engine.begin() as connection:
+                if connection.execute(if_unchanged.values(sealed=sealed)).rowcount:
+                    break
+        if isinstance(item, Card):
+            self._cards[key] = (sealed, item)
 
     @contextmanager
     def accepting(self) -> Iterator[None]:
@@ -109,6 +126,10 @@ class Vault:
     def _row_key(self, kind: str, item_id: str) -> str:
         name = f"{kind}:{item_id}".encode(errors="replace")
         return f"{kind}:{self._derive('wallet-index', name).hex()}"
+
+    def _seal(self, item: Item, row_key: str) -> bytes:
+        body = to_cbor({"v": FORMAT_VERSION, **item.to_fields()})
+        return sealing.seal(self._derive("wallet-item"), body, row_key.encode())
 
     def _open(self, kind: type[T], row: ItemRow) -> T:
         sealed, card = self._cards.get(row.key, (None, None))
@@ -151,14 +172,35 @@ class Vaults:
         return Vault(self.database, row.id, row.name, key, row.locked_key)
 
     def unlock(self, name: str, passphrase: str) -> Vault:
-        with self.database.session() as session:
-            row = session.scalar(select(WalletRow).where(WalletRow.name == account_name(name)))
-        if row is None:
+        return self.unlock_for_device(name, passphrase)[0]
+
+    def unlock_for_device(self, name: str, passphrase: str) -> tuple[Vault, bytes]:
+        """With a pass, which opens the wallet until its passphrase is set again."""
+        if (row := self._row(name)) is None:
             Stretching().key(passphrase)  # So that an unknown name takes as long as a known one.
-        elif key := sealing.unlock(passphrase, row.locked_key, _KEY_USE):
-            return Vault(self.database, row.id, row.name, key, row.locked_key)
+        else:
+            device_pass = sealing.stretched(passphrase, row.locked_key, _KEY_USE)
+            if vault := self._opened(row, device_pass):
+                return vault, device_pass
         raise RefusedError(
             "wrong_passphrase",
             "The passphrase is wrong, or there is no wallet of that name. Try again.",
             field="passphrase",
         )
+
+    def unlock_by_pass(self, name: str, device_pass: bytes) -> Vault:
+        if (row := self._row(name)) and (vault := self._opened(row, device_pass)):
+            return vault
+        raise RefusedError(
+            "needs_host_passphrase",
+            "The wallet's host no longer knows this device. Sign in with the passphrase that the "
+            "wallet has there.",
+        )
+
+    def _row(self, name: str) -> WalletRow | None:
+        with self.database.session() as session:
+            return session.scalar(select(WalletRow).where(WalletRow.name == account_name(name)))
+
+    def _opened(self, row: WalletRow, device_pass: bytes) -> Vault | None:
+        key = sealing.unlock_with(device_pass, row.locked_key, _KEY_USE)
+        return Vault(self.database, row.id, row.name, key, row.locked_key) if key else None

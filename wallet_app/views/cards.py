@@ -8,7 +8,7 @@ from revoc_lib import DaykeyError
 from revoc_lib.qr.files import texts_in_files
 from wallet_app.actions import accepting, cards, offered
 from wallet_app.actions.links import is_request
-from wallet_app.actions.own_status import own_status
+from wallet_app.actions.own_status import check_status
 from wallet_app.views import current_vault, service
 from wallet_app.views.answers import review_request
 
@@ -53,13 +53,8 @@ def accept() -> ResponseReturnValue:
     added = outcome.added
     for card in added:
         flash(f"{card.name} is now in your wallet.")
-    for one in outcome.left_out:
-        flash(one.message, "warning")
-    # The first card's page names its own liars for as long as it is kept.
-    shown = [fault for fault in added[0].faults if fault.lied]
-    for fault in outcome.faults:
-        if fault not in shown:
-            flash(f"{fault.message} The other servers were enough.", "warning")
+    for warning in outcome.warnings:
+        flash(warning, "warning")
     return redirect(url_for(".show", card_id=added[0].id), 303)
 
 
@@ -72,7 +67,7 @@ def show(card_id: str) -> ResponseReturnValue:
 def status(card_id: str) -> ResponseReturnValue:
     card = cards.find_card(current_vault(), card_id)
     try:
-        verdict = own_status(service(), card)
+        verdict = check_status(service(), current_vault(), card)
     except DaykeyError as error:
         return form_page("card.html", error, card=card)
     return render_template("status.html", card=card, verdict=verdict)

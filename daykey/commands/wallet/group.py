@@ -10,10 +10,12 @@ from daykey.commands.wallet.answer import answer
 from daykey.commands.wallet.unlocking import WALLET_NAME, unlocked, usable_file_type
 from daykey.invocation import Run, shared_options, with_run
 from portal_kit.storage.files import write_atomically
+from portal_kit.wording.display import moment_text
 from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import accepting, cards, sharing
-from wallet_app.actions.own_status import own_status
+from wallet_app.actions.own_status import check_status, refresh
 from wallet_app.actions.root_keys import TooFewServersError
+from wallet_app.storage.items import Card
 from wallet_app.views.wording import status_given
 
 _ID = click.argument("card_id", metavar="ID")
@@ -76,12 +78,20 @@ def accept(run: Run, offer: str, tx_code: str, name: str) -> None:
     )
 
 
+def _known_text(card: Card) -> str:
+    if card.known is None:
+        return "status not checked"
+    return f"{card.known.status} on {moment_text(card.known.checked_at, card.held.time_zone)}"
+
+
 @wallet.command("list")
+@click.option("--refresh", "is_fresh", is_flag=True, help="Read the issuers' summaries first.")
 @WALLET_NAME
 @with_run
-def list_cards(run: Run, name: str) -> None:
-    """List the credentials."""
-    with unlocked(run, name) as (vault, _):
+def list_cards(run: Run, is_fresh: bool, name: str) -> None:
+    """List the credentials, each with its last known status."""
+    with unlocked(run, name) as (vault, service):
+        errors = refresh(service, vault) if is_fresh else []
         found = cards.all_cards(vault)
     listed = [
         {
@@ -91,11 +101,20 @@ def list_cards(run: Run, name: str) -> None:
             "claims": card.held.claims,
             "valid_from": card.held.valid_from,
             "valid_until": card.held.valid_until,
+            "known": card.known and vars(card.known),
         }
         for card in found
     ]
-    lines = [f"{c.id}  {c.name}, {c.held.valid_from}..{c.held.valid_until}" for c in found]
-    run.report({"credentials": listed}, *lines or ["The wallet is empty."])
+    lines = [
+        f"{c.id}  {c.name}, {c.held.valid_from}..{c.held.valid_until}, {_known_text(c)}"
+        for c in found
+    ]
+    failed = [{"code": error.code, "message": error.message} for error in errors]
+    run.report(
+        {"credentials": listed, **({"not_refreshed": failed} if is_fresh else {})},
+        *lines or ["The wallet is empty."],
+        *(f"Warning: {error.message}" for error in errors),
+    )
 
 
 @wallet.command()
@@ -147,4 +166,4 @@ def present(
 def status(run: Run, card_id: str, name: str) -> int:
     """Read today's status both ways, as verifiers would. The exit status is that of 'verify'."""
     with unlocked(run, name) as (vault, service):
-        return report_verdict(run, own_status(service, cards.find_card(vault, card_id)))
+        return report_verdict(run, check_status(service, vault, cards.find_card(vault, card_id)))
