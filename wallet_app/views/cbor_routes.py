@@ -68,7 +68,7 @@ def with_pass(path: str) -> Callable[[Help], Help]:
 
 
 def error_fields(error: DaykeyError | None) -> Said | None:
-    return error and {"code": error.code, "message": error.message, "field": error.field}
+    return {"code": error.code, "message": error.message, "field": error.field} if error else None
 
 
 @routes.errorhandler(DaykeyError)

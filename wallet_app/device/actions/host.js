@@ -1,0 +1,332 @@
+// The help that a wallet on a device gets from its host. Nothing else here makes a request.
+
+import { Fields, fromJson, fromTimestamp, toCbor, toTimestamp, utf8 } from "../lib/encoding.js";
+import { DaykeyError } from "../lib/errors.js";
+import { DaySummary } from "../lib/summary.js";
+import { Card, Device, Share } from "../storage/items.js";
+
+/** @import { Vault } from "../storage/vault.js" */
+/** @typedef {{card: string[], share: string[]}} Ids */
+
+const FORMAT_VERSION = 1;
+const MEDIA_TYPE = "application/cbor";
+const LONGEST_WAIT_MS = 180_000; // The host may itself wait for an issuer and its key servers.
+const WHAT = "answer of the wallet's host";
+const NEEDS_PASSPHRASE = "needs_host_passphrase";
+
+/**
+ * The answer, which may hold an error.
+ * @param {string} baseUrl
+ * @param {string} path
+ * @param {object} body
+ */
+async function post(baseUrl, path, body) {
+  const data = await fetch(`${baseUrl.replace(/\/$/, "")}/help/${path}`, {
+    method: "POST",
+    headers: { "Content-Type": MEDIA_TYPE },
+    body: toCbor({ v: FORMAT_VERSION, ...body }),
+    cache: "no-store",
+    credentials: "omit",
+    redirect: "error", // It would carry the pass along.
+    referrerPolicy: "no-referrer",
+    signal: AbortSignal.timeout(LONGEST_WAIT_MS),
+  })
+    // Any other type is from a proxy whose host is down, or from a hotel's sign-in page.
+    .then((got) => (got.headers.get("Content-Type") === MEDIA_TYPE ? got.arrayBuffer() : null))
+    .catch(() => null);
+  if (!data) {
+    throw new DaykeyError(
+      "offline",
+      "This needs the wallet's host, which cannot be reached. Try again when you are online. " +
+        "Sharing by code still works.",
+    );
+  }
+  const answer = Fields.fromCbor(new Uint8Array(data), WHAT);
+  answer.requireVersion(FORMAT_VERSION);
+  return answer;
+}
+
+/**
+ * @param {Fields} fields
+ * @param {string} name
+ */
+function errorIn(fields, name) {
+  if (!fields.has(name)) return null;
+  const said = fields.nested(name);
+  const field = said.optional("field", "str");
+  return new DaykeyError(said.get("code", "str"), said.get("message", "str"), field);
+}
+
+/** @param {Fields} answer */
+function accepted(answer) {
+  const error = errorIn(answer, "error");
+  if (error) throw error;
+  return answer;
+}
+
+/**
+ * What each answer tells the Device item.
+ * @param {Fields} answer
+ */
+function newsIn(answer) {
+  const host_time = answer.get("now", "int");
+  const isMoved = answer.optional("is_on_a_device", "bool");
+  return {
+    setup: answer.get("setup", "dict"),
+    host_time,
+    clock_offset: host_time - toTimestamp(new Date()),
+    ...(isMoved === null ? {} : { host_has_copy: !isMoved }),
+    ...(answer.has("pass") ? { pass: answer.get("pass", "dict") } : {}),
+  };
+}
+
+/** @param {Fields} listing */
+function idsIn(listing) {
+  const ids = listing.nested("ids");
+  return { card: ids.listOf(Card.KIND, "str"), share: ids.listOf(Share.KIND, "str") };
+}
+
+/** @param {Fields} copy */
+function itemsIn(copy) {
+  const listed = (/** @type {string} */ kind) =>
+    copy.listOf(kind, "dict").map((fields) => new Fields(fields, "wallet item"));
+  return { cards: listed(Card.KIND).map(Card.read), shares: listed(Share.KIND).map(Share.read) };
+}
+
+/** @param {{id: string}[]} items */
+const idsOf = (items) => items.map((item) => item.id);
+
+/**
+ * A hosted wallet's items, to make a wallet on this device from.
+ * @param {string} baseUrl
+ * @param {string} name
+ * @param {string} passphrase
+ */
+export async function fetchCopy(baseUrl, name, passphrase) {
+  const pass = accepted(await post(baseUrl, "sign-in", { name, passphrase })).get("pass", "dict");
+  const listing = accepted(await post(baseUrl, "list", { pass }));
+  const news = newsIn(listing);
+  const copy = accepted(await post(baseUrl, "copy", { pass, ids: idsIn(listing) }));
+  const { cards, shares } = itemsIn(copy);
+  const device = new Device({ ...news, pass, taken: idsOf(cards) });
+  return { name: /** @type {string} */ (pass.name), items: [...cards, ...shares, device] };
+}
+
+export class Host {
+  /**
+   * @param {string} baseUrl
+   * @param {Vault} vault
+   */
+  constructor(baseUrl, vault) {
+    this.baseUrl = baseUrl;
+    this.vault = vault;
+  }
+
+  /**
+   * Get a new pass, for the name and passphrase that the wallet has at its host.
+   * @param {string} name
+   * @param {string} passphrase
+   */
+  async signIn(name, passphrase) {
+    const answer = await post(this.baseUrl, "sign-in", { name, passphrase });
+    await this.#note(newsIn(answer));
+    accepted(answer);
+  }
+
+  /** The cards that were added. One that was taken before, and then removed here, stays away. */
+  takeNew() {
+    return this.#take([]);
+  }
+
+  /** @param {string} link */
+  async describeOffer(link) {
+    const answer = await this.#ask("offer", { link });
+    return { details: answer.get("details", "dict"), names: answer.listOf("names", "str") };
+  }
+
+  /**
+   * The host keeps what it collects until it is stored here, so a break at any point loses nothing.
+   * @param {string} link
+   * @param {string} txCode
+   * @returns {Promise<{added: Card[], warnings: string[]}>}
+   */
+  async acceptOffer(link, txCode) {
+    const before = idsOf(await this.vault.all(Card));
+    let answer;
+    try {
+      answer = await this.#ask("accept", { link, tx_code: txCode });
+    } catch (error) {
+      const isWaiting = error instanceof DaykeyError && error.code === "already_accepted";
+      const added = isWaiting ? await this.takeNew() : [];
+      if (added.length) return { added, warnings: [] };
+      throw error;
+    }
+    const [collected, warnings] = ["added", "warnings"].map((name) => answer.listOf(name, "str"));
+    const fresh = collected.filter((id) => !before.includes(id));
+    await this.#take(fresh);
+    // Any verifier has seen an id, and could issue a credential under it to displace the real one.
+    const clash = "A credential was left out. It has the id of one that you hold.";
+    if (!fresh.length) throw new DaykeyError("duplicate_id", clash);
+    if (fresh.length < collected.length) warnings.push(clash);
+    const found = await Promise.all(fresh.map((id) => this.vault.get(Card, id)));
+    const added = found.filter((card) => card !== null);
+    if (added.length) return { added, warnings };
+    throw new DaykeyError("taken_elsewhere", "Another of your devices took this credential first.");
+  }
+
+  /** `left` counts the cards that stay there, since this device has not taken them. */
+  async deleteCopy() {
+    const listed = idsIn(await this.#ask("list"));
+    const answer = await this.#ask("delete", { ids: await this.#doneWith(listed) });
+    return { left: idsIn(answer).card.length, is_erasing: answer.get("is_erasing", "bool") };
+  }
+
+  /**
+   * The wish is null if it cannot be read, and then the problem says why.
+   * @param {string} link
+   */
+  async readRequest(link) {
+    const answer = await this.#ask("request", { link });
+    const asker = answer.nested("asker");
+    const request = {
+      asker: {
+        client_id: asker.get("client_id", "str"),
+        name: asker.get("name", "str"),
+        distrust: errorIn(asker, "distrust"),
+      },
+      response_host: answer.get("response_host", "str"),
+      wish: fromJson(utf8(answer.get("wish", "str")), WHAT),
+    };
+    return { link: answer.get("link", "str"), request, problem: errorIn(answer, "problem") };
+  }
+
+  /**
+   * Returns the address to which the verifier sends the holder, if any.
+   * @param {string} link As `readRequest` gave it.
+   * @param {Record<string, string[]>} vpToken
+   */
+  async postAnswer(link, vpToken) {
+    return (await this.#ask("answer", { link, vp_token: vpToken })).optional("onward", "str");
+  }
+
+  /**
+   * @param {string} link
+   * @param {string} code
+   */
+  async postRefusal(link, code) {
+    return (await this.#ask("refusal", { link, code })).optional("onward", "str");
+  }
+
+  /** @param {string} issuer */
+  async summaryOf(issuer) {
+    return new DaySummary(await this.#ask("summary", { issuer }));
+  }
+
+  /** The time by the host's clock. */
+  async time() {
+    return fromTimestamp((await this.#ask("time")).get("now", "int"));
+  }
+
+  /**
+   * @param {string} presentation
+   * @param {{issuer_keys: object[], authority: Uint8Array | null}} trust
+   */
+  async statusShownBy(presentation, { issuer_keys, authority }) {
+    const answer = await this.#ask("status", { presentation, issuer_keys, authority });
+    return {
+      status: answer.has("known") ? answer.nested("known").get("status", "str") : null,
+      html: answer.get("html", "str"),
+      tables_disagree: answer.get("tables_disagree", "bool"),
+      has_restrictions: answer.get("has_restrictions", "bool"),
+    };
+  }
+
+  /** @param {string[]} wanted Cards to take even if they were taken before. */
+  async #take(wanted) {
+    const listing = await this.#ask("list");
+    const listed = idsIn(listing);
+    const had = await this.#had();
+    const isNew = (/** @type {string} */ id) => wanted.includes(id) || !had.taken.has(id);
+    const ids = {
+      card: listed.card.filter(isNew),
+      share: listed.share.filter((id) => !had.share.has(id)),
+    };
+    const hasNews = ids.card.length + ids.share.length > 0;
+    const added = hasNews ? await this.#store(await this.#ask("copy", { ids }), wanted) : [];
+    if (listing.get("is_on_a_device", "bool") && listed.card.length + listed.share.length) {
+      // They are safe here, and if this is lost on its way, the next call says it again.
+      await this.#ask("taken", { ids: await this.#doneWith(listed) }).catch(unlessOurs);
+    }
+    return added;
+  }
+
+  /**
+   * Nothing is replaced, and the cards are noted as taken in the same write.
+   * @param {Fields} copy
+   * @param {string[]} wanted
+   */
+  async #store(copy, wanted) {
+    const { cards, shares } = itemsIn(copy);
+    const { added } = await this.vault.change(async () => {
+      const had = await this.#had();
+      const added = cards.filter(
+        ({ id }) => !had.card.has(id) && (wanted.includes(id) || !had.taken.has(id)),
+      );
+      const held = new Set([...had.card, ...idsOf(added)]);
+      const history = shares
+        .filter(({ id }) => !had.share.has(id))
+        .map((one) => (held.has(one.card_id) ? one : new Share({ ...one, presentation: null })));
+      const taken = [...new Set([...had.taken, ...idsOf(cards)])];
+      return { save: [...added, ...history, new Device({ ...had.device, taken })], added };
+    });
+    return added;
+  }
+
+  async #had() {
+    const device = await this.vault.get(Device, Device.ID);
+    const card = new Set(idsOf(await this.vault.all(Card)));
+    const share = new Set(idsOf(await this.vault.all(Share)));
+    return { device, card, share, taken: new Set(device?.taken) };
+  }
+
+  /**
+   * Those of the host's that are held here, or were removed here. Damage can look like removal.
+   * @param {Ids} listed
+   */
+  async #doneWith(listed) {
+    const had = await this.#had();
+    const removed = this.vault.damaged ? new Set() : had.taken;
+    return {
+      card: listed.card.filter((id) => had.card.has(id) || removed.has(id)),
+      share: listed.share.filter((id) => had.share.has(id)),
+    };
+  }
+
+  /**
+   * @param {string} path
+   * @param {object} [body]
+   */
+  async #ask(path, body = {}) {
+    const pass = (await this.vault.get(Device, Device.ID))?.pass;
+    if (!pass) {
+      const how = "Sign in with the name and passphrase that the wallet has there.";
+      throw new DaykeyError(NEEDS_PASSPHRASE, `This needs the wallet's host. ${how}`);
+    }
+    const answer = await post(this.baseUrl, path, { ...body, pass });
+    // An ended pass is dropped, since each try of it would count as a failed attempt.
+    const hasEnded = errorIn(answer, "error")?.code === NEEDS_PASSPHRASE;
+    // What the host did is done, even if full storage keeps this from being noted.
+    await this.#note({ ...newsIn(answer), ...(hasEnded ? { pass: null } : {}) }).catch(unlessOurs);
+    return accepted(answer);
+  }
+
+  /** @param {Record<string, unknown>} news */
+  #note(news) {
+    return this.vault.update(Device, Device.ID, (device) => new Device({ ...device, ...news }));
+  }
+}
+
+/** @param {unknown} error */
+function unlessOurs(error) {
+  if (!(error instanceof DaykeyError)) throw error;
+}
