@@ -9,7 +9,7 @@ from portal_kit.pages import routes
 from portal_kit.pages.base_app import create_base_app
 from portal_kit.pages.scanner import scanner
 from verifier_portal.actions import reports, scoping
-from verifier_portal.actions.recent_checks import RecentChecks
+from verifier_portal.actions.recent_checks import KEY_TABLES, RecentChecks
 from verifier_portal.service import VerifierService
 from verifier_portal.views import cases, checks, requests, revocation_lists, trust
 from verifier_portal.views.api import api
@@ -38,6 +38,7 @@ def create_app(service: VerifierService) -> Flask:
         app, 64, "checks.home", "cases.deposit", "requests.scanned_answer", "scanner.read_frame"
     )
     routes.allow_uploads(app, 17, "revocation_lists.add")
+    app.config["PAGES_COPY_FROM"] = KEY_TABLES
     app.extensions["daykey_checks"] = RecentChecks(service)
     install_operator_sign_in(app, service.accounts)
     for views in (checks, cases, requests, trust, revocation_lists):

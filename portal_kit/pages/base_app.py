@@ -11,6 +11,7 @@ from flask_wtf.csrf import CSRFProtect
 
 from portal_kit.pages import filters
 from portal_kit.pages.failures import register_error_pages
+from portal_kit.pages.kept_pages import KeptPages
 from portal_kit.serving.proxy import behind_proxy
 from portal_kit.serving.rate_limits import Limiter
 from portal_kit.serving.whole_request import WholeRequest
@@ -53,7 +54,7 @@ def create_base_app(
 ) -> Flask:
     """`navigation` pairs an endpoint with its label. Views reach `service` by `current_service`.
 
-    Without `shared`, rate limits count in this process alone.
+    Without `shared`, rate limits and kept pages are in this process's memory alone.
     """
     app = _App(package)
     public = urlsplit(site.url)
@@ -70,13 +71,17 @@ def create_base_app(
         MAX_CONTENT_LENGTH=MEGABYTE,
         MAX_FORM_MEMORY_SIZE=MEGABYTE,
         FORM_TARGETS=["'self'"],
+        PAGES_COPY_FROM=(),  # Erasing a row of these tables erases the kept pages.
     )
     if site.proxies:
         app.wsgi_app = behind_proxy(app.wsgi_app, site)  # type: ignore[method-assign,assignment]
     app.json.sort_keys = False  # type: ignore[attr-defined]  # Types and claims have an order.
     app.extensions["daykey"] = service
+    kept_pages = KeptPages(shared)
+    app.after_request(kept_pages.after_request)  # The first to be added runs last.
     app.extensions["daykey_limiter"] = Limiter(shared, app.config["SECRET_KEY"])
     CSRFProtect(app)
+    app.before_request(kept_pages.before_request)
     app.register_blueprint(
         Blueprint(
             "shell",

@@ -13,6 +13,7 @@ from verifier_portal.service import VerifierService
 from verifier_portal.storage.evidence import Evidence, check_size
 from verifier_portal.storage.models import CaseRow, DepositRow
 
+KEY_TABLES = (CaseRow.__tablename__, DepositRow.__tablename__)
 _MOST = 50
 _COPIED_BYTES = 8 * 1024 * 1024  # Also the most that a status list may have.
 _GONE = "This result is no longer kept. Check it again."
@@ -24,9 +25,8 @@ class RecentChecks:
     def __init__(self, service: VerifierService) -> None:
         store, secret = service.database.shared, service.folder.session_key()
         self._memory = service.memory
-        sources = (CaseRow.__tablename__, DepositRow.__tablename__)
-        self._results = SealedItems(store, secret, "result", _MOST, _GONE, sources)
-        self._evidence = SealedItems(store, secret, "evidence", _MOST, _GONE, sources)
+        self._results = SealedItems(store, secret, "result", _MOST, _GONE, KEY_TABLES)
+        self._evidence = SealedItems(store, secret, "evidence", _MOST, _GONE, KEY_TABLES)
 
     def add(self, owner: str, check: Check) -> str:
         # The tables can be many megabytes, and the page only counts them.
