@@ -1,6 +1,6 @@
 """The Flask app that every service starts from: safe by default, with the shared look."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import Any
 from urllib.parse import urlsplit
@@ -37,6 +37,9 @@ class _Sessions(SecureCookieSessionInterface):
 class _App(Flask):
     request_class = WholeRequest
     session_interface = _Sessions()
+
+    def ensure_sync(self, func: Callable[..., Any]) -> Callable[..., Any]:
+        return func  # Nothing here is async. Flask would inspect each hook on each request.
 
     def log_exception(self, exc_info: Any) -> None:
         # Flask would log the address itself, which may name a credential or hold a handle.

@@ -80,7 +80,8 @@ class PreparedQueries:
 
     def rows(self, query: Any, named: Mapping[str, object]) -> Sequence[Sequence[Any]] | None:
         """None if it failed, for whatever reason."""
-        lengths, values = [], []
+        lengths = []
+        values: list[object] = []
         for name, value in named.items():
             lengths.append((name, len(value) if isinstance(value, list) else None))
             values += value if isinstance(value, list) else [value]

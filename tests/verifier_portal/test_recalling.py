@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime
 
 import pytest
-from sqlalchemy import select, text
+from sqlalchemy import bindparam, event, select, text
 from sqlalchemy.exc import DBAPIError
 
 from portal_kit.storage.database import Database
@@ -38,3 +38,33 @@ def test_a_lookup_refuses_a_type_that_the_driver_would_misread(tmp_path, postgre
         pytest.raises(TypeError, match="cannot convert"),
     ):
         database.lookups.rows(select(ConflictRow.found_at))
+
+
+def test_a_lookup_refuses_a_value_that_is_not_passed_by_name(tmp_path, postgres):
+    with (
+        Database.creating(tmp_path, MIGRATIONS, postgres.new_url()) as database,
+        pytest.raises(TypeError, match="by name"),
+    ):
+        database.lookups.rows(select(ConflictRow.day).where(ConflictRow.issuer == "a"))
+
+
+def test_lookups_need_no_usual_connection_and_outlast_a_restart(tmp_path, postgres):
+    query = select(ConflictRow.day, ConflictRow.proof).where(
+        ConflictRow.day.in_(bindparam("days")), ConflictRow.issuer == bindparam("issuer")
+    )
+    with Database.creating(tmp_path, MIGRATIONS, postgres.new_url()) as database:
+        memory = StoredMemory(database, lambda: datetime.now(UTC), TableCache())
+        memory.keep_conflict("é'", DAY, b"\0proof")
+        usual = []
+        event.listen(database.engine, "engine_connect", usual.append)
+
+        def found(*days):
+            return list(map(tuple, database.lookups.rows(query, issuer="é'", days=list(days))))
+
+        assert found() == found(NEXT) == []
+        assert found(DAY) == found(OTHER, DAY, NEXT) == [(DAY, b"\0proof")]
+        assert not usual
+        postgres.stop()
+        postgres.start()
+        assert found(DAY) == found(DAY) == [(DAY, b"\0proof")]
+        assert len(usual) == 1
