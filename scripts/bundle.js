@@ -1,4 +1,4 @@
-// Bundles the device wallet into wallet_app/static/built/.
+// Bundles the device wallet into wallet_app/static/built/, or into the folder that is given.
 
 import { existsSync } from "node:fs";
 import { mkdir, mkdtemp, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
@@ -34,6 +34,7 @@ async function bundleInto(folder) {
       bundle: true,
       minify: true,
       target: "es2022",
+      tsconfigRaw: { compilerOptions: { alwaysStrict: true } }, // As the modules are.
       legalComments: "none",
       banner: { js: "/*! The licences of the packages in this file are in licences.txt. */" },
       metafile: true,
@@ -78,4 +79,4 @@ async function replace(target) {
   }
 }
 
-await replace(join(ROOT, "wallet_app/static/built"));
+await replace(resolve(process.argv[2] ?? join(ROOT, "wallet_app/static/built")));

@@ -3,6 +3,7 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import settings
 
+from tests.support.bundle import fresh_bundle
 from tests.support.demo import Demo
 from tests.support.desk import Desk
 from tests.support.scene import Scene
@@ -28,6 +29,12 @@ def stack(tmp_path):
 @pytest.fixture
 def desk(stack, capsys, monkeypatch):
     return Desk(stack, capsys, monkeypatch)
+
+
+@pytest.fixture(scope="session")
+def bundle():
+    """The device wallet's scripts. Name it before the fixture that starts the wallet."""
+    return fresh_bundle()
 
 
 @pytest.fixture(scope="session")

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.bundle import node_with_packages
 from tests.support.demo import Process
-from tests.support.javascript import install_packages
 from tests.support.ports import free_ports
 from tests.support.stack import Stack, Visitor
 
@@ -26,13 +26,8 @@ class Peer:
 
 
 @pytest.fixture
-def peer(node):
-    installed = PEER / "node_modules/.package-lock.json"
-    if (
-        not installed.exists()
-        or installed.stat().st_mtime < (PEER / "package.json").stat().st_mtime
-    ):
-        install_packages(PEER)
+def peer():
+    node = node_with_packages(PEER)
     port = free_ports(1)
     with Process([node, "--no-warnings", PEER / "peer.mjs", port]):
         yield Peer(f"http://127.0.0.1:{port}")

@@ -40,7 +40,7 @@ PLACES = [
         "wallet_app/test_wallet_crashes.py",
     )
 ]
-FIXTURES = {"postgres", "bucket", "node"}
+FIXTURES = {"postgres", "bucket", "bundle", "node"}
 
 
 def _is_set_apart(path):

@@ -15,10 +15,9 @@ from pathlib import Path
 import pytest
 
 from revoc_lib import DaykeyError
-from tests.support.needs import program
+from tests.support.bundle import node_with_packages
 
 PROJECT = Path(__file__).parents[2]
-ADVICE = "These tests need Node.js 20 or later with npm (on Debian 13: apt-get install npm)."
 
 
 class JavaScriptError(Exception):
@@ -95,23 +94,13 @@ class Bridge:
         return readers[value["kind"]](value["value"])
 
 
-def install_packages(folder):
-    command = [program(["npm"], ADVICE), "ci", "--ignore-scripts", "--no-audit", "--no-fund"]
-    subprocess.run(command, cwd=folder, check=True)
-
-
 @pytest.fixture(scope="session")
 def node():
-    found = program(["node"], ADVICE)
-    if int(subprocess.check_output([found, "--version"], text=True)[1:].split(".")[0]) < 20:
-        program([], ADVICE)
-    return found
+    return node_with_packages()
 
 
 @pytest.fixture(scope="session")
 def js(node):
-    if not (PROJECT / "node_modules").exists():
-        install_packages(PROJECT)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}
     with subprocess.Popen([node, Path(__file__).with_name("bridge.js")], **pipes) as process:
         yield Bridge(process)

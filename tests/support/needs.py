@@ -6,12 +6,20 @@ import pytest
 only_python = False  # Whether a test of the quick half is running.
 
 
+def more_than_python():
+    assert not only_python, "This test needs more than Python. Mark it slow."
+
+
+def lacking(advice):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(advice)
+
+
 def program(names, advice):
     """The path of the first of these programs. Its lack fails in CI, and skips elsewhere."""
-    assert not only_python, "This test needs more than Python. Mark it slow."
+    more_than_python()
     found = next(filter(None, map(shutil.which, names)), None)
     if found is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(advice)
+        lacking(advice)
     return found
 
 

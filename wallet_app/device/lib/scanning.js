@@ -16,7 +16,7 @@ const RETRY_MILLISECONDS = 50;
 
 /**
  * The texts of the codes.
- * @param {ImageData | HTMLCanvasElement} source
+ * @param {ImageData | HTMLCanvasElement} source The decoder takes up to 4096 pixels a side.
  * @returns {Promise<string[]>}
  */
 export async function codesIn(source) {
@@ -25,7 +25,8 @@ export async function codesIn(source) {
   if (found.length) return found;
   const grey = inGrey("data" in source ? source : pixelsOf(source));
   found = await read(grey);
-  if (found.length || grey.data.length > SMALL_PIXELS) return found;
+  const isSmall = grey.data.length <= SMALL_PIXELS && Math.max(grey.width, grey.height) <= 2048;
+  if (found.length || !isSmall) return found;
   return read(doubled(sharpened(grey))); // For a dense code that is out of focus.
 }
 
