@@ -14,13 +14,14 @@ from revoc_lib.holder import claims_revealed_by, credential_of
 from revoc_lib.net import discovery
 from revoc_lib.net.answers import Answer
 from revoc_lib.net.transport import HttpClient
-from revoc_lib.openid import encryption, requests
+from revoc_lib.openid import desk_codes, encryption, requests
 from revoc_lib.openid.configurations import issuer_name, read_configuration
 from revoc_lib.openid.dcql import Query
 from revoc_lib.openid.offers import PRE_AUTHORIZED_GRANT, Offer
-from revoc_lib.values.encoding import Fields, to_base64, to_json, to_timestamp
+from revoc_lib.values.encoding import Fields, to_base64, to_cbor, to_json, to_timestamp
 from tests.fuzz.harness import harness, must_pass, text_of
 from tests.fuzz.world import ISSUER, NOW, VERIFIER, header_of, key_named, signed, world
+from tests.support.desk_codes import members_of, with_payload
 from verifier_portal.actions.requesting import Wanted, query_for
 from wallet_app.actions.links import link_parameters
 
@@ -162,6 +163,29 @@ def request_link(data):
     request = _answer(link_parameters(requests.request_link(parameters)))
     if request.asker.distrust is None:
         assert request.response_uri == VERIFIER
+
+
+def _desk_payloads():
+    plain = members_of(world().certified_verifier) | {"address": VERIFIER}
+    wanted = {"type": "licence", "claims": [["address", None, 0]], "days": "today..+6"}
+    return [to_cbor(plain), to_cbor(plain | wanted | {"reasons": False, "purpose": "A check"})]
+
+
+def _desk_link(payload):
+    return with_payload(world().certified_verifier.key, payload)
+
+
+@harness(lambda: [_desk_link(payload).encode() for payload in _desk_payloads()])
+def desk_link(data):
+    code = desk_codes.read_desk_code(text_of(data), [world().anchor], NOW)
+    if code.asker.distrust is None:
+        assert (code.asker.name, code.response_host) == ("Verifier", VERIFIER)
+    code.wish.query.credentials[0].match(credential_of(world().held), None)
+
+
+@harness(_desk_payloads)
+def desk_payload(data):
+    desk_link(_desk_link(data).encode())
 
 
 @cache
