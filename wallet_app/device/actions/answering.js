@@ -1,0 +1,234 @@
+// Answering a verifier's OpenID4VP request, or its desk code. A desk code needs no network.
+
+import { pointerText } from "../lib/claim_paths.js";
+import { parseDays } from "../lib/day_lists.js";
+import { match, needed } from "../lib/dcql.js";
+import { isDeskCode, readDeskCode } from "../lib/desk_codes.js";
+import { DaykeyError } from "../lib/errors.js";
+import { oneLine } from "../lib/text.js";
+import { Device } from "../storage/items.js";
+import { allCards, todayFor } from "./cards.js";
+import { draft } from "./sharing.js";
+
+export { isDeskCode };
+
+/**
+ * @import { Place } from "../lib/claim_paths.js"
+ * @import { Query } from "../lib/dcql.js"
+ * @import { Card, Share } from "../storage/items.js"
+ * @import { Vault } from "../storage/vault.js"
+ * @import { Host } from "./host.js"
+ * @import { Present } from "./sharing.js"
+ */
+/** @typedef {{client_id: string, name: string, distrust: DaykeyError | null}} Asker */
+/**
+ * @typedef {object} Wish
+ * @property {Query} query
+ * @property {string | null} nonce
+ * @property {string | null} days
+ * @property {string} purpose
+ * @property {boolean} reasons
+ */
+/** @typedef {{asker: Asker, response_host: string, wish: Wish | null}} Request */
+/** @typedef {{card: Card, places: Place[], days: string[], is_current: boolean}} Candidate */
+
+/** A request, with the credentials that could answer it. */
+export class Question {
+  /**
+   * @param {string} link
+   * @param {Request} request
+   * @param {Map<string, Candidate[]>} candidates By query id. Empty if it cannot be answered.
+   * @param {DaykeyError | null} problem
+   * @param {boolean} isFromDesk
+   */
+  constructor(link, request, candidates, problem, isFromDesk) {
+    this.link = link;
+    this.request = request;
+    this.candidates = candidates;
+    this.problem = problem;
+    this.is_desk_code = isFromDesk;
+    this.days = [...new Set([...candidates.values()].flat().flatMap((one) => one.days))].sort();
+    this.asks_for_reasons = this.days.length > 0 && Boolean(request.wish?.reasons);
+  }
+}
+
+/** @param {string} text */
+export function isRequest(text) {
+  return isDeskCode(text) || /[?&;](client_id|request_uri)=/.test(text);
+}
+
+/**
+ * @param {Vault} vault
+ * @param {string} text
+ * @param {Date} now
+ * @param {Host} host Not used for a desk code.
+ */
+export async function readQuestion(vault, text, now, host) {
+  const isFromDesk = isDeskCode(text);
+  /** @type {{link: string, request: Request, problem: DaykeyError | null}} */
+  const { link, request, problem } = isFromDesk
+    ? await readHere(vault, text, now)
+    : await host.readRequest(text);
+  const found = !problem && request.wish && candidatesFor(await allCards(vault), request.wish, now);
+  if (found) return new Question(link, request, found, null, isFromDesk);
+  const why = problem ?? nothingFits(isFromDesk ? request.wish : null);
+  return new Question(link, request, new Map(), why, isFromDesk);
+}
+
+/**
+ * A wallet that was made from a backup has not heard from its host, and trusts no root.
+ * @param {Vault} vault
+ * @param {string} link
+ * @param {Date} now
+ */
+async function readHere(vault, link, now) {
+  const setup = (await vault.get(Device, Device.ID))?.setup;
+  const request = await readDeskCode(link, setup?.verifier_roots ?? [], now);
+  const why = setup?.only_trusted_verifiers && request.asker.distrust?.message;
+  const message = `This wallet answers only trusted verifiers. ${why}`;
+  return { link, request, problem: why ? new DaykeyError("access_denied", message) : null };
+}
+
+/** @param {Wish | null} deskWish */
+function nothingFits(deskWish) {
+  const query = deskWish?.query.credentials[0];
+  const claims = query?.options[0].map(({ pointer }) => pointerText(pointer)).join(", ");
+  const parts = (query?.types ?? []).map((name) => `of the type ${name}`);
+  if (claims) parts.push(`with ${claims}`);
+  const more = parts.length ? ` The desk asks for one ${oneLine(parts.join(" "), 500)}.` : "";
+  const message = `This wallet has no credential that fits the request.${more}`;
+  return new DaykeyError("access_denied", message);
+}
+
+/**
+ * Null if the request cannot be met.
+ * @param {Card[]} cards
+ * @param {Wish} wish
+ * @param {Date} now
+ * @returns {Map<string, Candidate[]> | null}
+ */
+function candidatesFor(cards, wish, now) {
+  const held = cards
+    .map((card) => ({ card, is_current: card.held.holdsAt(now) }))
+    .sort((a, b) => Number(b.is_current) - Number(a.is_current));
+  const found = new Map(
+    wish.query.credentials.map((query) => [
+      query.id,
+      held.flatMap((one) => {
+        const places = match(query, one.card.held);
+        return places ? [{ ...one, places, days: daysItCanGrant(one.card, wish, now) }] : [];
+      }),
+    ]),
+  );
+  const queries = needed(wish.query, ({ id }) => Boolean(found.get(id)?.length));
+  return queries && new Map(queries.map(({ id }) => [id, found.get(id) ?? []]));
+}
+
+/**
+ * @param {Card} card
+ * @param {Wish} wish
+ * @param {Date} now
+ */
+function daysItCanGrant(card, wish, now) {
+  if (wish.days === null || !card.has_day_tables) return [];
+  try {
+    const { valid_from, valid_until } = card.held;
+    const asked = parseDays(wish.days, todayFor(card, now));
+    return asked.filter((day) => valid_from <= day && day <= valid_until);
+  } catch (error) {
+    // An error that only a fitting credential causes would give it away.
+    if (error instanceof DaykeyError) return [];
+    throw error;
+  }
+}
+
+/**
+ * A share for each query. Reasons are given only if they were asked for, and `reasons` allows it.
+ * @param {Vault} vault
+ * @param {Question} question
+ * @param {Map<string, string> | Record<string, string>} cardIds By query id, where several fit.
+ * @param {string | null} days Those to grant, of the ones asked for. Null is all.
+ * @param {Date} now
+ * @param {{reasons?: boolean, present: Present}} options
+ */
+export async function makeAnswer(vault, question, cardIds, days, now, { reasons = true, present }) {
+  if (question.problem) throw question.problem;
+  const { asker, wish } = question.request;
+  const ids = cardIds instanceof Map ? cardIds : new Map(Object.entries(cardIds));
+  const plans = [...question.candidates].map(([queryId, found]) => {
+    const one = chosen(found, ids.get(queryId));
+    const plan = {
+      card: one.card,
+      verifier: asker.client_id,
+      places: one.places,
+      days: days === null ? one.days : narrowed(one, days, question, now),
+      reasons: reasons && question.asks_for_reasons,
+    };
+    return { queryId, plan };
+  });
+  const name = asker.distrust ? `${asker.name} (not verified)` : asker.name;
+  // With no asker, a share can be renewed.
+  const occasion = question.is_desk_code
+    ? { verifierName: name }
+    : { asker: name, nonce: wish?.nonce };
+  /** @type {Map<string, Share>} */
+  const shares = new Map();
+  for (const { queryId, plan } of plans) {
+    shares.set(queryId, await draft(plan, now, present, occasion));
+  }
+  await vault.save([...shares.values()]);
+  return shares;
+}
+
+/**
+ * @param {Candidate[]} found
+ * @param {string | undefined} cardId
+ */
+function chosen(found, cardId) {
+  const fitting = found.filter(({ card }) => (cardId ?? card.id) === card.id);
+  if (fitting.length === 1) return fitting[0];
+  const listed = found.map(({ card }) => card.id).join(", ");
+  throw new DaykeyError("choose_credential", `Choose one of these credentials: ${listed}.`);
+}
+
+/**
+ * @param {Candidate} candidate
+ * @param {string} days
+ * @param {Question} question
+ * @param {Date} now
+ */
+function narrowed(candidate, days, question, now) {
+  const typed = parseDays(days, todayFor(candidate.card, now));
+  const [asked, possible] = [new Set(question.days), new Set(candidate.days)];
+  const extra = typed.find((day) => !asked.has(day));
+  if (extra)
+    throw new DaykeyError("not_asked", `${extra} was not asked for. Leave it out.`, "days");
+  return typed.filter((day) => possible.has(day));
+}
+
+/**
+ * Posts the answer, and gives the address to which the verifier sends the holder, if any.
+ * @param {Host} host
+ * @param {Question} question
+ * @param {Map<string, Share>} shares
+ */
+export async function send(host, question, shares) {
+  if (question.is_desk_code) {
+    throw new DaykeyError(
+      "desk_code",
+      "A desk code is answered by showing a code. Nothing is sent.",
+    );
+  }
+  const token = [...shares].map(([queryId, share]) => [queryId, [share.presentation]]);
+  return host.postAnswer(question.link, Object.fromEntries(token));
+}
+
+/**
+ * Having no such credential is told as a refusal, so that the two look the same.
+ * @param {Host} host
+ * @param {Question} question
+ */
+export async function decline(host, question) {
+  if (question.is_desk_code) return null;
+  return host.postRefusal(question.link, question.problem?.code ?? "access_denied");
+}
