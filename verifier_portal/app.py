@@ -11,7 +11,7 @@ from portal_kit.pages.scanner import scanner
 from verifier_portal.actions import reports, scoping
 from verifier_portal.actions.recent_checks import KEY_TABLES, RecentChecks
 from verifier_portal.service import VerifierService
-from verifier_portal.views import cases, checks, requests, revocation_lists, trust
+from verifier_portal.views import cases, checks, desk, requests, revocation_lists, trust
 from verifier_portal.views.api import api
 from verifier_portal.views.openid4vp import protocol
 
@@ -41,7 +41,7 @@ def create_app(service: VerifierService) -> Flask:
     app.config["PAGES_COPY_FROM"] = KEY_TABLES
     app.extensions["daykey_checks"] = RecentChecks(service)
     install_operator_sign_in(app, service.accounts)
-    for views in (checks, cases, requests, trust, revocation_lists):
+    for views in (checks, desk, cases, requests, trust, revocation_lists):
         app.register_blueprint(views.pages)
     app.register_blueprint(scanner)
     routes.register_protocol(app, protocol)

@@ -63,6 +63,14 @@ def require_writable(path: Path | None) -> None:
         raise InputError("bad_path", f"{path.parent} is not a folder that you can write to.")
 
 
+def usable_file_type(out: Path) -> str:
+    """Of the file that a code goes to."""
+    if (file_type := out.suffix.lower().removeprefix(".")) not in ("txt", "png", "pdf"):
+        raise InputError("bad_file_type", "The file's name must end in .txt, .png or .pdf.")
+    require_writable(out)
+    return file_type
+
+
 def pairs(texts: tuple[str, ...], option: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for text in texts:

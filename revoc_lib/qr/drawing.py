@@ -55,12 +55,15 @@ def sheet_png(texts: Sequence[str]) -> bytes:
     return to_png(_grid(codes, ceil(sqrt(len(codes))), gap=4 * pixels))
 
 
-def sheet_pdf(texts: Sequence[str], caption: Sequence[str]) -> bytes:
+def sheet_pdf(
+    texts: Sequence[str], caption: Sequence[str], title: str = "Daykey presentation"
+) -> bytes:
     """A4 pages with the caption's lines above the codes."""
     columns, rows = _PAGE_GRID
     batches = [texts[i : i + columns * rows] for i in range(0, len(texts), columns * rows)]
+    note = "Page {} of {}. Every code is needed." if len(texts) > 1 else ""
     pages = [
-        _page(batch, [*caption, f"Page {number} of {len(batches)}. Every code is needed."])
+        _page(batch, [*caption, note.format(number, len(batches))])
         for number, batch in enumerate(batches, start=1)
     ]
     output = BytesIO()
@@ -70,7 +73,7 @@ def sheet_pdf(texts: Sequence[str], caption: Sequence[str]) -> bytes:
         resolution=300,
         save_all=True,
         append_images=pages[1:],
-        title="Daykey presentation",
+        title=title,
     )
     return output.getvalue()
 

@@ -10,7 +10,7 @@ from sqlalchemy import delete, select
 
 from portal_kit.wording.text import clean_text
 from revoc_lib import InputError, SigningKey
-from revoc_lib.credentials.claim_paths import pointer_text
+from revoc_lib.credentials.claim_paths import Pointer, pointer_text
 from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
 from revoc_lib.openid import requests
 from revoc_lib.openid.dcql import MOST_CLAIMS
@@ -38,8 +38,12 @@ class Wanted:
     reasons: bool = True
 
     @property
+    def pointers(self) -> list[Pointer]:
+        return [tuple(_path(claim)) for claim in self.claims]
+
+    @property
     def claim_names(self) -> list[str]:
-        return [pointer_text(_path(claim)) for claim in self.claims]
+        return list(map(pointer_text, self.pointers))
 
     def to_json(self) -> dict[str, Any]:
         return {**vars(self), "claims": list(self.claims), "issuers": list(self.issuers)}
@@ -49,7 +53,7 @@ def _path(claim: str | list[str | None]) -> list[str | None]:
     return claim if isinstance(claim, list) else [*claim.split(".")]
 
 
-def checked(service: VerifierService, wanted: Wanted) -> Wanted:
+def checked(service: VerifierService, wanted: Wanted, *, needs_type: bool = True) -> Wanted:
     if len(wanted.claims) > MOST_CLAIMS:
         raise InputError("too_long", f"Ask for at most {MOST_CLAIMS} claims.", field="claims")
     claims = {
@@ -59,7 +63,9 @@ def checked(service: VerifierService, wanted: Wanted) -> Wanted:
         for claim in wanted.claims
     }
     return Wanted(
-        type=clean_text(wanted.type, field="type", label="The credential type", longest=500),
+        type=clean_text(
+            wanted.type, field="type", label="The credential type", longest=500, required=needs_type
+        ),
         claims=list(claims.values()),
         days=checked_days(service, wanted.days),
         purpose=clean_text(

@@ -1,4 +1,4 @@
-"""Answering an OpenID4VP request from the command line."""
+"""Answering an OpenID4VP request or a desk code from the command line."""
 
 import sys
 from pathlib import Path
@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from daykey.commands.inputs import OUTPUT_FILE, pairs
-from daykey.commands.wallet.unlocking import WALLET_NAME, unlocked, usable_file_type
+from daykey.commands.inputs import OUTPUT_FILE, pairs, usable_file_type
+from daykey.commands.wallet.unlocking import WALLET_NAME, unlocked
 from daykey.invocation import Run, plain, with_run
 from portal_kit.storage.files import write_atomically
 from portal_kit.wording.display import claim_text, days_text
@@ -41,7 +41,10 @@ def answer(
     yes: bool,
     name: str,
 ) -> None:
-    """Show what an OpenID4VP request asks for. With --share or --decline, answer it."""
+    """Show what a request or a desk code asks for. With --share or --decline, answer it.
+
+    A desk code is answered by a code, so it needs --out. Nothing is sent for it.
+    """
     file_type = usable_file_type(out) if out else ""
     with unlocked(run, name) as (vault, service):
         question = answering.read_question(service, vault, link)
@@ -50,9 +53,12 @@ def answer(
             return run.report({"declined": True, "redirect_uri": onward}, "Declined.")
         result, lines = _described(question)
         if act != "share":
-            return run.report(result, *lines, "To answer, run it again with --share or --decline.")
+            how = "--share --out FILE" if question.is_desk_code else "--share or --decline"
+            return run.report(result, *lines, f"To answer, run it again with {how}.")
+        if question.is_desk_code and out is None:
+            raise click.UsageError("A desk code is answered by a code. Add --out FILE.")
         # A verifier can serve another request each time, so what is shared is what was just shown.
-        if "request_uri" in link_parameters(link) and not yes:
+        if not (yes or question.is_desk_code) and "request_uri" in link_parameters(link):
             if not sys.stdin.isatty():
                 raise click.UsageError(
                     "This request can change. Share the 'link' that --json shows, or add --yes."
@@ -73,8 +79,9 @@ def answer(
         for q, s in shares.items()
     }
     return run.report(
-        {"shared": shared, "redirect_uri": onward},
+        {"shared": shared, "redirect_uri": onward, "file": out},
         *(f"Shared {s.card_name}, with {status_given(s)}." for s in shares.values()),
+        *[f"Wrote {out}."] * (out is not None),
     )
 
 
@@ -102,6 +109,7 @@ def _described(question: answering.Question) -> tuple[dict[str, Any], list[str]]
     result = {
         "verifier": request.asker.name,
         "trusted": distrust is None,
+        "desk_code": question.is_desk_code,
         "response_uri": request.response_uri,
         "purpose": wish.purpose,
         "days": format_days(question.days),

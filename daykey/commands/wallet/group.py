@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from daykey.commands.inputs import OUTPUT_FILE
+from daykey.commands.inputs import OUTPUT_FILE, usable_file_type
 from daykey.commands.verdicts import report_verdict
 from daykey.commands.wallet.answer import answer
-from daykey.commands.wallet.unlocking import WALLET_NAME, unlocked, usable_file_type
+from daykey.commands.wallet.unlocking import WALLET_NAME, unlocked
 from daykey.invocation import Run, shared_options, with_run
 from portal_kit.storage.files import write_atomically
 from portal_kit.wording.display import moment_text

@@ -1,14 +1,13 @@
-"""What the holder's commands share: opening a wallet, and the file that a code goes to."""
+"""What the holder's commands share: opening a wallet."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import click
 
-from daykey.commands.inputs import require_writable, secret
+from daykey.commands.inputs import secret
 from daykey.invocation import Run
-from wallet_app.actions import keeping, sharing
+from wallet_app.actions import keeping
 from wallet_app.service import DEFAULT_WALLET, WalletService
 from wallet_app.storage.vault import Vault
 
@@ -28,10 +27,3 @@ def unlocked(run: Run, name: str, *, create: bool = False) -> Iterator[tuple[Vau
             yield keeping.create_wallet(service.vaults, name, passphrase), service
         else:
             yield service.vaults.unlock(name, passphrase), service
-
-
-def usable_file_type(out: Path) -> str:
-    file_type = out.suffix.lower().removeprefix(".")
-    sharing.check_file_type(file_type)
-    require_writable(out)
-    return file_type

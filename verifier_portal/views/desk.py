@@ -1,0 +1,47 @@
+"""The desk code: on the Check page, as a sheet, and where a phone's camera may lead."""
+
+from typing import Any
+
+from flask import Blueprint, redirect, render_template, session, url_for
+from flask.typing import ResponseReturnValue
+
+from portal_kit.pages.forms import typed
+from portal_kit.pages.routes import public
+from revoc_lib import DaykeyError
+from verifier_portal.actions import desk, requesting
+from verifier_portal.views import service
+
+pages = Blueprint("desk", __name__)
+_CHOSEN = "desk_template"  # In the session, so that each desk keeps its own from check to check.
+
+
+@pages.app_template_global()
+def desk_shown() -> dict[str, Any]:
+    """A code that cannot be made must not stop the checking of others."""
+    templates = requesting.templates(service())
+    chosen = session.get(_CHOSEN, "") if session.get(_CHOSEN) in templates else ""
+    shown = {"templates": list(templates), "chosen": chosen}
+    try:
+        wanted = templates[chosen] if chosen else desk.usual(service())
+        return shown | {"desk": desk.desk_for(service(), wanted)}
+    except DaykeyError as error:
+        return shown | {"problem": error}
+
+
+@pages.post("/desk/choice")
+def choose() -> ResponseReturnValue:
+    if name := typed("desk_template"):
+        requesting.template(service(), name)
+    session[_CHOSEN] = name
+    return redirect(url_for("checks.home", _anchor="desk-code"), 303)
+
+
+@pages.get("/desk/sheet")
+def sheet() -> ResponseReturnValue:
+    return render_template("desk_sheet.html", steps=desk.STEPS)
+
+
+@pages.get("/desk")
+@public
+def scanned() -> ResponseReturnValue:
+    return render_template("desk_scanned.html", steps=desk.STEPS)
