@@ -2,9 +2,11 @@
 
 import { base64urlnopad, hex } from "@scure/base";
 import * as cbor from "cborg";
-import * as json from "cborg/json";
 import { DaykeyError, damaged, malformed } from "./errors.js";
+import { fromJson } from "./json.js";
 import { oneLine, withoutLast } from "./text.js";
+
+export { fromJson };
 
 /** @typedef {Uint8Array<ArrayBuffer>} Bytes What WebCrypto takes. */
 /**
@@ -12,7 +14,6 @@ import { oneLine, withoutLast } from "./text.js";
  *   bytes: Bytes }} Kinds
  */
 
-export const MAX_NESTING = 16;
 export const LAST_TIMESTAMP = 253_402_000_000; // Late in the year 9999, which some use for "never".
 export const YEAR_10000 = 253_402_300_800;
 const KINDS = {
@@ -116,35 +117,6 @@ export function fromAnyBase64(text, what) {
 /** @param {unknown} value */
 export function toJson(value) {
   return utf8(JSON.stringify(value));
-}
-
-/** Also reads 0e0, which Java writes. What reaches it is known to be well-formed. */
-class JsonTokenizer extends json.Tokenizer {
-  parseNumber() {
-    let text = "";
-    while (/[-+.\deE]/.test(String.fromCharCode(this.ch()))) {
-      text += String.fromCharCode(this.data[this._pos++]);
-    }
-    const isLong = /^-?\d+$/.test(text) && !Number.isSafeInteger(Number(text));
-    return new cbor.Token(cbor.Type.float, isLong ? BigInt(text) : Number(text));
-  }
-}
-
-/**
- * A whole number too large for a Number comes as a BigInt, where JSON.parse would round it.
- * @param {Uint8Array} data
- * @param {string} what
- * @returns {any}
- */
-export function fromJson(data, what) {
-  try {
-    const text = new TextDecoder("utf-8", { fatal: true }).decode(data);
-    JSON.parse(text); // The stricter judge of what is well-formed.
-    const bare = utf8(text.trim());
-    return json.decode(bare, { tokenizer: new JsonTokenizer(bare), rejectDuplicateMapKeys: true });
-  } catch {
-    throw malformed(what, "it is not well-formed JSON");
-  }
 }
 
 /** @param {unknown} value */

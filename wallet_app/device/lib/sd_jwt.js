@@ -8,11 +8,11 @@ import {
   fromAnyBase64,
   fromJson,
   kindOf,
-  MAX_NESTING,
   toBase64,
   utf8,
 } from "./encoding.js";
 import { DaykeyError, malformed } from "./errors.js";
+import { MAX_NESTING } from "./json.js";
 
 /** @import { Place } from "./claim_paths.js" */
 
