@@ -10,6 +10,7 @@ from revoc_lib.status.heads import (
     read_own_head,
     read_own_summary_head,
 )
+from revoc_lib.status.summary.files import summary_files
 from tests.support.lies import head_file, resigned
 
 
@@ -38,3 +39,13 @@ def drop_summary(stack, day):
     small_file(stack, day).unlink()
     head_file(stack, day).write_bytes(resigned(stack, day, summary=None))
     return head_digest(head_file(stack, day).read_bytes())
+
+
+def split_summary(stack, day, count):
+    """Sign the day's summary again in so many files, each of which is right for every id."""
+    small = small_head(stack, day)
+    content = small.build.verified(summary_file(stack, day).read_bytes(), 0).to_bytes()
+    build, files = summary_files(day, small.build.folder, [content] * count)
+    for path, data in files.items():
+        (stack.path / "issuer/tables" / path).write_bytes(data)
+    sign_both(stack, day, {"build": build})

@@ -1,6 +1,7 @@
 """The bodies of requests to the services, handed to the real apps with no socket between."""
 
 from functools import cache
+from unittest.mock import patch
 from urllib.parse import urlencode
 
 import issuer_portal.app
@@ -9,17 +10,22 @@ import key_authority.app
 import key_authority.service
 import verifier_portal.app
 import verifier_portal.service
+import wallet_app.app
+import wallet_app.service
 from issuer_portal.actions import issuance, offering
 from portal_kit.settings import Site
-from revoc_lib import RefusedError, SigningKey
+from revoc_lib import RefusedError, SigningKey, UnavailableError
+from revoc_lib.holder import own_trust
+from revoc_lib.net.transport import HttpClient
 from revoc_lib.openid import proofs
 from revoc_lib.openid.encryption import CIPHERS, Recipient
 from revoc_lib.openid.offers import PRE_AUTHORIZED_GRANT
 from revoc_lib.openid.retries import RETRY_PARAMETER, RETRY_SECRET_BYTES
-from revoc_lib.values.encoding import Fields, to_base64, to_json
+from revoc_lib.values.encoding import Fields, from_cbor, to_base64, to_cbor, to_json
 from tests.fuzz.harness import harness
-from tests.fuzz.world import NOW, key_named, scratch
+from tests.fuzz.world import ISSUER, NOW, VERIFIER, key_named, scratch, world
 from verifier_portal.actions import requesting
+from wallet_app.actions.sessions import Sessions
 
 SITE = Site("Sample", "http://localhost", "127.0.0.1", 8400)
 ACCOUNT = ("clerk", "a long test password")
@@ -31,6 +37,7 @@ HOLDER = key_named("holder")
 class Service:
     def __init__(self, service, app):
         self.service = service
+        self.paths = {rule.rule for rule in app.url_map.iter_rules()}
         self._client = app.test_client()
         self._token = service.tokens.add("fuzz") if hasattr(service, "tokens") else "none"
         windows = app.extensions["daykey_limiter"].windows
@@ -44,6 +51,10 @@ class Service:
         if answer.status_code >= 400:
             raise RefusedError("refused", answer.text)
         return answer.json
+
+    def post_cbor(self, path, body):
+        answer = self._client.post(path, data=to_cbor(body), content_type="application/cbor")
+        return from_cbor(answer.data, "answer")
 
 
 @cache
@@ -167,3 +178,59 @@ def wallet_answer(data):
     form = {"response": Recipient(SigningKey(row.key).public, None, CIPHERS[0]).encrypt(answer)}
     _verifier().post(f"/openid4vp/{row.handle}/other-device", urlencode(form), FORM)
     assert requesting.find_request(service, id=row.id).outcome == "declined"
+
+
+@cache
+def _host():
+    wallet_app.service.initialise(path := scratch() / "served/wallet", SITE)
+    service = wallet_app.service.open_wallets(path, lambda: NOW)
+    service.vaults.create(*ACCOUNT)
+    given = {"name": ACCOUNT[0], "key": service.vaults.unlock_for_device(*ACCOUNT)[1]}
+    return Service(service, wallet_app.app.create_app(service, Sessions(600))), given
+
+
+def _calls_for_help():
+    offer = {
+        "credential_issuer": ISSUER,
+        "credential_configuration_ids": ["licence"],
+        "grants": {PRE_AUTHORIZED_GRANT: {"pre-authorized_code": "A"}},
+    }
+    request = {
+        "client_id": f"redirect_uri:{VERIFIER}",
+        "response_type": "vp_token",
+        "response_mode": "direct_post",
+        "nonce": "A",
+        "dcql_query": to_json({"credentials": [{"id": "a", "format": "dc+sd-jwt", "meta": {}}]}),
+    }
+    offered, asked = (f"?{urlencode(q)}" for q in ({"credential_offer": to_json(offer)}, request))
+    issuer, (authority,) = own_trust(world().held)
+    own = {
+        "presentation": world().held.present(to="https://holder.invalid", days="today", now=NOW),
+        "issuer_keys": [key.to_jwk() for key in issuer.keys],
+        "authority": authority.to_bytes(),
+    }
+    calls = {
+        "sign-in": {"name": ACCOUNT[0], "passphrase": ACCOUNT[1]},
+        **{path: {"ids": {"card": ["a"], "share": ["b"]}} for path in ("copy", "taken", "delete")},
+        "offer": {"link": offered},
+        "accept": {"link": offered, "tx_code": ""},
+        "request": {"link": asked},
+        "answer": {"link": asked, "vp_token": {"a": ["a~"]}},
+        "refusal": {"link": asked, "code": "access_denied"},
+        "summary": {"issuer": ISSUER},
+        "status": own,
+    }
+    return [to_cbor({"path": path, "v": 1, **fields}) for path, fields in calls.items()]
+
+
+@harness(_calls_for_help)
+def device_request(data):
+    """The host's line is cut, so a body is accepted once it gets as far as a request."""
+    (host, given), fields = _host(), Fields.from_cbor(data, "body")
+    if f"/help/{(path := fields.get('path', str))}" not in host.paths:
+        raise RefusedError("refused", "There is no such route.")
+    with patch.object(HttpClient, "request", side_effect=UnavailableError("cut", "It is cut.")):
+        answer = host.post_cbor(f"/help/{path}", {"pass": given, **fields.raw})
+    if (code := answer.get("error", {}).get("code", "cut")) != "cut":
+        assert code != "server_error"
+        raise RefusedError(code, answer["error"]["message"])
