@@ -8,6 +8,7 @@ from issuer_portal.views import current_issuer
 from portal_kit.access.sign_in import visitor
 from portal_kit.pages.forms import form_page, typed, uploads
 from portal_kit.storage.sealed_items import SealedItems
+from portal_kit.wording.display import prose_text, with_iso_days
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.values.day_lists import parse_day
 from revoc_lib.values.encoding import from_base64, to_base64
@@ -29,7 +30,7 @@ def search() -> ResponseReturnValue:
     name = request.args.get("search", "")
     words = searches.get(visitor().name, name) if name else ""
     number = request.args.get("page", 1, type=int)
-    page = lookup.search(current_issuer(), words, number, capped=True)
+    page = lookup.search(current_issuer(), with_iso_days(words), number, capped=True)
     return render_template("search.html", page=page, words=words, search=name or None)
 
 
@@ -107,7 +108,7 @@ def restrict(credential_id: str) -> ResponseReturnValue:
         kept = None if error.field == "attachment" else kept
         return form_page("restrict.html", error, row=row, kept=kept)
     except DaykeyError as error:
-        flash(error.message, "warning")
+        flash(prose_text(error.message), "warning")
     else:
         flash(f"Recorded and published: {added.kind} {restricting.period_of(added.order)}.")
     return _to_page_of(row.id)

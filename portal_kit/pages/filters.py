@@ -1,8 +1,11 @@
 """What every template may call."""
 
 import base64
+import re
 from collections.abc import Callable
 from typing import Any
+
+from markupsafe import Markup
 
 from portal_kit.wording import day_view, display
 from portal_kit.wording.key_view import key_standing
@@ -11,6 +14,14 @@ from revoc_lib.qr.drawing import draw_code, to_png
 from revoc_lib.status.documents import Attachment
 
 _SAFE_PICTURES = ("image/png", "image/jpeg", "image/gif", "image/webp")
+_SHORT_ADDRESS = 32  # Characters that fit on a phone's line.
+_JOINTS = re.compile(r"(?<=/)(?!/)|(?=\.[A-Za-z])")
+
+
+def address_html(url: str) -> Markup:
+    """It moves to the next line whole. Only a long one breaks, and then between its parts."""
+    parts = _JOINTS.split(url) if len(url) > _SHORT_ADDRESS else [url]
+    return Markup('<span class="address">{}</span>').format(Markup("<wbr>").join(parts))
 
 
 def _data_uri(media_type: str, data: bytes) -> str:
@@ -29,6 +40,7 @@ def attachment_uri(attachment: Attachment) -> str:
 
 
 FILTERS: dict[str, Callable[..., Any]] = {
+    "address": address_html,
     "attachment_uri": attachment_uri,
     "capital": capital,
     "claim": display.claim_text,
@@ -39,6 +51,7 @@ FILTERS: dict[str, Callable[..., Any]] = {
     "humanise": humanise,
     "key_standing": key_standing,
     "moment": display.moment_text,
+    "prose": display.prose_text,
     "qr_uri": qr_uri,
     "status_label": display.STATUS_LABELS.__getitem__,
 }

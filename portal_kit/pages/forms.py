@@ -1,6 +1,7 @@
 """What a form sent, and the usual answers to one."""
 
 from collections.abc import Sequence
+from copy import copy
 from io import BytesIO
 from typing import Any
 
@@ -8,11 +9,15 @@ from flask import Response, redirect, render_template, request, send_file
 from flask.typing import ResponseReturnValue
 
 from portal_kit.pages.failures import status_of
+from portal_kit.wording.display import prose_text
 from revoc_lib.values.errors import DaykeyError
 
 
 def form_page(template: str, error: DaykeyError | None, **context: Any) -> ResponseReturnValue:
     """A form, with the error in its summary and beside its field."""
+    if error:
+        error = copy(error)
+        error.message = prose_text(error.message)
     return render_template(template, error=error, **context), status_of(error) if error else 200
 
 

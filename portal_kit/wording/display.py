@@ -14,6 +14,8 @@ from revoc_lib.status.documents import DayRestriction
 from revoc_lib.values.days import FIRST_DAY, LAST_DAY, runs
 
 _ISO_DAY = re.compile(r"[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}")
+# Not one that is quoted, is part of an address or a range, or shows what to type.
+_DAY_IN_PROSE = re.compile(rf"(?<![^ (])(?<!\bas ){_ISO_DAY.pattern}(?=[,.:;)]*(?: |$))")
 STATUS_LABELS = {
     "valid": "Valid",
     "revoked": "Revoked",
@@ -82,6 +84,22 @@ def _day_in(text: str) -> date | None:
     with suppress(ValueError):
         return date.fromisoformat(text) if _ISO_DAY.fullmatch(text) else None
     return None
+
+
+def prose_text(message: str) -> str:
+    """A message for a page. The library writes ISO dates, and programs still get those."""
+    return _DAY_IN_PROSE.sub(lambda found: claim_text(found[0]), message)
+
+
+def with_iso_days(text: str) -> str:
+    """So that a date can be searched for as pages show it."""
+
+    def iso(found: re.Match[str]) -> str:
+        with suppress(ValueError):
+            return datetime.strptime(f"{found[0]} Z", "%d %b %Y %z").date().isoformat()
+        return found[0]
+
+    return re.sub(r"\b[0-9]{1,2} [A-Za-z]{3} [0-9]{4}\b", iso, text)
 
 
 def holder_name(claims: Mapping[str, Any]) -> str:

@@ -54,6 +54,9 @@ def test_a_years_still_code_of_the_status_only(playwright, page, shared_demo, tm
         expect_verdict(desk, "conditioned")
         expect(desk.locator('[data-status="pending"]')).to_have_count(364)
         assert "Calabria" not in desk.content()
+        # The film still shows that code, so its refusal proves that one tap opened the camera.
+        press(desk, "Check the next code")
+        expect(desk.get_by_role("alert")).to_contain_text("checked before")
 
 
 def test_the_wallet_scans_an_offer(playwright, page, shared_demo, tmp_path):
@@ -111,6 +114,10 @@ def test_a_hand_scanner_then_a_dropped_file(page, shared_demo, tmp_path):
     expect_verdict(page, "valid")
     page.reload()
     expect_verdict(page, "valid")
+    following = shared_demo.present(shared_demo.samples["revoked"], tmp_path / "next.txt")
+    page.get_by_role("button", name="Check this one again").focus()  # A space must not press it.
+    scan_by_hand(page, *to_codes(following.read_text()))
+    expect_verdict(page, "revoked")
 
     press(page, "Check the next code")
     files = page.evaluate_handle(

@@ -5,6 +5,7 @@ from flask.typing import ResponseReturnValue
 
 from portal_kit.access.sign_in import visitor
 from portal_kit.pages.forms import download, form_page, typed, uploads
+from portal_kit.wording.display import prose_text
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.qr.files import presentation_in_texts, texts_in_files
 from revoc_lib.values.day_lists import format_days, parse_day
@@ -14,6 +15,7 @@ from verifier_portal.actions.recent_checks import RecentChecks
 from verifier_portal.views import service
 
 pages = Blueprint("checks", __name__)
+_SHOWN_SECONDS = 25 * 3600  # Longer than any result or request is kept.
 
 
 def days_asked() -> str | None:
@@ -49,6 +51,11 @@ def recent_checks() -> RecentChecks:
     return kept
 
 
+def _was_shown(name: str | None) -> bool:
+    """An earlier holder's result must not pass for that of whoever stands here now."""
+    return name is not None and service().database.shared.hit("shown", name, _SHOWN_SECONDS) > 1
+
+
 def result_page(
     check: checking.Check,
     *,
@@ -67,6 +74,7 @@ def result_page(
         cases=[case for case, _ in cases.all_cases(service())],
         case_id=case_id,
         request_id=request_id,
+        was_shown=_was_shown(name or request_id),
     )
 
 
@@ -99,7 +107,7 @@ def read_reasons(name: str) -> ResponseReturnValue:
     try:
         name = recent_checks().add(visitor().name, reasons.with_reasons(service(), first))
     except DaykeyError as error:
-        flash(error.message, "warning")
+        flash(prose_text(error.message), "warning")
     return redirect(url_for("checks.result", name=name, case=request.args.get("case")), 303)
 
 

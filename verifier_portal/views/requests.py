@@ -8,6 +8,7 @@ from flask.typing import ResponseReturnValue
 
 from portal_kit.access.sign_in import visitor
 from portal_kit.pages.forms import form_page, typed
+from portal_kit.wording.display import prose_text
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.values.day_lists import parse_days
 from verifier_portal.actions import answers, requesting, scoping, trusting
@@ -123,7 +124,8 @@ def scanned_answer(request_id: str) -> ResponseReturnValue:
     except DaykeyError as error:
         if requesting.state_of(service(), row) != "answered":
             return show(request_id, error)
-        flash(f"This is the earlier answer. Yours was not used: {error.message}", "warning")
+        why = prose_text(error.message)
+        flash(f"This is the earlier answer. Yours was not used: {why}", "warning")
     return _to_request(row.id)
 
 

@@ -11,24 +11,29 @@ const LONGEST_PAUSE = 1000; // Milliseconds between two keys of one frame.
 function lastCode(text) {
   const found = text.split("\n").flatMap((line) => {
     const header = HEADER.exec(line);
-    return header ? [{ line, name: `${header[1]}/${header[3]}`, number: header[2], total: Number(header[3]) }] : [];
+    return header
+      ? [{ line, name: `${header[1]}/${header[3]}`, number: header[2], total: Number(header[3]) }]
+      : [];
   });
   const last = found.at(-1);
-  const frames = new Map(found.filter(({ name }) => name === last?.name).map(({ number, line }) => [number, line]));
+  const frames = new Map(
+    found.filter(({ name }) => name === last?.name).map(({ number, line }) => [number, line]),
+  );
   return { lines: [...frames.values()], total: last?.total ?? 0 };
 }
 
 /** @param {EventTarget | null} target */
 function takesText(target) {
-  if (target instanceof HTMLInputElement) return !["radio", "checkbox", "file"].includes(target.type);
+  if (target instanceof HTMLInputElement)
+    return !["radio", "checkbox", "file"].includes(target.type);
   return target instanceof HTMLTextAreaElement;
 }
 
 /**
  * @param {HTMLElement} status Says how far the code is read. It is in the form that takes the code.
- * @param {AbortSignal} [signal]
+ * @param {AbortSignal} signal
  */
-export default function listen(status, signal) {
+export default function (status, signal) {
   const form = /** @type {HTMLFormElement} */ (status.closest("form"));
   const box = /** @type {HTMLTextAreaElement} */ (form.elements.namedItem("code"));
   let [read, line, lastKeyAt] = ["", "", 0];
@@ -36,6 +41,7 @@ export default function listen(status, signal) {
   /** @param {string} text */
   function send(text) {
     box.value = text;
+    box.dispatchEvent(new Event("input", { bubbles: true }));
     read = status.textContent = "";
     for (const input of form.querySelectorAll("input")) if (input.type === "file") input.value = "";
     form.requestSubmit();
@@ -62,7 +68,8 @@ export default function listen(status, signal) {
     if (takesText(event.target) || event.metaKey || event.ctrlKey !== event.altKey) return;
     if (event.timeStamp - lastKeyAt > LONGEST_PAUSE) line = "";
     lastKeyAt = event.timeStamp;
-    if (event.key.length === 1) line = /^DK\d:/i.test(line) ? line + event.key : (line + event.key).slice(-4);
+    if (event.key.length === 1)
+      line = /^DK\d:/i.test(line) ? line + event.key : (line + event.key).slice(-4);
     if (!/^DK\d:/i.test(line)) return;
     // A code has spaces and slashes, which would press a button, scroll, or start a search.
     if (event.key.length === 1 || event.key === "Enter") event.preventDefault();
@@ -73,5 +80,3 @@ export default function listen(status, signal) {
 
   addEventListener("keydown", onKey, { signal });
 }
-
-for (const status of document.querySelectorAll("[data-hand-scanner]")) listen(/** @type {HTMLElement} */ (status));
