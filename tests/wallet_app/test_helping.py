@@ -107,6 +107,12 @@ def test_bad_bodies_get_a_plain_answer(device):
     assert device.send("list", b"\xff").status_code == 422
 
 
+def test_broken_storage_is_not_told_as_a_wrong_pass_or_an_empty_wallet(stack, device):
+    with stack.vault.database.engine.begin() as connection:
+        connection.exec_driver_sql("DROP TABLE items")
+    assert device.refusal("list") == "storage_failed"
+
+
 def test_a_deleted_copy_is_off_the_disk_and_only_what_was_named_goes(stack, device):
     card = stack.issue()
     stack.present(card)

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from sqlalchemy import delete, select, update
 from sqlalchemy.exc import IntegrityError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from portal_kit.access.operators import account_name
 from portal_kit.access.passwords import Stretching
@@ -22,6 +23,7 @@ from wallet_app.storage.models import ItemRow, WalletRow
 T = TypeVar("T", bound=Item)
 
 FORMAT_VERSION = 1
+STORAGE_ERRORS = (OSError, OperationalError, PoolTimeout)
 _KEY_USE = "wallet-key"
 _LONGEST_WAIT_SECONDS = 30
 

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 from flask import Blueprint, Flask, Response, abort, request
-from sqlalchemy.exc import OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeout
 from werkzeug.exceptions import HTTPException
 
 from portal_kit.access.sign_in import FAILED_ATTEMPTS
@@ -13,7 +11,7 @@ from portal_kit.pages.failures import status_of, storage_failure
 from portal_kit.pages.routes import public, register_protocol
 from revoc_lib import DaykeyError
 from revoc_lib.values.encoding import Fields, to_cbor, to_timestamp
-from wallet_app.storage.vault import Vault
+from wallet_app.storage.vault import STORAGE_ERRORS, Vault
 from wallet_app.views import service
 
 FORMAT_VERSION = 1
@@ -77,11 +75,8 @@ def _refused(error: DaykeyError) -> Response:
     return answer({"error": error_fields(error)}, 403 if is_shut_out else status_of(error))
 
 
-@routes.errorhandler(OSError)
-@routes.errorhandler(OperationalError)
-@routes.errorhandler(PoolTimeout)
-def _storage_failed(error: Exception) -> Response:
-    return _refused(storage_failure(error))
+for kind in STORAGE_ERRORS:
+    routes.register_error_handler(kind, lambda error: _refused(storage_failure(error)))
 
 
 @routes.errorhandler(HTTPException)
