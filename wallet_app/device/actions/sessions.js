@@ -254,8 +254,8 @@ export function keepKeyFor(scope) {
     clearTimeout(timer);
   }
 
-  scope.addEventListener("message", (event) => {
-    const message = /** @type {MessageEvent<Message | null>} */ (event).data;
+  /** @param {Message | null} message */
+  function hear(message) {
     if (kept && kept.clock.now() >= kept.until) drop();
     if (message?.unlock === "ended") {
       ended.add(message.id);
@@ -270,5 +270,11 @@ export function keepKeyFor(scope) {
       const { id, key, clock, until } = kept;
       tellTabs({ unlock: "key", id, key, milliseconds: until - clock.now() });
     }
-  });
+  }
+
+  scope.addEventListener("message", (event) => hear(/** @type {MessageEvent} */ (event).data));
+  // A page that this worker does not control may be gone before it has found the worker.
+  new BroadcastChannel(storageName()).onmessage = ({ data }) => {
+    if (data.unlock === "ended") hear(data);
+  };
 }

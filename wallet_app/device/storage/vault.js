@@ -349,7 +349,7 @@ export async function resumeVault(key) {
 /** It needs no passphrase, and also removes a wallet that does not open. */
 export async function forgetVault() {
   await alone(async () => {
-    endUnlock("forgotten");
     await deleteDatabase();
+    endUnlock("forgotten"); // Last, since a page that locks may reload at once.
   });
 }
