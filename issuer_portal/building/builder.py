@@ -82,7 +82,9 @@ class Builder:
         self, run: workers.Run, day: date, bits: int, folder: bytes, is_final: bool
     ) -> tuple[SummaryBuild, int]:
         with self.shop.session() as session:
-            counts = prepared.live_and_restricted(session, day, EVERY_ID.split(bits))
+            counts = prepared.live_and_restricted(
+                session, day, EVERY_ID.split(bits), is_final=is_final
+            )
         spans = EVERY_ID.split(min(bits, split_bits(*counts)))
         contents = run(jobs.summarise, [(day, span.split(bits), is_final) for span in spans])
         summary, files = summary_files(day, folder, contents)

@@ -92,10 +92,14 @@ def standings(
     }
 
 
-def live_and_restricted(session: Session, day: date, segments: Sequence[Span]) -> tuple[int, int]:
+def live_and_restricted(
+    session: Session, day: date, segments: Sequence[Span], *, is_final: bool = False
+) -> tuple[int, int]:
+    """As a summary counts them: one that was lifted on the day is valid until the day has ended."""
     found = list(session.scalars(select(SegmentRow.counts).where(_these(day, segments))))
     _whole(len(found), segments)
-    return sum(row["live"] for row in found), sum(row["restricted"] for row in found)
+    lifted = 0 if is_final else sum(row.get("lifted", 0) for row in found)
+    return sum(row["live"] for row in found), sum(row["restricted"] for row in found) - lifted
 
 
 def save(session: Session, day: date, segment: Span, sequence: int, prepared: Prepared) -> None:
@@ -109,6 +113,7 @@ def save(session: Session, day: date, segment: Span, sequence: int, prepared: Pr
             "cells": prepared.cell_counts(spans),
             "live": prepared.live,
             "restricted": len(prepared.standings),
+            "lifted": sum(not lasting for lasting, _ in prepared.standings.values()),
         },
         "documents": to_cbor([[x, d.secret.value, d.version, d.ciphertext] for x, d in documents]),
         "entries": prepared.entries,
