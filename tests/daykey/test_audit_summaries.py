@@ -99,6 +99,15 @@ def test_a_summary_that_is_split_without_need(stack, audit):
         assert found(audit(status=1)) == [("split_too_fine", f"{day(1)}")]
 
 
+def test_a_summary_that_is_signed_and_malformed_is_the_issuers_fault(stack, audit):
+    content = Summary(bytes(16), Ribbon(256, []), Ribbon(256, [bytes(32)] * 2)).to_bytes()
+    build, files = summary_files(day(1), small_head(stack, day(1)).build.folder, [content[:-1]])
+    for path, data in files.items():
+        (stack.path / "issuer/tables" / path).write_bytes(data)
+    sign_both(stack, day(1), {"build": build})
+    assert found(audit(status=1)) == [("malformed_part", f"{day(1)}")]
+
+
 def test_days_that_stop_having_summaries(stack, audit):
     drop_summary(stack, day(1))
     assert found(audit()) == [("summaries_stopped", f"{day(1)}")]

@@ -98,6 +98,10 @@ class SummaryBuild:
 
     def verified(self, data: bytes, index: int) -> Summary:
         """The summary in a file, if it is the one at this index under the root."""
+        return Summary.from_bytes(self.signed_content(data, index))
+
+    def signed_content(self, data: bytes, index: int) -> bytes:
+        """What the issuer put at this index, whether or not it is a summary."""
         proof_end = 1 + self.bits * merkle.HASH_BYTES
         if not proof_end < len(data) <= MAX_FILE_BYTES:
             raise malformed(_WHAT, "it is cut short, or far too long")
@@ -105,7 +109,7 @@ class SummaryBuild:
         proof, content = chunks(data[1:proof_end], merkle.HASH_BYTES), data[proof_end:]
         if merkle.root_from_proof(_leaf_hash(index, content), index, proof) != self.root:
             raise malformed(_WHAT, "it is not the one that the issuer signed")
-        return Summary.from_bytes(content)
+        return content
 
 
 def _leaf_hash(index: int, content: bytes) -> bytes:

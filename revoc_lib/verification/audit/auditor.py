@@ -267,9 +267,9 @@ class Auditor:
         try:
             for index in range(1 << build.bits):
                 data = self._download(source, build.path(head.day, index), MAX_FILE_BYTES)
-                build.verified(data, index)
+                content = build.signed_content(data, index)
                 self.summary_files_checked += 1
-                for found, message in summary_findings(data, build):
+                for found, message in summary_findings(content, build):
                     self._findings.add(found, message, head.day)
         except DaykeyError as error:
             cause = "A summary file is missing." if error.code == "not_found" else _cause(error)

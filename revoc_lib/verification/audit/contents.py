@@ -9,7 +9,7 @@ from revoc_lib.status.heads import Head, SummaryHead
 from revoc_lib.status.shape import MIN_CELLS_IN_PART, MIN_CREDENTIALS_IN_PART, PartKind, Shape
 from revoc_lib.status.summary.building import SPLIT_BYTES
 from revoc_lib.status.summary.entries import ENTRIES_STEP
-from revoc_lib.status.summary.files import SummaryBuild
+from revoc_lib.status.summary.files import Summary, SummaryBuild
 from revoc_lib.values.errors import RefusedError
 
 _TELLS = "so a request tells the issuer too much about which credential is checked."
@@ -30,8 +30,13 @@ def head_findings(head: Head | SummaryHead) -> Iterator[tuple[str, str]]:
         yield "unpadded", said
 
 
-def summary_findings(file: bytes, build: SummaryBuild) -> Iterator[tuple[str, str]]:
-    if build.bits and len(file) < MIN_SPLIT_FILE_BYTES:
+def summary_findings(content: bytes, build: SummaryBuild) -> Iterator[tuple[str, str]]:
+    try:
+        Summary.from_bytes(content)
+    except RefusedError:
+        yield "malformed_part", "A signed summary file is not two tables of the sizes it states."
+        return
+    if build.bits and len(content) < MIN_SPLIT_FILE_BYTES:
         said = (
             f"The summary is split, with a file of under {MIN_SPLIT_FILE_BYTES:,} bytes, {_TELLS}"
         )
