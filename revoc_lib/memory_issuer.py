@@ -22,7 +22,7 @@ from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
 from revoc_lib.status.documents import Restriction
 from revoc_lib.status.heads import HeadKind, head_path
 from revoc_lib.status.parts import Build
-from revoc_lib.status.preparing import Locker, Prepared, prepare_days
+from revoc_lib.status.preparing import Locker, Prepared, Roster, prepare_days
 from revoc_lib.status.publisher import PublishedDay, Publisher, Signing
 from revoc_lib.status.records import Order, StatusRecord, check_new_order, liftable
 from revoc_lib.status.shape import (
@@ -85,7 +85,8 @@ class _Ledger:
 
     def build(self, day: date, sequence: int, *, is_final: bool) -> tuple[Build, SummaryBuild]:
         records = self.records(day, 0)
-        listed = [(r.credential_id, r.seed, day, day, r.has_tag) for r in records]
+        number = day.toordinal()
+        listed = Roster.of((r.credential_id, r.seed, number, number, r.has_tag) for r in records)
         restricted = [record for record in records if record.orders]
         ((_, made),) = prepare_days([day], lambda _: Prepared(), listed, restricted, self._locker)
 

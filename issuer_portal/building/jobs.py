@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from itertools import chain
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -19,7 +20,7 @@ from issuer_portal.storage.tables import TableStore
 from revoc_lib.status import parts
 from revoc_lib.status.building import part_contents
 from revoc_lib.status.day_values import descend_all
-from revoc_lib.status.preparing import Listed, Locker, Prepared, prepare_days
+from revoc_lib.status.preparing import Locker, Prepared, Roster, prepare_days
 from revoc_lib.status.shape import PartKind, Shape, Span
 from revoc_lib.status.summary.building import build_summary
 from revoc_lib.values.days import ROOT, Block
@@ -47,30 +48,28 @@ def prepare(shop: Workshop, segment: Span, days: Sequence[date], sequence: int) 
             groups[after, ROOT if after else rosters.block_of(day)].append(day)
     for (after, block), group in groups.items():
         first, last = min(group), max(group)
-        listed = [] if after else _roster(shop, segment, block, sequence)
+        roster = Roster() if after else _roster(shop, segment, block, sequence)
         with shop.session() as session:
             if after:
-                listed = population.listed(session, segment, first, last, after)
+                roster = population.listed(session, segment, first, last, after)
             restricted = population.restricted(session, segment, first, last, after)
-        if listed or restricted or not after:
+        if roster.ids or restricted or not after:
             before = partial(earlier, after)
-            for day, content in prepare_days(group, before, listed, restricted, shop.locker, block):
+            for day, content in prepare_days(group, before, roster, restricted, shop.locker, block):
                 with shop.session() as session:
                     prepared.save(session, day, segment, sequence, content)
 
 
-def _roster(shop: Workshop, segment: Span, block: Block, sequence: int) -> list[Listed]:
+def _roster(shop: Workshop, segment: Span, block: Block, sequence: int) -> Roster:
     """The segment's credentials up to the stamp `sequence`, with their values for the block."""
     with shop.session() as session:
         after, known = rosters.load(session, block, segment)
         new = population.listed(session, segment, block.first_day, block.last_day, after)
-    if not new:
+    if not new.ids:
         return known
-    values = descend_all([one[1] for one in new], ROOT, block)
-    by_id = {one[0]: one for one in known}
-    for (x, _, first, last, has_tag), value in zip(new, values, strict=True):
-        by_id[x] = (x, value, first, last, has_tag)
-    every = sorted(by_id.values())
+    every = new._replace(values=descend_all(new.values, ROOT, block))
+    if known.ids:
+        every = Roster.of({one[0]: one for one in chain(known.listed(), every.listed())}.values())
     with shop.session() as session:
         rosters.save(session, block, segment, sequence, every)
     return every

@@ -1,5 +1,6 @@
 """Where jobs run: in this process, or in others on this machine."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -29,6 +30,7 @@ Run: TypeAlias = Callable[[Job, Calls], list[Any]]  # Gives the results in order
 
 _log = logging.getLogger("daykey")
 _ATTEMPTS = 3
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _IDLE_SECONDS = 600  # Builds close together share one start, and a quiet issuer frees the memory.
 
 
@@ -73,10 +75,17 @@ def _follow_parent() -> None:
     Thread(target=wait, daemon=True).start()
 
 
+def _start_worker() -> None:
+    _follow_parent()
+    # Jobs make many objects and few cycles. Collecting at the usual pace adds a tenth.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+
+
 def _new_process() -> ProcessPoolExecutor:
     # A pool of one, since a death fails every job in its pool. It starts with its first job.
     # Forking would save the imports, about 2 s, but is unsafe in a process with threads.
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
 
 
 class Processes:

@@ -5,7 +5,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, ClassVar
 
-from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Integer, text
+from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Integer, Row, text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
 from portal_kit.storage.database import Moment
@@ -116,20 +116,7 @@ class CredentialRow(Base):
         return [row.order for row in self.restrictions]
 
     def status_record(self) -> StatusRecord:
-        assert self.holder_thumbprint is not None
-        assert self.first_sequence is not None
-        assert self.valid_from is not None
-        assert self.valid_until is not None
-        return StatusRecord(
-            valid_from=self.valid_from,
-            valid_until=self.valid_until,
-            credential_id=bytes.fromhex(self.id),
-            seed=self.seed,
-            holder_thumbprint=self.holder_thumbprint,
-            first_sequence=self.first_sequence,
-            has_tag=self.method == Method.CHECK_TABLE,
-            orders=self.orders,
-        )
+        return record_of(self, self.orders)
 
 
 class RestrictionRow(Base):
@@ -170,25 +157,44 @@ class RestrictionRow(Base):
 
     @property
     def order(self) -> Order:
-        file = None
-        if self.attachment is not None:
-            file = Attachment(
-                self.attachment_name or "", self.attachment_type or "", self.attachment
-            )
-        return Order(
-            restriction=Restriction(
-                kind=Kind(self.kind),
-                reason=self.reason,
-                conditions=self.conditions,
-                note=self.note,
-                attachment=file,
-            ),
-            recorded_at=self.recorded_at,
-            first_day=self.first_day,
-            last_day=self.last_day,
-            show_period=self.show_period,
-            lifted_at=self.lifted_at,
-        )
+        return order_of(self)
+
+
+def record_of(row: "CredentialRow | Row[Any]", orders: list[Order]) -> StatusRecord:
+    assert row.holder_thumbprint is not None
+    assert row.first_sequence is not None
+    assert row.valid_from is not None
+    assert row.valid_until is not None
+    return StatusRecord(
+        valid_from=row.valid_from,
+        valid_until=row.valid_until,
+        credential_id=bytes.fromhex(row.id),
+        seed=row.seed,
+        holder_thumbprint=row.holder_thumbprint,
+        first_sequence=row.first_sequence,
+        has_tag=row.method == Method.CHECK_TABLE,
+        orders=orders,
+    )
+
+
+def order_of(row: "RestrictionRow | Row[Any]") -> Order:
+    file = None
+    if row.attachment is not None:
+        file = Attachment(row.attachment_name or "", row.attachment_type or "", row.attachment)
+    return Order(
+        restriction=Restriction(
+            kind=Kind(row.kind),
+            reason=row.reason,
+            conditions=row.conditions,
+            note=row.note,
+            attachment=file,
+        ),
+        recorded_at=row.recorded_at,
+        first_day=row.first_day,
+        last_day=row.last_day,
+        show_period=row.show_period,
+        lifted_at=row.lifted_at,
+    )
 
 
 class DayRow(Base):
@@ -208,10 +214,21 @@ class DayRow(Base):
     table_bytes: Mapped[int] = mapped_column(BigInteger)
     next_files: Mapped[bytes | None] = mapped_column(deferred=True)  # See next_files.py.
 
-    def note(self, head: Head, signed_head: bytes) -> None:
-        self.signed_head, self.written, self.late = signed_head, False, head.late
-        self.signed_summary_head = None  # That of an earlier signing.
-        self.sequence, self.signed_at = head.sequence, head.signed_at
+    @staticmethod
+    def columns_for(head: Head, signed_head: bytes, summary_head: bytes | None) -> dict[str, Any]:
+        """What a signing sets, until its heads are public."""
+        return {
+            "signed_head": signed_head,
+            "signed_summary_head": summary_head,
+            "written": False,
+            "sequence": head.sequence,
+            "signed_at": head.signed_at,
+            "late": head.late,
+        }
+
+    def note(self, head: Head, signed_head: bytes, summary_head: bytes | None) -> None:
+        for name, value in self.columns_for(head, signed_head, summary_head).items():
+            setattr(self, name, value)
 
 
 class SegmentRow(Base):

@@ -1,14 +1,15 @@
 """Reading credentials for the tables. No query here visits more of them than it needs."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time
 
 from sqlalchemy import ColumnElement, Select, and_, func, select
 from sqlalchemy.orm import Session
 
-from issuer_portal.storage.models import CredentialRow, Method, RestrictionRow
-from revoc_lib.status.preparing import Listed
-from revoc_lib.status.records import StatusRecord
+from issuer_portal.storage.models import CredentialRow, Method, RestrictionRow, order_of, record_of
+from revoc_lib.status.preparing import Roster
+from revoc_lib.status.records import Order, StatusRecord
 from revoc_lib.status.shape import MIN_CREDENTIALS_IN_PART, Span
 from revoc_lib.values.days import ONE_DAY
 
@@ -17,6 +18,11 @@ _IS_LISTED = CredentialRow.method.in_(
     [Method.CHECK_TABLE.value, Method.COMMITMENT.value]
 )  # By index.
 _IS_IN_DAY_TABLES = CredentialRow.method != Method.STATUS_LIST.value
+_OF_A_RECORD = (
+    *(CredentialRow.id, CredentialRow.seed, CredentialRow.holder_thumbprint, CredentialRow.method),
+    *(CredentialRow.first_sequence, CredentialRow.valid_from, CredentialRow.valid_until),
+)
+_OF_AN_ORDER = [column for column in RestrictionRow.__table__.columns if column.name != "id"]
 
 
 def _within(span: Span) -> ColumnElement[bool]:
@@ -42,7 +48,7 @@ def is_crowded(session: Session, span: Span, day: date) -> bool:
     return _count(session, some.limit(MIN_CREDENTIALS_IN_PART)) == MIN_CREDENTIALS_IN_PART
 
 
-def listed(session: Session, span: Span, first: date, last: date, after: int) -> list[Listed]:
+def listed(session: Session, span: Span, first: date, last: date, after: int) -> Roster:
     """Those that heads up to the number `after` do not include."""
     row = CredentialRow
     query = select(row.id, row.seed, row.valid_from, row.valid_until, _HAS_TAG).where(
@@ -53,25 +59,34 @@ def listed(session: Session, span: Span, first: date, last: date, after: int) ->
         _valid(first, last),
     )
     found = session.connection().execute(query)
-    return [
-        (bytes.fromhex(x), seed, start, end, has_tag)
-        for x, seed, start, end, has_tag in found
+    return Roster.of(
+        (bytes.fromhex(x), seed, start.toordinal(), end.toordinal(), has_tag)
+        for x, seed, start, end, has_tag in found.all()
         if start and end
-    ]
+    )
 
 
 def restricted(
     session: Session, span: Span, first: date, last: date, after: int
 ) -> list[StatusRecord]:
     """Those that have had any restriction, and were changed after the number `after`."""
-    query = select(CredentialRow).where(
+    wanted = (
         CredentialRow.is_restricted,
         _within(span),
         CredentialRow.stamp > after,
         _IS_IN_DAY_TABLES,
         _valid(first, last),
     )
-    return [row.status_record() for row in session.scalars(query)]
+    # Plain rows, since the ORM's objects would cost more than twice as much.
+    query = (
+        select(*_OF_A_RECORD, *_OF_AN_ORDER).outerjoin(CredentialRow.restrictions).where(*wanted)
+    )
+    rows = {}
+    orders: dict[str, list[Order]] = defaultdict(list)
+    for row in session.connection().execute(query.order_by(RestrictionRow.id)):
+        rows[row.id] = row
+        orders[row.id] += [order_of(row)] if row.kind else []
+    return [record_of(row, orders[x]) for x, row in rows.items()]
 
 
 def changed(session: Session, day: date, after: int) -> Iterator[StatusRecord]:

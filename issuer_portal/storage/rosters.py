@@ -5,8 +5,8 @@ prepared days they are private, and a cache: what is lost is made again.
 """
 
 import struct
-from collections.abc import Sequence
 from datetime import date
+from itertools import starmap
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from issuer_portal.storage.models import RosterRow
 from issuer_portal.storage.stamped import save_unless_newer
 from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
-from revoc_lib.status.preparing import Listed
+from revoc_lib.status.preparing import Roster
 from revoc_lib.status.shape import Span
 from revoc_lib.values.days import Block, day_number
 
@@ -30,23 +30,14 @@ def _key(block: Block, segment: Span) -> dict[str, object]:
     return {"last_day": block.last_day, "bits": segment.bits, "number": segment.index}
 
 
-def load(session: Session, block: Block, segment: Span) -> tuple[int, list[Listed]]:
+def load(session: Session, block: Block, segment: Span) -> tuple[int, Roster]:
     """The stamp up to which it has every credential, or 0, and those credentials."""
     query = select(RosterRow.sequence, RosterRow.entries).filter_by(**_key(block, segment))
     sequence, entries = session.execute(query).first() or (0, b"")
-    day = date.fromordinal
-    return sequence, [
-        (x, value, day(first), day(last), has_tag)
-        for x, value, first, last, has_tag in _ENTRY.iter_unpack(entries)
-    ]
+    return sequence, Roster(*zip(*_ENTRY.iter_unpack(entries), strict=True))
 
 
-def save(
-    session: Session, block: Block, segment: Span, sequence: int, listed: Sequence[Listed]
-) -> None:
-    entries = b"".join(
-        _ENTRY.pack(x, value, first.toordinal(), last.toordinal(), has_tag)
-        for x, value, first, last, has_tag in listed
-    )
+def save(session: Session, block: Block, segment: Span, sequence: int, roster: Roster) -> None:
+    entries = b"".join(starmap(_ENTRY.pack, roster.listed()))
     key, values = _key(block, segment), {"sequence": sequence, "entries": entries}
     save_unless_newer(session, RosterRow, key, values)

@@ -2,7 +2,7 @@
 
 import hashlib
 import hmac
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -28,11 +28,19 @@ def children(value: bytes) -> tuple[bytes, bytes]:
     return hashlib.sha256(left + value).digest(), hashlib.sha256(right + value).digest()
 
 
+def hashes_after(start: "hashlib._Hash", endings: Iterable[bytes]) -> list[bytes]:
+    """The digest with each ending. Copying a hash that has begun is quicker than making one."""
+    copy, digests = start.copy, []
+    for ending in endings:
+        hashing = copy()
+        hashing.update(ending)
+        digests.append(hashing.digest())
+    return digests
+
+
 def descend_all(values: Sequence[bytes], block: Block, below: Block) -> Sequence[bytes]:
-    sha256 = hashlib.sha256
     for bit in block.path_to(below):
-        prefix = _CHILD_PREFIXES[bit]
-        values = [sha256(prefix + value).digest() for value in values]
+        values = hashes_after(hashlib.sha256(_CHILD_PREFIXES[bit]), values)
     return values
 
 
@@ -48,13 +56,13 @@ def values_by_day(
             yield from values_by_day(descend_all(values, block, half), inside, half)
 
 
-def tags_of(credential_ids: Sequence[bytes], values: Sequence[bytes]) -> list[bytes]:
+def tags_of(credential_ids: Iterable[bytes], values: Iterable[bytes]) -> list[bytes]:
     use, digest = label("check-tag"), hmac.digest
     pairs = zip(credential_ids, values, strict=True)
     return [digest(value, use + x, "sha256")[:TAG_BYTES] for x, value in pairs]
 
 
-def marks_of(credential_ids: Sequence[bytes], values: Sequence[bytes]) -> list[bytes]:
+def marks_of(credential_ids: Iterable[bytes], values: Iterable[bytes]) -> list[bytes]:
     """What a day's summary knows each credential by. A mark is never published."""
     use, sha256 = label("summary"), hashlib.sha256
     pairs = zip(credential_ids, values, strict=True)

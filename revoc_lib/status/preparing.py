@@ -1,10 +1,13 @@
 """The costly half of publishing: a day's tags and encrypted documents, for some credentials."""
 
+import operator
+import struct
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import TypeAlias
+from itertools import compress
+from typing import NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
 from revoc_lib.hibe.cipher import Encryptor
@@ -26,9 +29,31 @@ from revoc_lib.status.summary.files import Standing, standing_of
 from revoc_lib.values.days import ROOT, Block
 from revoc_lib.values.encoding import chunks
 
-Listed: TypeAlias = tuple[bytes, bytes, date, date, bool]  # Id, value, valid days, has it a tag.
+Listed: TypeAlias = tuple[bytes, bytes, int, int, bool]  # One credential of a `Roster`.
 
 _ENTRY_BYTES = PREFIX_BYTES + TAG_BYTES
+_TAG_OF_ENTRY = struct.Struct(f"{PREFIX_BYTES}x{TAG_BYTES}s")
+
+
+class Roster(NamedTuple):
+    """Credentials in order of id, a column for each fact, since a day goes through them all."""
+
+    ids: Sequence[bytes] = ()
+    values: Sequence[bytes] = ()  # For some block of days. Those for the root are the seeds.
+    first_days: Sequence[int] = ()  # As `date.toordinal` gives them.
+    last_days: Sequence[int] = ()
+    have_tags: Sequence[bool] = ()
+
+    @classmethod
+    def of(cls, listed: Iterable[Listed]) -> "Roster":
+        return cls(*zip(*sorted(listed), strict=True))
+
+    def listed(self) -> Iterator[Listed]:
+        return zip(*self, strict=True)
+
+    def live_on(self, day: date) -> list[bool]:
+        today, periods = day.toordinal(), zip(self.first_days, self.last_days, strict=True)
+        return [first <= today <= last for first, last in periods]
 
 
 class Locker:
@@ -68,9 +93,10 @@ class Prepared:
         return {mark: both[is_final] for mark, both in self.standings.items()}
 
     def tags_in(self, span: Span) -> list[bytes]:
-        entries = self.entries
-        starts = (offset + PREFIX_BYTES for offset in self._offsets(span))
-        return [entries[start : start + TAG_BYTES] for start in starts]
+        offsets = self._offsets(span)
+        return [
+            tag for (tag,) in _TAG_OF_ENTRY.iter_unpack(self.entries[offsets.start : offsets.stop])
+        ]
 
     def tag_counts(self, spans: Sequence[Span]) -> list[int]:
         return [len(self._offsets(span)) for span in spans]
@@ -99,28 +125,27 @@ class Prepared:
 def prepare_days(
     days: Sequence[date],
     earlier: Callable[[date], Prepared],
-    listed: Sequence[Listed],
+    roster: Roster,
     restricted: Sequence[StatusRecord],
     locker: Locker,
     block: Block = ROOT,
 ) -> Iterator[tuple[date, Prepared]]:
     """Each day as it was `earlier`, with these credentials added or replaced.
 
-    `block` holds all the days, and `listed` has its values. Those of the root are the seeds.
+    `block` holds all the days, and `roster` has its values.
     """
-    listed = sorted(listed)
-    ids = [one[0] for one in listed]
-    above = [one[1] for one in listed]
-    above += descend_all([record.seed for record in restricted], ROOT, block)
+    ids = roster.ids
+    above = [*roster.values, *descend_all([record.seed for record in restricted], ROOT, block)]
     for day, values in values_by_day(above, days, block):
-        before = earlier(day)
-        live = [n for n, (_, _, first, last, _) in enumerate(listed) if first <= day <= last]
-        tagged = [n for n in live if listed[n][4]]
-        tags = tags_of([ids[n] for n in tagged], [values[n] for n in tagged])
-        entries = [ids[n][:PREFIX_BYTES] + tag for n, tag in zip(tagged, tags, strict=True)]
+        before, live = earlier(day), roster.live_on(day)
+        tagged = list(map(operator.and_, live, roster.have_tags))
+        tags = tags_of(compress(ids, tagged), compress(values, tagged))
+        entries = [
+            x[:PREFIX_BYTES] + tag for x, tag in zip(compress(ids, tagged), tags, strict=True)
+        ]
         if entries and before.entries:
             entries = sorted(dict.fromkeys([*chunks(before.entries, _ENTRY_BYTES), *entries]))
-        marks = marks_of([ids[n] for n in live], [values[n] for n in live])
+        marks = marks_of(compress(ids, live), compress(values, live))
         if marks and before.marks:
             marks = list({*marks, *chunks(before.marks, MARK_BYTES)})
         documents, standings = dict(before.documents), dict(before.standings)

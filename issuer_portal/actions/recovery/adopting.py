@@ -145,8 +145,7 @@ def adopt(
         with issuer.database.session() as session:
             row = session.get(DayRow, head.day) or DayRow(day=head.day, sequence=0)
             if head.sequence >= row.sequence:
-                row.note(head, seen.data)
-                row.signed_summary_head = small
+                row.note(head, seen.data, small)
                 row.written, row.table_bytes = True, size + sum(map(len, files.values()))
                 row.built_sequence, row.built_at = head.sequence, head.signed_at
                 session.add(row)

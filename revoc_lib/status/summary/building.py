@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from math import isqrt
 
-from revoc_lib.status.day_values import MARK_BYTES
+from revoc_lib.status.day_values import MARK_BYTES, hashes_after
 from revoc_lib.status.shape import MAX_PART_BITS
 from revoc_lib.status.summary.files import (
     FINGERPRINT,
@@ -119,15 +119,15 @@ def _matching_in_bulk(table: Ribbon, prefix: bytes) -> Callable[[bytes], Iterabl
             words[:, shift] = low[:-8] >> np.uint64(shift) | low[8:] << np.uint64(64 - shift)
         return words.reshape(-1)
 
-    columns, sha512 = [words_from_each_row(column) for column in table.columns], hashlib.sha512
+    columns, start = list(map(words_from_each_row, table.columns)), hashlib.sha512(prefix)
     picked_words = ("picked", "<u8", WIDTH_BYTES // 8)
     unused = ("unused", "u1", 64 - FINGERPRINT.stop)
     form = np.dtype([picked_words, ("start", f">u{START_BYTES}"), ("print", ">u2"), unused])
 
     def matching(run: bytes) -> Iterable[bytes]:
         for piece in chunks(run, _MARKS_AT_ONCE * MARK_BYTES):
-            marks = chunks(piece, MARK_BYTES)
-            keys = np.frombuffer(b"".join([sha512(prefix + m).digest() for m in marks]), form)
+            marks = np.frombuffer(piece, f"V{MARK_BYTES}").tolist()
+            keys = np.frombuffer(b"".join(hashes_after(start, marks)), form)
             picked = keys["picked"] | np.array([1, 0, 0, 0], np.uint64)
             starts = keys["start"].astype(np.int64) % (table.rows - WIDTH + 1)
             left = np.arange(len(marks))

@@ -46,10 +46,12 @@ def solve(values: Iterable[tuple[bytes, int]], rows: int, bits: int) -> Ribbon |
     leading, sums = [0] * rows, [0] * rows  # For each row, the equation that starts there.
     for key_hash, value in values:
         row, picked = equation(key_hash, rows)
-        while picked and leading[row]:
+        while leading[row]:
             picked ^= leading[row]
             value ^= sums[row]
-            zeros = max((picked & -picked).bit_length() - 1, 0)
+            if not picked:
+                break
+            zeros = (picked & -picked).bit_length() - 1
             picked >>= zeros
             row += zeros
         if picked:

@@ -22,7 +22,7 @@ from revoc_lib.status.heads import (
     read_own_head,
     read_own_summary_head,
 )
-from revoc_lib.status.preparing import Locker, Prepared, prepare_days
+from revoc_lib.status.preparing import Locker, Prepared, Roster, prepare_days
 from revoc_lib.status.shape import Shape
 from revoc_lib.status.summary.building import build_summary
 from revoc_lib.status.summary.entries import Entries
@@ -114,7 +114,8 @@ class Thief:
         """They restrict nobody. The holders help, with their seeds. Careful, it picks the
         head that is likeliest to pass, and otherwise any."""
         issuer = self.stack.issuer
-        listed = [(bytes.fromhex(held.id), held._seed, day, day, True) for held in helds]
+        number = day.toordinal()
+        listed = Roster.of((bytes.fromhex(h.id), h._seed, number, number, True) for h in helds)
         locker = Locker(issuer.authority.parameters, issuer.settings.zone)
         ((_, made),) = prepare_days([day], lambda _: Prepared(), listed, [], locker)
         build, files = build_parts(day, made, SMALL)
