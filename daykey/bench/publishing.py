@@ -18,7 +18,7 @@ from daykey.bench.figures import expect
 from daykey.bench.population import Population
 from daykey.bench.rig import ACTOR, Rig
 from issuer_portal.actions import lookup, restricting
-from issuer_portal.actions.publishing import publish, ready_for_midnight, top_up
+from issuer_portal.actions.publishing import keep_ahead, publish
 from revoc_lib import HeldCredential, Status, UnavailableError
 
 _CHANGES = 9
@@ -106,8 +106,7 @@ def idle_tick_cpu(rig: Rig, days_prepared: int) -> float:
 
     def tick() -> None:
         publish(rig.issuer)
-        top_up(rig.issuer, days_prepared)
-        ready_for_midnight(rig.issuer)
+        keep_ahead(rig.issuer, days_prepared)
         rig.issuer.ledger.build_beside_the_ticks()
 
     tick()

@@ -3,11 +3,13 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
+from functools import partial
 
 from sqlalchemy.exc import OperationalError
 
 from issuer_portal.service import Issuer
+from issuer_portal.storage.quick_lock import quick_lock
 from portal_kit.serving.background import repeating
 from revoc_lib import InputError, UnavailableError
 from revoc_lib.status.heads import Head
@@ -19,25 +21,24 @@ _LEAD_SECONDS = 120
 
 def publish(issuer: Issuer) -> Head:
     """Close the days that have ended, and sign today's head. One publisher runs at a time."""
-    with issuer.database.lock("publishing"):
+    with quick_lock(issuer.database, "publishing"):
         return issuer.publisher.publish()
 
 
-def _coming_days(issuer: Issuer, count: int) -> list[date]:
-    today = issuer.today()
+def _coming_days(today: date, count: int) -> list[date]:
     days = (today + timedelta(days=offset) for offset in range(1, count + 1))
     return [day for day in days if day <= LAST_DAY]
 
 
 def prepare_ahead(issuer: Issuer, count: int) -> list[date]:
-    if days := _coming_days(issuer, count):
+    if days := _coming_days(issuer.today(), count):
         issuer.builder.prepare(days, issuer.ledger.last_signing().sequence)
     return days
 
 
-def top_up(issuer: Issuer, count: int) -> None:
+def top_up(issuer: Issuer, count: int, now: datetime | None = None) -> None:
     """Prepare the missing days once they are half of `count`, since a batch costs less a day."""
-    builder, days = issuer.builder, _coming_days(issuer, count)
+    builder, days = issuer.builder, _coming_days(issuer.day_of(now or issuer.clock()), count)
     if days == builder.topped_up:
         return
     ready = builder.prepared_days()
@@ -49,12 +50,12 @@ def top_up(issuer: Issuer, count: int) -> None:
     builder.topped_up = days
 
 
-def ready_for_midnight(issuer: Issuer) -> None:
+def ready_for_midnight(issuer: Issuer, now: datetime | None = None) -> None:
     """Start the workers and bring tomorrow up to date, so that its build is short.
 
     Its files must wait: made now, they could show a restriction that is lifted before midnight.
     """
-    builder, now = issuer.builder, issuer.clock()
+    builder, now = issuer.builder, now or issuer.clock()
     lead = timedelta(seconds=_LEAD_SECONDS + issuer.settings.tick_seconds)
     today, soon = issuer.day_of(now), issuer.day_of(now + lead)
     if today < soon != builder.readied and soon in builder.prepared_days():
@@ -62,15 +63,18 @@ def ready_for_midnight(issuer: Issuer) -> None:
         builder.readied = soon
 
 
+def keep_ahead(issuer: Issuer, count: int) -> None:
+    """What each tick does for the coming days."""
+    now = issuer.clock()
+    top_up(issuer, count, now)
+    ready_for_midnight(issuer, now)
+
+
 @contextmanager
 def ticking(issuer: Issuer) -> Iterator[None]:
     """Catch up, then publish on every tick and prepare days ahead until the block ends."""
     settings = issuer.settings
-
-    def prepare() -> None:
-        top_up(issuer, settings.days_ahead)
-        ready_for_midnight(issuer)
-
+    prepare = partial(keep_ahead, issuer, settings.days_ahead)
     with issuer.database.lock("ticking", 2) as held:
         if not held:
             raise InputError(

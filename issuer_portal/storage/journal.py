@@ -15,6 +15,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from cryptography.fernet import Fernet, InvalidToken
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from portal_kit.storage.files import DRAFTS, clear_abandoned, write_atomically
+from portal_kit.storage.files import DRAFTS, clear_abandoned, read_whole, write_atomically
 from revoc_lib.values.encoding import label, require_version, to_base64
 
 FORMAT_VERSION = 1
@@ -45,6 +46,7 @@ class Journal:
         self._next_clearing = 0.0
         key = HKDF(SHA256(), 32, None, label("issuer-journal")).derive(secret)
         self._cipher = Fernet(to_base64(key) + "=")
+        self._decrypt = lru_cache(maxsize=1)(self._cipher.decrypt)  # Every tick reads the keys.
 
     def is_writable(self) -> bool:
         is_new = self._may_create and not self.path.exists()
@@ -78,11 +80,11 @@ class Journal:
         if time.monotonic() >= self._next_clearing:
             self._next_clearing = time.monotonic() + _CLEARING_SECONDS
             clear_abandoned(self.path.glob(DRAFTS))
-        write_atomically(self.path / name, self._seal(record))
+        write_atomically(f"{self.path}/{name}", self._seal(record))
 
     def get(self, name: str) -> Record | None:
         with suppress(FileNotFoundError):
-            return self._open((self.path / name).read_bytes())
+            return self._open(read_whole(f"{self.path}/{name}"))
         return None
 
     def acts(self, first_number: int) -> Iterator[tuple[Place, Record]]:
@@ -136,7 +138,7 @@ class Journal:
 
     def _open(self, token: bytes) -> Record | None:
         try:
-            data = self._cipher.decrypt(token.strip())
+            data = self._decrypt(token.strip())
         except InvalidToken:
             return None
         # Only this issuer can have written it, so it needs no reader for strangers' data.

@@ -14,6 +14,7 @@ from issuer_portal.storage.changes import Change
 from issuer_portal.storage.journal import KEYS, TIP, Journal, Record
 from issuer_portal.storage.models import State
 from portal_kit.storage.backups import JOURNAL_FOLDER
+from portal_kit.storage.files import read_whole
 from portal_kit.storage.folder import ServiceFolder
 
 KEY_FILE = "signing-keys.json"
@@ -67,7 +68,7 @@ class Journalling:
             self.journal.append(state.journal_number, act | position(state) | {"after": previous})
 
     def keep_keys(self, state: State) -> None:
-        data = self.key_path.read_bytes()
+        data = read_whole(self.key_path)
         name = key_file_name(data)
         if name in state.key_files[:-1]:
             return  # This host has not yet been given the newest.

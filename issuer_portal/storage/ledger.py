@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import cached_property
 
-from sqlalchemy import delete, select
+from sqlalchemy import select
 
 from issuer_portal.storage import next_files, population, ticks
+from issuer_portal.storage.direct import Direct
 from issuer_portal.storage.journalling import Journalling
-from issuer_portal.storage.models import DayRow, RosterRow, SegmentRow, State
+from issuer_portal.storage.models import DayRow, State
 from issuer_portal.storage.signing_keys import SigningKeys
 from issuer_portal.storage.tables import TableStore
 from portal_kit.storage.database import Database
@@ -45,14 +47,17 @@ class StoredLedger:
     # The heads that were last saved here, so that the next tick need not parse them.
     _saved: list[PublishedDay] = field(default_factory=list)
 
+    @cached_property
+    def _direct(self) -> Direct:
+        return Direct(self.database.engine)
+
     def next_signing(self) -> Signing:
-        with self.database.engine.begin() as connection:
-            state = ticks.lock_state(connection, self.clock)
-            self.keys.signer(state)  # Raises on a host whose key file is stale.
-            self.keys.note(state)
+        with self._direct.transaction() as execute:
+            state = ticks.lock_state(execute, self.clock)
+            self.keys.note(state, self.keys.signer(state))  # Raises if the key file is stale.
             state.sequence += 1
             self.journalling.before_signing(state)
-            last_stamp = ticks.advance(connection, state)
+            last_stamp = ticks.advance(execute, state)
         self.journalling.after_signing(state)
         lost = tuple((first, last) for first, last in state.lost)
         return Signing(state.sequence, state.time, lost, last_stamp)
@@ -63,7 +68,9 @@ class StoredLedger:
         return Signing(state.sequence, state.time)
 
     def latest_day(self) -> PublishedDay | None:
-        if (row := ticks.newest_day(self.database)) is None:
+        with self._direct.transaction() as execute:
+            row = ticks.newest_day(execute)
+        if row is None:
             self._require_nothing_newer_than(None, None)
             return None
         head, summary_head = self._parsed(row.signed_head, row.signed_summary_head)
@@ -208,19 +215,14 @@ class StoredLedger:
         head = day.head
         assert day.built is not None
         size = self._sizes.get(head.build.root)
-        with self.database.engine.begin() as connection:
+        with self._direct.transaction() as execute:
             # A publisher whose connection broke has lost its lock, and another may have gone on.
-            if not ticks.lock_state_at(connection, head.sequence):
+            if not ticks.lock_state_at(execute, head.sequence):
                 raise UnavailableError("overtaken", "Another process is publishing. Try again.")
             ticks.put_day(
-                connection,
+                execute,
                 head.day,
-                signed_head=day.signed_head,
-                signed_summary_head=day.signed_summary_head,
-                written=False,
-                sequence=head.sequence,
-                signed_at=head.signed_at,
-                late=head.late,
+                **DayRow.columns_for(head, day.signed_head, day.signed_summary_head),
                 built_sequence=day.built.sequence,
                 built_at=day.built.time,
                 **({} if size is None else {"table_bytes": size}),
@@ -241,11 +243,11 @@ class StoredLedger:
                 self.store.tidy(head.day, head.build.root)
             if self.keep_days:
                 self.store.remove_days_before(head.day - timedelta(days=self.keep_days - 1))
-        with self.database.engine.begin() as connection:
-            ticks.put_day(connection, head.day, written=True)
+        # If a power cut undoes this, the heads are only written again.
+        with self._direct.transaction(is_synced=head.final) as execute:
+            ticks.put_day(execute, head.day, written=True)
             if head.final:
-                connection.execute(delete(SegmentRow).where(SegmentRow.day <= head.day))
-                connection.execute(delete(RosterRow).where(RosterRow.last_day <= head.day))
+                ticks.drop_prepared(execute, head.day)
 
 
 def _tables_ahead(day: date) -> UnavailableError:

@@ -20,15 +20,15 @@ class SigningKeys:
     keyring: Keyring
     zone: tzinfo
 
-    def note(self, state: State) -> None:
+    def note(self, state: State, signer: Signer | None = None) -> None:
         """So that the other hosts learn which keys have ended."""
         ended = dict(state.ended_keys)
-        for name, period in self.keyring.signer().earlier.items():
+        for name, period in (signer or self.keyring.signer()).earlier.items():
             ended[name] = _DISOWNED if period.disowned else ended.get(name, _RETIRED)
         state.ended_keys = ended
 
-    def is_stale(self, state: State) -> bool:
-        earlier = self.keyring.signer().earlier
+    def is_stale(self, state: State, signer: Signer | None = None) -> bool:
+        earlier = (signer or self.keyring.signer()).earlier
         return any(
             name not in earlier or (end == _DISOWNED and not earlier[name].disowned)
             for name, end in state.ended_keys.items()
@@ -36,14 +36,14 @@ class SigningKeys:
 
     def signer(self, state: State) -> Signer:
         """A stale file would sign with an ended key, or vouch for a disowned one."""
-        if self.is_stale(state):
+        if self.is_stale(state, signer := self.keyring.signer()):
             raise UnavailableError(
                 "stale_keys",
                 "A signing key was changed or disowned, and this host still has the old key file, "
                 "so it signs nothing. Copy private/signing-keys.json here from the host where "
                 "that was done.",
             )
-        return self.keyring.signer()
+        return signer
 
     def signatory(self, head: bytes) -> str | None:
         """The fingerprint of the key that signed it, if that is one of ours."""

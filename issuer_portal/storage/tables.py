@@ -1,6 +1,7 @@
 """Where the public tables are kept: a folder, or S3-compatible storage."""
 
 import logging
+import os
 import re
 import shutil
 from abc import ABC, abstractmethod
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from portal_kit.serving.logs import describe
-from portal_kit.storage.files import PUBLIC, make_folder, write_atomically
+from portal_kit.storage.files import PUBLIC, make_folder, read_whole, write_atomically
 from revoc_lib import InputError, RefusedError, UnavailableError
 from revoc_lib.status.heads import SUMMARY_FOLDER, Head, HeadKind, head_path, read_own_head
 
@@ -88,23 +89,25 @@ class FolderStore(TableStore):
         self._folder = folder.absolute()
         self.location = str(self._folder)
 
+    # Every tick calls these three, so they make no Path.
+
     def read(self, path: str) -> bytes | None:
         try:
-            return (self._folder / path).read_bytes()
+            return read_whole(f"{self.location}/{path}")
         except FileNotFoundError:
             return None
 
     def write(self, path: str, data: bytes) -> None:
-        file = self._folder / path
+        file = f"{self.location}/{path}"
         try:
             write_atomically(file, data, PUBLIC)
         except (FileNotFoundError, NotADirectoryError):
-            make_folder(file.parent, public=True)
+            make_folder(Path(file).parent, public=True)
             write_atomically(file, data, PUBLIC)
 
     def names(self, folder: str) -> list[str]:
         try:
-            return [path.name for path in (self._folder / folder).iterdir()]
+            return os.listdir(f"{self.location}/{folder}")  # noqa: PTH208
         except FileNotFoundError:
             return []
 

@@ -1,34 +1,48 @@
 """Writing files so that a reader, or a restart after a crash, sees all of one or none."""
 
 import os
+import secrets
 import shutil
-import tempfile
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from io import FileIO
 from pathlib import Path
 
 PRIVATE = 0o600
 PUBLIC = 0o644
-DRAFTS = ".draft-????????"  # As `tempfile` names them.
+DRAFTS = ".draft-????????"  # `tempfile` also adds eight characters.
 _ABANDONED_SECONDS = 3600
+_IS_POSIX = os.name == "posix"
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 
 
-def write_atomically(path: Path, data: bytes, mode: int = PRIVATE) -> None:
-    folder = path.parent
-    descriptor, draft = tempfile.mkstemp(dir=folder, prefix=".draft-")
+def write_atomically(path: Path | str, data: bytes, mode: int = PRIVATE) -> None:
+    # Every tick writes three files, and a Path or a file object costs more than these calls.
+    folder = os.path.dirname(path) or os.curdir  # noqa: PTH120
+    draft = f"{folder}/.draft-{secrets.token_urlsafe(6)}"
+    descriptor = os.open(draft, _NEW_FILE, PRIVATE)
     try:
-        with os.fdopen(descriptor, "wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        # Every tick writes three files, and making a Path costs more than these calls.
-        os.chmod(draft, mode)  # noqa: PTH101
+        try:
+            left = memoryview(data)
+            while left:
+                left = left[os.write(descriptor, left) :]
+            if mode != PRIVATE:
+                os.chmod(descriptor if _IS_POSIX else draft, mode)  # noqa: PTH101
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
         os.replace(draft, path)  # noqa: PTH105
     except BaseException:
         Path(draft).unlink(missing_ok=True)
         raise
     _sync_folder(folder)
+
+
+def read_whole(path: Path | str) -> bytes:
+    """As `Path.read_bytes`, in fewer system calls."""
+    with FileIO(path) as file:
+        return file.readall()
 
 
 def clear_abandoned(drafts: Iterable[Path]) -> None:
@@ -54,8 +68,8 @@ def make_folder(path: Path, *, public: bool = False) -> None:
         _sync_folder(path.parent)
 
 
-def _sync_folder(path: Path) -> None:
-    if os.name == "posix":  # Windows cannot open a folder.
+def _sync_folder(path: Path | str) -> None:
+    if _IS_POSIX:  # Windows cannot open a folder.
         descriptor = os.open(path, os.O_RDONLY)
         try:
             os.fsync(descriptor)

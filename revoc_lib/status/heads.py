@@ -71,7 +71,7 @@ class Heading(ABC):
         return any(first <= first_sequence <= last for first, last in self.lost)
 
     def heading(self) -> dict[str, Any]:
-        return {member.name: getattr(self, member.name) for member in fields(Heading)}
+        return {name: getattr(self, name) for name in _HEADING}
 
     def sign(self, signer: Signer) -> bytes:
         return signer.sign_status(self.kind.value, self.payload(), self.signed_at).encode()
@@ -95,6 +95,9 @@ class Heading(ABC):
 
     @abstractmethod
     def _own_members(self) -> dict[str, Any]: ...
+
+
+_HEADING = [member.name for member in fields(Heading)]
 
 
 @dataclass(frozen=True, kw_only=True)

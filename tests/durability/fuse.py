@@ -10,6 +10,8 @@ from flask import has_request_context, request
 from sqlalchemy import Engine, event
 from sqlalchemy.orm import Session
 
+from issuer_portal.storage import direct
+
 _FILE_EVENTS = {"os.rename": "rename", "os.remove": "remove", "os.rmdir": "remove"}
 _WRITES = ("INSERT", "UPDATE", "DELETE")
 
@@ -66,5 +68,12 @@ class Fuse:
             if vars(transaction).pop("wrote", False):
                 self.step("commit")
 
+        def on_the_driver(*arguments, real=direct._Driver.execute):
+            outcome = real(*arguments)
+            if outcome.changed > 0:
+                self.step("statement")
+            return outcome
+
+        direct._Driver.execute = on_the_driver
         io.open, os.fsync = open_file, fsync
         sys.addaudithook(lambda name, _: name in _FILE_EVENTS and self.step(_FILE_EVENTS[name]))

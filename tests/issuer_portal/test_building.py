@@ -5,17 +5,18 @@ import os
 import signal
 from contextlib import closing, contextmanager
 from datetime import date
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import pytest
-from sqlalchemy import event, func, select
+from sqlalchemy import event, func, select, update
 
 from issuer_portal.actions import offering, publishing, restricting
-from issuer_portal.building import jobs, workers
-from issuer_portal.storage.models import SegmentRow, StagedRow
+from issuer_portal.building import builder, jobs, workers
+from issuer_portal.storage.models import RestrictionRow, SegmentRow, StagedRow
 from revoc_lib.status import parts
 from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.shape import EVERY_ID, PartKind
+from revoc_lib.status.summary.building import split_bits
 from revoc_lib.values.encoding import chunks
 from tests.support.crowd import add_crowd
 from tests.support.scene import day, failing
@@ -96,6 +97,7 @@ def counting_steps(issuer):
     def watch(connection, *_):
         connection.set_progress_handler(lambda: steps.append(1), 10)
 
+    issuer.database.engine.dispose()  # The ticks keep a connection.
     event.listen(issuer.database.engine, "checkout", watch)
     yield steps
     event.remove(issuer.database.engine, "checkout", watch)
@@ -233,3 +235,17 @@ def test_tables_are_served_with_their_cache_headers(stack):
 def test_bad_addresses_in_the_settings(stack, setting):
     with failing("bad_settings"):
         configure(stack, **{setting: '"somewhere"'})
+
+
+def test_lifted_credentials_count_towards_a_split_only_once_their_day_has_ended(stack, monkeypatch):
+    issuer = stack.issuer
+    add_crowd(issuer, 300, "commitment", revoked=300)
+    with issuer.changing() as change:
+        change.session.execute(
+            update(RestrictionRow).values(kind="suspended", lifted_at=change.now)
+        )
+    monkeypatch.setattr(builder, "split_bits", asked := Mock(side_effect=split_bits))
+    sequence = issuer.ledger.last_signing().sequence + 1
+    for is_final in (False, True):
+        issuer.builder.build(day(0), sequence, is_final)
+    assert [call.args for call in asked.call_args_list] == [(300, 0), (300, 300)]

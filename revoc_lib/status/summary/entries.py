@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from revoc_lib.status.day_values import ENTRY_BYTES, DaySecret
 from revoc_lib.status.summary.files import Standing
+from revoc_lib.values.encoding import chunks
 from revoc_lib.values.errors import malformed
 
 NONCE_BYTES = 16
@@ -26,7 +27,7 @@ class Entries:
         nonce = secrets.token_bytes(NONCE_BYTES)
         sealed = [secret.entry(nonce, standing) for secret, standing in standings.items()]
         padding = -len(sealed) % ENTRIES_STEP if sealed else ENTRIES_STEP
-        sealed += [secrets.token_bytes(ENTRY_BYTES) for _ in range(padding)]
+        sealed += chunks(secrets.token_bytes(padding * ENTRY_BYTES), ENTRY_BYTES)
         return cls(nonce, tuple(sorted(sealed)))
 
     def read(self, secret: DaySecret) -> Standing | None:
