@@ -179,7 +179,7 @@ def _requests(page, demo):
     yield "request-declined"
     press(page, "Ask again")
     link = page.get_by_label("Request link").input_value()
-    yield from _visit(page, demo.verifier, requests="/requests", check_with_templates="/")
+    yield from _visit(page, demo.verifier, requests="/requests")
     yield from _visit(page, demo.verifier, desk_sheet="/desk/sheet", desk_scanned="/desk")
     page.goto(f"{demo.wallet}/add")
     page.get_by_label("Or its link").fill(link)

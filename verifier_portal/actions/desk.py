@@ -33,7 +33,7 @@ class Desk:
         reading = "with the reasons" if wanted.reasons else "without the reasons"
         return {
             "Credential": humanise(wanted.type) or "Any",
-            "Details": ", ".join(map(humanise, wanted.claim_names)) or "None",
+            "Details": "; ".join(map(humanise, wanted.claim_names)) or "None",
             "Status": f"{capital(_days_in_words(wanted.days))}, {reading}",
             **({"Why": wanted.purpose} if wanted.purpose else {}),
         }

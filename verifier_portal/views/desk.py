@@ -20,7 +20,8 @@ def desk_shown() -> dict[str, Any]:
     """A code that cannot be made must not stop the checking of others."""
     templates = requesting.templates(service())
     chosen = session.get(_CHOSEN, "") if session.get(_CHOSEN) in templates else ""
-    shown = {"templates": list(templates), "chosen": chosen}
+    options = [("", "Today's status, and no details"), *((name, name) for name in templates)]
+    shown = {"options": options, "chosen": chosen}
     try:
         wanted = templates[chosen] if chosen else desk.usual(service())
         return shown | {"desk": desk.desk_for(service(), wanted)}
@@ -33,7 +34,7 @@ def choose() -> ResponseReturnValue:
     if name := typed("desk_template"):
         requesting.template(service(), name)
     session[_CHOSEN] = name
-    return redirect(url_for("checks.home", _anchor="desk-code"), 303)
+    return redirect(url_for(".sheet"), 303)
 
 
 @pages.get("/desk/sheet")
