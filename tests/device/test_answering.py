@@ -108,7 +108,8 @@ def test_an_unverified_desk_is_marked_or_refused(js, stack):
     assert share.verifier_name == "Test verifier (not verified)"
     phone.set_up({"verifier_roots": [], "only_trusted_verifiers": True})
     refused = ask(stack, code, trusting=False, only_trusted_verifiers=True)
-    assert js.evaluate(PLAIN)(question := phone.read(code)) == plain(refused)
+    question = phone.read(code)
+    assert js.evaluate(PLAIN)(question) == plain(refused)
     with failing("access_denied"):
         phone.answer(question)
     phone.set_up(trusting(stack, only_trusted_verifiers=True))
