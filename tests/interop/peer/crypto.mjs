@@ -1,6 +1,15 @@
 // The libraries bring no cryptography of their own. Here it comes from jose and Node.
 
-import { X509Certificate, createHash, createPrivateKey, createPublicKey, generateKeyPairSync, randomBytes, sign, verify } from "node:crypto";
+import {
+  createHash,
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  randomBytes,
+  sign,
+  verify,
+  X509Certificate,
+} from "node:crypto";
 import { clientAuthenticationAnonymous, setGlobalConfig } from "@openid4vc/oauth2";
 import { SDJwtVcInstance } from "@sd-jwt/sd-jwt-vc";
 import * as jose from "jose";
@@ -30,7 +39,12 @@ export const callbacks = {
   clientAuthentication: clientAuthenticationAnonymous(),
   async signJwt(signer, { header, payload }) {
     const signerJwk = jwkOf(signer);
-    return { signerJwk, jwt: await new jose.SignJWT(payload).setProtectedHeader(header).sign(privateKeys.get(signerJwk.x)) };
+    return {
+      signerJwk,
+      jwt: await new jose.SignJWT(payload)
+        .setProtectedHeader(header)
+        .sign(privateKeys.get(signerJwk.x)),
+    };
   },
   async verifyJwt(signer, { compact }) {
     await jose.jwtVerify(compact, publicKey(jwkOf(signer)));
@@ -39,7 +53,10 @@ export const callbacks = {
   async encryptJwe({ publicJwk, alg, enc, apu, apv }, data) {
     const jwe = await new jose.CompactEncrypt(Buffer.from(data))
       .setProtectedHeader({ alg, enc, kid: publicJwk.kid })
-      .setKeyManagementParameters({ apu: Buffer.from(apu, "base64url"), apv: Buffer.from(apv, "base64url") })
+      .setKeyManagementParameters({
+        apu: Buffer.from(apu, "base64url"),
+        apv: Buffer.from(apv, "base64url"),
+      })
       .encrypt(publicKey(publicJwk));
     return { jwe, encryptionJwk: publicJwk };
   },
@@ -49,20 +66,29 @@ export const callbacks = {
   },
   getX509CertificateMetadata(text) {
     const names = (certificate([text]).subjectAltName ?? "").split(", ");
-    const of = (kind) => names.filter((name) => name.startsWith(kind)).map((name) => name.slice(kind.length));
+    const of = (kind) =>
+      names.filter((name) => name.startsWith(kind)).map((name) => name.slice(kind.length));
     return { sanDnsNames: of("DNS:"), sanUriNames: of("URI:") };
   },
 };
 
 const RAW = { dsaEncoding: "ieee-p1363" };
-const signerFor = (jwk) => (data) => sign("sha256", Buffer.from(data), { key: privateKeys.get(jwk.x), ...RAW }).toString("base64url");
-const signedBy = (jwk, data, signature) => verify("sha256", Buffer.from(data), { key: publicKey(jwk), ...RAW }, Buffer.from(signature, "base64url"));
+const signerFor = (jwk) => (data) =>
+  sign("sha256", Buffer.from(data), { key: privateKeys.get(jwk.x), ...RAW }).toString("base64url");
+const signedBy = (jwk, data, signature) =>
+  verify(
+    "sha256",
+    Buffer.from(data),
+    { key: publicKey(jwk), ...RAW },
+    Buffer.from(signature, "base64url"),
+  );
 
 // The issuer's key, from its certificate under `root`, or else from its metadata.
 async function issuerKey(data, issuer, root) {
   const header = JSON.parse(Buffer.from(data.split(".")[0], "base64url"));
   if (header.x5c) {
-    if (!certificate(header.x5c).verify(new X509Certificate(root).publicKey)) throw new Error("untrusted root");
+    if (!certificate(header.x5c).verify(new X509Certificate(root).publicKey))
+      throw new Error("untrusted root");
     return certifiedJwk(header.x5c);
   }
   const { origin, pathname } = new URL(issuer);
@@ -73,14 +99,16 @@ async function issuerKey(data, issuer, root) {
 
 export function sdJwt({ ownKey, issuer, root } = {}) {
   return new SDJwtVcInstance({
-    hasher: (data, algorithm) => digest(typeof data === "string" ? data : Buffer.from(data), algorithm),
+    hasher: (data, algorithm) =>
+      digest(typeof data === "string" ? data : Buffer.from(data), algorithm),
     hashAlg: "sha-256",
     saltGenerator: random,
     signAlg: "ES256",
     kbSignAlg: "ES256",
     signer: ownKey && signerFor(ownKey),
     kbSigner: ownKey && signerFor(ownKey),
-    verifier: async (data, signature) => signedBy(await issuerKey(data, issuer, root), data, signature),
+    verifier: async (data, signature) =>
+      signedBy(await issuerKey(data, issuer, root), data, signature),
     kbVerifier: (data, signature, payload) => signedBy(payload.cnf.jwk, data, signature),
   });
 }

@@ -18,18 +18,30 @@ const routes = {
 
 createServer(async (incoming, response) => {
   const body = await text(incoming);
-  const request = { method: incoming.method, url: origin + incoming.url, headers: new Headers(incoming.headers) };
+  const request = {
+    method: incoming.method,
+    url: origin + incoming.url,
+    headers: new Headers(incoming.headers),
+  };
   let status = 200;
   let result;
   try {
     const json = request.headers.get("content-type") === "application/json" ? JSON.parse(body) : {};
-    result = await routes[incoming.url]({ request, json, form: Object.fromEntries(new URLSearchParams(body)) });
+    result = await routes[incoming.url]({
+      request,
+      json,
+      form: Object.fromEntries(new URLSearchParams(body)),
+    });
   } catch (error) {
     status = 400;
     result = error.errorResponse ?? { error: "peer_failed", error_description: error.message };
   }
   const isText = typeof result === "string";
-  response.writeHead(status, { "Content-Type": isText ? `application/${decodeProtectedHeader(result).typ}` : "application/json" });
+  response.writeHead(status, {
+    "Content-Type": isText
+      ? `application/${decodeProtectedHeader(result).typ}`
+      : "application/json",
+  });
   response.end(isText ? result : JSON.stringify(result));
 }).listen(port, "127.0.0.1", () => console.log("Ready"));
 

@@ -7,7 +7,10 @@ import { callbacks, issuerOf, keep, random, sdJwt } from "./crypto.mjs";
 const verifier = new Openid4vpVerifier({ callbacks });
 
 async function verify({ presentation, nonce, audience, root }) {
-  const { payload, kb } = await sdJwt({ issuer: issuerOf(presentation), root }).verify(presentation, { keyBindingNonce: nonce });
+  const { payload, kb } = await sdJwt({ issuer: issuerOf(presentation), root }).verify(
+    presentation,
+    { keyBindingNonce: nonce },
+  );
   if (kb.payload.aud !== audience) throw new Error("wrong audience");
   return { payload, proof: kb.payload };
 }
@@ -18,10 +21,13 @@ export function verifierRoutes(origin) {
 
   return {
     "/control/verify": ({ json }) => verify(json),
-    "/control/read-list": ({ json }) => ({ value: getListFromStatusListJWT(json.token).getStatus(json.index) }),
+    "/control/read-list": ({ json }) => ({
+      value: getListFromStatusListJWT(json.token).getStatus(json.index),
+    }),
     "/control/outcome": () => outcome,
     async "/control/request"({ json: { prefix, x5c, key, query, encrypted, extra } }) {
-      const leafHash = x5c && createHash("sha256").update(Buffer.from(x5c[0], "base64")).digest("base64url");
+      const leafHash =
+        x5c && createHash("sha256").update(Buffer.from(x5c[0], "base64")).digest("base64url");
       const jwks = { keys: [{ ...keep(), kid: "answer", use: "enc", alg: "ECDH-ES" }] };
       if (key) keep(key);
       outcome = null;
@@ -34,26 +40,52 @@ export function verifierRoutes(origin) {
           nonce: random(),
           state: random(),
           dcql_query: query,
-          client_metadata: { vp_formats_supported: { "dc+sd-jwt": { "sd-jwt_alg_values": ["ES256"] } }, ...(encrypted ? { jwks } : {}) },
+          client_metadata: {
+            vp_formats_supported: { "dc+sd-jwt": { "sd-jwt_alg_values": ["ES256"] } },
+            ...(encrypted ? { jwks } : {}),
+          },
           ...extra,
         },
-        jar: prefix === "redirect_uri" ? undefined : { jwtSigner: { method: "x5c", alg: "ES256", x5c }, requestUri: `${origin}/request`, expiresInSeconds: 300 },
+        jar:
+          prefix === "redirect_uri"
+            ? undefined
+            : {
+                jwtSigner: { method: "x5c", alg: "ES256", x5c },
+                requestUri: `${origin}/request`,
+                expiresInSeconds: 300,
+              },
       });
       return { link: made.authorizationRequest };
     },
     "/request": () => made.jar.authorizationRequestJwt,
     async "/response"({ form }) {
       const { authorizationRequestPayload: asked } = made;
-      if (form.error) return (outcome = { error: form.error, sameState: form.state === asked.state }) && {};
-      const { dcql } = await verifier.parseOpenid4vpAuthorizationResponse({ authorizationResponse: form, authorizationRequestPayload: asked, callbacks });
+      if (form.error) {
+        outcome = { error: form.error, sameState: form.state === asked.state };
+        return {};
+      }
+      const { dcql } = await verifier.parseOpenid4vpAuthorizationResponse({
+        authorizationResponse: form,
+        authorizationRequestPayload: asked,
+        callbacks,
+      });
       const shown = {};
       const forQuery = {};
       for (const [id, [presentation]] of Object.entries(dcql.presentations)) {
         shown[id] = await verify({ presentation, nonce: asked.nonce, audience: asked.client_id });
         const { payload } = shown[id];
-        forQuery[id] = [{ credential_format: "dc+sd-jwt", vct: payload.vct, claims: payload, cryptographic_holder_binding: true }];
+        forQuery[id] = [
+          {
+            credential_format: "dc+sd-jwt",
+            vct: payload.vct,
+            claims: payload,
+            cryptographic_holder_binding: true,
+          },
+        ];
       }
-      const result = DcqlPresentationResult.fromDcqlPresentation(forQuery, { dcqlQuery: DcqlQuery.parse(dcql.query) });
+      const result = DcqlPresentationResult.fromDcqlPresentation(forQuery, {
+        dcqlQuery: DcqlQuery.parse(dcql.query),
+      });
       outcome = { shown, satisfied: result.can_be_satisfied };
       return { redirect_uri: `${origin}/thanks#code=${random()}` };
     },
