@@ -95,6 +95,15 @@ def expect_verdict(page, status):
     expect(page.locator("[data-verdict]")).to_have_attribute("data-verdict", status)
 
 
+def filmed(code, blur=0.7):
+    """A webcam's frame, in which the code is small, dull, tilted and out of focus."""
+    code = code.convert("L").resize((360, 360), Image.Resampling.LANCZOS)
+    code = code.point(lambda v: 40 + v * 0.7)
+    frame = Image.new("L", (640, 480), 90)
+    frame.paste(code.rotate(6, Image.Resampling.BICUBIC, True, fillcolor=90), (120, 40))
+    return frame.filter(ImageFilter.GaussianBlur(blur))
+
+
 def film_codes(page, path):
     """Film the page's codes as a webcam would, and return the seconds of one loop."""
     stage = page.locator("[data-frame-milliseconds]")
@@ -103,10 +112,6 @@ def film_codes(page, path):
     with path.open("wb") as film:
         film.write(f"YUV4MPEG2 W640 H480 F1000:{step} Ip A1:1 C420jpeg\n".encode())
         for source in sources:
-            code = Image.open(BytesIO(base64.b64decode(source.partition(",")[2]))).convert("L")
-            code = code.resize((360, 360), Image.Resampling.LANCZOS).point(lambda v: 40 + v * 0.7)
-            frame = Image.new("L", (640, 480), 90)
-            frame.paste(code.rotate(6, Image.Resampling.BICUBIC, True, fillcolor=90), (120, 40))
-            grey = frame.filter(ImageFilter.GaussianBlur(0.7)).tobytes()
+            grey = filmed(Image.open(BytesIO(base64.b64decode(source.partition(",")[2])))).tobytes()
             film.write(b"FRAME\n" + grey + b"\x80" * (len(grey) // 2))
     return len(sources) * step / 1000

@@ -1,5 +1,6 @@
 """Node.js, npm packages and the device wallet's bundle, each made ready by the first to ask."""
 
+import os
 from contextlib import contextmanager
 from functools import cache
 
@@ -40,3 +41,15 @@ def fresh_bundle():
     with _preparing():
         bundling.bundle()
     return bundling.BUILT
+
+
+def path_with_old_node(folder):
+    """A PATH whose `node` is as old as Debian 12's, and can do nothing but say so."""
+    (folder / "node").write_text("#!/bin/sh\necho v18.19.0\n")
+    (folder / "node").chmod(0o755)
+    return os.pathsep.join([str(folder), os.environ["PATH"]])
+
+
+def without_npm_packages(monkeypatch, folder):
+    monkeypatch.setenv("npm_config_offline", "true")
+    monkeypatch.setenv("npm_config_cache", str(folder / "empty cache"))
