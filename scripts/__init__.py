@@ -1,0 +1,1 @@
+"""Tools for building and checking Daykey. They are no part of the wheel."""
