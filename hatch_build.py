@@ -11,7 +11,8 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 class BundleHook(BuildHookInterface[Any]):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         sys.path.insert(0, self.root)  # Hatch loads this file by its path.
-        from scripts.bundling import BUILT, ROOT, bundle_or_warn
+        from scripts.bundling import BUILT, bundle_or_warn
+        from scripts.nodejs import ROOT
 
         if version == "editable":
             bundle_or_warn()

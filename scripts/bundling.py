@@ -61,7 +61,7 @@ def _build(sources: list[Path], target: Path, workshop: Path) -> None:
         shutil.copyfile(source, copied)
     install_packages(node, copy, dev=False)
     try:
-        trial = [node.program, "--eval", "require('esbuild').transformSync('')"]
+        trial = (node.program, "--eval", "require('esbuild').transformSync('')")
         attempt("esbuild does not run on this machine", trial, node.environment, copy)
     except UnavailableError:
         shutil.rmtree(
