@@ -21,9 +21,8 @@ class BundleHook(BuildHookInterface[Any]):
         self._scratch = TemporaryDirectory(ignore_cleanup_errors=True)
         workshop = Path(self._scratch.name)
         if bundle_or_warn(workshop / "built", workshop):
-            build_data["force_include"][str(workshop / "built")] = BUILT.relative_to(
-                ROOT
-            ).as_posix()
+            in_wheel = BUILT.relative_to(ROOT).as_posix()
+            build_data["force_include"][str(workshop / "built")] = in_wheel
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         if version != "editable":
