@@ -5,7 +5,7 @@ from itertools import accumulate
 
 from msgspec import convert
 
-from portal_kit.storage.sealed_items import SealedItems
+from portal_kit.storage.sealed_items import KEPT_SECONDS, SealedItems
 from revoc_lib import Verdict
 from revoc_lib.values.errors import NotFoundError
 from verifier_portal.actions.checking import Check
@@ -15,6 +15,7 @@ from verifier_portal.storage.models import CaseRow, DepositRow
 
 KEY_TABLES = (CaseRow.__tablename__, DepositRow.__tablename__)
 _MOST = 50
+_REQUEST_SECONDS = 25 * 3600  # Longer than a request is kept.
 _COPIED_BYTES = 8 * 1024 * 1024  # Also the most that a status list may have.
 _GONE = "This result is no longer kept. Check it again."
 
@@ -25,6 +26,7 @@ class RecentChecks:
     def __init__(self, service: VerifierService) -> None:
         store, secret = service.database.shared, service.folder.session_key()
         self._memory = service.memory
+        self._store = store
         self._results = SealedItems(store, secret, "result", _MOST, _GONE, KEY_TABLES)
         self._evidence = SealedItems(store, secret, "evidence", _MOST, _GONE, KEY_TABLES)
 
@@ -47,6 +49,17 @@ class RecentChecks:
         verdict = convert(kept.pop("verdict"), Verdict)
         evidence = Evidence.from_bytes(kept.pop("evidence"))
         return Check(verdict=verdict, evidence=evidence, **kept)
+
+    def note_showing(self, name: str | None, request_id: str | None) -> bool:
+        """Whether this result or answer was shown before, and so is an earlier holder's."""
+        if request_id:
+            return self._store.hit("shown", request_id, _REQUEST_SECONDS) > 1
+        if name is None:  # A case's deposit, which is checked at each showing.
+            return False
+        if self._store.read("shown", name):
+            return True
+        self._store.put("shown", name, b"", KEPT_SECONDS, KEY_TABLES)
+        return False
 
     def evidence_file(self, owner: str, name: str) -> bytes:
         issuer, size, abridged = self._evidence.get(owner, name)

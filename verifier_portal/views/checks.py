@@ -15,7 +15,6 @@ from verifier_portal.actions.recent_checks import RecentChecks
 from verifier_portal.views import service
 
 pages = Blueprint("checks", __name__)
-_SHOWN_SECONDS = 25 * 3600  # Longer than any result or request is kept.
 
 
 def days_asked() -> str | None:
@@ -51,11 +50,6 @@ def recent_checks() -> RecentChecks:
     return kept
 
 
-def _was_shown(name: str | None) -> bool:
-    """An earlier holder's result must not pass for that of whoever stands here now."""
-    return name is not None and service().database.shared.hit("shown", name, _SHOWN_SECONDS) > 1
-
-
 def result_page(
     check: checking.Check,
     *,
@@ -74,7 +68,7 @@ def result_page(
         cases=[case for case, _ in cases.all_cases(service())],
         case_id=case_id,
         request_id=request_id,
-        was_shown=_was_shown(name or request_id),
+        was_shown=recent_checks().note_showing(name, request_id),
     )
 
 
