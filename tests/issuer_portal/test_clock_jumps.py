@@ -98,7 +98,7 @@ def test_once_days_are_closed_early_nothing_is_acknowledged_from_now(stack, desk
     clerk = stack.visitor("issuer")
     for step in ("review", "confirm"):
         page = clerk.post(f"/credentials/{card.id}/restrict", kind="revoked", step=step)
-        assert f"give {day(3)} as the first day" in words(page)
+        assert "give 8 Jan 2027 as the first day" in words(page)
     bulk = BulkRestriction(stack.issuer, Upload(f"id,kind\n{card.id},revoked\n".encode()))
     with pytest.raises(BadRowsError, match="are closed"):
         bulk.run("test", lambda *_: None)
