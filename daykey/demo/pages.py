@@ -1,10 +1,20 @@
 """The demo's own routes. Only `daykey demo` adds them to an app."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
-from flask import Blueprint, Flask, abort, current_app, flash, redirect, render_template, request
+from flask import (
+    Blueprint,
+    Flask,
+    Response,
+    abort,
+    current_app,
+    flash,
+    redirect,
+    render_template,
+    request,
+)
 from flask.typing import ResponseReturnValue
 from flask_login import current_user
 
@@ -18,10 +28,13 @@ from portal_kit.pages.routes import public
 from portal_kit.wording.display import day_text
 from revoc_lib.values.day_lists import format_days
 from verifier_portal.actions import cases, deposits, rechecking
+from verifier_portal.actions.desk import desk_for
+from verifier_portal.actions.requesting import Wanted
 from verifier_portal.views import checks
 from wallet_app.service import DEFAULT_WALLET
 from wallet_app.views import open_session
 from wallet_app.views.cards import review_offer
+from wallet_app.views.device import can_be_kept
 
 COMPETITION = "Sample competition"
 
@@ -37,6 +50,7 @@ def install(app: Flask, stage: Stage) -> None:
     app.register_blueprint(pages)
     app.config["FORM_TARGETS"] += [*stage.urls.values(), *stage.phone_urls.values()]
     app.config["TRUSTED_HOSTS"] += filter(None, [stage.phone_address])
+    app.config.get("DEVICE_GLOBALS", {})["demo"] = lambda: {"urls": _urls()}
     app.jinja_env.filters["day_list"] = format_days
 
 
@@ -65,6 +79,16 @@ def _for_this_browser(link: str) -> str:
         if link.startswith(f"{url}/"):
             return _urls()[role] + link.removeprefix(url)
     return link
+
+
+@pages.after_app_request
+def _pass_the_clock_on(response: Response) -> Response:
+    """To the wallet on a device, whose shifted_clock.js reads it."""
+    if request.headers.get("Sec-Fetch-Mode") == "navigate":
+        name = f"daykey_demo_days_{_stage().wallets.site.port}"
+        days = str(_stage().data.demo.load().offset_days)
+        response.set_cookie(name, days, timedelta(days=365), samesite="Lax")
+    return response
 
 
 @pages.before_request
@@ -115,7 +139,10 @@ def start() -> ResponseReturnValue:
     if not stage.samples:
         abort(503)
     accident = date.fromisoformat(stage.samples["accident_day"])
-    return render_template("demo/start.html", stage=stage, accident=accident)
+    licence = stage.issuer.settings.types["driving_licence"]
+    wanted = Wanted(type=licence.vct, claims=["given_name", "family_name", "categories"])
+    desk_code = _for_this_browser(desk_for(stage.verifier, wanted).link) if can_be_kept() else None
+    return render_template("demo/start.html", stage=stage, accident=accident, desk_code=desk_code)
 
 
 @pages.post("/enter")

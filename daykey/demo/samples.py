@@ -19,6 +19,7 @@ from portal_kit.settings import Site
 from verifier_portal.actions import trusting
 from verifier_portal.actions.scoping import ScopeChoice
 from verifier_portal.service import VerifierService
+from wallet_app.actions import own_status
 from wallet_app.actions.accepting import accept_offer
 from wallet_app.service import DEFAULT_WALLET, WalletService
 
@@ -121,5 +122,6 @@ def live_through_history(
         advance_clock(data, issuer, offset - data.demo.load().offset_days)
         restricting.restrict(issuer, OPERATOR, samples[name], request)
     today = advance_clock(data, issuer, -data.demo.load().offset_days)
+    own_status.refresh(wallets, vault)
     samples["accident_day"] = str(today + timedelta(days=_ACCIDENT_DAY))
     data.demo.update(ready=True, samples=samples)

@@ -90,11 +90,13 @@ def test_the_code_fills_a_phone_counts_down_and_comes_as_files(browser, shared_d
         finish_sharing(page, "Degree")
         assert page.locator("img.qr").bounding_box()["width"] == PHONE["width"]
         shown = read_presentation(page.screenshot())
+        page.get_by_text("Hand it in for later").click()
         for name in ("PDF to print", "Picture", "Text file"):
             with page.expect_download() as download:
                 press(page, name)
             assert read_presentation(download.value.path().read_bytes()) == shown
-        press(page, "Hard to scan? Use a moving code")
+        page.get_by_text("Hard to scan?").click()
+        press(page, "Use a moving code")
         expect(page.locator("img.qr").nth(2)).to_be_attached()
         expect(page.locator("img.qr:visible")).to_have_count(1)
         page.clock.fast_forward("05:01")

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import PHONE, expect_verdict, finish_sharing, press, watched_page
 from tests.support.demo import Demo, run
+from tests.support.phone import SLOW, expect_heading, go, unlock
 
 
 def start(page, demo, button):
@@ -14,14 +15,26 @@ def start(page, demo, button):
     press(page, button)
 
 
-def test_the_roadside(page, demo):
-    start(page, demo, "Share the licence for today")
-    finish_sharing(page, "Family name", "Categories")
-    press(page, "Carry it to the verifier")
-    expect_verdict(page, "conditioned")
-    expect(page.locator(".restriction")).to_contain_text("Calabria and Sicily")
-    press(page, "Next day")
-    expect_verdict(page, "not_granted")
+def test_the_roadside(bundle, page, demo):
+    start(page, demo, "Open the desk code")
+    page.get_by_label("Passphrase", exact=True).fill("demo")
+    press(page, "Keep on this device")
+    # The second time, the demo's clock is a day ahead of the browser's.
+    for is_first in (True, False):
+        expect_heading(page, "Sample Checking Office asks", SLOW)
+        page.context.set_offline(True)
+        page.reload()
+        page.get_by_label("Categories: B").check()
+        go(page, "Share and show the code", "Show this to")
+        page.context.set_offline(False)
+        press(page, "Carry it to the verifier")
+        expect_verdict(page, "conditioned")
+        expect(page.get_by_role("main")).to_contain_text("Calabria and Sicily")
+        if is_first:
+            press(page, "Next day")
+            expect_verdict(page, "not_granted")
+            start(page, demo, "Open the desk code")
+            unlock(page, then="asks for")
 
 
 def test_the_competition(page, demo):
@@ -87,7 +100,7 @@ def test_a_phone_gets_the_demo_over_tls(browser, tmp_path):
         address = f"https://127.0.0.2:{demo.port + 1}/demo"
         assert address in demo.output
         page.goto(address)
-        press(page, "Share the licence for today")
+        press(page, "Choose the days yourself")
         finish_sharing(page)
         press(page, "Carry it to the verifier")
         expect_verdict(page, "conditioned")

@@ -36,8 +36,9 @@ def watched_page(browser, **options):
     errors = []
 
     def note(message):
-        # Chromium also logs the status of a page that rightly answers 4xx.
-        is_own_status = "status of 4" in message.text and message.location["url"] in documents
+        # Chromium also logs it when a page, or a wallet's host, rightly answers 4xx.
+        url = message.location["url"]
+        is_own_status = "status of 4" in message.text and (url in documents or "/help/" in url)
         if message.type == "error" and not is_own_status:
             errors.append(message.text)
 

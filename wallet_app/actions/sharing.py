@@ -84,7 +84,7 @@ def draft(
 
 def make_share(vault: Vault, plan: Plan, now: datetime, nonce: str | None = None) -> Share:
     """The history is written before the code exists anywhere else."""
-    share = draft(plan, now, nonce)
+    share = replace(draft(plan, now, nonce), verifier_name=verifiers_used(vault).get(plan.verifier))
     vault.save(share)
     return share
 
@@ -105,6 +105,15 @@ def renew_share(vault: Vault, share_id: str, now: datetime) -> Share:
 
 def history(vault: Vault) -> list[Share]:
     return sorted(vault.all(Share), key=lambda share: (share.made_at, share.id), reverse=True)
+
+
+def verifiers_used(vault: Vault) -> dict[str, str | None]:
+    """Those that were shown a code, the latest first: each address, with its desk code's name."""
+    used: dict[str, str | None] = {}
+    for share in history(vault):
+        if not share.asker:
+            used[share.verifier] = used.get(share.verifier) or share.verifier_name
+    return used
 
 
 def find_share(vault: Vault, share_id: str) -> Share:

@@ -3,7 +3,7 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from portal_kit.pages.forms import form_page, typed
+from portal_kit.pages.forms import form_page, to_start, typed
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import answering, cards
@@ -34,12 +34,16 @@ def review_request(link: str) -> ResponseReturnValue:
 
 @pages.get("/authorize")
 def authorize() -> ResponseReturnValue:
+    if "desk" in request.args:  # The holder chose to let the host see it.
+        return review_request(f"#desk={request.args['desk']}")
     return review_request(f"?{request.query_string.decode(errors='replace')}")
 
 
 @pages.post("/answer")
 def answer() -> ResponseReturnValue:
     question = answering.read_question(service(), current_vault(), typed("link"))
+    if question.is_desk_code and typed("step") != "code":  # There is nobody to send to, or to tell.
+        return to_start()
     if typed("step") not in ("send", "code"):
         return _decline(question)
     chosen = {query_id: typed(f"card-{query_id}") for query_id in question.candidates}

@@ -1,23 +1,44 @@
 """Pages to see, add and remove credentials."""
 
+from datetime import timedelta
+
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from portal_kit.pages.forms import confirmation_page, form_page, typed, uploads
+from portal_kit.pages.forms import form_page, typed, uploads
 from revoc_lib import DaykeyError
 from revoc_lib.qr.files import texts_in_files
-from wallet_app.actions import accepting, cards, offered
+from wallet_app.actions import accepting, cards, keeping, offered, own_status
 from wallet_app.actions.links import is_request
-from wallet_app.actions.own_status import check_status
 from wallet_app.views import current_vault, service
 from wallet_app.views.answers import review_request
+from wallet_app.views.wording import status_told
 
 pages = Blueprint("cards", __name__)
+
+_FRESH_FOR = timedelta(minutes=10)
 
 
 @pages.get("/")
 def home() -> ResponseReturnValue:
-    return render_template("home.html", cards=cards.all_cards(current_vault()))
+    held, since = cards.all_cards(current_vault()), service().clock() - _FRESH_FOR
+    read = [card.known for card in held if card.has_day_tables]
+    return render_template(
+        "home.html",
+        cards=held,
+        is_stale=any(known is None or known.checked_at < since for known in read),
+        is_on_a_device=keeping.is_on_a_device(current_vault()),
+    )
+
+
+@pages.post("/statuses")
+def refresh() -> ResponseReturnValue:
+    errors = own_status.refresh(service(), current_vault())
+    if "quietly" in request.form:  # Nobody asked, and each card's age tells the same.
+        return home()
+    for error in errors:
+        flash(error.message, "warning")
+    return redirect(url_for(".home"), 303)
 
 
 @pages.route("/add", methods=["GET", "POST"])
@@ -67,10 +88,10 @@ def show(card_id: str) -> ResponseReturnValue:
 def status(card_id: str) -> ResponseReturnValue:
     card = cards.find_card(current_vault(), card_id)
     try:
-        verdict = check_status(service(), current_vault(), card)
+        verdict = own_status.check_status(service(), current_vault(), card)
     except DaykeyError as error:
         return form_page("card.html", error, card=card)
-    return render_template("status.html", card=card, verdict=verdict)
+    return render_template("status.html", card=card, **status_told(verdict))
 
 
 @pages.route("/credentials/<card_id>/remove", methods=["GET", "POST"])
@@ -78,13 +99,4 @@ def remove(card_id: str) -> ResponseReturnValue:
     if request.method == "POST":
         flash(f"{cards.remove_card(current_vault(), card_id).name} was removed.")
         return redirect(url_for(".home"), 303)
-    card = cards.find_card(current_vault(), card_id)
-    return confirmation_page(
-        act="Remove this credential",
-        consequences=[
-            f"{card.name} from {card.issuer_name} and its keys will be deleted from this wallet. "
-            "Only a backup, or a new credential from the issuer, can bring it back.",
-            "The days that you have shared stay shared, and stay in your history.",
-        ],
-        back=url_for(".show", card_id=card.id),
-    )
+    return render_template("remove.html", card=cards.find_card(current_vault(), card_id))

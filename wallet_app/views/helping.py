@@ -3,7 +3,7 @@
 import re
 from dataclasses import asdict
 
-from flask import Flask, Response, get_template_attribute
+from flask import Flask, Response
 
 from portal_kit.pages.routes import public
 from revoc_lib import AuthorityParameters, InputError, PublicKey
@@ -24,6 +24,7 @@ from wallet_app.views.cbor_routes import (
     routes,
     with_pass,
 )
+from wallet_app.views.wording import status_told
 
 
 def register(app: Flask) -> None:
@@ -161,11 +162,6 @@ def status(_: Vault, fields: Fields) -> Said:
     authorities = [AuthorityParameters(authority)] if authority else []
     shown = fields.get("presentation", str)
     verdict = own_status.status_shown_by(service(), shown, keys, authorities, now)
-    known, result = own_status.known_from(verdict, now), verdict.days[verdict.today]
-    macros = (get_template_attribute("shell/verdict.html", n) for n in ("banner", "restrictions"))
-    return {
-        "known": known and known.to_fields(),
-        "html": "".join(macro(verdict) for macro in macros),
-        "tables_disagree": result.error == "tables_disagree",
-        "has_restrictions": bool(result.restrictions),
-    }
+    known = own_status.known_from(verdict, now)
+    told = status_told(verdict)
+    return {"known": known and known.to_fields(), **told, "html": str(told["html"])}

@@ -36,12 +36,24 @@ def _chosen_days(card: Card, today: date) -> str | list[date]:
     return typed("days")
 
 
+def _verifiers() -> dict[str, str | None]:
+    """Names by address: the one whose desk code led here, those used before, and the known."""
+    desk = dict.fromkeys(request.args.getlist("to")[:1])
+    return {**desk, **sharing.verifiers_used(current_vault()), **service().known_verifiers}
+
+
+def _chosen_verifier() -> str:
+    if address := typed("to").strip() or typed("verifier"):
+        return address
+    raise InputError("bad_address", "Choose whom to share with.", field="verifier")
+
+
 @pages.route("/credentials/<card_id>/share", methods=["GET", "POST"])
 def choose(card_id: str) -> ResponseReturnValue:
     card = cards.find_card(current_vault(), card_id)
     now = service().clock()
     today = cards.today_for(card, now)
-    failure = None
+    failure, verifiers = None, _verifiers()
     if typed("step") in ("review", "confirm"):
         try:
             # The days that were reviewed are the days shared, even if midnight has passed since.
@@ -49,19 +61,25 @@ def choose(card_id: str) -> ResponseReturnValue:
             days = typed("reviewed") if typed("step") == "confirm" else _chosen_days(card, today)
             days = days if card.has_day_tables else None
             claims = request.form.getlist("claims")
-            plan = sharing.plan_share(card, typed("to"), days, claims, now, reasons=chose_reasons())
+            to = _chosen_verifier()
+            plan = sharing.plan_share(card, to, days, claims, now, reasons=chose_reasons())
         except InputError as error:
             failure = error
         else:
             if typed("step") == "review":
                 return render_template(
-                    "review.html", plan=plan, reviewed=format_days(plan.days), today=today
+                    "review.html",
+                    plan=plan,
+                    reviewed=format_days(plan.days),
+                    today=today,
+                    verifiers=verifiers,
                 )
             share = sharing.make_share(current_vault(), plan, now)
             return redirect(url_for(".code", share_id=share.id), 303)
-    earlier = (share.verifier for share in sharing.history(current_vault()) if not share.asker)
-    verifiers = list(dict.fromkeys([*service().known_verifiers, *earlier]))
-    return form_page("share.html", failure, card=card, today=today, verifiers=verifiers)
+    chosen = request.args.get("to")
+    return form_page(
+        "share.html", failure, card=card, today=today, verifiers=verifiers, chosen=chosen
+    )
 
 
 @pages.get("/shares/<share_id>")
@@ -77,6 +95,7 @@ def code(share_id: str) -> ResponseReturnValue:
         codes=to_codes(share.presentation, moving=moving),
         fits_one_code=len(still) == 1,
         fresh_until=fresh_until,
+        today=day_at(service().clock(), zone_named(share.time_zone)),
         seconds_left=int((fresh_until - service().clock()).total_seconds()),
     )
 

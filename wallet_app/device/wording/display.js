@@ -127,3 +127,11 @@ export function humanise(name) {
   const words = name.slice(name.lastIndexOf("/") + 1).replaceAll(".", ", ");
   return capital(strip(words.replaceAll("_", " ")) || name);
 }
+
+// Not one that is quoted, is part of an address or a range, or shows what to type.
+const DAY_IN_PROSE = /(?<![^ (])(?<!\bas )[1-9]\d{3}-\d\d-\d\d(?=[,.:;)]*(?: |$))/g;
+
+/** @param {string} message For a page. The library writes ISO dates. */
+export function proseText(message) {
+  return message.replace(DAY_IN_PROSE, (day) => claimText(day));
+}

@@ -1,0 +1,351 @@
+"""The wallet on a device, with its host's help, and in trouble."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from urllib.parse import unquote
+
+import pytest
+from playwright.sync_api import expect
+
+from revoc_lib import read_presentation
+from tests.support.accessibility import faults
+from tests.support.browser import (
+    PHONE,
+    enter,
+    expect_verdict,
+    finish_sharing,
+    press,
+    upload,
+    watched_page,
+)
+from tests.support.demo import Demo
+from tests.support.kept_wallet import PASSPHRASE, load_version_1, stored_rows
+from tests.support.phone import (
+    SLOW,
+    expect_heading,
+    go,
+    keep,
+    open_link,
+    save_backup,
+    shown,
+    unlock,
+)
+
+pytestmark = pytest.mark.usefixtures("bundle")
+
+
+@pytest.fixture
+def phone(browser, shared_demo):
+    with watched_page(browser, viewport=PHONE) as page:
+        keep(page, shared_demo.wallet)
+        yield page
+
+
+def start_sharing(page, demo, sample="valid"):
+    page.goto(f"{demo.wallet}/device/#/credentials/{demo.samples[sample]}/share")
+    expect_heading(page, "Share your")
+
+
+def expect_said(page, text):
+    expect(page.get_by_role("main")).to_contain_text(text, timeout=SLOW)
+
+
+def storage(page, command, **arguments):
+    origin = page.evaluate("location.origin")
+    session = page.context.new_cdp_session(page)
+    session.send(f"Storage.{command}", {"origin": origin, **arguments})
+
+
+def screens(page, demo, start, desk_link):
+    """The HTML of each sharing screen, less what must differ between two wallets."""
+
+    def drawn(heading):
+        expect_heading(page, heading)
+        expect(page.locator(".calendar[hidden]")).to_have_count(0)
+        html = page.get_by_role("main").evaluate("""main => {
+          const copy = main.cloneNode(true);
+          const own = '[name=csrf_token], [name=link], .stage, .countdown, textarea, [role=status]';
+          copy.querySelectorAll(own).forEach((element) => element.remove());
+          return copy.innerHTML;
+        }""")
+        html = re.sub(r'(href|action)="#', r'\1="', " ".join(html.split()))
+        html = re.sub(r"\b[0-9a-f]{16}\b|\d\d:\d\d:\d\d|just now|\d+ minutes? ago", "", html)
+        return unquote(html).replace("PDF to print", "Print").split("<")
+
+    page.goto(f"{start}/credentials/{demo.samples['conditioned']}/share")
+    yield drawn("Share your")
+    page.get_by_label("A period").check()
+    page.get_by_label("Birth date").check()
+    press(page, "Review")
+    expect(page.get_by_role("alert")).to_contain_text("The date is missing")
+    yield drawn("Share your")
+    page.get_by_label("Next 7 days").check()
+    page.get_by_text("Type an address instead").click()
+    page.get_by_label("The verifier's address").fill('https://a.example/"><b>&')
+    press(page, "Review")
+    yield drawn("Share this?")
+    press(page, "Share and show the code")
+    yield drawn("Show this to")
+    go(page, "History", "Who may read")
+    yield drawn("Who may read")
+    open_link(page, desk_link)
+    yield drawn("asks for a credential")
+
+
+def test_both_wallets_draw_the_same_sharing_screens(browser, page, demo):
+    desk_link = demo.json("verifier", "desk-code", "--claim=family_name")["link"]
+    with watched_page(browser) as phone:
+        keep(phone, demo.wallet)
+        on_device = list(screens(phone, demo, f"{demo.wallet}/device/#", desk_link))
+    enter(page, demo.wallet)
+    for hosted, own in zip(screens(page, demo, demo.wallet, desk_link), on_device, strict=True):
+        assert own == hosted
+
+
+def test_it_is_offered_until_the_holder_says_that_the_computer_is_shared(page, shared_demo):
+    enter(page, shared_demo.wallet)
+    press(page, "Keep on this device")
+    expect(page.get_by_label("Wallet name")).to_have_value("default")
+    page.go_back()
+    press(page, "No, it is shared")
+    page.reload(wait_until="networkidle")
+    expect(page.get_by_role("link", name="Keep on this device")).to_be_hidden()
+
+    # A desk code then leaves nothing in this browser, and goes to the host only by a choice.
+    page.goto(shared_demo.json("verifier", "desk-code")["link"])
+    expect_heading(page, "This browser keeps no wallet")
+    assert faults(page) == []
+    assert page.evaluate("navigator.serviceWorker.getRegistrations()") == []
+    go(page, "Answer in the hosted wallet", "Sample Checking Office asks")
+    go(page, "Share and show the code", "Show this to Sample Checking Office")
+
+
+def codes_in_history(page):
+    go(page, "History", "Who may read")
+    return page.get_by_role("link", name="Show the code").count()
+
+
+def test_every_step_survives_back_and_reload(phone, shared_demo):
+    before = codes_in_history(phone)
+    start_sharing(phone, shared_demo)
+    phone.get_by_label("Next 7 days").check()
+    phone.get_by_label("Degree").check()
+    go(phone, "Review", "Share this?")
+    phone.reload()
+    expect_said(phone, "7 days")
+    press(phone, "Share and show the code")
+    presentation = shown(phone)
+    phone.reload()
+    assert shown(phone) == presentation
+    phone.go_back()
+    expect_heading(phone, "Share this?")
+    phone.go_back()
+    expect(phone.get_by_label("Next 7 days")).to_be_checked()
+    expect(phone.get_by_label("Degree")).to_be_checked()
+    assert codes_in_history(phone) == before + 1
+
+
+def test_a_wrong_passphrase_and_two_tabs(phone, shared_demo):
+    before, other = codes_in_history(phone), phone.context.new_page()
+    for tab, sample in ((phone, "valid"), (other, "revoked")):
+        start_sharing(tab, shared_demo, sample)
+    expect_said(other, "This credential is revoked")
+    for tab in (phone, other):
+        finish_sharing(tab, reasons=False)
+    assert codes_in_history(phone) == before + 2
+    press(phone, "Lock")
+    for tab in (phone, other):
+        expect_heading(tab, "Unlock your wallet")
+        assert "Sample Checking Office" not in tab.content()
+    phone.go_back()
+    expect_heading(phone, "Unlock your wallet")
+
+    other.get_by_label("Passphrase").fill("not the one")
+    press(other, "Unlock")
+    expect(other.get_by_role("alert")).to_contain_text("passphrase is wrong", timeout=SLOW)
+    assert faults(other) == []
+    unlock(other, then="Show this to")
+
+
+FILL_STORAGE = """async () => {
+  const opening = indexedDB.open("junk");
+  opening.onupgradeneeded = () => opening.result.createObjectStore("junk", { autoIncrement: true });
+  await new Promise((resolve) => (opening.onsuccess = resolve));
+  for (let size = 2 ** 20; size > 200; ) {
+    const writing = opening.result.transaction("junk", "readwrite");
+    const junk = new Uint8Array(size).map(() => Math.random() * 256);
+    writing.objectStore("junk").add(junk);
+    const { type } = await new Promise((end) => (writing.oncomplete = writing.onabort = end));
+    if (type === "abort") size /= 2;
+  }
+}"""
+
+
+def test_full_storage_makes_no_code_and_loses_nothing(page, shared_demo):
+    page.goto(f"{shared_demo.wallet}/unlock")
+    storage(page, "overrideQuotaForOrigin", quotaSize=5_000_000)
+    keep(page, shared_demo.wallet)
+    before = codes_in_history(page)
+    start_sharing(page, shared_demo)
+    page.evaluate(FILL_STORAGE)
+    go(page, "Review", "Share this?")
+    press(page, "Share and show the code")
+    expect(page.get_by_role("alert")).to_contain_text("nothing was saved")
+    assert codes_in_history(page) == before
+    assert save_backup(page).startswith(b"daykey-wallet-backup")
+    go(page, "Credentials", "Your credentials")
+    expect(page.locator(".face")).to_have_count(4)
+
+
+def test_cleared_storage_is_told_and_a_backup_mends_it(phone, shared_demo):
+    backup = save_backup(phone)
+    storage(phone, "clearDataForOrigin", storageTypes="indexeddb")
+    phone.reload()
+    expect_said(phone, "This browser has cleared the wallet")
+    assert faults(phone) == []
+    upload(phone, "Backup file", ("wallet.daykey-backup", backup))
+    phone.get_by_label("The backup's passphrase").fill("demo")
+    press(phone, "Restore")
+    expect_said(phone, "Your wallet is kept on this device")
+    go(phone, "Credentials", "Your credentials")
+    expect(phone.locator(".face")).to_have_count(4)
+    go(phone, "Refresh the statuses", "Sign in to the host")
+    assert faults(phone) == []
+    phone.get_by_label("Its passphrase").fill("demo")
+    go(phone, "Sign in", "Your credentials")
+    press(phone, "Refresh the statuses")
+    expect(phone.get_by_text("Checked just now")).to_have_count(4)
+
+
+def test_a_wrong_clock(browser, shared_demo):
+    with watched_page(browser, viewport=PHONE) as phone:
+        phone.clock.set_system_time(datetime.now(UTC) - timedelta(days=3, hours=1))
+        keep(phone, shared_demo.wallet)
+        expect_said(phone, "clock was 3 days behind the host's")
+        assert faults(phone) == []
+        start_sharing(phone, shared_demo)
+        finish_sharing(phone)
+        code = shown(phone)
+
+        phone.clock.set_system_time(datetime.now(UTC) - timedelta(days=400))
+        phone.reload()
+        unlock(phone, then="Show this to")
+        expect_said(phone, "This device's clock is wrong")
+        press(phone, "Make a fresh code")
+        expect_said(phone, "No code was made")
+
+        phone.clock.set_system_time(datetime.now(UTC))
+        phone.reload()
+        unlock(phone, then="That did not work")
+        go(phone, "Credentials", "Your credentials")
+        press(phone, "This device's clock is right")
+        expect_said(phone, "now goes by this device's clock")
+        start_sharing(phone, shared_demo)
+        finish_sharing(phone)
+        for presentation in (code, shown(phone)):
+            enter(phone, shared_demo.verifier)
+            upload(phone, "Or pictures", ("code.txt", presentation.encode()))
+            press(phone, "Check the code")
+            expect_verdict(phone, "valid")
+
+
+def test_with_no_copy_at_the_host_it_still_collects_and_answers(browser, page, demo):
+    with watched_page(browser, viewport=PHONE) as phone:
+        keep(phone, demo.wallet)
+        go(phone, "Settings", "Settings")
+        assert faults(phone) == []
+        go(phone, "Delete the host's copy", "Delete the host's copy?")
+        press(phone, "Delete the host's copy")
+        expect(phone.get_by_role("alert")).to_contain_text("Save a backup first")
+        assert len(demo.json("wallet", "list")["credentials"]) == 4
+        save_backup(phone)
+        go(phone, "Delete the host's copy", "Delete the host's copy?")
+        press(phone, "Delete the host's copy")
+        expect_said(phone, "The host keeps no copy")
+
+        claims = ["family_name=<b>A", "given_name=B", "birth_date=2000-01-01", "degree=Physics"]
+        offer = demo.json("issuer", "issue", "diploma", *(f"--claim={c}" for c in claims))
+        open_link(phone, offer["offer"])
+        phone.get_by_label("Transaction code").fill("0")
+        press(phone, "Add to my wallet")
+        expect(phone.get_by_role("alert")).to_contain_text("transaction code")
+        assert faults(phone) == []
+        phone.get_by_label("Transaction code").fill(offer["tx_code"])
+        press(phone, "Add to my wallet")
+        expect_said(phone, "B <b>A")
+        assert demo.json("wallet", "list")["credentials"] == []
+        go(phone, "Check my status", "Valid today")
+        go(phone, "Credentials", "Your credentials")
+        expect_said(phone, "Only this device has Diploma")
+        assert faults(phone) == []
+
+        enter(page, demo.verifier, "/requests")
+        page.get_by_label("Categories").check()
+        press(page, "Show the request")
+        go(phone, "Scan", "Scan a code")
+        upload(phone, "Or its picture", ("request.png", page.locator("img.qr").screenshot()))
+        press(phone, "Continue")
+        phone.get_by_label("Categories: B").check()
+        expect_said(phone, "passes your answer on, and can read it")
+        assert faults(phone) == []
+        go(phone, "Share", "Shared with Sample Checking Office")
+        expect_verdict(page, "conditioned")
+        backup = save_backup(phone)
+
+    enter(page, demo.wallet)
+    expect_said(page, "This wallet is kept on a device")
+    go(page, "Settings", "Settings")
+    upload(page, "Backup file", ("wallet.daykey-backup", backup))
+    page.get_by_label("The backup's passphrase").fill("demo")
+    press(page, "Restore")
+    expect_said(page, "The backup added 5 credentials")
+    go(page, "History", "Who may read")
+    expect_said(page, "Sample Checking Office")
+
+
+def test_a_year_with_reasons_is_drawn_and_printed(phone, shared_demo):
+    start_sharing(phone, shared_demo)
+    phone.get_by_label("Other days").check()
+    phone.get_by_label("The days, as a list").fill("today..+364")
+    finish_sharing(phone)
+    expect(phone.locator("img.qr:visible")).to_have_count(1)
+    assert faults(phone) == []
+    assert read_presentation(phone.pdf()) == shown(phone)
+
+
+def test_removing_it_leaves_nothing(phone, shared_demo):
+    go(phone, "Settings", "Settings")
+    go(phone, "Remove from this device", "Remove the wallet from this device?")
+    go(phone, "Remove the wallet from this device", "Keep on this device")
+    left = "[navigator.serviceWorker.getRegistrations(), caches.keys()]"
+    assert phone.evaluate(f"Promise.all({left})") == [[], []]
+    assert stored_rows(phone) == {}
+
+
+def test_an_update_of_the_app_over_what_version_1_stored(browser, tmp_path):
+    with watched_page(browser, viewport=PHONE) as phone:
+        with Demo(tmp_path) as demo:
+            load_version_1(phone.context, demo.wallet)
+            phone.goto(f"{demo.wallet}/device/")
+            unlock(phone, PASSPHRASE)
+            cards = phone.locator(".face h2").all_inner_texts()
+            go(phone, "Refresh the statuses", "Sign in to the host")
+            phone.get_by_label("Its passphrase").fill("demo")
+            go(phone, "Sign in", "Your credentials")
+            first_caches = phone.evaluate("caches.keys()")
+
+        settings = tmp_path / "wallet/settings.toml"
+        settings.write_text(settings.read_text().replace("Sample wallet", "Renamed wallet"))
+        with Demo(tmp_path, port=demo.port):
+            # A question that the host refuses is a contact too, and asks nothing of any issuer.
+            open_link(phone, "openid4vp://?client_id=nobody")
+            expect(phone.get_by_role("alert")).to_be_visible()
+            expect_said(phone, "The wallet was updated")
+
+        phone.reload()
+        expect(phone.get_by_role("banner")).to_contain_text("Renamed wallet service")
+        go(phone, "Credentials", "Your credentials")
+        assert cards
+        assert phone.locator(".face h2").all_inner_texts() == cards
+        (now_cached,) = phone.evaluate("caches.keys()")
+        assert [now_cached] != first_caches

@@ -1,0 +1,94 @@
+// The wallet on a device. It draws the hosted wallet's screens, from what the device keeps.
+
+import { LOCK_MESSAGES, Session } from "./actions/sessions.js";
+import { Background } from "./app/background.js";
+import { Browser } from "./app/browsing.js";
+import { lookForUpdate, onUpdate } from "./app/installing.js";
+import { showNotice, showProgress } from "./app/notices.js";
+import { Routes } from "./app/routing.js";
+import { draw } from "./app/screens.js";
+import { page, Visit } from "./app/visit.js";
+import { DaykeyError } from "./lib/errors.js";
+import { VIEWS, viewFor } from "./views/all.js";
+
+/**
+ * @import { Screens } from "./app/screens.js"
+ * @import { App } from "./app/visit.js"
+ */
+
+const LAST_WORDS = "daykey-last-words";
+
+/**
+ * A new start leaves nothing of the old one in the page's memory, or in its worker's.
+ * @param {string} message
+ */
+function startAgain(message) {
+  document.body.replaceChildren();
+  try {
+    sessionStorage.setItem(LAST_WORDS, message);
+  } finally {
+    location.reload();
+  }
+}
+
+function lastWords() {
+  try {
+    const message = sessionStorage.getItem(LAST_WORDS);
+    sessionStorage.removeItem(LAST_WORDS);
+    return message ? [["info", message]] : [];
+  } catch {
+    return []; // Blocked storage is explained when the wallet is looked for.
+  }
+}
+
+/**
+ * @param {Visit} visit
+ * @param {unknown} error
+ */
+function failure(visit, error) {
+  if (error instanceof DaykeyError) {
+    if (error.code === "needs_host_passphrase") return visit.redirect("device.host_sign_in");
+    return page("shell/error.html", { title: "That did not work", message: error.message });
+  }
+  console.error(error);
+  return page("shell/error.html", {
+    title: "Something went wrong here",
+    message: "What was saved before is safe. Go back and look whether your last step was saved.",
+  });
+}
+
+async function start() {
+  /** @type {Screens} */
+  const screens = await (await fetch("screens.json", { credentials: "omit" })).json();
+  /** @type {App} */
+  const app = {
+    session: new Session({ onLock: (reason) => startAgain(LOCK_MESSAGES[reason]) }),
+    background: new Background(showProgress),
+    routes: new Routes(screens.paths, Object.keys(VIEWS)),
+    flashes: lastWords(),
+  };
+  onUpdate(() =>
+    showNotice("The wallet was updated, and keeps all that it had. Reload to use the new version."),
+  );
+
+  const browser = new Browser(app.session, async (hash, posted) => {
+    const visit = new Visit(app, hash, posted);
+    let outcome;
+    try {
+      await visit.readDevice();
+      const lastHeard = visit.device?.host_time;
+      outcome = await (await viewFor(visit))(visit);
+      await visit.readDevice();
+      // Only when the host has just been asked for something anyway.
+      if (lastHeard && (visit.device?.host_time ?? 0) > lastHeard) lookForUpdate();
+    } catch (error) {
+      outcome = failure(visit, error);
+    }
+    const { template, context = {} } = outcome;
+    return { ...outcome, html: template && draw(screens, visit, template, context) };
+  });
+  await app.session.resume().catch(() => {}); // The unlock page meets the same fault, and tells it.
+  await browser.showCurrent();
+}
+
+await start();

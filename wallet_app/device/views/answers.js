@@ -1,0 +1,98 @@
+// Pages to answer a verifier's desk code or request.
+
+import * as answering from "../actions/answering.js";
+import { todayFor } from "../actions/cards.js";
+import { failedPage, page } from "../app/visit.js";
+import { formatDays } from "../lib/day_lists.js";
+import { DaykeyError } from "../lib/errors.js";
+
+/**
+ * @import { View, Visit } from "../app/visit.js"
+ * @typedef {Awaited<ReturnType<typeof answering.readQuestion>>} Question
+ */
+
+/**
+ * @param {Visit} visit
+ * @param {string} link
+ */
+function read(visit, link) {
+  return answering.readQuestion(visit.vault, link, visit.clock.now(), visit.host);
+}
+
+/**
+ * @param {Visit} visit
+ * @param {Question} question
+ */
+function consent({ app, clock }, question) {
+  const card = [...question.candidates.values()].flat().find((one) => one.days.length)?.card;
+  if (card && question.asks_for_reasons) app.background.warmUp(card.held);
+  return {
+    question,
+    error: question.problem,
+    asked: formatDays(question.days),
+    today: card && todayFor(card, clock.now()),
+    zone: card?.held.time_zone,
+  };
+}
+
+/**
+ * @param {Visit} visit
+ * @param {string} link
+ */
+export async function reviewRequest(visit, link) {
+  return page("consent.html", consent(visit, await read(visit, link)));
+}
+
+/** @type {View} */
+export async function authorize(visit) {
+  const desk = visit.args.get("desk");
+  try {
+    // A request's address may work only once.
+    return {
+      ...(await reviewRequest(visit, desk ? `#desk=${desk}` : `?${visit.query}`)),
+      isOnce: !desk,
+    };
+  } catch (error) {
+    return failedPage("add.html", error);
+  }
+}
+
+/** @type {View} */
+export async function answer(visit) {
+  const { form, vault } = visit;
+  const question = await read(visit, form.get("link"));
+  if (!["send", "code"].includes(form.get("step"))) return decline(visit, question);
+  const chosen = new Map([...question.candidates.keys()].map((id) => [id, form.get(`card-${id}`)]));
+  const choice = { reasons: visit.choseReasons(), present: visit.app.background.present };
+  let shares;
+  try {
+    const now = visit.clock.nowForCode();
+    shares = await answering.makeAnswer(vault, question, chosen, form.get("days"), now, choice);
+  } catch (error) {
+    return failedPage("consent.html", error, consent(visit, question));
+  }
+  if (form.get("step") === "code") {
+    return visit.redirect("sharing.code", { share_id: [...shares.values()][0].id });
+  }
+  try {
+    const onward = await answering.send(visit.host, question, shares);
+    return page("answered.html", { question, shares, onward });
+  } catch (error) {
+    return failedPage("answered.html", error, { question, shares });
+  }
+}
+
+/**
+ * @param {Visit} visit
+ * @param {Question} question
+ */
+async function decline(visit, question) {
+  let onward = null;
+  try {
+    onward = await answering.decline(visit.host, question);
+  } catch (error) {
+    if (!(error instanceof DaykeyError)) throw error;
+    visit.flash(`The verifier could not be told. ${error.message}`, "warning");
+  }
+  return page("answered.html", { question, shares: {}, onward });
+}

@@ -1,0 +1,140 @@
+// Pages to choose claims and days, show the code, and look back.
+
+import { findCard, todayFor } from "../actions/cards.js";
+import * as sharing from "../actions/sharing.js";
+import { failedPage, page } from "../app/visit.js";
+import { formatDays, parseDay } from "../lib/day_lists.js";
+import { addDays, dayAt, daysBetween } from "../lib/days.js";
+import { sheetPng } from "../lib/drawing.js";
+import { DaykeyError } from "../lib/errors.js";
+import { toCodes } from "../lib/frames.js";
+import { IN_PERSON_LIFETIME } from "../lib/key_binding.js";
+
+/**
+ * @import { Form } from "../app/form.js"
+ * @import { View, Visit } from "../app/visit.js"
+ * @import { Card, Share } from "../storage/items.js"
+ */
+
+const DAYS_FROM_TODAY = new Map(Object.entries({ today: 1, week: 7, month: 30 }));
+
+/**
+ * @param {Form} form
+ * @param {Card} card
+ * @param {string} today
+ */
+function chosenDays(form, card, today) {
+  /** @param {string} field */
+  const dayIn = (field) => {
+    if (form.get(field)) return parseDay(form.get(field), today, field);
+    throw new DaykeyError("missing_value", "The date is missing. Fill it in.", field);
+  };
+  const preset = form.get("preset");
+  const count = DAYS_FROM_TODAY.get(preset);
+  if (count) {
+    const run = daysBetween(today, addDays(today, count - 1));
+    return run.filter((day) => day === today || day <= card.held.valid_until);
+  }
+  if (preset === "past") return [dayIn("past_day")];
+  return preset === "period" ? `${dayIn("first_day")}..${dayIn("last_day")}` : form.get("days");
+}
+
+/**
+ * Names by address: the one whose desk code led here, those used before, and the known.
+ * @param {Visit} visit
+ */
+async function verifiersFor({ args, vault, device }) {
+  /** @type {Map<string, string | null>} */
+  const verifiers = new Map();
+  const desk = args.get("to");
+  if (desk) verifiers.set(desk, null);
+  const known = Object.entries(device?.setup?.known_verifiers ?? {});
+  return new Map([...verifiers, ...(await sharing.verifiersUsed(vault)), ...known]);
+}
+
+/** @param {Form} form */
+function chosenVerifier(form) {
+  const address = form.get("to").trim() || form.get("verifier");
+  if (!address) throw new DaykeyError("bad_address", "Choose whom to share with.", "verifier");
+  return address;
+}
+
+/** @type {View} */
+export async function choose(visit) {
+  const { app, clock, form, vault } = visit;
+  const card = await findCard(vault, visit.params.card_id);
+  const today = todayFor(card, clock.now());
+  const verifiers = await verifiersFor(visit);
+  const context = { card, today, verifiers, chosen: visit.args.get("to") };
+  const step = form.get("step");
+  if (step !== "review" && step !== "confirm") return page("share.html", context);
+  try {
+    const now = clock.nowForCode();
+    // The days that were reviewed are the days shared, even if midnight has passed since.
+    const days = step === "confirm" ? form.get("reviewed") : chosenDays(form, card, today);
+    const plan = sharing.planShare(
+      card,
+      chosenVerifier(form),
+      card.has_day_tables ? days : null,
+      form.getlist("claims"),
+      now,
+      { reasons: visit.choseReasons() },
+    );
+    if (step === "review") {
+      if (plan.reasons) app.background.warmUp(card.held);
+      return page("review.html", { plan, reviewed: formatDays(plan.days), today, verifiers });
+    }
+    const share = await sharing.makeShare(vault, plan, now, app.background.present);
+    return visit.redirect("sharing.code", { share_id: share.id });
+  } catch (error) {
+    return failedPage("share.html", error, context);
+  }
+}
+
+/** @type {View} */
+export async function code({ vault, params, args, clock }) {
+  const { share, presentation } = await sharing.findShare(vault, params.share_id);
+  const usual = toCodes(presentation);
+  const freshUntil = new Date(+share.made_at + IN_PERSON_LIFETIME);
+  return page("code.html", {
+    share,
+    codes:
+      usual.length === 1 && args.has("moving") ? toCodes(presentation, { moving: true }) : usual,
+    fits_one_code: usual.length === 1,
+    fresh_until: freshUntil,
+    seconds_left: Math.trunc((+freshUntil - +clock.now()) / 1000),
+    today: dayAt(clock.now(), share.time_zone),
+  });
+}
+
+/** @type {View} */
+export async function renew(visit) {
+  const { share_id } = visit.params;
+  await sharing.renewShare(visit.vault, share_id, visit.clock.nowForCode());
+  return visit.redirect("sharing.code", { share_id });
+}
+
+/** @type {View} */
+export async function file({ vault, params: { share_id, file_type } }) {
+  const { presentation } = await sharing.findShare(vault, share_id);
+  if (file_type === "pdf") {
+    print(); // The page has every frame, and the browser can save it as a PDF.
+    return {};
+  }
+  const isPicture = file_type === "png";
+  const content = isPicture ? await sheetPng(toCodes(presentation)) : presentation;
+  const name = `presentation-${share_id.slice(0, 6)}.${isPicture ? "png" : "txt"}`;
+  return { download: new File([/** @type {BlobPart} */ (content)], name) };
+}
+
+/** @type {View} */
+export async function history({ vault, clock }) {
+  /** @param {Share} share */
+  const isRunning = (share) =>
+    share.is_watchable || (share.days.at(-1) ?? "") >= dayAt(clock.now(), share.time_zone);
+  const shares = await sharing.history(vault);
+  return page("history.html", {
+    running: shares.filter(isRunning),
+    ended: shares.filter((share) => !isRunning(share)),
+  });
+}
