@@ -1,15 +1,17 @@
 """How long the wallet on a device takes to show a code, with the CPU slowed four times.
 
 Chromium's own throttling leaves workers at full speed, and that is where the keys are made. So
-every process of the browser is stopped for three quarters of the time instead.
+every process of the browser is stopped and started in turn instead, with pauses that are
+lengthened until a plain loop takes four times as long.
 """
 
 import os
 import signal
 import statistics
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event, Thread
@@ -21,7 +23,7 @@ from tests.support.bundle import fresh_bundle
 from tests.support.demo import Demo
 
 SLOWER = 4
-RUNNING_SECONDS = 0.005
+RUNNING_SECONDS = 0.01
 STARTS = range(0, 360, 72)  # A grant's size depends on where it falls in the day tree.
 GRANTS = {
     "A day, status only": (1, False),
@@ -45,7 +47,7 @@ LOOP = """() => {
 
 
 @contextmanager
-def slowed(chromium: Browser) -> Iterator[None]:
+def slowed(chromium: Browser, pause: float) -> Iterator[None]:
     listed = chromium.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
     ended = Event()
 
@@ -57,7 +59,7 @@ def slowed(chromium: Browser) -> Iterator[None]:
 
     def stop_and_go() -> None:
         while not ended.is_set():
-            hold(signal.SIGSTOP, RUNNING_SECONDS * (SLOWER - 1))
+            hold(signal.SIGSTOP, pause)
             hold(signal.SIGCONT, RUNNING_SECONDS)
 
     thread = Thread(target=stop_and_go)
@@ -69,14 +71,29 @@ def slowed(chromium: Browser) -> Iterator[None]:
         thread.join()
 
 
-def seconds_to_code(chromium: Browser, page: Page, days: str, reasons: bool) -> float:
+def calibrate(chromium: Browser, page: Page) -> float:
+    def loop() -> float:
+        return float(statistics.median(page.evaluate(LOOP) for _ in range(5)))
+
+    usual, pause, ratio = loop(), 1.5 * RUNNING_SECONDS, 0.0
+    while ratio < SLOWER:
+        pause *= 1.1
+        with slowed(chromium, pause):
+            ratio = loop() / usual
+    print(f"A plain loop is slowed {ratio:.1f} times.")
+    return pause
+
+
+def seconds_to_code(
+    slow: Callable[[], AbstractContextManager[None]], page: Page, days: str, reasons: bool
+) -> float:
     """After a reload, so that the credential's keys are decoded anew."""
     page.reload()
     page.get_by_label("Other days").check()
     page.get_by_label("The days, as a list").fill(days)
     page.get_by_label("Status with reasons" if reasons else "Status only").check()
     page.get_by_label("Family name").check()
-    with slowed(chromium):
+    with slow():
         browser.press(page, "Review")
         seconds: float = page.get_by_text("Share and show the code").evaluate(TAP_AND_WAIT)
     return seconds
@@ -92,19 +109,16 @@ def main() -> None:
     ):
         with Demo(Path(folder) / "data") as demo:
             phone.keep(page, demo.wallet)
-        usual = min(page.evaluate(LOOP) for _ in range(3))
-        with slowed(chromium):
-            slow = min(page.evaluate(LOOP) for _ in range(3))
-        print(f"A plain loop is slowed {slow / usual:.1f} times.")
+        slow = partial(slowed, chromium, calibrate(chromium, page))
         for name, (count, reasons) in GRANTS.items():
             times = []
             for start in STARTS:
                 page.goto(f"{demo.wallet}/device/#/credentials/{demo.samples['valid']}/share")
                 days = f"+{start}..+{start + count - 1}"
-                times.append(seconds_to_code(chromium, page, days, reasons))
+                times.append(seconds_to_code(slow, page, days, reasons))
             print(f"{name:<20} median {statistics.median(times):.2f} s, slowest {max(times):.2f} s")
         phone.go(page, "Lock", "Unlock your wallet")
-        with slowed(chromium):
+        with slow():
             started = time.perf_counter()
             phone.unlock(page)
             print(f"{'Unlocking':<20} {time.perf_counter() - started:.1f} s")

@@ -19,7 +19,7 @@ from tests.support.browser import (
     watched_page,
 )
 from tests.support.demo import Demo
-from tests.support.kept_wallet import PASSPHRASE, load_version_1, stored_rows
+from tests.support.kept_wallet import PASSPHRASE, load_version_1, put_rows, stored_rows
 from tests.support.phone import (
     SLOW,
     expect_heading,
@@ -90,6 +90,11 @@ def screens(page, demo, start, desk_link):
     yield drawn("Who may read")
     open_link(page, desk_link)
     yield drawn("asks for a credential")
+    page.get_by_role("link", name="Choose other days").click()
+    yield drawn("Share your")
+    expect(page.get_by_label("Family name")).to_be_checked()
+    go(page, "Review", "Share this?")
+    yield drawn("Share this?")
 
 
 def test_both_wallets_draw_the_same_sharing_screens(browser, page, demo):
@@ -138,11 +143,39 @@ def test_every_step_survives_back_and_reload(phone, shared_demo):
     phone.reload()
     assert shown(phone) == presentation
     phone.go_back()
+    expect_said(phone, "Shown again")
+    press(phone, "Share and show the code")
+    expect_said(phone, "You had already sent this")
+    assert shown(phone) == presentation
+    phone.go_back()
     expect_heading(phone, "Share this?")
     phone.go_back()
     expect(phone.get_by_label("Next 7 days")).to_be_checked()
     expect(phone.get_by_label("Degree")).to_be_checked()
     assert codes_in_history(phone) == before + 1
+
+
+def test_a_reload_keeps_days_taken_away_and_no_old_status(phone, shared_demo):
+    phone.goto(shared_demo.json("verifier", "desk-code", "--days=today..+2")["link"])
+    phone.get_by_text("Take days away").click()
+    phone.locator(f'[data-day="{shared_demo.today()}"]').click()
+    phone.wait_for_timeout(500)  # Sealing the step takes a few milliseconds.
+    phone.reload()
+    expect(phone.locator(".chosen")).to_contain_text("2 days")
+
+    phone.goto(f"{shared_demo.wallet}/credentials/{shared_demo.samples['valid']}")
+    go(phone, "Check my status", "Valid today")
+    phone.clock.set_system_time(datetime.now(UTC) + timedelta(days=1))
+    phone.reload()
+    unlock(phone, then="Your credentials")
+
+
+def test_a_wallet_that_is_too_damaged_to_open_can_be_removed(page, shared_demo):
+    page.goto(f"{shared_demo.wallet}/unlock")
+    put_rows(page, {"wallet": "damaged"})
+    page.goto(f"{shared_demo.wallet}/device/")
+    expect_said(page, "damaged")
+    go(page, "Remove the wallet from this device", "Keep on this device")
 
 
 def test_a_wrong_passphrase_and_two_tabs(phone, shared_demo):
@@ -203,10 +236,17 @@ def test_cleared_storage_is_told_and_a_backup_mends_it(phone, shared_demo):
     phone.reload()
     expect_said(phone, "This browser has cleared the wallet")
     assert faults(phone) == []
+    desk_link = shared_demo.json("verifier", "desk-code")["link"]
+    with phone.context.new_page() as tab:
+        tab.goto(desk_link)
+        press(tab, "Answer in the hosted wallet")
+        expect(tab.get_by_role("button", name="Enter the demo")).to_be_visible()
     upload(phone, "Backup file", ("wallet.daykey-backup", backup))
     phone.get_by_label("The backup's passphrase").fill("demo")
     press(phone, "Restore")
     expect_said(phone, "Your wallet is kept on this device")
+    open_link(phone, desk_link)
+    expect(phone.locator(".asker")).to_contain_text("Trusted")
     go(phone, "Credentials", "Your credentials")
     expect(phone.locator(".face")).to_have_count(4)
     go(phone, "Refresh the statuses", "Sign in to the host")
@@ -236,8 +276,7 @@ def test_a_wrong_clock(browser, shared_demo):
 
         phone.clock.set_system_time(datetime.now(UTC))
         phone.reload()
-        unlock(phone, then="That did not work")
-        go(phone, "Credentials", "Your credentials")
+        unlock(phone)
         press(phone, "This device's clock is right")
         expect_said(phone, "now goes by this device's clock")
         start_sharing(phone, shared_demo)
@@ -291,6 +330,11 @@ def test_with_no_copy_at_the_host_it_still_collects_and_answers(browser, page, d
         go(phone, "Share", "Shared with Sample Checking Office")
         expect_verdict(page, "conditioned")
         backup = save_backup(phone)
+
+        storage(phone, "clearDataForOrigin", storageTypes="all")
+        phone.goto("about:blank")
+        keep(phone, demo.wallet)
+        expect_said(phone, "The host's copy was deleted, so your earlier credentials are not here")
 
     enter(page, demo.wallet)
     expect_said(page, "This wallet is kept on a device")

@@ -82,9 +82,11 @@ def draft(
     )
 
 
-def make_share(vault: Vault, plan: Plan, now: datetime, nonce: str | None = None) -> Share:
+def make_share(
+    vault: Vault, plan: Plan, now: datetime, nonce: str | None = None, name: str | None = None
+) -> Share:
     """The history is written before the code exists anywhere else."""
-    share = replace(draft(plan, now, nonce), verifier_name=verifiers_used(vault).get(plan.verifier))
+    share = draft(plan, now, nonce, verifier_name=name)
     vault.save(share)
     return share
 

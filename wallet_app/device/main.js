@@ -8,6 +8,7 @@ import { showNotice, showProgress } from "./app/notices.js";
 import { Routes } from "./app/routing.js";
 import { draw } from "./app/screens.js";
 import { page, Visit } from "./app/visit.js";
+import { fromBase64, fromCbor } from "./lib/encoding.js";
 import { DaykeyError } from "./lib/errors.js";
 import { VIEWS, viewFor } from "./views/all.js";
 
@@ -48,6 +49,10 @@ function lastWords() {
 function failure(visit, error) {
   if (error instanceof DaykeyError) {
     if (error.code === "needs_host_passphrase") return visit.redirect("device.host_sign_in");
+    if (error.code === "damaged_data" && !visit.app.session.vault) {
+      visit.flash(error.message, "warning");
+      return visit.redirect("device.forget");
+    }
     return page("shell/error.html", { title: "That did not work", message: error.message });
   }
   console.error(error);
@@ -65,6 +70,7 @@ async function start() {
     session: new Session({ onLock: (reason) => startAgain(LOCK_MESSAGES[reason]) }),
     background: new Background(showProgress),
     routes: new Routes(screens.paths, Object.keys(VIEWS)),
+    setup: fromCbor(fromBase64(screens.setup, "host's settings"), "host's settings"),
     flashes: lastWords(),
   };
   onUpdate(() =>

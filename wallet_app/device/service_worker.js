@@ -39,10 +39,12 @@ async function respond(request) {
   });
   if (kept) return kept;
   if (request.mode !== "navigate") return fetch(request);
-  const { pathname, search } = new URL(request.url);
+  const { pathname, search, searchParams } = new URL(request.url);
   const page = pathname.slice(ROOT.pathname.length);
   // Whoever has gone to the hosted wallet on purpose stays in it.
-  const isHosted = request.referrer.startsWith(ROOT.href) && !request.referrer.startsWith(APP);
+  const isHosted =
+    searchParams.has("hosted") ||
+    (request.referrer.startsWith(ROOT.href) && !request.referrer.startsWith(APP));
   if (OWN_PAGES.test(page) && !isHosted) return Response.redirect(`${APP}#/${page}${search}`);
   return fetch(request).catch(() => Response.redirect(APP));
 }

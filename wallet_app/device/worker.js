@@ -1,17 +1,17 @@
 // The slow arithmetic, away from the page.
 
+import { equalBytes } from "@noble/curves/utils.js";
 import { DaykeyError } from "./lib/errors.js";
 import { HeldCredential, warmUp } from "./lib/holder.js";
 import { stretch } from "./storage/sealing.js";
 
-/** @type {Map<string, HeldCredential>} Their keys are slow to decode. */
-const opened = new Map();
+/** @type {HeldCredential | undefined} The last one used, since its keys are slow to decode. */
+let last;
 
 /** @param {Uint8Array} data */
 function heldFrom(data) {
-  const held = new HeldCredential(data);
-  if (!opened.has(held.id)) opened.set(held.id, held);
-  return opened.get(held.id) ?? held;
+  if (!last || !equalBytes(last.toBytes(), data)) last = new HeldCredential(data);
+  return last;
 }
 
 /** @type {Record<string, (onProgress: (done: number) => void, ...given: any[]) => unknown>} */

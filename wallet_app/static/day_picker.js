@@ -85,6 +85,11 @@ export default function (calendar, signal) {
     return days;
   }
 
+  // A field that a script sets tells nobody by itself.
+  function tellOfChange() {
+    calendar.dispatchEvent(new Event("change", { bubbles: true }));
+  }
+
   /** @param {Iterable<number>} days */
   function setList(days) {
     input('[name="preset"][value="list"]').checked = true;
@@ -121,6 +126,7 @@ export default function (calendar, signal) {
     }
     cursor = lastChosen = day;
     draw(true);
+    tellOfChange();
   }
 
   /** @param {Set<number>} days */
@@ -191,6 +197,7 @@ export default function (calendar, signal) {
     if (clear !== undefined) {
       range = null;
       setList([]);
+      tellOfChange();
     }
     draw();
   });

@@ -38,15 +38,19 @@ def body() -> Fields:
     return fields
 
 
-def answer(said: Said, status: int = 200) -> Response:
+def setup() -> dict[str, object]:
+    """The host's settings that bind a device too. They are no secret."""
     host = service()
-    setup = {
+    return {
         "known_verifiers": dict(host.known_verifiers),
         "verifier_roots": [anchor.to_bytes() for anchor in host.verifier_anchors],
         "only_trusted_verifiers": host.only_trusted_verifiers,
         "idle_seconds": host.idle_seconds,
     }
-    whole = {"v": FORMAT_VERSION, "now": to_timestamp(host.clock()), "setup": setup, **said}
+
+
+def answer(said: Said, status: int = 200) -> Response:
+    whole = {"v": FORMAT_VERSION, "now": to_timestamp(service().clock()), "setup": setup(), **said}
     return Response(to_cbor(whole), status, mimetype=MEDIA_TYPE)
 
 

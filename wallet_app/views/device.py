@@ -14,8 +14,10 @@ from PIL import Image, ImageDraw
 from portal_kit.access.sign_in import visitor
 from portal_kit.pages.routes import public
 from revoc_lib.qr.drawing import to_png
+from revoc_lib.values.encoding import to_base64, to_cbor
 from wallet_app.service import DEFAULT_WALLET
 from wallet_app.views import service
+from wallet_app.views.cbor_routes import setup
 from wallet_app.views.screens import screen_trees
 
 pages = Blueprint("device", __name__)
@@ -54,6 +56,7 @@ def _screens() -> dict[str, Any]:
     app = current_app
     return {
         "trees": screen_trees(app.jinja_env),
+        "setup": to_base64(to_cbor(setup())),
         "paths": {rule.endpoint: rule.rule for rule in app.url_map.iter_rules()},
         "globals": {
             **{name: app.jinja_env.globals[name] for name in ("role", "navigation", "sign_out")},

@@ -1,6 +1,7 @@
 """Pages to choose claims and days, show the code, and look back."""
 
 from datetime import date, timedelta
+from typing import Any
 
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
@@ -8,9 +9,10 @@ from flask.typing import ResponseReturnValue
 from portal_kit.pages.forms import download, form_page, typed
 from revoc_lib import InputError, to_codes
 from revoc_lib.credentials.key_binding import IN_PERSON_LIFETIME
+from revoc_lib.openid.desk_codes import is_desk_code
 from revoc_lib.values.day_lists import format_days, parse_day
 from revoc_lib.values.days import day_at, days_between, zone_named
-from wallet_app.actions import cards, sharing
+from wallet_app.actions import answering, cards, sharing
 from wallet_app.storage.items import Card, Share
 from wallet_app.views import chose_reasons, current_vault, service
 
@@ -36,10 +38,28 @@ def _chosen_days(card: Card, today: date) -> str | list[date]:
     return typed("days")
 
 
-def _verifiers() -> dict[str, str | None]:
-    """Names by address: the one whose desk code led here, those used before, and the known."""
-    desk = dict.fromkeys(request.args.getlist("to")[:1])
-    return {**desk, **sharing.verifiers_used(current_vault()), **service().known_verifiers}
+def _desk(card: Card) -> dict[str, Any] | None:
+    """What the desk code that led here asks of this card."""
+    if not is_desk_code(link := request.args.get("desk", "")):
+        return None
+    question = answering.read_question(service(), current_vault(), link)
+    if question.problem:
+        raise question.problem
+    asker = question.request.asker
+    fitting = (one for found in question.candidates.values() for one in found)
+    places = [place for one in fitting if one.card.id == card.id for place in one.places]
+    return {
+        "address": asker.client_id,
+        "name": asker.name if asker.distrust is None else f"{asker.name} (not verified)",
+        "claims": [place[0] for place in places if len(place) == 1],
+        "reasons": question.asks_for_reasons,
+    }
+
+
+def _verifiers(desk: dict[str, Any] | None) -> dict[str, str | None]:
+    """Names by address: those used before, the known, and the one whose desk code led here."""
+    names = {**sharing.verifiers_used(current_vault()), **service().known_verifiers}
+    return names | ({desk["address"]: desk["name"]} if desk else {})
 
 
 def _chosen_verifier() -> str:
@@ -53,7 +73,8 @@ def choose(card_id: str) -> ResponseReturnValue:
     card = cards.find_card(current_vault(), card_id)
     now = service().clock()
     today = cards.today_for(card, now)
-    failure, verifiers = None, _verifiers()
+    failure, desk = None, _desk(card)
+    verifiers = _verifiers(desk)
     if typed("step") in ("review", "confirm"):
         try:
             # The days that were reviewed are the days shared, even if midnight has passed since.
@@ -74,12 +95,11 @@ def choose(card_id: str) -> ResponseReturnValue:
                     today=today,
                     verifiers=verifiers,
                 )
-            share = sharing.make_share(current_vault(), plan, now)
+            share = sharing.make_share(
+                current_vault(), plan, now, name=verifiers.get(plan.verifier)
+            )
             return redirect(url_for(".code", share_id=share.id), 303)
-    chosen = request.args.get("to")
-    return form_page(
-        "share.html", failure, card=card, today=today, verifiers=verifiers, chosen=chosen
-    )
+    return form_page("share.html", failure, card=card, today=today, verifiers=verifiers, desk=desk)
 
 
 @pages.get("/shares/<share_id>")

@@ -73,9 +73,9 @@ export async function draft(plan, now, present, occasion) {
  * @param {Plan} plan
  * @param {Date} now
  * @param {Present} present
+ * @param {string | null} [verifierName]
  */
-export async function makeShare(vault, plan, now, present) {
-  const verifierName = (await verifiersUsed(vault)).get(plan.verifier);
+export async function makeShare(vault, plan, now, present, verifierName) {
   const share = await draft(plan, now, present, { verifierName });
   await vault.save([share]);
   return share;

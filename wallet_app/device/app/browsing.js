@@ -1,6 +1,8 @@
 // Does for the app what a browser does for the hosted wallet: links, forms, Back and Reload.
 
 import { enhance } from "../../../portal_kit/pages/static/enhance.js";
+import { ageText } from "../wording/wallet.js";
+import { showNotice, whileWorking } from "./notices.js";
 import { openStep, readTyped, restoreTyped, sealStep } from "./steps.js";
 
 /**
@@ -10,12 +12,16 @@ import { openStep, readTyped, restoreTyped, sealStep } from "./steps.js";
  * @typedef {(hash: string, posted: FormData | null) => Promise<Outcome & {html?: string}>} Answer
  */
 
+const SENT_BEFORE =
+  "You had already sent this, so it was not done a second time. " +
+  "If you do want it twice, go back and send it once more.";
+
 export class Browser {
   #session;
   #answer;
   #shown = new AbortController();
   /** @type {Step} */
-  #step = {};
+  #step = { at: 0 };
   #turn = 0; // A slow step's page must not replace that of a later one.
 
   /**
@@ -28,7 +34,7 @@ export class Browser {
     addEventListener("popstate", () => this.showCurrent());
     document.addEventListener("click", (event) => this.#clicked(event));
     document.addEventListener("submit", (event) => this.#submitted(event));
-    document.addEventListener("change", () => this.#noteTyped());
+    document.addEventListener("change", () => this.#note());
     for (const use of ["pointerdown", "keydown"]) addEventListener(use, () => session.touch());
   }
 
@@ -37,8 +43,10 @@ export class Browser {
     const turn = ++this.#turn;
     const step = await openStep(this.#session.vault, history.state);
     if (turn !== this.#turn) return;
-    if (step.html) return this.#show(step.html.replace(" data-go>", ">"), step);
-    await this.#go(location.hash, null, { typed: step.typed, isInPlace: true });
+    if (!step.html) return this.#go(location.hash, null, { typed: step.typed, isInPlace: true });
+    await this.#show({ ...step, html: step.html.replace(" data-go>", ">") });
+    const age = ageText(new Date(step.at), new Date());
+    showNotice(`Shown again, as it was ${age}. Nothing was sent or checked again.`);
   }
 
   /**
@@ -49,29 +57,26 @@ export class Browser {
    */
   async #go(hash, posted, { typed, isInPlace = false } = {}) {
     const turn = ++this.#turn;
-    const outcome = await this.#answer(hash, posted);
-    const html = posted || outcome.isOnce ? outcome.html : undefined;
-    const state = await sealStep(this.#session.vault, { html, typed });
+    const { html, redirect, download, isOnce, isUnlocked } = await this.#answer(hash, posted);
+    if (download) save(download); // Even if the holder has moved on, since it now counts as saved.
+    const step = { at: Date.now(), html: posted || isOnce ? html : undefined, typed };
+    const state = await sealStep(this.#session.vault, step);
     if (turn !== this.#turn) return;
-    if (outcome.isUnlocked) return this.showCurrent();
-    if (outcome.redirect) {
-      return this.#go(outcome.redirect, null, {
-        isInPlace: isInPlace || outcome.redirect === location.hash,
-      });
+    if (isUnlocked) return this.showCurrent();
+    if (redirect) {
+      if (posted?.get("step") === "confirm") await this.#note({ ledTo: redirect });
+      return this.#go(redirect, null, { isInPlace: isInPlace || redirect === location.hash });
     }
-    if (outcome.download) save(outcome.download);
-    if (!outcome.html) return this.#rest();
+    if (!html) return;
     // While it is locked, the step that waits behind the passphrase stays as it is.
-    if (state || hash !== location.hash)
+    if (state || hash !== location.hash) {
       history[isInPlace ? "replaceState" : "pushState"](state, "", hash || "#/");
-    await this.#show(outcome.html, { html, typed });
+    }
+    await this.#show(step, html);
   }
 
-  /**
-   * @param {string} html
-   * @param {Step} step
-   */
-  async #show(html, step) {
+  /** @param {Step} step */
+  async #show(step, html = String(step.html)) {
     this.#shown.abort();
     this.#shown = new AbortController();
     this.#step = step;
@@ -81,18 +86,20 @@ export class Browser {
     document.body.replaceChildren(...drawn.body.childNodes);
     restoreTyped(step.typed);
     scrollTo(0, 0);
-    focusOn(document.querySelector("main"), { preventScroll: true }); // So a screen reader starts anew.
+    // So that a screen reader starts anew.
+    focusOn(document.querySelector("main"), { preventScroll: true });
     await enhance(document.body, this.#shown.signal);
   }
 
-  #rest() {
-    document.querySelector(".working")?.remove();
-    document.querySelector("form[aria-busy]")?.removeAttribute("aria-busy");
-  }
-
-  async #noteTyped() {
+  /**
+   * Keeps what is typed on the page, for Back and Reload.
+   * @param {Partial<Step>} [more]
+   */
+  async #note(more) {
     const turn = this.#turn;
-    const state = await sealStep(this.#session.vault, { ...this.#step, typed: readTyped() });
+    const at = this.#step.html ? this.#step.at : Date.now();
+    this.#step = { ...this.#step, at, typed: readTyped(), ...more };
+    const state = await sealStep(this.#session.vault, this.#step);
     if (state && turn === this.#turn) history.replaceState(state, "");
   }
 
@@ -102,7 +109,7 @@ export class Browser {
     if (!href?.startsWith("#") || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
     if (!href.startsWith("#/")) return focusOn(document.getElementById(href.slice(1)));
-    await this.#noteTyped();
+    await this.#note();
     await this.#go(href, null, { isInPlace: href === location.hash && !this.#step.html });
   }
 
@@ -113,8 +120,12 @@ export class Browser {
     if (event.defaultPrevented || (action && !action.startsWith("#"))) return;
     event.preventDefault();
     const posted = new FormData(form, event.submitter);
-    await this.#noteTyped();
-    await this.#go(action, posted);
+    const first = posted.get("step") === "confirm" && this.#step.ledTo;
+    await whileWorking(form, async () => {
+      await this.#note({ ledTo: undefined });
+      await (first ? this.#go(first, null) : this.#go(action, posted));
+    });
+    if (first) showNotice(SENT_BEFORE);
   }
 }
 

@@ -10,7 +10,7 @@ import * as wording from "../wording/wallet.js";
 /**
  * @import { Card } from "../storage/items.js"
  * @import { Visit } from "./visit.js"
- * @typedef {{trees: any, paths: Record<string, string>, globals: Record<string, any>}} Screens
+ * @typedef {{trees: any, setup: string, paths: Record<string, string>, globals: Record<string, any>}} Screens
  */
 
 export const FILTERS = {

@@ -4,8 +4,14 @@ import { Keys } from "../storage/keys.js";
 
 /**
  * @import { Vault } from "../storage/vault.js"
- * @typedef {{html?: string, typed?: [string, string | boolean][]}} Step
+ * @typedef {object} Step
+ * @property {number} at
+ * @property {string} [html] The page, if its address cannot make it again.
+ * @property {[string, string | boolean][]} [typed]
+ * @property {string} [ledTo] Where its confirmation went.
  */
+
+const KEPT_MILLISECONDS = 15 * 60_000; // As the hosted wallet keeps a page.
 
 /**
  * @param {Vault | null} vault
@@ -24,7 +30,8 @@ export async function sealStep(vault, step) {
  */
 export async function openStep(vault, state) {
   const body = vault && state && (await (await Keys.of(vault.key)).unsealRow(...state));
-  return body ? JSON.parse(new TextDecoder().decode(body)) : {};
+  const step = body && JSON.parse(new TextDecoder().decode(body));
+  return step && Math.abs(Date.now() - step.at) < KEPT_MILLISECONDS ? step : { at: 0 };
 }
 
 /** No passphrase is ever kept. */

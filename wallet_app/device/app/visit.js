@@ -12,7 +12,12 @@ import { ROOT } from "./installing.js";
  * @import { Session } from "../actions/sessions.js"
  * @import { Background } from "./background.js"
  * @import { Routes } from "./routing.js"
- * @typedef {{session: Session, background: Background, routes: Routes, flashes: string[][]}} App
+ * @typedef {object} App
+ * @property {Session} session
+ * @property {Background} background
+ * @property {Routes} routes
+ * @property {any} setup The host's settings when the app was installed.
+ * @property {string[][]} flashes
  * @typedef {object} Outcome With none of these, the page stays as it is.
  * @property {string} [template]
  * @property {Record<string, any>} [context]
@@ -22,8 +27,6 @@ import { ROOT } from "./installing.js";
  * @property {File} [download]
  * @typedef {(visit: Visit) => Promise<Outcome>} View
  */
-
-const IDLE_SECONDS = 600; // Until the host has said otherwise.
 
 export class Visit {
   /** @type {Device | null} */
@@ -62,7 +65,7 @@ export class Visit {
   }
 
   get idleSeconds() {
-    return this.device?.setup?.idle_seconds ?? IDLE_SECONDS;
+    return (this.device?.setup ?? this.app.setup).idle_seconds;
   }
 
   get host() {

@@ -59,6 +59,6 @@ const notFound = async () =>
  */
 export async function viewFor({ app, endpoint }) {
   if (app.session.vault) return endpoint ? VIEWS[endpoint] : notFound;
-  if ((await keptState()) === "none") return keeping.keep;
-  return endpoint === "device.forget" ? keeping.forget : account.unlock;
+  if (endpoint === "device.forget") return keeping.forget; // Also for one too damaged to open.
+  return (await keptState()) === "none" ? keeping.keep : account.unlock;
 }

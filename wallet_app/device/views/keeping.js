@@ -10,6 +10,7 @@ import { failedPage, page } from "../app/visit.js";
 import { DaykeyError } from "../lib/errors.js";
 import { Card, Device } from "../storage/items.js";
 import { createVault, forgetVault } from "../storage/vault.js";
+import { countText } from "../wording/display.js";
 import { chosenBackup, openSession } from "./account.js";
 
 /** @import { View, Visit } from "../app/visit.js" */
@@ -19,8 +20,14 @@ async function copyFromHost(visit) {
   const passphrase = visit.form.get("passphrase");
   const { name, items } = await fetchCopy(ROOT.href, visit.form.get("name"), passphrase);
   const vault = await createVault(name, passphrase, items, visit.app.background.stretch);
+  const device = await vault.get(Device, Device.ID);
+  if (!device?.host_has_copy) {
+    const message =
+      "The host's copy was deleted, so your earlier credentials are not here. Restore your backup under Settings.";
+    visit.flash(message, "warning");
+  }
   // A status that cannot be had now shows as not checked.
-  const now = new Clock(await vault.get(Device, Device.ID)).now();
+  const now = new Clock(device).now();
   await refresh(new Host(ROOT.href, vault), vault, now).catch(() => {});
   return vault;
 }
@@ -31,7 +38,12 @@ async function restore(visit) {
   const passphrase = visit.form.get("backup_passphrase");
   const items = await readBackup(await chosenBackup(visit), passphrase, stretch);
   const ids = items.filter((item) => item instanceof Card).map((card) => card.id);
-  const device = new Device({ backed_up: ids, taken: ids, host_has_copy: false });
+  const device = new Device({
+    backed_up: ids,
+    taken: ids,
+    host_has_copy: false,
+    setup: visit.app.setup,
+  });
   return createVault("restored", passphrase, [...items, device], stretch);
 }
 
@@ -39,7 +51,7 @@ async function restore(visit) {
 export async function keep(visit) {
   const context = {
     desk: visit.args.has("desk"),
-    hosted_answer: `${ROOT.pathname}authorize?${visit.query}`,
+    hosted_answer: `${ROOT.pathname}authorize?hosted&${visit.query}`,
     name: visit.args.get("name"),
     was_cleared: await isInstalled(),
   };
@@ -47,13 +59,11 @@ export async function keep(visit) {
   try {
     const vault = await (visit.form.get("step") === "restore" ? restore : copyFromHost)(visit);
     const opened = await openSession(visit, vault);
-    if (await isInstalled())
-      visit.flash("Your wallet is kept on this device, and opens here with no network.");
-    else
-      visit.flash(
-        "Your wallet is kept on this device, but needs a network to open. Settings says why.",
-        "warning",
-      );
+    const opensOffline = await isInstalled();
+    const how = opensOffline
+      ? "and opens here with no network."
+      : "but needs a network to open. Settings says why.";
+    visit.flash(`Your wallet is kept on this device, ${how}`, opensOffline ? "message" : "warning");
     return opened;
   } catch (error) {
     return failedPage("device/keep.html", error, context);
@@ -86,7 +96,7 @@ export async function deleteCopy(visit) {
   const context = {
     act: "Delete the host's copy",
     consequences: [
-      "The host deletes your credentials, their keys and your history. Only this device and your backup will have them.",
+      "The host deletes your credentials, their keys and your history. Only this device and your backup will have them, so first make sure that you can find the backup's file.",
       "It keeps the wallet's name, so that it can still collect credentials for you and pass on answers. Any backups that it has made of itself keep what they hold.",
     ],
     back: visit.app.routes.urlFor("account.settings"),
@@ -99,17 +109,26 @@ export async function deleteCopy(visit) {
       throw new DaykeyError("no_backup", message);
     }
     if (!visit.isPost) return page("shell/confirm.html", context);
-    await visit.host.deleteCopy();
+    const { left, is_erasing } = await visit.host.deleteCopy();
+    if (left) {
+      const kept = `The host still has ${countText(left, "credential")}, which this device does not hold whole.`;
+      visit.flash(`${kept} The rest is deleted.`, "warning");
+    } else visit.flash("The host's copy is deleted.");
+    if (is_erasing)
+      visit.flash(
+        "The host is being backed up. Its disk is wiped when that ends, but that backup keeps a copy.",
+        "warning",
+      );
   } catch (error) {
     return failedPage("shell/confirm.html", error, context);
   }
-  visit.flash("The host's copy is deleted.");
   return visit.redirect("account.settings");
 }
 
 /** @type {View} */
 export async function forget(visit) {
   if (visit.isPost) {
+    history.replaceState(null, "", "#/"); // The page starts anew once its wallet is gone.
     await uninstall();
     await forgetVault();
     return visit.redirect("cards.home");

@@ -1,10 +1,12 @@
 // Pages to choose claims and days, show the code, and look back.
 
+import { readQuestion } from "../actions/answering.js";
 import { findCard, todayFor } from "../actions/cards.js";
 import * as sharing from "../actions/sharing.js";
 import { failedPage, page } from "../app/visit.js";
 import { formatDays, parseDay } from "../lib/day_lists.js";
 import { addDays, dayAt, daysBetween } from "../lib/days.js";
+import { isDeskCode } from "../lib/desk_codes.js";
 import { sheetPng } from "../lib/drawing.js";
 import { DaykeyError } from "../lib/errors.js";
 import { toCodes } from "../lib/frames.js";
@@ -40,16 +42,34 @@ function chosenDays(form, card, today) {
 }
 
 /**
- * Names by address: the one whose desk code led here, those used before, and the known.
+ * What the desk code that led here asks of this card.
  * @param {Visit} visit
+ * @param {Card} card
  */
-async function verifiersFor({ args, vault, device }) {
-  /** @type {Map<string, string | null>} */
-  const verifiers = new Map();
-  const desk = args.get("to");
-  if (desk) verifiers.set(desk, null);
+async function deskFor({ args, vault, clock, host }, card) {
+  const link = args.get("desk") ?? "";
+  if (!isDeskCode(link)) return null;
+  const question = await readQuestion(vault, link, clock.now(), host);
+  if (question.problem) throw question.problem;
+  const { asker } = question.request;
+  const fitting = [...question.candidates.values()].flat().find((one) => one.card.id === card.id);
+  return {
+    address: asker.client_id,
+    name: asker.distrust ? `${asker.name} (not verified)` : asker.name,
+    claims: fitting?.places.filter((place) => place.length === 1).flat() ?? [],
+    reasons: question.asks_for_reasons,
+  };
+}
+
+/**
+ * Names by address: those used before, the known, and the one whose desk code led here.
+ * @param {Visit} visit
+ * @param {{address: string, name: string} | null} desk
+ */
+async function verifiersFor({ vault, device }, desk) {
   const known = Object.entries(device?.setup?.known_verifiers ?? {});
-  return new Map([...verifiers, ...(await sharing.verifiersUsed(vault)), ...known]);
+  const names = new Map([...(await sharing.verifiersUsed(vault)), ...known]);
+  return desk ? names.set(desk.address, desk.name) : names;
 }
 
 /** @param {Form} form */
@@ -64,8 +84,9 @@ export async function choose(visit) {
   const { app, clock, form, vault } = visit;
   const card = await findCard(vault, visit.params.card_id);
   const today = todayFor(card, clock.now());
-  const verifiers = await verifiersFor(visit);
-  const context = { card, today, verifiers, chosen: visit.args.get("to") };
+  const desk = await deskFor(visit, card);
+  const verifiers = await verifiersFor(visit, desk);
+  const context = { card, today, verifiers, desk };
   const step = form.get("step");
   if (step !== "review" && step !== "confirm") return page("share.html", context);
   try {
@@ -84,7 +105,13 @@ export async function choose(visit) {
       if (plan.reasons) app.background.warmUp(card.held);
       return page("review.html", { plan, reviewed: formatDays(plan.days), today, verifiers });
     }
-    const share = await sharing.makeShare(vault, plan, now, app.background.present);
+    const share = await sharing.makeShare(
+      vault,
+      plan,
+      now,
+      app.background.present,
+      verifiers.get(plan.verifier),
+    );
     return visit.redirect("sharing.code", { share_id: share.id });
   } catch (error) {
     return failedPage("share.html", error, context);
