@@ -8,14 +8,16 @@ import pytest
 from sqlalchemy import select
 
 from portal_kit.access.operators import WRONG_PASSWORDS_A_MINUTE
+from revoc_lib import UnavailableError
 from revoc_lib.holder import own_trust
 from revoc_lib.values.encoding import from_cbor, to_base64, to_cbor
 from tests.support.helped import Helped, issuer_sees  # noqa: F401
 from tests.support.stack import PASSWORD
 from verifier_portal.actions import requesting
 from wallet_app.actions import keeping, sharing
+from wallet_app.actions.collecting import CredentialEndpoint
 from wallet_app.actions.own_status import refresh
-from wallet_app.storage.items import Card, Share
+from wallet_app.storage.items import Card, Collection, Share
 from wallet_app.storage.models import ItemRow, WalletRow
 
 WITH_A_PASS = "time list copy taken delete offer accept request answer refusal summary status"
@@ -192,3 +194,25 @@ def test_every_request_that_a_device_causes_meets_the_address_guard(stack, devic
     }.items():
         assert device.refusal(path, **fields) == "private_address", path
     assert (device.ask("status", **own)["known"], issuer_sees) == (None, [])
+
+
+def test_signing_in_and_deleting_end_the_hosted_sessions(stack, device):
+    for act in (device.sign_in, lambda: device.ask("delete", ids=ids())):
+        holder = stack.visitor("wallet")
+        device.ask("list")
+        assert "/unlock" not in holder.get("/").url
+        act()
+        assert "/unlock" in holder.get("/").url
+
+
+def test_an_offer_that_broke_off_can_be_finished_after_deleting(stack, device, monkeypatch):
+    def cut(*_):
+        raise UnavailableError("unreachable", "The line was cut.")
+
+    row, link = stack.offer()
+    with monkeypatch.context() as patch:
+        patch.setattr(CredentialEndpoint, "ask", cut)
+        assert device.refusal("accept", link=link, tx_code=row.tx_code) == "unreachable"
+    device.ask("delete", ids=ids())
+    assert device.ask("accept", link=link, tx_code=row.tx_code)["added"] == [row.id]
+    assert stack.vault.all(Collection) == []

@@ -71,7 +71,10 @@ def items_named(vault: Vault, ids: Mapping[str, Collection[str]]) -> list[Item]:
 
 
 def delete_copy(vault: Vault, held: Mapping[str, Collection[str]]) -> None:
-    """Only what the device holds, so that a credential which it has not yet taken is not lost."""
+    """Only what the device holds, so that a credential which it has not yet taken is not lost.
+
+    Unfinished collections stay too: each may be the only way to a credential whose offer is spent.
+    """
     vault.save(Moved(), remove=items_named(vault, held))
 
 

@@ -14,7 +14,7 @@ from revoc_lib.values.encoding import Fields, to_json
 from wallet_app.actions import accepting, asked, keeping, offered, own_status, summaries
 from wallet_app.actions.links import link_parameters
 from wallet_app.storage.vault import Vault
-from wallet_app.views import service
+from wallet_app.views import service, sessions
 from wallet_app.views.cbor_routes import (
     Said,
     answer,
@@ -37,6 +37,7 @@ def sign_in() -> Response:
     fields = body()
     name, passphrase = fields.get("name", str), fields.get("passphrase", str)
     vault, key = service().vaults.unlock_for_device(name, passphrase)
+    sessions().lock_wallet(vault)  # Or Lock on the device would leave the hosted wallet open.
     return answer({"pass": {"name": vault.name, "key": key}})
 
 
@@ -72,6 +73,7 @@ def taken(vault: Vault, fields: Fields) -> Said:
 @with_pass("/delete")
 def delete(vault: Vault, fields: Fields) -> Said:
     keeping.delete_copy(vault, _ids(fields))
+    sessions().lock_wallet(vault)
     return listing(vault, fields) | {"is_erasing": vault.database.is_erasing()}
 
 
