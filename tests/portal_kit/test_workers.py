@@ -94,6 +94,22 @@ def test_an_issuer_and_a_verifier_in_workers(tmp_path, new_url):
     assert not any(is_listening(site.port) for site in stack.sites.values())
 
 
+def test_a_page_that_one_worker_kept_is_shown_by_another(live):
+    with live.served("verifier", "--workers", 2) as verifier:
+        clerk, other = live.visitor("verifier"), live.visitor("verifier")
+        clerk.http.headers["Sec-Fetch-Mode"] = "navigate"
+        page = clerk.post("/cases", name="Zebulon", last_day="2001-01-01")
+        assert ("?shown=" in page.url, "Shown again" in words(page)) == (True, False)
+        first = verifier.workers()
+        for pid in first:
+            os.kill(pid, signal.SIGKILL)
+        eventually(lambda: len(verifier.workers() - first) == 2)
+        again = clerk.http.get(page.url, timeout=60)
+        assert (again.status_code, "Zebulon" in again.text) == (page.status_code, True)
+        assert "Shown again" in words(again)
+        assert "That page is no longer kept" in words(other.http.get(page.url, timeout=60))
+
+
 def test_a_second_host_serves_only_the_web(live, tmp_path):
     shown, clerk = live.present(live.issue()), live.visitor("verifier")
     second, port = tmp_path / "second", free_ports(1)
