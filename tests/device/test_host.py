@@ -6,13 +6,14 @@ from datetime import timedelta
 
 import pytest
 
+from issuer_portal.actions import offering
 from tests.support.helped import SPOILERS
 from tests.support.other_issuer import other_issuer
 from tests.support.scene import day, failing
-from tests.support.stack import PASSWORD
+from tests.support.stack import PASSWORD, PERSON
 from tests.support.summary_lies import split_summary
 from verifier_portal.actions import requesting
-from wallet_app.actions import keeping
+from wallet_app.actions import keeping, own_status
 from wallet_app.storage.items import Card, KnownStatus, Share
 
 
@@ -184,16 +185,35 @@ def test_a_refresh_reads_entries_and_a_split_summary(js, stack):
 
 
 @pytest.mark.parametrize("name", ["lost", "older", "forged", "disowned"])
-def test_a_failure_keeps_the_old_status_and_its_time(js, stack, name):
+def test_an_outage_keeps_the_old_status_and_a_refusal_does_not(js, stack, name):
     card, old = stack.issue(), KnownStatus("suspended", stack.now)
     stack.vault.save(replace(card, known=old))
     phone, (spoil, code) = Phone(js, stack), SPOILERS[name]
     stack.wait(seconds=5)
     spoil(stack, day(0))
-    assert ([error.code for error in phone.refresh()], phone.card(card).known) == (
-        [code],
-        vars(old),
-    )
+    expected = KnownStatus("unavailable", stack.now) if name in ("lost", "disowned") else old
+    assert [error.code for error in phone.refresh()] == [code]
+    assert phone.card(card).known == vars(expected)
+
+
+def test_a_check_that_is_refused_takes_the_badge_away(js, stack):
+    card, phone = stack.issue(), Phone(js, stack)
+    assert phone.own_status(card, stack.now)["known"]["status"] == "valid"
+    stack.wait(seconds=5)
+    SPOILERS["disowned"][0](stack, day(0))
+    with failing("disowned_key"):
+        phone.own_status(card, stack.now)
+    assert phone.card(card).known == {"status": "unavailable", "checked_at": stack.now}
+    assert set(js("actions/own_status.js").REFUSALS) == own_status.REFUSALS
+
+
+def test_an_ended_card_is_marked_while_its_issuer_is_down(js, stack):
+    row = offering.offer_credential(stack.issuer, "test", "driving_licence", PERSON, day(0))
+    card = stack.accept(offering.offer_link(stack.issuer, row), row.tx_code)
+    phone = Phone(js, stack)
+    stack.stop("issuer")
+    stack.skip(days=1)
+    assert (phone.refresh(), phone.card(card).known["status"]) == ([], "outside_validity")
 
 
 @pytest.mark.parametrize("option", ["use_commitments", "use_status_lists"])

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import pytest
 
+from daykey.cli import execute
 from issuer_portal.actions import offering
 from tests.support.helped import SPOILERS, issuer_sees  # noqa: F401
 from tests.support.key_changes import change_key
 from tests.support.lies import command_line
 from tests.support.scene import day
-from tests.support.stack import PASSWORD, PERSON
+from tests.support.stack import PASSWORD, PERSON, words
 from tests.support.summary_lies import split_summary
 from wallet_app.actions import accepting, cards, keeping, own_status
 from wallet_app.actions.own_status import check_status, refresh
@@ -64,13 +65,42 @@ def test_the_issuer_sees_the_same_of_every_holder(stack, issuer_sees):  # noqa: 
 
 
 @pytest.mark.parametrize(("spoil", "code"), SPOILERS.values(), ids=SPOILERS)
-def test_a_failure_keeps_the_old_status_and_its_time(stack, spoil, code):
+def test_an_outage_keeps_the_old_status_and_a_refusal_does_not(stack, spoil, code):
     card, old = stack.issue(), KnownStatus("suspended", stack.now)
     stack.vault.save(replace(card, known=old))
     stack.wait(seconds=5)
     spoil(stack, day(0))
     (error,) = refresh(stack.wallets, stack.vault)
-    assert (error.code, card.name in error.message, known(stack, card)) == (code, True, old)
+    is_refusal = code in ("records_lost", "disowned_key")
+    expected = KnownStatus("unavailable", stack.now) if is_refusal else old
+    assert (error.code, card.name in error.message, known(stack, card)) == (code, True, expected)
+
+
+@pytest.mark.parametrize("name", ["lost", "disowned"])
+def test_a_check_that_is_refused_takes_the_badge_away(stack, name):
+    card, holder = stack.issue(), stack.visitor("wallet")
+    check_status(stack.wallets, stack.vault, card)
+    stack.wait(seconds=5)
+    SPOILERS[name][0](stack, day(0))
+    assert "Could not be checked" in words(holder.post(f"/credentials/{card.id}/status"))
+    assert known(stack, card) == KnownStatus("unavailable", stack.now)
+
+
+def test_the_text_of_the_list_has_a_status_only_on_a_refresh(stack, monkeypatch, capsys):
+    monkeypatch.setenv("DAYKEY_PASSPHRASE", PASSWORD)
+    monkeypatch.setattr("daykey.data.real_time", stack.clock)
+    held = stack.issue().held
+    dates = f"{held.valid_from}..{held.valid_until}"
+    for options, ending in ((["--refresh"], f"{dates}, valid on "), ([], f"{dates}\n")):
+        assert execute(["wallet", "list", *options, "--data", str(stack.path)]) == 0
+        assert ending in capsys.readouterr().out
+
+
+def test_a_flash_writes_dates_as_pages_do(stack):
+    card, holder = stack.issue(), stack.visitor("wallet")
+    stack.vault.save(replace(card, name="Pass of 2027-03-01"))
+    page = holder.post(f"/credentials/{card.id}/remove")
+    assert "Pass of 1 Mar 2027 was removed" in words(page)
 
 
 def test_a_card_outside_its_dates_is_not_read_and_its_issuer_is_still_asked(stack, issuer_sees):  # noqa: F811

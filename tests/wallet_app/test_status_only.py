@@ -169,5 +169,6 @@ def test_check_my_status_says_when_the_two_ways_disagree(stack, wallet, monkeypa
     page = holder.post(f"/credentials/{card.id}/status")
     assert 'data-verdict="unavailable"' in page.text
     assert "what a verifier would read" not in words(page)
+    assert "Could not be checked" in words(holder.get("/"))
     for said in (words(page), wallet("status", card.id, status=4)):
         assert "the two differ. A verifier may be told either one" in said

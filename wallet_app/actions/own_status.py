@@ -1,7 +1,7 @@
 """Reading one's own status, as a verifier would, and keeping what was read."""
 
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -40,6 +40,25 @@ from wallet_app.storage.items import Card, KnownStatus
 from wallet_app.storage.vault import Vault
 
 _SELF = "https://holder.invalid"  # An audience that no verifier can be.
+# Verifiers cannot accept such a card. An outage, by contrast, says nothing about it.
+REFUSALS = frozenset(
+    {
+        "bad_certificate",
+        "bad_signature",
+        "certificate_expired",
+        "certificate_revoked",
+        "conflicting_tables",
+        "disowned_key",
+        "key_not_current",
+        "not_listed",
+        "records_lost",
+        "tables_disagree",
+        "unsupported_status",
+        "untrusted_authority",
+        "wrong_certificate",
+        "wrong_day_value",
+    }
+)
 _DISAGREEMENT = (
     "The issuer publishes your status twice, with reasons and without, and the two differ. A "
     "verifier may be told either one. Your wallet is not at fault. Ask the issuer to put it right."
@@ -135,19 +154,30 @@ def _question(credential: Credential, reading: Reading) -> Question:
 
 
 def known_from(verdict: Verdict, now: datetime) -> KnownStatus | None:
-    """None if no status was read, as when the issuer is down or publishes none."""
-    status = verdict.days[verdict.today].status
-    is_read = status not in UNKNOWN and verdict.status_source != "none"
-    return KnownStatus(status.value, now) if is_read else None
+    """None if nothing was learned, as when the issuer is down or publishes no status."""
+    result = verdict.days[verdict.today]
+    is_read = result.status not in UNKNOWN and verdict.status_source != "none"
+    return KnownStatus(result.status.value, now) if is_read or result.error in REFUSALS else None
 
 
 def check_status(service: WalletService, vault: Vault, card: Card) -> Verdict:
     """As `own_status`, and the card keeps what was read."""
     now = service.clock()
-    verdict = own_status(service, card)
+    with _recording_refusal(vault, card, now):
+        verdict = own_status(service, card)
     if known := known_from(verdict, now):
         _record(vault, card, known)
     return verdict
+
+
+@contextmanager
+def _recording_refusal(vault: Vault, card: Card, now: datetime) -> Iterator[None]:
+    try:
+        yield
+    except DaykeyError as error:
+        if error.code in REFUSALS:
+            _record(vault, card, KnownStatus(Status.UNAVAILABLE.value, now))
+        raise
 
 
 def _record(vault: Vault, card: Card, known: KnownStatus) -> None:
@@ -170,7 +200,8 @@ def refresh(service: WalletService, vault: Vault) -> list[DaykeyError]:
         now, found = service.clock(), _summary_or_error(service, issuer)
         for card in (card for card in cards if card.held.issuer == issuer):
             try:
-                status = _summarised(service, card, found, now)
+                with _recording_refusal(vault, card, now):
+                    status = _summarised(service, card, found, now)
                 _record(vault, card, KnownStatus(status.value, now))
             except DaykeyError as error:
                 said = f"The status of {card.name} was not refreshed. {error.message}"

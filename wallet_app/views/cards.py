@@ -90,7 +90,7 @@ def status(card_id: str) -> ResponseReturnValue:
     try:
         verdict = own_status.check_status(service(), current_vault(), card)
     except DaykeyError as error:
-        return form_page("card.html", error, card=card)
+        return form_page("card.html", error, card=cards.find_card(current_vault(), card_id))
     return render_template("status.html", card=card, **status_told(verdict))
 
 

@@ -89,7 +89,7 @@ def _known_text(card: Card) -> str:
 @WALLET_NAME
 @with_run
 def list_cards(run: Run, is_fresh: bool, name: str) -> None:
-    """List the credentials, each with its last known status."""
+    """List the credentials. With --refresh, each line ends in its status."""
     with unlocked(run, name) as (vault, service):
         errors = refresh(service, vault) if is_fresh else []
         found = cards.all_cards(vault)
@@ -106,7 +106,8 @@ def list_cards(run: Run, is_fresh: bool, name: str) -> None:
         for card in found
     ]
     lines = [
-        f"{c.id}  {c.name}, {c.held.valid_from}..{c.held.valid_until}, {_known_text(c)}"
+        f"{c.id}  {c.name}, {c.held.valid_from}..{c.held.valid_until}"
+        + (f", {_known_text(c)}" if is_fresh else "")
         for c in found
     ]
     failed = [{"code": error.code, "message": error.message} for error in errors]

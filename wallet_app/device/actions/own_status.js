@@ -5,7 +5,7 @@ import { Fields, fromAnyBase64 } from "../lib/encoding.js";
 import { DaykeyError } from "../lib/errors.js";
 import { ownTrust } from "../lib/holder.js";
 import { Card } from "../storage/items.js";
-import { allCards } from "./cards.js";
+import { allCards, todayFor } from "./cards.js";
 
 /** @import { HeldCredential } from "../lib/holder.js" */
 /** @import { DaySummary } from "../lib/summary.js" */
@@ -14,6 +14,23 @@ import { allCards } from "./cards.js";
 /** @import { Host } from "./host.js" */
 
 const SELF = "https://holder.invalid"; // An audience that no verifier can be.
+/** Verifiers cannot accept such a card. An outage, by contrast, says nothing about it. */
+export const REFUSALS = [
+  "bad_certificate",
+  "bad_signature",
+  "certificate_expired",
+  "certificate_revoked",
+  "conflicting_tables",
+  "disowned_key",
+  "key_not_current",
+  "not_listed",
+  "records_lost",
+  "tables_disagree",
+  "unsupported_status",
+  "untrusted_authority",
+  "wrong_certificate",
+  "wrong_day_value",
+];
 
 /**
  * A card that was removed meanwhile stays removed, and a later reading stays too.
@@ -31,6 +48,22 @@ function record(vault, card, known) {
 }
 
 /**
+ * @template T
+ * @param {Vault} vault
+ * @param {Card} card
+ * @param {Date} now
+ * @param {Promise<T>} reading
+ */
+function recordingRefusal(vault, card, now, reading) {
+  return reading.catch(async (error) => {
+    if (error instanceof DaykeyError && REFUSALS.includes(error.code)) {
+      await record(vault, card, { status: "unavailable", checked_at: now });
+    }
+    throw error;
+  });
+}
+
+/**
  * An issuer with day tables names its key by thumbprint.
  * @param {HeldCredential} held
  */
@@ -41,12 +74,19 @@ function signingKeyOf(held) {
 }
 
 /**
- * The day is the summary's, so a wrong clock here cannot pick another.
- * @param {HeldCredential} held
- * @param {DaySummary} summary
+ * The day is the summary's if there is one, so a wrong clock here cannot pick another.
+ * @param {Card} card
+ * @param {Promise<DaySummary>} fetching
+ * @param {Date} now
  */
-function summarised(held, summary) {
-  if (summary.day < held.valid_from || summary.day > held.valid_until) return "outside_validity";
+async function summarised(card, fetching, now) {
+  const { held } = card;
+  const day = await fetching.then(
+    (found) => found.day,
+    () => todayFor(card, now),
+  );
+  if (day < held.valid_from || day > held.valid_until) return "outside_validity";
+  const summary = await fetching;
   if (summary.disowned.includes(signingKeyOf(held))) {
     throw new DaykeyError(
       "disowned_key",
@@ -72,7 +112,7 @@ export async function refresh(host, vault, now) {
     const summary = host.summaryOf(issuer);
     for (const card of cards.filter(({ held }) => held.issuer === issuer)) {
       try {
-        const status = summarised(card.held, await summary);
+        const status = await recordingRefusal(vault, card, now, summarised(card, summary, now));
         await record(vault, card, { status, checked_at: now });
       } catch (error) {
         if (!(error instanceof DaykeyError)) throw error;
@@ -86,7 +126,7 @@ export async function refresh(host, vault, now) {
 
 /**
  * With reasons. The host reads it from a code for today, which shows no claim that can be hidden.
- * `known` is null if no status was read, and the card then keeps the one it had.
+ * `known` is null if nothing was learned, and the card then keeps the one it had.
  * @param {Host} host
  * @param {Vault} vault
  * @param {Card} card
@@ -100,7 +140,8 @@ export async function ownStatus(host, vault, card, now, present) {
   const [, day] = [held.valid_from, dayAt(hostNow, held.time_zone), held.valid_until].sort();
   const days = card.has_day_tables ? [day] : null;
   const shown = await present(held, { to: SELF, days, now: hostNow, reasons: true });
-  const { status, ...page } = await host.statusShownBy(shown, ownTrust(held));
+  const reading = host.statusShownBy(shown, ownTrust(held));
+  const { status, ...page } = await recordingRefusal(vault, card, now, reading);
   const known = status ? { status, checked_at: now } : null;
   if (known) await record(vault, card, known);
   return { ...page, known };

@@ -91,7 +91,7 @@ export async function status(visit) {
     const told = await own.ownStatus(visit.host, vault, card, clock.now(), app.background.present);
     return page("status.html", { ...told, card, html: new Markup(told.html) });
   } catch (error) {
-    return failedPage("card.html", error, { card });
+    return failedPage("card.html", error, { card: await findCard(vault, card.id) });
   }
 }
 
