@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import compress, product
 from typing import Any, NoReturn
 
 from cryptography.hazmat.primitives.serialization import Encoding
@@ -38,6 +39,7 @@ MARK = "#desk="
 QUERY_ID = "credential"
 MAX_CHARS = 2900  # So that every link fits one QR code.
 MAX_PAYLOAD_BYTES = 16 * 1024
+MOST_OPTIONAL = 4  # Each doubles the query's options.
 # Part of the format: a change to it needs a new version. The members, then what certificates share.
 DICTIONARY = (
     b"ddaysetodaydtypehttps:///types/fclaims\x81jgiven_name\x81kfamily_name\x81jbirth_date"
@@ -73,14 +75,19 @@ def make_desk_code(
     page: str,
     credential_type: str = "",
     claims: Sequence[Pointer] = (),
+    optional: Sequence[Pointer] = (),
     days: str = "",
     reasons: bool = True,
     purpose: str = "",
 ) -> str:
-    """A link to `page`, with all that it says in the fragment."""
+    """A link to `page`, with all that it says in the fragment.
+
+    A credential must have all `claims` to answer, and shows those of `optional` that it has.
+    """
     assert signer.chain is not None
     signer.check_usable(now)
     wanted = {"type": credential_type, "claims": claims, "days": days, "purpose": purpose}
+    wanted["optional"] = optional
     payload = to_cbor(
         {
             "v": FORMAT_VERSION,
@@ -181,18 +188,30 @@ def _distrust(
     )
 
 
+def _claims(fields: Fields, name: str, most: int) -> list[ClaimQuery]:
+    pointers = fields.optional(name, list) or []
+    if len(pointers) > most or not all(map(is_pointer, pointers)):
+        raise malformed(_WHAT, f"'{name}' is not a list of up to {most} paths")
+    return [ClaimQuery(tuple(pointer), None) for pointer in pointers]
+
+
+def _options(fields: Fields) -> list[list[ClaimQuery]]:
+    """Each comes before its subsets, so the last has only what is required."""
+    required = _claims(fields, "claims", MOST_CLAIMS)
+    optional = _claims(fields, "optional", MOST_OPTIONAL)
+    choices = product((True, False), repeat=len(optional))
+    return [[*required, *compress(optional, chosen)] for chosen in choices]
+
+
 def _wish(fields: Fields, now: datetime) -> Wish:
-    pointers = fields.optional("claims", list) or []
-    if len(pointers) > MOST_CLAIMS or not all(map(is_pointer, pointers)):
-        raise malformed(_WHAT, f"'claims' is not a list of up to {MOST_CLAIMS} paths")
+    options = _options(fields)
     days = fields.get("days", str) if "days" in fields else "today"
     try:
         resolve_days(days, now.date())
     except InputError as error:
         raise malformed(_WHAT, "its list of days is wrong") from error
     types = [fields.get("type", str)] if "type" in fields else None
-    claims = [ClaimQuery(tuple(pointer), None) for pointer in pointers]
-    query = CredentialQuery(QUERY_ID, CREDENTIAL_FORMAT, types, [claims], None)
+    query = CredentialQuery(QUERY_ID, CREDENTIAL_FORMAT, types, options, None)
     purpose = one_line(fields.optional("purpose", str) or "", 300)
     reasons = fields.optional("reasons", bool) is not False
     return Wish(Query([query], [[[QUERY_ID]]]), None, days, purpose, reasons)

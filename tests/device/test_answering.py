@@ -46,6 +46,10 @@ class Phone:
     def set_up(self, setup):
         self.vault.save([self.js("storage/items.js").Device.new({"setup": setup})])
 
+    def kept(self):
+        device = self.vault.get(self.js("storage/items.js").Device, "device")
+        return [one["link"] for one in device.requests]
+
     def read(self, text):
         return self.answering.readQuestion(self.vault, text, self.stack.now, self.host)
 
@@ -69,12 +73,28 @@ def test_both_languages_ask_the_same_question(js, stack):
     phone.set_up(trusting(stack))
     wishes = [
         {},
+        {"optional": [("shoe",), ("degree",), ("given_name",)]},
+        {"claims": [("shoe",)], "optional": [("given_name",)]},
         {"claims": [("degree",)], "days": "-3..+3", "reasons": False},
         {"credential_type": kind, "claims": [("given_name",), ("categories",)]},
         {"credential_type": kind, "claims": [("degree",), ("shoe", None, "size")]},
     ]
     for code in [code_of(stack, **wanted) for wanted in wishes]:
         assert js.evaluate(PLAIN)(phone.read(code)) == plain(ask(stack, code))
+
+
+def test_optional_claims_are_shown_where_a_credential_has_them(js, stack):
+    licence, degree = stack.issue(), diploma(stack)
+    phone = Phone(js, stack)
+
+    def claims(card, *names):
+        question = phone.read(code_of(stack, optional=[(name,) for name in names]))
+        shown = phone.answer(question, card).get("credential").presentation
+        return set(checking.check(stack.verifier, shown).verdict.claims)
+
+    assert claims(degree, "degree", "given_name") == {"degree", "given_name"}
+    assert claims(licence, "degree", "given_name") == {"given_name"}
+    assert claims(licence, "degree") == set()
 
 
 def test_a_desk_code_is_answered_with_the_host_down(js, stack):
@@ -129,3 +149,30 @@ def test_a_request_goes_through_the_host(js, stack, outcome):
     else:
         phone.answering.decline(phone.host, question)
     assert requesting.find_request(stack.verifier, id=row.id).outcome == outcome
+    assert phone.kept() == []
+
+
+def test_only_the_last_requests_are_kept_and_not_for_long(js, stack):
+    wanted = Wanted(type=stack.issue().held.credential_type)
+    phone = Phone(js, stack)
+
+    def scan():
+        row = requesting.open_request(stack.verifier, "clerk", wanted)
+        return phone.read(requesting.link_to(stack.verifier, row, same_device=False)).link
+
+    def recall(link):
+        return phone.answering.recallQuestion(phone.vault, link, stack.now, phone.host)
+
+    scan()
+    stack.skip(minutes=10)
+    phone.host.time()
+    assert phone.kept() == []
+    links = [scan() for _ in range(4)]
+    stack.stop("wallet")
+    assert phone.kept() == links[1:]
+    assert (recall(links[0]), recall(links[1] + "x")) == (None, None)
+    assert "root" in recall(links[1]).request["asker"]["distrust"].message
+    with failing("offline"):
+        phone.read(links[1])
+    stack.skip(minutes=10)
+    assert (recall(links[1]), phone.kept()) == (None, [])

@@ -42,19 +42,36 @@ def save_template(stack):
 
 
 PLAIN = (None, [], "today", True, "")
+USUAL = (None, [("given_name",), ("family_name",)], "today", True, "")
 
 
 def test_each_desk_keeps_its_choice_until_the_template_goes(stack):
     asked, clerk = save_template(stack), stack.visitor("verifier")
-    assert wish_in(stack, scanned(clerk.get("/"))) == PLAIN
-    clerk.post("/desk/choice", desk_template="Hire")
+    assert wish_in(stack, scanned(clerk.get("/"))) == USUAL
+    clerk.post("/desk/choice", desk_choice="template:Hire")
     sheet = clerk.get("/desk/sheet")
     assert wish_in(stack, scanned(clerk.get("/"))) == wish_in(stack, scanned(sheet)) == asked
     assert "1 day ago to 6 days from today, 1 Mar 2027, without the reasons" in words(sheet)
-    assert wish_in(stack, scanned(stack.visitor("verifier").get("/"))) == PLAIN
-    assert clerk.post("/desk/choice", desk_template="Other").status_code == 404
+    assert wish_in(stack, scanned(stack.visitor("verifier").get("/"))) == USUAL
+    assert clerk.post("/desk/choice", desk_choice="template:Other").status_code == 404
     requesting.delete_template(stack.verifier, "Hire")
-    assert wish_in(stack, scanned(clerk.get("/"))) == PLAIN
+    assert wish_in(stack, scanned(clerk.get("/"))) == USUAL
+
+
+def test_the_pages_say_what_is_asked_and_what_to_look_for(stack):
+    clerk, name = stack.visitor("verifier"), "Given and family name, if the credential has them"
+    assert f"{name} Status Today, with the reasons" in words(clerk.get("/"))
+    sheet = words(clerk.post("/desk/choice", desk_choice="status"))
+    assert "show the name Test verifier and the word Trusted" in sheet
+    assert "Look for our name and the word Trusted" in sheet
+    assert "Details None Status Today, with the reasons" in words(page := clerk.get("/"))
+    assert wish_in(stack, scanned(page)) == PLAIN
+
+
+def test_the_command_asks_for_the_name_unless_told_not_to(stack, capsys, monkeypatch):
+    run = Desk(stack, capsys, monkeypatch).run
+    assert wish_in(stack, run("verifier", "desk-code")["link"]) == USUAL
+    assert wish_in(stack, run("verifier", "desk-code", "--no-name")["link"]) == PLAIN
 
 
 def test_a_phones_camera_leads_to_the_wallet_or_to_a_public_page(stack):

@@ -14,26 +14,30 @@ from verifier_portal.service import VerifierService
 
 STEPS = (
     "Scan this code with your Daykey wallet.",
-    "Check who asks and what they get, then agree.",
+    "Look for our name and the word Trusted. Check what we get, then agree.",
     "Show the code that your wallet makes.",
 )
+
+_NAME = (("given_name",), ("family_name",))
 
 
 @dataclass(frozen=True)
 class Desk:
     link: str
     name: str  # The certificate's, as wallets show it.
-    address: str
+    address: str  # Wallets show it only if they do not trust the desk.
     wanted: Wanted
+    with_name: bool
     valid_until: datetime
 
     @property
     def asked(self) -> dict[str, str]:
         wanted = self.wanted
         reading = "with the reasons" if wanted.reasons else "without the reasons"
+        name = ["Given and family name, if the credential has them"] * self.with_name
         return {
             "Credential": humanise(wanted.type) or "Any",
-            "Details": "; ".join(map(humanise, wanted.claim_names)) or "None",
+            "Details": "; ".join([*name, *map(humanise, wanted.claim_names)]) or "None",
             "Status": f"{capital(_days_in_words(wanted.days))}, {reading}",
             **({"Why": wanted.purpose} if wanted.purpose else {}),
         }
@@ -67,7 +71,7 @@ def usual(service: VerifierService) -> Wanted:
     return Wanted(type="", reasons=not (service.mirror and service.mirror.summaries_only))
 
 
-def desk_for(service: VerifierService, wanted: Wanted) -> Desk:
+def desk_for(service: VerifierService, wanted: Wanted, *, with_name: bool = False) -> Desk:
     """A desk code names no issuers: the trust list judges its answer."""
     wanted = requesting.checked(service, replace(wanted, issuers=()), needs_type=False)
     signer, address = service.keyring.signer(), service.site.url
@@ -79,8 +83,9 @@ def desk_for(service: VerifierService, wanted: Wanted) -> Desk:
         page=f"{service.wallet_url}/device/" if service.wallet_url else f"{address}/desk",
         credential_type=wanted.type,
         claims=wanted.pointers,
+        optional=_NAME if with_name else (),
         days="" if wanted.days == "today" else wanted.days,
         reasons=wanted.reasons,
         purpose=wanted.purpose,
     )
-    return Desk(link, signer.chain.subject, address, wanted, signer.chain.valid_until)
+    return Desk(link, signer.chain.subject, address, wanted, with_name, signer.chain.valid_until)

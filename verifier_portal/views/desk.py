@@ -12,28 +12,31 @@ from verifier_portal.actions import desk, requesting
 from verifier_portal.views import service
 
 pages = Blueprint("desk", __name__)
-_CHOSEN = "desk_template"  # In the session, so that each desk keeps its own from check to check.
+_CHOSEN = "desk_choice"  # In the session, so that each desk keeps its own from check to check.
+_PLAIN = {"": "The name and today's status", "status": "The status alone"}
+_TEMPLATE = "template:"  # Before its name, which could be any text.
 
 
 @pages.app_template_global()
 def desk_shown() -> dict[str, Any]:
     """A code that cannot be made must not stop the checking of others."""
     templates = requesting.templates(service())
-    chosen = session.get(_CHOSEN, "") if session.get(_CHOSEN) in templates else ""
-    options = [("", "Today's status, and no details"), *((name, name) for name in templates)]
-    shown = {"options": options, "chosen": chosen}
+    options = _PLAIN | {_TEMPLATE + name: name for name in templates}
+    chosen = session[_CHOSEN] if session.get(_CHOSEN) in options else ""
+    template = None if chosen in _PLAIN else options[chosen]
+    shown = {"options": list(options.items()), "chosen": chosen, "template": template}
     try:
-        wanted = templates[chosen] if chosen else desk.usual(service())
-        return shown | {"desk": desk.desk_for(service(), wanted)}
+        wanted = templates[template] if template else desk.usual(service())
+        return shown | {"desk": desk.desk_for(service(), wanted, with_name=not chosen)}
     except DaykeyError as error:
         return shown | {"problem": error}
 
 
 @pages.post("/desk/choice")
 def choose() -> ResponseReturnValue:
-    if name := typed("desk_template"):
-        requesting.template(service(), name)
-    session[_CHOSEN] = name
+    if (chosen := typed("desk_choice")) not in _PLAIN:
+        requesting.template(service(), chosen.removeprefix(_TEMPLATE))
+    session[_CHOSEN] = chosen
     return redirect(url_for(".sheet"), 303)
 
 

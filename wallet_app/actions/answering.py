@@ -73,7 +73,7 @@ def _nothing_fits(request: Request) -> RefusedError:
     message = "This wallet has no credential that fits the request."
     if isinstance(request, DeskCode) and isinstance(request.wish, Wish):
         (query,) = request.wish.query.credentials
-        claims = ", ".join(pointer_text(claim.pointer) for claim in query.options[0])
+        claims = ", ".join(pointer_text(claim.pointer) for claim in query.options[-1])
         parts = [f"of the type {name}" for name in query.types or ()]
         if parts := parts + [f"with {claims}"] * bool(claims):
             message += f" The desk asks for one {one_line(' '.join(parts), 500)}."

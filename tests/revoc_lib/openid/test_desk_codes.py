@@ -47,6 +47,8 @@ REFUSED = {
     "an empty list of days": (with_members(SIGNER, days=""), "malformed"),
     "a claim that is no path": (with_members(SIGNER, claims=["name"]), "malformed"),
     "too many claims": (with_members(SIGNER, claims=[["a"]] * 201), "malformed"),
+    "too many optional claims": (with_members(SIGNER, optional=[["a"]] * 5), "malformed"),
+    "an optional claim that is no path": (with_members(SIGNER, optional=["a"]), "malformed"),
     "reasons as text": (with_members(SIGNER, reasons="no"), "malformed"),
 }
 

@@ -10,8 +10,6 @@ import { Device } from "../storage/items.js";
 import { allCards, todayFor } from "./cards.js";
 import { draft } from "./sharing.js";
 
-export { isDeskCode };
-
 /**
  * @import { Place } from "../lib/claim_paths.js"
  * @import { Query } from "../lib/dcql.js"
@@ -65,10 +63,30 @@ export function isRequest(text) {
  */
 export async function readQuestion(vault, text, now, host) {
   const isFromDesk = isDeskCode(text);
-  /** @type {{link: string, request: Request, problem: DaykeyError | null}} */
-  const { link, request, problem } = isFromDesk
-    ? await readHere(vault, text, now)
-    : await host.readRequest(text);
+  const read = isFromDesk ? await readHere(vault, text, now) : await host.readRequest(text);
+  return questionFrom(vault, read, now, isFromDesk);
+}
+
+/**
+ * The question that was shown with this link, with no request made. Null if it is no longer kept.
+ * @param {Vault} vault
+ * @param {string} link
+ * @param {Date} now
+ * @param {Host} host
+ */
+export async function recallQuestion(vault, link, now, host) {
+  if (isDeskCode(link)) return readQuestion(vault, link, now, host);
+  const kept = await host.keptRequest(link, now);
+  return kept && questionFrom(vault, kept, now, false);
+}
+
+/**
+ * @param {Vault} vault
+ * @param {{link: string, request: Request, problem: DaykeyError | null}} read
+ * @param {Date} now
+ * @param {boolean} isFromDesk
+ */
+async function questionFrom(vault, { link, request, problem }, now, isFromDesk) {
   const found = !problem && request.wish && candidatesFor(await allCards(vault), request.wish, now);
   if (found) return new Question(link, request, found, null, isFromDesk);
   const why = problem ?? nothingFits(isFromDesk ? request.wish : null);
@@ -92,7 +110,10 @@ async function readHere(vault, link, now) {
 /** @param {Wish | null} deskWish */
 function nothingFits(deskWish) {
   const query = deskWish?.query.credentials[0];
-  const claims = query?.options[0].map(({ pointer }) => pointerText(pointer)).join(", ");
+  const claims = query?.options
+    .at(-1)
+    ?.map(({ pointer }) => pointerText(pointer))
+    .join(", ");
   const parts = (query?.types ?? []).map((name) => `of the type ${name}`);
   if (claims) parts.push(`with ${claims}`);
   const more = parts.length ? ` The desk asks for one ${oneLine(parts.join(" "), 500)}.` : "";

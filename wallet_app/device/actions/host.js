@@ -1,9 +1,10 @@
 // The help that a wallet on a device gets from its host. Nothing else here makes a request.
 
-import { Fields, fromJson, fromTimestamp, toCbor, toTimestamp, utf8 } from "../lib/encoding.js";
+import { Fields, fromTimestamp, toCbor, toTimestamp } from "../lib/encoding.js";
 import { DaykeyError } from "../lib/errors.js";
 import { DaySummary } from "../lib/summary.js";
 import { Card, Device, Share } from "../storage/items.js";
+import { accepted, errorIn, idsIn, itemsIn, newsIn, requestIn, WHAT } from "./host_answers.js";
 
 /** @import { Vault } from "../storage/vault.js" */
 /** @typedef {{card: string[], share: string[]}} Ids */
@@ -11,8 +12,9 @@ import { Card, Device, Share } from "../storage/items.js";
 const FORMAT_VERSION = 1;
 const MEDIA_TYPE = "application/cbor";
 const LONGEST_WAIT_MS = 180_000; // The host may itself wait for an issuer and its key servers.
-const WHAT = "answer of the wallet's host";
 const NEEDS_PASSPHRASE = "needs_host_passphrase";
+const MOST_REQUESTS = 3;
+const REQUEST_SECONDS = 600; // As long as a Daykey verifier waits for an answer.
 
 /**
  * The answer, which may hold an error.
@@ -47,50 +49,11 @@ async function post(baseUrl, path, body) {
 }
 
 /**
- * @param {Fields} fields
- * @param {string} name
+ * @param {Device | null} device
+ * @param {number} now
  */
-function errorIn(fields, name) {
-  if (!fields.has(name)) return null;
-  const said = fields.nested(name);
-  const field = said.optional("field", "str");
-  return new DaykeyError(said.get("code", "str"), said.get("message", "str"), field);
-}
-
-/** @param {Fields} answer */
-function accepted(answer) {
-  const error = errorIn(answer, "error");
-  if (error) throw error;
-  return answer;
-}
-
-/**
- * What each answer tells the Device item.
- * @param {Fields} answer
- */
-function newsIn(answer) {
-  const host_time = answer.get("now", "int");
-  const isMoved = answer.optional("is_on_a_device", "bool");
-  return {
-    setup: answer.get("setup", "dict"),
-    host_time,
-    clock_offset: host_time - toTimestamp(new Date()),
-    ...(isMoved === null ? {} : { host_has_copy: !isMoved }),
-    ...(answer.has("pass") ? { pass: answer.get("pass", "dict") } : {}),
-  };
-}
-
-/** @param {Fields} listing */
-function idsIn(listing) {
-  const ids = listing.nested("ids");
-  return { card: ids.listOf(Card.KIND, "str"), share: ids.listOf(Share.KIND, "str") };
-}
-
-/** @param {Fields} copy */
-function itemsIn(copy) {
-  const listed = (/** @type {string} */ kind) =>
-    copy.listOf(kind, "dict").map((fields) => new Fields(fields, "wallet item"));
-  return { cards: listed(Card.KIND).map(Card.read), shares: listed(Share.KIND).map(Share.read) };
+function recentRequests(device, now) {
+  return (device?.requests ?? []).filter((one) => Math.abs(now - one.now) < REQUEST_SECONDS);
 }
 
 /** @param {{id: string}[]} items */
@@ -129,7 +92,7 @@ export class Host {
    */
   async signIn(name, passphrase) {
     const answer = await post(this.baseUrl, "sign-in", { name, passphrase });
-    await this.#note(newsIn(answer));
+    await this.#note(newsIn(answer), answer.get("now", "int"));
     accepted(answer);
   }
 
@@ -182,22 +145,40 @@ export class Host {
   }
 
   /**
-   * The wish is null if it cannot be read, and then the problem says why.
-   * @param {string} link
+   * It is kept for a while, so that it can be answered by a code with no word to the host.
+   * @param {string} text
    */
-  async readRequest(link) {
-    const answer = await this.#ask("request", { link });
-    const asker = answer.nested("asker");
-    const request = {
-      asker: {
-        client_id: asker.get("client_id", "str"),
-        name: asker.get("name", "str"),
-        distrust: errorIn(asker, "distrust"),
-      },
-      response_host: answer.get("response_host", "str"),
-      wish: fromJson(utf8(answer.get("wish", "str")), WHAT),
-    };
-    return { link: answer.get("link", "str"), request, problem: errorIn(answer, "problem") };
+  async readRequest(text) {
+    const answer = await this.#ask("request", { link: text });
+    const read = requestIn(answer);
+    const { setup, ...said } = answer.raw;
+    await this.#replaceRequest(read.link, [
+      { ...said, link: read.link, now: answer.get("now", "int") },
+    ]);
+    return read;
+  }
+
+  /**
+   * What `readRequest` gave with this link, or null if that is no longer kept. It asks nobody.
+   * @param {string} link
+   * @param {Date} now
+   */
+  async keptRequest(link, now) {
+    const kept = (await this.dropOldRequests(now)).find((one) => one.link === link);
+    return kept ? requestIn(new Fields(kept, WHAT)) : null;
+  }
+
+  /**
+   * Returns those that stay. It asks nobody.
+   * @param {Date} now
+   */
+  async dropOldRequests(now) {
+    const device = await this.vault.get(Device, Device.ID);
+    const recent = recentRequests(device, toTimestamp(now));
+    if (device && recent.length < device.requests.length) {
+      await this.#note({}, toTimestamp(now)).catch(unlessOurs);
+    }
+    return recent;
   }
 
   /**
@@ -205,16 +186,41 @@ export class Host {
    * @param {string} link As `readRequest` gave it.
    * @param {Record<string, string[]>} vpToken
    */
-  async postAnswer(link, vpToken) {
-    return (await this.#ask("answer", { link, vp_token: vpToken })).optional("onward", "str");
+  postAnswer(link, vpToken) {
+    return this.#reply("answer", link, { vp_token: vpToken });
   }
 
   /**
    * @param {string} link
    * @param {string} code
    */
-  async postRefusal(link, code) {
-    return (await this.#ask("refusal", { link, code })).optional("onward", "str");
+  postRefusal(link, code) {
+    return this.#reply("refusal", link, { code });
+  }
+
+  /**
+   * @param {string} path
+   * @param {string} link
+   * @param {object} body
+   */
+  async #reply(path, link, body) {
+    const answer = await this.#ask(path, { link, ...body });
+    await this.#replaceRequest(link, []);
+    return answer.optional("onward", "str");
+  }
+
+  /**
+   * Full storage does not keep a request from being shown or declined.
+   * @param {string} link
+   * @param {Device["requests"]} fresh
+   */
+  async #replaceRequest(link, fresh) {
+    await this.vault
+      .update(Device, Device.ID, (device) => {
+        const others = (device?.requests ?? []).filter((one) => one.link !== link);
+        return new Device({ ...device, requests: [...others, ...fresh].slice(-MOST_REQUESTS) });
+      })
+      .catch(unlessOurs);
   }
 
   /** @param {string} issuer */
@@ -316,13 +322,21 @@ export class Host {
     // An ended pass is dropped, since each try of it would count as a failed attempt.
     const hasEnded = errorIn(answer, "error")?.code === NEEDS_PASSPHRASE;
     // What the host did is done, even if full storage keeps this from being noted.
-    await this.#note({ ...newsIn(answer), ...(hasEnded ? { pass: null } : {}) }).catch(unlessOurs);
+    const news = { ...newsIn(answer), ...(hasEnded ? { pass: null } : {}) };
+    await this.#note(news, news.host_time).catch(unlessOurs);
     return accepted(answer);
   }
 
-  /** @param {Record<string, unknown>} news */
-  #note(news) {
-    return this.vault.update(Device, Device.ID, (device) => new Device({ ...device, ...news }));
+  /**
+   * @param {Record<string, unknown>} news
+   * @param {number} now
+   */
+  #note(news, now) {
+    return this.vault.update(
+      Device,
+      Device.ID,
+      (device) => new Device({ ...device, ...news, requests: recentRequests(device, now) }),
+    );
   }
 }
 

@@ -18,6 +18,7 @@ const QUERY_ID = "credential";
 const MAX_CHARS = 2900;
 const MAX_PAYLOAD_BYTES = 16 * 1024;
 const MOST_CLAIMS = 200;
+const MOST_OPTIONAL = 4;
 const DICTIONARY = concat(
   Array.from(
     "ddaysetodaydtypehttps:///types/fclaims\x81jgiven_name\x81kfamily_name\x81jbirth_date" +
@@ -163,13 +164,35 @@ function isPointer(path) {
 
 /**
  * @param {Fields} fields
+ * @param {string} name
+ * @param {number} most
+ */
+function claimsIn(fields, name, most) {
+  const pointers = fields.optional(name, "list") ?? [];
+  if (pointers.length > most || !pointers.every(isPointer)) {
+    throw malformed(WHAT, `'${name}' is not a list of up to ${most} paths`);
+  }
+  return pointers.map((pointer) => ({ pointer, values: null }));
+}
+
+/**
+ * Each comes before its subsets, so the last has only what is required.
+ * @param {Fields} fields
+ */
+function optionsIn(fields) {
+  let options = [claimsIn(fields, "claims", MOST_CLAIMS)];
+  for (const claim of claimsIn(fields, "optional", MOST_OPTIONAL)) {
+    options = options.flatMap((option) => [[...option, claim], option]);
+  }
+  return options;
+}
+
+/**
+ * @param {Fields} fields
  * @param {Date} now
  */
 function wishIn(fields, now) {
-  const pointers = fields.optional("claims", "list") ?? [];
-  if (pointers.length > MOST_CLAIMS || !pointers.every(isPointer)) {
-    throw malformed(WHAT, `'claims' is not a list of up to ${MOST_CLAIMS} paths`);
-  }
+  const options = optionsIn(fields);
   const days = fields.optional("days", "str") ?? "today";
   if (!attempt(() => resolveDays(days, now.toISOString().slice(0, 10)))) {
     throw malformed(WHAT, "its list of days is wrong");
@@ -178,7 +201,7 @@ function wishIn(fields, now) {
     id: QUERY_ID,
     format: "dc+sd-jwt",
     types: fields.has("type") ? [fields.get("type", "str")] : null,
-    options: [pointers.map((pointer) => ({ pointer, values: null }))],
+    options,
     authority_key_ids: null,
   };
   return {

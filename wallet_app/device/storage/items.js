@@ -194,6 +194,8 @@ export class Device {
   clock_offset = 0;
   /** @type {number | null} */
   host_time = null;
+  /** @type {{link: string, now: number}[]} The last verifiers' requests, as the host read them. */
+  requests = [];
 
   /**
    * To change it: `new Device({...device, pass})`.

@@ -60,7 +60,14 @@ export async function authorize(visit) {
 /** @type {View} */
 export async function answer(visit) {
   const { form, vault } = visit;
-  const question = await read(visit, form.get("link"));
+  const link = form.get("link");
+  const shown = await answering.recallQuestion(vault, link, visit.clock.now(), visit.host);
+  // The other steps go through the host anyway.
+  if (!shown && form.get("step") === "code") {
+    const message = "The wallet no longer has this request, and nothing was shared. Scan it again.";
+    return failedPage("add.html", new DaykeyError("request_not_kept", message));
+  }
+  const question = shown ?? (await read(visit, link));
   if (!["send", "code"].includes(form.get("step"))) return decline(visit, question);
   const chosen = new Map([...question.candidates.keys()].map((id) => [id, form.get(`card-${id}`)]));
   const choice = { reasons: visit.choseReasons(), present: visit.app.background.present };

@@ -1,0 +1,72 @@
+// Reading what the wallet's host answers.
+
+import { Fields, fromJson, toTimestamp, utf8 } from "../lib/encoding.js";
+import { DaykeyError } from "../lib/errors.js";
+import { Card, Share } from "../storage/items.js";
+
+export const WHAT = "answer of the wallet's host";
+
+/**
+ * @param {Fields} fields
+ * @param {string} name
+ */
+export function errorIn(fields, name) {
+  if (!fields.has(name)) return null;
+  const said = fields.nested(name);
+  const field = said.optional("field", "str");
+  return new DaykeyError(said.get("code", "str"), said.get("message", "str"), field);
+}
+
+/** @param {Fields} answer */
+export function accepted(answer) {
+  const error = errorIn(answer, "error");
+  if (error) throw error;
+  return answer;
+}
+
+/**
+ * What each answer tells the Device item.
+ * @param {Fields} answer
+ */
+export function newsIn(answer) {
+  const host_time = answer.get("now", "int");
+  const isMoved = answer.optional("is_on_a_device", "bool");
+  return {
+    setup: answer.get("setup", "dict"),
+    host_time,
+    clock_offset: host_time - toTimestamp(new Date()),
+    ...(isMoved === null ? {} : { host_has_copy: !isMoved }),
+    ...(answer.has("pass") ? { pass: answer.get("pass", "dict") } : {}),
+  };
+}
+
+/** @param {Fields} listing */
+export function idsIn(listing) {
+  const ids = listing.nested("ids");
+  return { card: ids.listOf(Card.KIND, "str"), share: ids.listOf(Share.KIND, "str") };
+}
+
+/** @param {Fields} copy */
+export function itemsIn(copy) {
+  const listed = (/** @type {string} */ kind) =>
+    copy.listOf(kind, "dict").map((fields) => new Fields(fields, "wallet item"));
+  return { cards: listed(Card.KIND).map(Card.read), shares: listed(Share.KIND).map(Share.read) };
+}
+
+/**
+ * The wish is null if it cannot be read, and then the problem says why.
+ * @param {Fields} answer
+ */
+export function requestIn(answer) {
+  const asker = answer.nested("asker");
+  const request = {
+    asker: {
+      client_id: asker.get("client_id", "str"),
+      name: asker.get("name", "str"),
+      distrust: errorIn(asker, "distrust"),
+    },
+    response_host: answer.get("response_host", "str"),
+    wish: fromJson(utf8(answer.get("wish", "str")), WHAT),
+  };
+  return { link: answer.get("link", "str"), request, problem: errorIn(answer, "problem") };
+}
