@@ -17,7 +17,8 @@ def inflate(
     dictionary: bytes = b"",
 ) -> tuple[bytes, bytes]:
     """What the stream holds, and the bytes that follow it."""
-    inflater = zlib.decompressobj(wbits=wbits, zdict=dictionary)
+    # Even an empty `zdict` would admit a zlib stream that demands a preset dictionary.
+    inflater = zlib.decompressobj(wbits, dictionary) if dictionary else zlib.decompressobj(wbits)
     try:
         data = inflater.decompress(packed, limit + 1)
     except zlib.error as error:
