@@ -269,7 +269,7 @@ class Auditor:
                 data = self._download(source, build.path(head.day, index), MAX_FILE_BYTES)
                 content = build.signed_content(data, index)
                 self.summary_files_checked += 1
-                for found, message in summary_findings(content, build):
+                for found, message in summary_findings(content, len(data), build):
                     self._findings.add(found, message, head.day)
         except DaykeyError as error:
             cause = "A summary file is missing." if error.code == "not_found" else _cause(error)

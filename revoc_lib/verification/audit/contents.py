@@ -30,13 +30,15 @@ def head_findings(head: Head | SummaryHead) -> Iterator[tuple[str, str]]:
         yield "unpadded", said
 
 
-def summary_findings(content: bytes, build: SummaryBuild) -> Iterator[tuple[str, str]]:
+def summary_findings(
+    content: bytes, file_bytes: int, build: SummaryBuild
+) -> Iterator[tuple[str, str]]:
     try:
         Summary.from_bytes(content)
     except RefusedError:
         yield "malformed_part", "A signed summary file is not two tables of the sizes it states."
         return
-    if build.bits and len(content) < MIN_SPLIT_FILE_BYTES:
+    if build.bits and file_bytes < MIN_SPLIT_FILE_BYTES:
         said = (
             f"The summary is split, with a file of under {MIN_SPLIT_FILE_BYTES:,} bytes, {_TELLS}"
         )
