@@ -22,7 +22,10 @@ _OF_A_RECORD = (
     *(CredentialRow.id, CredentialRow.seed, CredentialRow.holder_thumbprint, CredentialRow.method),
     *(CredentialRow.first_sequence, CredentialRow.valid_from, CredentialRow.valid_until),
 )
-_OF_AN_ORDER = [column for column in RestrictionRow.__table__.columns if column.name != "id"]
+_OF_AN_ORDER = (
+    RestrictionRow.id.label("order_id"),
+    *(column for column in RestrictionRow.__table__.columns if column.name != "id"),
+)
 
 
 def _within(span: Span) -> ColumnElement[bool]:
@@ -83,7 +86,8 @@ def restricted(
     )
     rows = {}
     orders: dict[str, list[Order]] = defaultdict(list)
-    for row in session.connection().execute(query.order_by(RestrictionRow.id)):
+    # Sorted here, since a database would copy whole rows, with their secrets, to sort them.
+    for row in sorted(session.connection().execute(query), key=lambda row: row.order_id or 0):
         rows[row.id] = row
         orders[row.id] += [order_of(row)] if row.kind else []
     return [record_of(row, orders[x]) for x, row in rows.items()]

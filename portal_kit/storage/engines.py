@@ -40,7 +40,13 @@ def connect(url: str | URL) -> Engine:
 
 
 def _set_pragmas(connection: Any, _record: object) -> None:
-    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "secure_delete=ON"):
+    for pragma in (
+        "journal_mode=WAL",
+        "synchronous=FULL",
+        "foreign_keys=ON",
+        "secure_delete=ON",
+        "temp_store=MEMORY",  # Or a large sort puts secrets in a file outside the private folder.
+    ):
         connection.execute(f"PRAGMA {pragma}")
 
 
