@@ -3,13 +3,12 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from functools import partial
 
 from sqlalchemy.exc import OperationalError
 
 from issuer_portal.service import Issuer
-from issuer_portal.storage.quick_lock import quick_lock
 from portal_kit.serving.background import repeating
 from revoc_lib import InputError, UnavailableError
 from revoc_lib.status.heads import Head
@@ -21,7 +20,7 @@ _LEAD_SECONDS = 120
 
 def publish(issuer: Issuer) -> Head:
     """Close the days that have ended, and sign today's head. One publisher runs at a time."""
-    with quick_lock(issuer.database, "publishing"):
+    with issuer.database.lock("publishing"):
         return issuer.publisher.publish()
 
 
@@ -36,9 +35,9 @@ def prepare_ahead(issuer: Issuer, count: int) -> list[date]:
     return days
 
 
-def top_up(issuer: Issuer, count: int, now: datetime | None = None) -> None:
+def top_up(issuer: Issuer, count: int) -> None:
     """Prepare the missing days once they are half of `count`, since a batch costs less a day."""
-    builder, days = issuer.builder, _coming_days(issuer.day_of(now or issuer.clock()), count)
+    builder, days = issuer.builder, _coming_days(issuer.today(), count)
     if days == builder.topped_up:
         return
     ready = builder.prepared_days()
@@ -50,12 +49,12 @@ def top_up(issuer: Issuer, count: int, now: datetime | None = None) -> None:
     builder.topped_up = days
 
 
-def ready_for_midnight(issuer: Issuer, now: datetime | None = None) -> None:
+def ready_for_midnight(issuer: Issuer) -> None:
     """Start the workers and bring tomorrow up to date, so that its build is short.
 
     Its files must wait: made now, they could show a restriction that is lifted before midnight.
     """
-    builder, now = issuer.builder, now or issuer.clock()
+    builder, now = issuer.builder, issuer.clock()
     lead = timedelta(seconds=_LEAD_SECONDS + issuer.settings.tick_seconds)
     today, soon = issuer.day_of(now), issuer.day_of(now + lead)
     if today < soon != builder.readied and soon in builder.prepared_days():
@@ -65,9 +64,8 @@ def ready_for_midnight(issuer: Issuer, now: datetime | None = None) -> None:
 
 def keep_ahead(issuer: Issuer, count: int) -> None:
     """What each tick does for the coming days."""
-    now = issuer.clock()
-    top_up(issuer, count, now)
-    ready_for_midnight(issuer, now)
+    top_up(issuer, count)
+    ready_for_midnight(issuer)  # It reads the clock anew, since preparing can outlast the day.
 
 
 @contextmanager

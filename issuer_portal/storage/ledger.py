@@ -4,12 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from functools import cached_property
 
 from sqlalchemy import select
 
 from issuer_portal.storage import next_files, population, ticks
-from issuer_portal.storage.direct import Direct
 from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.models import DayRow, State
 from issuer_portal.storage.signing_keys import SigningKeys
@@ -47,12 +45,8 @@ class StoredLedger:
     # The heads that were last saved here, so that the next tick need not parse them.
     _saved: list[PublishedDay] = field(default_factory=list)
 
-    @cached_property
-    def _direct(self) -> Direct:
-        return Direct(self.database.engine)
-
     def next_signing(self) -> Signing:
-        with self._direct.transaction() as execute:
+        with self.database.direct.transaction() as execute:
             state = ticks.lock_state(execute, self.clock)
             self.keys.note(state, self.keys.signer(state))  # Raises if the key file is stale.
             state.sequence += 1
@@ -68,7 +62,7 @@ class StoredLedger:
         return Signing(state.sequence, state.time)
 
     def latest_day(self) -> PublishedDay | None:
-        with self._direct.transaction() as execute:
+        with self.database.direct.transaction() as execute:
             row = ticks.newest_day(execute)
         if row is None:
             self._require_nothing_newer_than(None, None)
@@ -215,7 +209,7 @@ class StoredLedger:
         head = day.head
         assert day.built is not None
         size = self._sizes.get(head.build.root)
-        with self._direct.transaction() as execute:
+        with self.database.direct.transaction() as execute:
             # A publisher whose connection broke has lost its lock, and another may have gone on.
             if not ticks.lock_state_at(execute, head.sequence):
                 raise UnavailableError("overtaken", "Another process is publishing. Try again.")
@@ -244,7 +238,7 @@ class StoredLedger:
             if self.keep_days:
                 self.store.remove_days_before(head.day - timedelta(days=self.keep_days - 1))
         # If a power cut undoes this, the heads are only written again.
-        with self._direct.transaction(is_synced=head.final) as execute:
+        with self.database.direct.transaction(is_synced=head.final) as execute:
             ticks.put_day(execute, head.day, written=True)
             if head.final:
                 ticks.drop_prepared(execute, head.day)

@@ -9,8 +9,8 @@ from typing import cast
 
 from sqlalchemy import Table, bindparam, delete, func, insert, select, true, update
 
-from issuer_portal.storage.direct import Execute
 from issuer_portal.storage.models import CredentialRow, DayRow, RosterRow, SegmentRow, State
+from portal_kit.storage.direct import Execute
 from portal_kit.storage.folder import Clock
 
 _STATE, _DAYS, _CREDENTIALS = (cast(Table, row.__table__) for row in (State, DayRow, CredentialRow))

@@ -1,5 +1,7 @@
 """A service's database: an SQLite file among its secrets, or PostgreSQL by URL."""
 
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from datetime import datetime
@@ -11,6 +13,7 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
 from portal_kit.storage import postgres, snapshots
+from portal_kit.storage.direct import Direct
 from portal_kit.storage.engines import connect, is_postgres, migrate, sqlite_url
 from portal_kit.storage.files import PRIVATE, write_atomically
 from portal_kit.storage.lookups import Lookups
@@ -18,6 +21,9 @@ from portal_kit.storage.scrubbing import Scrubber
 from portal_kit.storage.short_lived import ShortLivedStore
 from revoc_lib.values.encoding import from_timestamp, to_timestamp
 from revoc_lib.values.errors import InputError
+
+if sys.platform != "win32":
+    import fcntl
 
 __all__ = ["SQLITE_FILE", "URL_FILE", "Database", "Moment", "connect"]
 
@@ -49,6 +55,7 @@ class Database:
         self._migrations = migrations
         self.engine = connect(postgres.parse_url(url.strip()) if url else _kept_url(private))
         self.lookups = Lookups(self.engine)
+        self.direct = Direct(self.engine)
         shared_file = private / f"{SQLITE_FILE}-shared"
         self.shared = ShortLivedStore(
             self.engine, self.lookups, shared_file, lambda: self.lock("sharing")
@@ -97,7 +104,7 @@ class Database:
         """
         if self.is_postgres:
             return postgres.advisory_lock(self.engine, name, seconds)
-        return _file_lock(self._private / f"{name}.lock", seconds)
+        return _file_lock(f"{self._private}/{name}.lock", seconds)
 
     @contextmanager
     def session(self) -> Iterator[Session]:
@@ -136,6 +143,7 @@ class Database:
         self.shared.close()
         self.lookups.close()
         self.engine.dispose()
+        self.direct.close()  # Last, since a transaction that ends before this keeps its connection.
 
 
 def _kept_url(private: Path) -> URL:
@@ -152,7 +160,15 @@ def _kept_url(private: Path) -> URL:
 
 
 @contextmanager
-def _file_lock(path: Path, seconds: float | None) -> Iterator[bool]:
+def _file_lock(path: str, seconds: float | None) -> Iterator[bool]:
+    # A free lock is taken by a bare `flock`, since filelock would be a sixth of an idle tick.
+    if sys.platform != "win32" and (descriptor := _locked_at_once(path)) is not None:
+        try:
+            yield True
+        finally:
+            fcntl.flock(descriptor, fcntl.LOCK_UN)  # A forked child may share the descriptor.
+            os.close(descriptor)
+        return
     lock = FileLock(path)
     try:
         lock.acquire(timeout=-1 if seconds is None else seconds)
@@ -163,3 +179,17 @@ def _file_lock(path: Path, seconds: float | None) -> Iterator[bool]:
         yield True
     finally:
         lock.release()
+
+
+def _locked_at_once(path: str) -> int | None:
+    try:
+        descriptor = os.open(path, os.O_RDWR | os.O_NOFOLLOW)  # Only filelock makes it.
+    except OSError:
+        return None
+    with suppress(OSError):
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        # Some versions of filelock delete the file on release, and a lock on that excludes nobody.
+        if os.fstat(descriptor).st_nlink:
+            return descriptor
+    os.close(descriptor)
+    return None

@@ -23,7 +23,7 @@ class Lookups:
         self._usual = engine
         self._prepared = None
         if is_postgres(engine):
-            from portal_kit.storage.prepared import PreparedQueries
+            from portal_kit.storage.libpq import PreparedQueries
 
             self._prepared = PreparedQueries(engine.url)
 

@@ -10,7 +10,7 @@ from flask import has_request_context, request
 from sqlalchemy import Engine, event
 from sqlalchemy.orm import Session
 
-from issuer_portal.storage import direct
+from portal_kit.storage import direct
 
 _FILE_EVENTS = {"os.rename": "rename", "os.remove": "remove", "os.rmdir": "remove"}
 _WRITES = ("INSERT", "UPDATE", "DELETE")

@@ -97,7 +97,7 @@ def counting_steps(issuer):
     def watch(connection, *_):
         connection.set_progress_handler(lambda: steps.append(1), 10)
 
-    issuer.database.engine.dispose()  # The ticks keep a connection.
+    issuer.database.direct.close()  # The ticks keep a connection.
     event.listen(issuer.database.engine, "checkout", watch)
     yield steps
     event.remove(issuer.database.engine, "checkout", watch)

@@ -160,3 +160,17 @@ def test_tomorrow_is_brought_up_to_date_before_midnight_and_stays_private(stack)
     restricting.lift(issuer, "test", card.id)
     stack.wait(minutes=2)
     assert stack.statuses(stack.present(card)) == ["valid"]
+
+
+def test_preparing_that_outlasts_the_day_does_not_prepare_the_new_day_again(stack, monkeypatch):
+    def past_midnight(days, sequence):
+        asked.append(days)
+        prepare(days, sequence)
+        stack.now = midnight + timedelta(minutes=1)
+
+    issuer, asked = stack.issuer, []
+    prepare, midnight = issuer.builder.prepare, start_of(day(1), issuer.settings.zone)
+    stack.wait(seconds=(midnight - timedelta(minutes=1) - stack.now).total_seconds())
+    monkeypatch.setattr(issuer.builder, "prepare", past_midnight)
+    publishing.keep_ahead(issuer, 2)
+    assert asked == [[day(1), day(2)]]

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias, cast
 
-from sqlalchemy import Connection, Dialect, Engine, event
+from sqlalchemy import Connection, Dialect, Engine
 from sqlalchemy.exc import DBAPIError
 
 from portal_kit.storage.engines import is_postgres
@@ -31,7 +31,6 @@ class Direct:
         self._is_postgres = is_postgres(engine)
         # Taken from the pool for good, since lending one costs more than a statement.
         self._kept: list[_Driver] = []
-        event.listen(engine, "engine_disposed", self._close_kept)
 
     @contextmanager
     def transaction(self, *, is_synced: bool = True) -> Iterator[Execute]:
@@ -65,7 +64,7 @@ class Direct:
         except IndexError:
             return None
 
-    def _close_kept(self, _engine: Engine) -> None:
+    def close(self) -> None:
         while driver := self._take_kept():
             driver.close()
 
