@@ -12,7 +12,7 @@ from filelock import FileLock
 
 from portal_kit.keys.certifying import PEM, SmallAuthority
 from portal_kit.settings import Site
-from portal_kit.storage.files import PUBLIC, write_atomically
+from portal_kit.storage.files import PUBLIC, read_whole, write_atomically
 from portal_kit.storage.folder import ServiceFolder
 from portal_kit.wording.display import day_text
 from revoc_lib.trust import key_periods
@@ -79,7 +79,7 @@ class Keyring:
         return self.folder.path / "ca.pem"
 
     def _read(self) -> _Keys:
-        return _parse(self._path.read_bytes())
+        return _parse(read_whole(self._path))
 
     @contextmanager
     def _editing(self) -> Iterator[_Keys]:

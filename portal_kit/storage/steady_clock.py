@@ -16,7 +16,7 @@ from threading import Lock
 
 from filelock import FileLock
 
-from portal_kit.storage.files import write_atomically
+from portal_kit.storage.files import read_whole, write_atomically
 from portal_kit.wording.display import count_text, moment_text
 from revoc_lib.values.encoding import Fields, to_json
 from revoc_lib.values.errors import RefusedError
@@ -177,7 +177,7 @@ class SteadyClock:
     def _reckon(self) -> tuple[datetime, _Reckoning]:
         """With no file, or a damaged one, there is nothing to hold the clock against."""
         with suppress(FileNotFoundError, RefusedError):
-            if (stored := self._path.read_bytes()) != self._stored:
+            if (stored := read_whole(self._path)) != self._stored:
                 self._stored, self._saved = stored, _Reckoning.from_bytes(stored)
         clock, up, boot = self.clock(), int(uptime()), boot_id()
         seconds = int(clock.timestamp())

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
 from datetime import date, datetime, timedelta
 from enum import Enum
+from functools import cached_property
 from typing import Any, ClassVar
 
 from revoc_lib.status.cells import CELL_BYTES
@@ -77,6 +78,11 @@ class Heading(ABC):
         return signer.sign_status(self.kind.value, self.payload(), self.signed_at).encode()
 
     def payload(self) -> bytes:
+        return self._payload
+
+    @cached_property
+    def _payload(self) -> bytes:
+        """Kept, since a tick first hashes it and then signs it."""
         payload = {
             "v": FORMAT_VERSION,
             "issuer": self.issuer,

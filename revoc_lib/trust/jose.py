@@ -1,6 +1,7 @@
 """ES256 keys and compact signatures, on joserfc."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -26,10 +27,7 @@ _NUMBER_BYTES = 32
 _CURVE_NAMES = ("P-256", "secp256r1", "prime256v1")
 _OWN_TYPES = "daykey-"  # Tokens whose type starts so have one spelling only.
 _OLDER_TYPES = {"vc+sd-jwt": "dc+sd-jwt"}  # SD-JWT VC asks readers to take both.
-
-
-# RFC 7515 has unknown header members ignored unless `crit` lists them.
-_REGISTRY = jws.JWSRegistry(algorithms=[ALGORITHM], strict_check_header=False)
+_ES256 = jws.JWSRegistry(algorithms=[ALGORITHM]).get_alg(ALGORITHM)
 
 
 def _numbers(jwk: object, members: tuple[str, ...]) -> dict[str, bytes]:
@@ -96,8 +94,10 @@ class SigningKey:
 
 
 def sign(key: SigningKey, typ: str, payload: bytes, **header: Any) -> str:
-    protected = {"alg": ALGORITHM, "typ": typ, **header}
-    return jws.serialize_compact(protected, payload, key._key, registry=_REGISTRY)
+    """RFC 7515 section 7.1. joserfc's checks of our own header would cost more than signing."""
+    protected = json.dumps({"alg": ALGORITHM, "typ": typ, **header}, separators=(",", ":"))
+    message = f"{to_base64(protected.encode())}.{to_base64(payload)}"
+    return f"{message}.{to_base64(_ES256.sign(message.encode(), key._key))}"
 
 
 def sign_claims(key: SigningKey, typ: str, claims: Mapping[str, Any], **header: Any) -> str:
