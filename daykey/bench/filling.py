@@ -59,6 +59,7 @@ def _row(number: int, credential_id: bytes, named: bool) -> tuple[object, ...]:
 def _in_bulk(issuer: Issuer) -> Iterator[sqlite3.Connection]:
     """With no journal. The issuer's own settings return when it next connects."""
     issuer.database.engine.dispose()
+    issuer.database.direct.close()
     with closing(sqlite3.connect(str(issuer.database.engine.url.database))) as connection:
         for pragma in ("journal_mode=OFF", "synchronous=OFF", "cache_size=-1000000"):
             connection.execute(f"PRAGMA {pragma}")
