@@ -7,7 +7,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-SOURCE = [path.as_posix() for path in ROOT.glob("[!.]*/**/*.py")]
+SOURCE = [path.as_posix() for path in (*ROOT.glob("*.py"), *ROOT.glob("[!.]*/**/*.py"))]
 
 
 def anchors(page):

@@ -49,6 +49,10 @@ class Asker:
     name: str
     distrust: RefusedError | None
 
+    @property
+    def marked_name(self) -> str:
+        return self.name if self.distrust is None else f"{self.name} (not verified)"
+
 
 @dataclass(frozen=True)
 class Wish:

@@ -24,7 +24,7 @@ def test_the_roadside(bundle, page, demo):
         expect_heading(page, "Sample Checking Office asks", SLOW)
         page.context.set_offline(True)
         page.reload()
-        page.get_by_label("Categories: B").check()
+        expect(page.get_by_label("Categories: B")).to_be_checked()  # Not the revoked one.
         go(page, "Share and show the code", "Show this to")
         page.context.set_offline(False)
         press(page, "Carry it to the verifier")

@@ -9,7 +9,7 @@ from revoc_lib import InputError
 from revoc_lib.openid.desk_codes import make_desk_code
 from tests.support.desk import diploma
 from verifier_portal.actions import checking
-from wallet_app.actions import answering, sharing
+from wallet_app.actions import answering, own_status, sharing
 from wallet_app.actions.links import is_request
 
 
@@ -63,6 +63,15 @@ def test_a_plain_code_fits_every_credential_and_asks_for_today(stack):
     assert days == {ordinary.id: []} | {card.id: [stack.now.date()] for card in with_tables}
     verdict = checking.check(stack.verifier, answer(stack, question, ordinary).presentation).verdict
     assert (verdict.days[verdict.today].status, verdict.claims) == ("valid", {})
+
+
+def test_a_card_that_is_known_to_be_revoked_is_offered_last(stack):
+    good = stack.issue()
+    stack.skip(minutes=1)
+    stack.restrict(newer := stack.issue(), "revoked")
+    own_status.refresh(stack.wallets, stack.vault)
+    offered = ask(stack, code_of(stack)).candidates["credential"]
+    assert [one.card.id for one in offered] == [good.id, newer.id]
 
 
 def test_claims_that_no_credential_has_are_named(stack):

@@ -86,7 +86,8 @@ def _candidates(
     def is_current(card: Card) -> bool:
         return credential_of(card.held).terms.holds_at(service.clock())
 
-    held = sorted(cards.all_cards(vault), key=is_current, reverse=True)
+    # The first is offered, so a licence comes before the revoked one that it replaced.
+    held = sorted(cards.all_cards(vault), key=lambda card: (not is_current(card), card.is_revoked))
 
     def matching(query: CredentialQuery) -> list[Candidate]:
         return [
@@ -144,9 +145,8 @@ def make_answer(
                 )
             granted = sorted(typed.intersection(one.days))
         plans[query_id] = Plan(one.card, asker.client_id, list(one.places), granted, reasons)
-    name = asker.name if asker.distrust is None else f"{asker.name} (not verified)"
     # With no asker, a share can be renewed.
-    named = {"verifier_name" if question.is_desk_code else "asker": name}
+    named = {"verifier_name" if question.is_desk_code else "asker": asker.marked_name}
     shares = {key: sharing.draft(plan, now, wish.nonce, **named) for key, plan in plans.items()}
     vault.save(*shares.values())
     return shares

@@ -87,6 +87,10 @@ class Card:
         return self.held.status_source == "day_tables"
 
     @property
+    def is_revoked(self) -> bool:
+        return self.known is not None and self.known.status == "revoked"
+
+    @property
     def is_watchable(self) -> bool:
         """Whether whoever sees it once can look up its status for ever."""
         return self.held.status_source not in ("day_tables", "none")

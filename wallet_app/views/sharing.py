@@ -50,7 +50,7 @@ def _desk(card: Card) -> dict[str, Any] | None:
     places = [place for one in fitting if one.card.id == card.id for place in one.places]
     return {
         "address": asker.client_id,
-        "name": asker.name if asker.distrust is None else f"{asker.name} (not verified)",
+        "name": asker.marked_name,
         "claims": [place[0] for place in places if len(place) == 1],
         "reasons": question.asks_for_reasons,
     }

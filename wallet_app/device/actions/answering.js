@@ -129,9 +129,14 @@ function nothingFits(deskWish) {
  * @returns {Map<string, Candidate[]> | null}
  */
 function candidatesFor(cards, wish, now) {
+  // The first is offered, so a licence comes before the revoked one that it replaced.
+  const isRevoked = (/** @type {Card} */ card) => Number(card.known?.status === "revoked");
   const held = cards
     .map((card) => ({ card, is_current: card.held.holdsAt(now) }))
-    .sort((a, b) => Number(b.is_current) - Number(a.is_current));
+    .sort(
+      (a, b) =>
+        Number(b.is_current) - Number(a.is_current) || isRevoked(a.card) - isRevoked(b.card),
+    );
   const found = new Map(
     wish.query.credentials.map((query) => [
       query.id,
@@ -187,7 +192,7 @@ export async function makeAnswer(vault, question, cardIds, days, now, { reasons 
     };
     return { queryId, plan };
   });
-  const name = asker.distrust ? `${asker.name} (not verified)` : asker.name;
+  const name = markedName(asker);
   // With no asker, a share can be renewed.
   const occasion = question.is_desk_code
     ? { verifierName: name }
@@ -252,4 +257,9 @@ export async function send(host, question, shares) {
 export async function decline(host, question) {
   if (question.is_desk_code) return null;
   return host.postRefusal(question.link, question.problem?.code ?? "access_denied");
+}
+
+/** @param {Request["asker"]} asker */
+export function markedName({ name, distrust }) {
+  return distrust ? `${name} (not verified)` : name;
 }

@@ -13,6 +13,7 @@ import { notBackedUp } from "./keeping.js";
 
 /** @type {View} */
 export async function home(visit) {
+  await visit.host.dropOldRequests(visit.clock.now());
   const unsaved = visit.device?.host_has_copy ? [] : await notBackedUp(visit);
   return page("home.html", { cards: await allCards(visit.vault), unsaved });
 }

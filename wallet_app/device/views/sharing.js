@@ -1,6 +1,6 @@
 // Pages to choose claims and days, show the code, and look back.
 
-import { readQuestion } from "../actions/answering.js";
+import { markedName, readQuestion } from "../actions/answering.js";
 import { findCard, todayFor } from "../actions/cards.js";
 import * as sharing from "../actions/sharing.js";
 import { failedPage, page } from "../app/visit.js";
@@ -55,7 +55,7 @@ async function deskFor({ args, vault, clock, host }, card) {
   const fitting = [...question.candidates.values()].flat().find((one) => one.card.id === card.id);
   return {
     address: asker.client_id,
-    name: asker.distrust ? `${asker.name} (not verified)` : asker.name,
+    name: markedName(asker),
     claims: fitting?.places.filter((place) => place.length === 1).flat() ?? [],
     reasons: question.asks_for_reasons,
   };
