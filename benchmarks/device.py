@@ -75,9 +75,9 @@ def calibrate(chromium: Browser, page: Page) -> float:
     def loop() -> float:
         return float(statistics.median(page.evaluate(LOOP) for _ in range(5)))
 
-    usual, pause, ratio = loop(), 1.5 * RUNNING_SECONDS, 0.0
+    usual, pause, ratio = loop(), 1.6 * RUNNING_SECONDS, 0.0
     while ratio < SLOWER:
-        pause *= 1.1
+        pause *= 1.04
         with slowed(chromium, pause):
             ratio = loop() / usual
     print(f"A plain loop is slowed {ratio:.1f} times.")

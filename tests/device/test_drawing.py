@@ -28,7 +28,7 @@ def pixels(picture):
 def test_a_code_equals_pythons(js, text):
     kind, _, data = js("lib/drawing.js").codeUri(text).partition(",")
     assert kind == "data:image/png;base64"
-    assert pixels(opened(base64.b64decode(data))) == pixels(draw_code(text, 8))
+    assert pixels(opened(base64.b64decode(data))) == pixels(draw_code(text, 4))
 
 
 @pytest.mark.parametrize("days", ["today", "today..+364", "today,+2,+4,+6,+8,+10,+20..+999"])

@@ -16,7 +16,7 @@ const PNG_SIGNATURE = Uint8Array.of(137, 80, 78, 71, 13, 10, 26, 10);
  * @param {string} text
  */
 export function codeUri(text) {
-  return `data:image/png;base64,${base64.encode(toPng(drawCode(text), 8))}`;
+  return `data:image/png;base64,${base64.encode(toPng(drawCode(text), 4))}`;
 }
 
 /**
@@ -70,7 +70,7 @@ function toPng(modules, scale) {
   return concatBytes(
     PNG_SIGNATURE,
     chunk("IHDR", concatBytes(uint32(width), uint32(height), Uint8Array.of(1, 0, 0, 0, 0))),
-    chunk("IDAT", zlibSync(lines, { level: 1 })),
+    chunk("IDAT", zlibSync(lines, { level: 1, mem: 2 })),
     chunk("IEND", new Uint8Array()),
   );
 }
