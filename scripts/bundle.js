@@ -11,7 +11,7 @@ const DEVICE = join(ROOT, "wallet_app/device");
 /** @type {{name: string, source: string, format: "esm" | "iife"}[]} */
 const BUNDLES = [
   { name: "main.js", source: "main.js", format: "esm" },
-  { name: "reader.js", source: "lib/scanning.js", format: "esm" },
+  { name: "reader.js", source: "lib/qr/scanning.js", format: "esm" },
   // Classic scripts, since not every phone's browser starts a module as a worker.
   { name: "worker.js", source: "worker.js", format: "iife" },
   { name: "service_worker.js", source: "service_worker.js", format: "iife" },

@@ -32,7 +32,7 @@ def checkout(tmp_path, monkeypatch):
 
 
 def test_the_bundle_follows_its_sources(checkout, stale, tmp_path):
-    reader, source = stale / "reader.js", checkout / "wallet_app/device/lib/scanning.js"
+    reader, source = stale / "reader.js", checkout / "wallet_app/device/lib/qr/scanning.js"
     (stale / "left.js").touch()
     bundling.bundle(stale, tmp_path / "workshop")
     assert not (stale / "left.js").exists()

@@ -29,7 +29,9 @@ DAY = timedelta(days=1)
 
 def js_reading(js, text, anchors, now):
     try:
-        code = js("lib/desk_codes.js").readDeskCode(text, [a.to_bytes() for a in anchors], now)
+        code = js("lib/openid/desk_codes.js").readDeskCode(
+            text, [a.to_bytes() for a in anchors], now
+        )
     except DaykeyError as error:
         return {"refused": error.code}
     asker = code["asker"]

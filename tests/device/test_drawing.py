@@ -26,7 +26,7 @@ def pixels(picture):
     ids=["digit", "link", "longest"],
 )
 def test_a_code_equals_pythons(js, text):
-    kind, _, data = js("lib/drawing.js").codeUri(text).partition(",")
+    kind, _, data = js("lib/qr/drawing.js").codeUri(text).partition(",")
     assert kind == "data:image/png;base64"
     assert pixels(opened(base64.b64decode(data))) == pixels(draw_code(text, 4))
 
@@ -34,6 +34,6 @@ def test_a_code_equals_pythons(js, text):
 @pytest.mark.parametrize("days", ["today", "today..+364", "today,+2,+4,+6,+8,+10,+20..+999"])
 def test_the_verifier_reads_a_sheet(js, scene, days):
     codes = to_codes(scene.present(scene.issue(), days, reasons=True))
-    sheet = js("lib/drawing.js").sheetPng(codes)
+    sheet = js("lib/qr/drawing.js").sheetPng(codes)
     assert pixels(opened(sheet)) == pixels(opened(sheet_png(codes)))
     assert scene.statuses(read_presentation(sheet), "today") == ["valid"]

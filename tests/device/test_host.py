@@ -161,7 +161,7 @@ def test_a_request_is_read_there_signed_here_and_posted_there(js, stack):
     assert first["request"]["response_host"] in stack.urls["verifier"]
     (query,) = wish["query"]["credentials"]
     options = {"to": asker["client_id"], "days": wish["days"], "nonce": wish["nonce"]}
-    claims = js("lib/dcql.js").match(query, held)
+    claims = js("lib/openid/dcql.js").match(query, held)
     shown = held.present(options | {"claims": claims, "now": stack.now})
     phone.host.postAnswer(first["link"], {query["id"]: [shown]})
     phone.host.postRefusal(second["link"], "access_denied")

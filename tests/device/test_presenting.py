@@ -53,7 +53,7 @@ def test_random_choices_get_the_right_verdicts(js, commitment, reasons):
         days, names = scattered_days(random), random.sample(list(PERSON), random.randrange(5))
         choices = {"claims": names, "reasons": reasons, "nonce": f"n\u00e9{random.random()}"}
         made = present(twin, days, scene.now, **choices)
-        codes = js("lib/frames.js").toCodes(made, {"moving": random.random() < 0.3})
+        codes = js("lib/qr/frames.js").toCodes(made, {"moving": random.random() < 0.3})
         verdict = scene.check(daykey.from_codes(codes), nonce=choices["nonce"], deposit=True)
         assert verdict.claims == {name: PERSON[name] for name in names}
         opened = {d: result for d, result in verdict.days.items() if result.status != "not_granted"}
@@ -80,7 +80,7 @@ def test_no_two_delegations_share_a_point(js, scene):
 
 
 def test_scalars_fill_their_range(js):
-    draw = js("lib/curve.js").randomScalar
+    draw = js("lib/hibe/curve.js").randomScalar
     assert {draw() * 8 // ORDER for _ in range(400)} == set(range(8))
 
 
@@ -93,7 +93,7 @@ def test_a_year_with_reasons_reports_its_progress(js, scene, commitment):
     js.evaluate("(warmUp, held) => { warmUp(held); }")(js("lib/holder.js").warmUp, twin)
     made = present(twin, year_from(day(0)), onProgress=seen["add"])
     scene.wait()
-    shown = daykey.from_codes(js("lib/frames.js").toCodes(made))
+    shown = daykey.from_codes(js("lib/qr/frames.js").toCodes(made))
     assert scene.statuses(shown) == ["valid"] + ["pending"] * 365
     fractions = seen["all"]()
     assert fractions == sorted(set(fractions))
@@ -107,7 +107,7 @@ def test_a_year_of_the_status_is_one_still_code_wherever_it_falls(js, years_on):
     twin, starts = twin_of(js, held), starts_by_size(held)
     for first in {*starts[::800], *starts[-10:]}:
         made = present(twin, year_from(first), scene.now, claims=list(PERSON), reasons=False)
-        (code,) = js("lib/frames.js").toCodes(made)
+        (code,) = js("lib/qr/frames.js").toCodes(made)
         assert daykey.from_codes([code]) == made
 
 
@@ -124,14 +124,14 @@ def test_the_form_of_a_code_is_chosen_as_in_python(js, scene):
         scene.present(held, [day(2 * n) for n in range(60)], reasons=False),
     ):
         for moving in (False, True):
-            codes = js("lib/frames.js").toCodes(made, {"moving": moving})
+            codes = js("lib/qr/frames.js").toCodes(made, {"moving": moving})
             known = daykey.to_codes(made, moving=moving)
             assert (codes[0][:4], len(codes) == 1) == (known[0][:4], len(known) == 1)
             assert daykey.from_codes(codes) == made
             forms.add((codes[0][:4], len(codes) == 1))
     assert forms == {("DK1:", True), ("DK1:", False), ("DK2:", True)}
     too_much = f"{a_year}~{to_base64(Random(0).randbytes(101_000))}"
-    agree(js("lib/frames.js").toCodes, daykey.to_codes, too_much)
+    agree(js("lib/qr/frames.js").toCodes, daykey.to_codes, too_much)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_the_form_of_a_code_is_chosen_as_in_python(js, scene):
 )
 def test_only_what_comes_back_the_same_is_packed_tightly(js, scene, claim):
     made = scene.present(scene.issue(), reasons=False).replace("~", f"~{to_base64(claim)}~", 1)
-    packed = js("lib/tight_packing.js").packTightly(made)
+    packed = js("lib/qr/tight_packing.js").packTightly(made)
     assert (packed is None) == (pack_tightly(made) is None)
     assert packed is None or unpack_tight(packed) == made
 

@@ -104,7 +104,7 @@ def test_other_makers_credentials(js, written):
     choices = {"to": VERIFIER, "days": None, "now": START, "nonce": "n", "claims": [*held.claims]}
     made = twin.present(choices)
     assert proof_in(made) == proof_in(held.present(**choices))
-    assert daykey.from_codes(js("lib/frames.js").toCodes(made)) == made
+    assert daykey.from_codes(js("lib/qr/frames.js").toCodes(made)) == made
 
 
 def certified(name="Issuer", names=(), **clear):
@@ -224,7 +224,7 @@ def query_for(*credentials, **more):
 
 def matches(js, held, **asked):
     (query,) = query_for(asked).credentials
-    found = js("lib/dcql.js").match(asdict(query), twin_of(js, held))
+    found = js("lib/openid/dcql.js").match(asdict(query), twin_of(js, held))
     assert found == outcome(query.match, credential_of(held), chain_of(held)), asked
     return found is not None
 
@@ -270,5 +270,5 @@ def test_the_same_queries_are_needed(js):
         ]
         query, able = query_for({}, {}, {}, {}, credential_sets=sets), random.sample(ids, 3)
         known = query.needed(lambda item, able=able: item.id in able)
-        found = js("lib/dcql.js").needed(asdict(query), among(able))
+        found = js("lib/openid/dcql.js").needed(asdict(query), among(able))
         assert found == (known and [asdict(item) for item in known])

@@ -1,4 +1,4 @@
-"""lib/summary.js gives the committed answers."""
+"""lib/status/summary.js gives the committed answers."""
 
 import base64
 from datetime import date, datetime
@@ -17,7 +17,7 @@ CASES = [*SUMMARIES["cases"][:4], SUMMARIES["cases"][6], SUMMARIES["cases"][15]]
 
 
 def test_each_mark(js):
-    summary, marks = js("lib/summary.js").Summary.new(CONTENT), SUMMARIES["summary"]["marks"]
+    summary, marks = js("lib/status/summary.js").Summary.new(CONTENT), SUMMARIES["summary"]["marks"]
     read = [summary.read(bytes.fromhex(item["mark"])) for item in marks]
     assert read == [item["standing"] for item in marks]
 
@@ -25,7 +25,7 @@ def test_each_mark(js):
 def test_a_summary_of_the_wrong_shape_is_refused(js):
     for content in (CONTENT[:20], CONTENT[:-1], CONTENT + b"\0", CONTENT[:17] + bytes(8)):
         with failing("malformed"):
-            js("lib/summary.js").Summary.new(content)
+            js("lib/status/summary.js").Summary.new(content)
 
 
 def day_summary(js, case, day):
@@ -39,7 +39,9 @@ def day_summary(js, case, day):
     contents = [build.verified(served(build.path(day, n)), n) for n in range(1 << build.bits)]
     said |= {"nonce": head.entries.nonce, "entries": head.entries.sealed, "disowned": []}
     said |= {"files": [content.to_bytes() for content in contents]}
-    return js("lib/summary.js").DaySummary.new(js("lib/encoding.js").Fields.new(said, "vector"))
+    return js("lib/status/summary.js").DaySummary.new(
+        js("lib/values/encoding.js").Fields.new(said, "vector")
+    )
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
@@ -58,7 +60,7 @@ def test_each_granted_day(js, case):
     for text, status in expected.items():
         day = date.fromisoformat(text)
         value = admitted.grant.block_for(day).secret(entry.credential_id, day).value
-        secret = js("lib/day_values.js").DaySecret.new(entry.credential_id, value)
+        secret = js("lib/status/day_values.js").DaySecret.new(entry.credential_id, value)
         try:
             found = day_summary(js, case, day).statusOf(secret, entry.first_sequence)
         except daykey.DaykeyError as error:

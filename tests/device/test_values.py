@@ -43,7 +43,7 @@ def test_day_lists(js):
         *("+99999", "-99999", "+123456", "3", "20270105", "2027-1-5", "+\u0663", "\ufefftoday"),
         *("", ".", "😀" * 50),
     ]
-    word, lists = good * 9 + odd, js("lib/day_lists.js")
+    word, lists = good * 9 + odd, js("lib/values/day_lists.js")
     parts = [SPACES, word, SPACES, ["..", "..", ",", ",", ",,", "..."], word, [",", ".."], word]
     for text in [*texts(0, 500, *parts), "", " , ", "+1," * 1000, "+1," * 1001]:
         agree(lists.resolveDays, day_lists.resolve_days, text, day(0))
@@ -57,7 +57,7 @@ def test_day_lists(js):
 
 
 def test_runs_and_blocks(js):
-    random, in_js = Random(0), js("lib/days.js")
+    random, in_js = Random(0), js("lib/values/days.js")
     as_pairs = js.evaluate("(cover, days) => cover(days).map((b) => [b.start, b.height])")
     assert (str(days.FIRST_DAY), str(days.LAST_DAY)) == (in_js.FIRST_DAY, in_js.LAST_DAY)
     starts = [days.FIRST_DAY, days.LAST_DAY - timedelta(199), *map(day, range(0, 60_000, 1500))]
@@ -66,13 +66,13 @@ def test_runs_and_blocks(js):
         chosen = [first + timedelta(n) for n in range(200) if random.random() < density]
         random.shuffle(chosen)
         assert as_pairs(in_js.cover, chosen) == [[b.start, b.height] for b in days.cover(chosen)]
-        agree(js("lib/day_lists.js").formatDays, day_lists.format_days, chosen)
+        agree(js("lib/values/day_lists.js").formatDays, day_lists.format_days, chosen)
         agree(js("wording/display.js").daysText, display.days_text, chosen)
 
 
 @pytest.mark.parametrize("zone", ZONES)
 def test_days_and_times_in_a_zone(js, zone):
-    random, day_at = Random(zone), js("lib/days.js").dayAt
+    random, day_at = Random(zone), js("lib/values/days.js").dayAt
     for _ in range(60):
         midnight = days.start_of(day(random.randrange(-1500, 0)), ZoneInfo(zone))
         moment = midnight + timedelta(seconds=random.choice([-0.001, 0, random.random() * 86400]))
@@ -82,7 +82,7 @@ def test_days_and_times_in_a_zone(js, zone):
 
 def test_a_zone_that_the_browser_lacks(js):
     with failing("unknown_time_zone"):
-        js("lib/days.js").dayAt(datetime(2027, 1, 5, tzinfo=UTC), "Mars/Olympus")
+        js("lib/values/days.js").dayAt(datetime(2027, 1, 5, tzinfo=UTC), "Mars/Olympus")
 
 
 def test_addresses(js):
@@ -96,7 +96,7 @@ def test_addresses(js):
     ]
     ports = ["", "", "", "", ":80", ":443", ":0443", ":8443", ":65535", ":65536", ":0", ":", ":x"]
     paths = ["", "", "/", "/A/b//", "/../%7e", "/?", "#", "?#", "/?a", "#?", "/a b", "/é"]
-    in_js = js("lib/addresses.js").audienceNamed
+    in_js = js("lib/values/addresses.js").audienceNamed
     long = [f"https://a.example/{'x' * count}" for count in (1982, 1983)]
     for text in [*texts(0, 2500, SPACES, schemes, hosts, ports, paths, SPACES), *long]:
         agree(
@@ -107,14 +107,17 @@ def test_addresses(js):
 
 
 def test_base64(js):
-    in_js, pieces = js("lib/encoding.js"), ["", "AA", "AQ", "QUJD", "B", "-_", "+/", "=", "==", " "]
+    in_js, pieces = (
+        js("lib/values/encoding.js"),
+        ["", "AA", "AQ", "QUJD", "B", "-_", "+/", "=", "==", " "],
+    )
     for text in texts(0, 400, pieces, pieces, pieces):
         agree(in_js.fromBase64, encoding.from_base64, text, "claim")
         agree(in_js.fromAnyBase64, from_any_base64, text, "claim")
 
 
 def test_json(js):
-    read = js("lib/encoding.js").fromJson
+    read = js("lib/values/encoding.js").fromJson
     for text in (
         b'\xef\xbb\xbf { "__proto__" : [ 0E-10, -0, 1e3, 0.5, 9007199254740993 ] , "" : { } } \n',
         rb'["\ud83d\ude00\u0000\/", "\u00e9"]',
@@ -143,7 +146,7 @@ CLAIMS = st.recursive(
 @settings(max_examples=150)
 @given(CLAIMS, NAMES)
 def test_any_claim_is_worded_alike(js, value, name):
-    read = js("lib/encoding.js").fromJson
+    read = js("lib/values/encoding.js").fromJson
     worded = js.evaluate("(word, read, data) => word(read(data, 'claim'))")
     in_js = js("wording/display.js")
     assert worded(in_js.claimText, read, json.dumps(value).encode()) == display.claim_text(value)

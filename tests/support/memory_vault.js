@@ -1,7 +1,7 @@
 // Stands in for the device's Vault where there is no IndexedDB. Items go through their stored form.
 
-import { Fields, toCbor } from "../../wallet_app/device/lib/encoding.js";
-import { DaykeyError } from "../../wallet_app/device/lib/errors.js";
+import { Fields, toCbor } from "../../wallet_app/device/lib/values/encoding.js";
+import { DaykeyError } from "../../wallet_app/device/lib/values/errors.js";
 
 export class MemoryVault {
   rows = new Map();

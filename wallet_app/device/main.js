@@ -8,8 +8,8 @@ import { showNotice, showProgress } from "./app/notices.js";
 import { Routes } from "./app/routing.js";
 import { draw } from "./app/screens.js";
 import { page, Visit } from "./app/visit.js";
-import { fromBase64, fromCbor } from "./lib/encoding.js";
-import { DaykeyError } from "./lib/errors.js";
+import { fromBase64, fromCbor } from "./lib/values/encoding.js";
+import { DaykeyError } from "./lib/values/errors.js";
 import { VIEWS, viewFor } from "./views/all.js";
 
 /**

@@ -1,8 +1,8 @@
 // The slow arithmetic, away from the page.
 
 import { equalBytes } from "@noble/curves/utils.js";
-import { DaykeyError } from "./lib/errors.js";
 import { HeldCredential, warmUp } from "./lib/holder.js";
+import { DaykeyError } from "./lib/values/errors.js";
 import { stretch } from "./storage/sealing.js";
 
 /** @type {HeldCredential | undefined} The last one used, since its keys are slow to decode. */

@@ -1,18 +1,18 @@
 // Answering a verifier's OpenID4VP request, or its desk code. A desk code needs no network.
 
-import { pointerText } from "../lib/claim_paths.js";
-import { parseDays } from "../lib/day_lists.js";
-import { match, needed } from "../lib/dcql.js";
-import { isDeskCode, readDeskCode } from "../lib/desk_codes.js";
-import { DaykeyError } from "../lib/errors.js";
-import { oneLine } from "../lib/text.js";
+import { pointerText } from "../lib/credentials/claim_paths.js";
+import { match, needed } from "../lib/openid/dcql.js";
+import { isDeskCode, readDeskCode } from "../lib/openid/desk_codes.js";
+import { parseDays } from "../lib/values/day_lists.js";
+import { DaykeyError } from "../lib/values/errors.js";
+import { oneLine } from "../lib/values/text.js";
 import { Device } from "../storage/items.js";
 import { allCards, todayFor } from "./cards.js";
 import { draft } from "./sharing.js";
 
 /**
- * @import { Place } from "../lib/claim_paths.js"
- * @import { Query } from "../lib/dcql.js"
+ * @import { Place } from "../lib/credentials/claim_paths.js"
+ * @import { Query } from "../lib/openid/dcql.js"
  * @import { Card, Share } from "../storage/items.js"
  * @import { Vault } from "../storage/vault.js"
  * @import { Host } from "./host.js"

@@ -1,7 +1,7 @@
 /** Listing and removing credentials. */
 
-import { dayAt } from "../lib/days.js";
-import { DaykeyError } from "../lib/errors.js";
+import { dayAt } from "../lib/values/days.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { Card, Share } from "../storage/items.js";
 
 /** @import { Vault } from "../storage/vault.js" */

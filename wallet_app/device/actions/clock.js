@@ -1,7 +1,7 @@
 // The time for codes. A phone's clock may be wrong, and a verifier allows it only a minute.
 
-import { CLOCK_SKEW } from "../lib/days.js";
-import { DaykeyError } from "../lib/errors.js";
+import { CLOCK_SKEW } from "../lib/values/days.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { Device } from "../storage/items.js";
 import { momentText } from "../wording/display.js";
 import { spanText } from "../wording/wallet.js";

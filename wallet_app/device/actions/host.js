@@ -1,8 +1,8 @@
 // The help that a wallet on a device gets from its host. Nothing else here makes a request.
 
-import { Fields, fromTimestamp, toCbor, toTimestamp } from "../lib/encoding.js";
-import { DaykeyError } from "../lib/errors.js";
-import { DaySummary } from "../lib/summary.js";
+import { DaySummary } from "../lib/status/summary.js";
+import { Fields, fromTimestamp, toCbor, toTimestamp } from "../lib/values/encoding.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { Card, Device, Share } from "../storage/items.js";
 import { accepted, errorIn, idsIn, itemsIn, newsIn, requestIn, WHAT } from "./host_answers.js";
 

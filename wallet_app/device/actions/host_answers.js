@@ -1,7 +1,7 @@
 // Reading what the wallet's host answers.
 
-import { Fields, fromJson, toTimestamp, utf8 } from "../lib/encoding.js";
-import { DaykeyError } from "../lib/errors.js";
+import { Fields, fromJson, toTimestamp, utf8 } from "../lib/values/encoding.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { Card, Share } from "../storage/items.js";
 
 export const WHAT = "answer of the wallet's host";

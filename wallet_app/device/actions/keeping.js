@@ -1,7 +1,7 @@
 /** Changing a wallet's passphrase, and backing it up. The file is the hosted wallet's own. */
 
-import { concat, Fields, toCbor, utf8 } from "../lib/encoding.js";
-import { DaykeyError } from "../lib/errors.js";
+import { concat, Fields, toCbor, utf8 } from "../lib/values/encoding.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { Card, Share } from "../storage/items.js";
 import { boundedFields, hasTooManyValues, lock, unlock } from "../storage/sealing.js";
 

@@ -1,14 +1,14 @@
 // Reading one's own status with the host's help, and keeping what was read.
 
-import { dayAt } from "../lib/days.js";
-import { Fields, fromAnyBase64 } from "../lib/encoding.js";
-import { DaykeyError } from "../lib/errors.js";
 import { ownTrust } from "../lib/holder.js";
+import { dayAt } from "../lib/values/days.js";
+import { Fields, fromAnyBase64 } from "../lib/values/encoding.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { Card } from "../storage/items.js";
 import { allCards, todayFor } from "./cards.js";
 
 /** @import { HeldCredential } from "../lib/holder.js" */
-/** @import { DaySummary } from "../lib/summary.js" */
+/** @import { DaySummary } from "../lib/status/summary.js" */
 /** @import { KnownStatus } from "../storage/items.js" */
 /** @import { Vault } from "../storage/vault.js" */
 /** @import { Host } from "./host.js" */

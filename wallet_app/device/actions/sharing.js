@@ -1,9 +1,9 @@
 // Sharing claims and days. Nothing here uses the network.
 
-import { normalAddress } from "../lib/addresses.js";
-import { toHex } from "../lib/encoding.js";
-import { DaykeyError } from "../lib/errors.js";
 import { claimsRevealedBy, daysToGrant, placesOf, presentAgain } from "../lib/holder.js";
+import { normalAddress } from "../lib/values/addresses.js";
+import { toHex } from "../lib/values/encoding.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { Share } from "../storage/items.js";
 import { findCard } from "./cards.js";
 

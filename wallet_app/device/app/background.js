@@ -1,6 +1,6 @@
 // The page's side of the worker.
 
-import { DaykeyError } from "../lib/errors.js";
+import { DaykeyError } from "../lib/values/errors.js";
 
 /**
  * @import { Present } from "../actions/sharing.js"

@@ -1,8 +1,8 @@
 // Draws a template, with what the hosted wallet gives to every one.
 
-import { formatDays } from "../lib/day_lists.js";
-import { codeUri } from "../lib/drawing.js";
 import { claimsRevealedBy } from "../lib/holder.js";
+import { codeUri } from "../lib/qr/drawing.js";
+import { formatDays } from "../lib/values/day_lists.js";
 import { renderTemplate } from "../templating/templates.js";
 import * as display from "../wording/display.js";
 import * as wording from "../wording/wallet.js";

@@ -2,7 +2,7 @@
 
 import { Clock } from "../actions/clock.js";
 import { Host } from "../actions/host.js";
-import { DaykeyError } from "../lib/errors.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { Device } from "../storage/items.js";
 import { proseText } from "../wording/display.js";
 import { Form } from "./form.js";

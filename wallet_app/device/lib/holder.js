@@ -1,21 +1,21 @@
 // A credential in its holder's hands.
 
-import { audienceNamed } from "./addresses.js";
-import { pointerText, select } from "./claim_paths.js";
-import { HASH_BYTES } from "./commitments.js";
-import { Credential } from "./credential.js";
-import { resolveDays } from "./day_lists.js";
-import { DaySecret, SEED_BYTES } from "./day_values.js";
-import { cover, dayAt } from "./days.js";
-import { chunks, Fields } from "./encoding.js";
-import { DaykeyError } from "./errors.js";
-import { blocksToGrant, makeGrant } from "./grants.js";
-import { bind, verifyKeyBinding } from "./key_binding.js";
-import { RootKey } from "./keys.js";
-import { SdJwt } from "./sd_jwt.js";
-import { clipped } from "./text.js";
+import { pointerText, select } from "./credentials/claim_paths.js";
+import { Credential } from "./credentials/credential.js";
+import { bind, verifyKeyBinding } from "./credentials/key_binding.js";
+import { SdJwt } from "./credentials/sd_jwt.js";
+import { RootKey } from "./hibe/keys.js";
+import { HASH_BYTES } from "./status/commitments.js";
+import { DaySecret, SEED_BYTES } from "./status/day_values.js";
+import { blocksToGrant, makeGrant } from "./status/grants.js";
+import { audienceNamed } from "./values/addresses.js";
+import { resolveDays } from "./values/day_lists.js";
+import { cover, dayAt } from "./values/days.js";
+import { chunks, Fields } from "./values/encoding.js";
+import { DaykeyError } from "./values/errors.js";
+import { clipped } from "./values/text.js";
 
-/** @import { Place, Pointer } from "./claim_paths.js" */
+/** @import { Place, Pointer } from "./credentials/claim_paths.js" */
 
 const FORMAT_VERSION = 1;
 

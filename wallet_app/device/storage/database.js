@@ -1,7 +1,7 @@
 /** The rows of this wallet in IndexedDB, and plain words for what a browser can do to them. */
 
 import { deleteDB, openDB } from "idb";
-import { DaykeyError } from "../lib/errors.js";
+import { DaykeyError } from "../lib/values/errors.js";
 
 /** @typedef {import("idb").IDBPObjectStore<unknown, ["rows"], "rows", "readonly">} Rows */
 /** @typedef {import("idb").IDBPObjectStore<unknown, ["rows"], "rows", "readwrite">} WritableRows */

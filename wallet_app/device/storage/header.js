@@ -1,6 +1,6 @@
 /** The row that says whose wallet this is, in which format, and holds its locked key. */
 
-import { DaykeyError } from "../lib/errors.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { newerFormat } from "./database.js";
 import { Keys } from "./keys.js";
 import { lock, randomBytes, unlock } from "./sealing.js";

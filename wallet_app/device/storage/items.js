@@ -1,9 +1,9 @@
 /** What a wallet holds, and how each thing is written down. */
 
-import { formatDays, parseDays } from "../lib/day_lists.js";
-import { FIRST_DAY } from "../lib/days.js";
-import { Fields, toTimestamp } from "../lib/encoding.js";
 import { HeldCredential } from "../lib/holder.js";
+import { formatDays, parseDays } from "../lib/values/day_lists.js";
+import { FIRST_DAY } from "../lib/values/days.js";
+import { Fields, toTimestamp } from "../lib/values/encoding.js";
 
 /** @typedef {Record<string, unknown>} Stored */
 /** @typedef {{kind: string, id: string, toFields(): Stored}} Item */

@@ -1,9 +1,9 @@
 /** A wallet's random key, and what is derived from it. */
 
-import { concat, label, toHex, utf8 } from "../lib/encoding.js";
+import { concat, label, toHex, utf8 } from "../lib/values/encoding.js";
 import { seal, sealingKey, unseal } from "./sealing.js";
 
-/** @import { Bytes } from "../lib/encoding.js" */
+/** @import { Bytes } from "../lib/values/encoding.js" */
 
 /**
  * @param {CryptoKey} key

@@ -2,10 +2,10 @@
 
 import { argon2id } from "@noble/hashes/argon2.js";
 import { Tokenizer } from "cborg";
-import { concat, Fields, label, toCbor, utf8 } from "../lib/encoding.js";
-import { DaykeyError } from "../lib/errors.js";
+import { concat, Fields, label, toCbor, utf8 } from "../lib/values/encoding.js";
+import { DaykeyError } from "../lib/values/errors.js";
 
-/** @import { Bytes } from "../lib/encoding.js" */
+/** @import { Bytes } from "../lib/values/encoding.js" */
 /** @typedef {{salt: Uint8Array, passes: number, lanes: number, kibibytes: number}} Stretching */
 /** @typedef {(passphrase: string, stretching: Stretching) => Promise<Uint8Array>} Stretch */
 

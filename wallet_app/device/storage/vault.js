@@ -1,8 +1,8 @@
 /** The one wallet that is kept on this device. */
 
 import { equalBytes } from "@noble/curves/utils.js";
-import { Fields, fromCbor, toCbor } from "../lib/encoding.js";
-import { DaykeyError } from "../lib/errors.js";
+import { Fields, fromCbor, toCbor } from "../lib/values/encoding.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { alone, askToPersist, deleteDatabase, newerFormat, reading, writing } from "./database.js";
 import {
   GoneError,

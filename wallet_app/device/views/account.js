@@ -4,7 +4,7 @@ import { trustOwnClock } from "../actions/clock.js";
 import * as keeping from "../actions/keeping.js";
 import { install, isInstalled } from "../app/installing.js";
 import { failedPage, page } from "../app/visit.js";
-import { DaykeyError } from "../lib/errors.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { Card, Device } from "../storage/items.js";
 import { isPersistent, keptName, unlockVault } from "../storage/vault.js";
 import { countText } from "../wording/display.js";

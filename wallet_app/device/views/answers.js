@@ -3,8 +3,8 @@
 import * as answering from "../actions/answering.js";
 import { todayFor } from "../actions/cards.js";
 import { failedPage, page } from "../app/visit.js";
-import { formatDays } from "../lib/day_lists.js";
-import { DaykeyError } from "../lib/errors.js";
+import { formatDays } from "../lib/values/day_lists.js";
+import { DaykeyError } from "../lib/values/errors.js";
 
 /**
  * @import { View, Visit } from "../app/visit.js"

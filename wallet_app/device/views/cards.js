@@ -4,7 +4,7 @@ import { isRequest } from "../actions/answering.js";
 import { allCards, findCard, removeCard } from "../actions/cards.js";
 import * as own from "../actions/own_status.js";
 import { failedPage, page } from "../app/visit.js";
-import { DaykeyError } from "../lib/errors.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { Markup } from "../templating/values.js";
 import { reviewRequest } from "./answers.js";
 import { notBackedUp } from "./keeping.js";
@@ -33,7 +33,7 @@ export async function refresh(visit) {
  * @param {File} picture
  */
 async function codesIn({ app }, picture) {
-  /** @type {typeof import("../lib/scanning.js")} */
+  /** @type {typeof import("../lib/qr/scanning.js")} */
   const reader = await import(app.routes.urlFor("static", { filename: "built/reader.js" }));
   return reader.codesInFile(picture).catch((error) => {
     // That bundle has a class of its own for errors.

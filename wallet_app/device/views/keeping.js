@@ -7,7 +7,7 @@ import { readBackup } from "../actions/keeping.js";
 import { refresh } from "../actions/own_status.js";
 import { isInstalled, ROOT, uninstall } from "../app/installing.js";
 import { failedPage, page } from "../app/visit.js";
-import { DaykeyError } from "../lib/errors.js";
+import { DaykeyError } from "../lib/values/errors.js";
 import { Card, Device } from "../storage/items.js";
 import { createVault, forgetVault } from "../storage/vault.js";
 import { countText } from "../wording/display.js";

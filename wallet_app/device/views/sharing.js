@@ -4,13 +4,13 @@ import { markedName, readQuestion } from "../actions/answering.js";
 import { findCard, todayFor } from "../actions/cards.js";
 import * as sharing from "../actions/sharing.js";
 import { failedPage, page } from "../app/visit.js";
-import { formatDays, parseDay } from "../lib/day_lists.js";
-import { addDays, dayAt, daysBetween } from "../lib/days.js";
-import { isDeskCode } from "../lib/desk_codes.js";
-import { sheetPng } from "../lib/drawing.js";
-import { DaykeyError } from "../lib/errors.js";
-import { toCodes } from "../lib/frames.js";
-import { IN_PERSON_LIFETIME } from "../lib/key_binding.js";
+import { IN_PERSON_LIFETIME } from "../lib/credentials/key_binding.js";
+import { isDeskCode } from "../lib/openid/desk_codes.js";
+import { sheetPng } from "../lib/qr/drawing.js";
+import { toCodes } from "../lib/qr/frames.js";
+import { formatDays, parseDay } from "../lib/values/day_lists.js";
+import { addDays, dayAt, daysBetween } from "../lib/values/days.js";
+import { DaykeyError } from "../lib/values/errors.js";
 
 /**
  * @import { Form } from "../app/form.js"

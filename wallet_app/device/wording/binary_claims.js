@@ -1,7 +1,7 @@
 // A few words in place of a claim that holds a picture or other bytes.
 
-import { asBase64url, decoded, toHex, utf8 } from "../lib/encoding.js";
-import { withoutLast, words } from "../lib/text.js";
+import { asBase64url, decoded, toHex, utf8 } from "../lib/values/encoding.js";
+import { withoutLast, words } from "../lib/values/text.js";
 
 const LONGEST_SPELLED_OUT = 256; // Keys, hashes and ids are shorter, and someone may need them.
 const SHORTEST_WRAPPED_LINE = 60;

@@ -1,8 +1,8 @@
 // Values in the words that pages show.
 
-import { FIRST_DAY, isDay, LAST_DAY, localTime, runs } from "../lib/days.js";
-import { kindOf } from "../lib/encoding.js";
-import { strip } from "../lib/text.js";
+import { FIRST_DAY, isDay, LAST_DAY, localTime, runs } from "../lib/values/days.js";
+import { kindOf } from "../lib/values/encoding.js";
+import { strip } from "../lib/values/text.js";
 import { binaryText } from "./binary_claims.js";
 
 /** @type {Record<string, string>} */

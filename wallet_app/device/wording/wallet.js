@@ -1,6 +1,6 @@
 // A wallet's things, in a few words.
 
-import { clipped } from "../lib/text.js";
+import { clipped } from "../lib/values/text.js";
 import { claimText, countText, daysText, humanise } from "./display.js";
 
 /** @import { Card, Share } from "../storage/items.js" */

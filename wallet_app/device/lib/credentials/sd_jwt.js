@@ -1,7 +1,6 @@
 // Selective disclosure, as RFC 9901 defines it.
 
 import { sha256 } from "@noble/hashes/sha2.js";
-import { placeKey } from "./claim_paths.js";
 import {
   asBase64url,
   Fields,
@@ -10,9 +9,10 @@ import {
   kindOf,
   toBase64,
   utf8,
-} from "./encoding.js";
-import { DaykeyError, malformed } from "./errors.js";
-import { MAX_NESTING } from "./json.js";
+} from "../values/encoding.js";
+import { DaykeyError, malformed } from "../values/errors.js";
+import { MAX_NESTING } from "../values/json.js";
+import { placeKey } from "./claim_paths.js";
 
 /** @import { Place } from "./claim_paths.js" */
 

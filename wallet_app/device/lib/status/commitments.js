@@ -1,11 +1,11 @@
 // The commitment option: a Merkle tree of a credential's own day values, over the day tree.
 
 import { sha256 } from "@noble/hashes/sha2.js";
+import { dayNumber, ROOT } from "../values/days.js";
+import { concat, label } from "../values/encoding.js";
 import { descend } from "./day_values.js";
-import { dayNumber, ROOT } from "./days.js";
-import { concat, label } from "./encoding.js";
 
-/** @import { Block } from "./days.js" */
+/** @import { Block } from "../values/days.js" */
 
 export const HASH_BYTES = 16;
 const EMPTY = new Uint8Array(HASH_BYTES);

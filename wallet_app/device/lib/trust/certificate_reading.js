@@ -3,12 +3,12 @@
 import { DER } from "@noble/curves/abstract/der.js";
 import { BitString, fromBER, Sequence } from "asn1js";
 import * as pkijs from "pkijs";
-import { toHex } from "./encoding.js";
-import { malformed } from "./errors.js";
-import { oneLine } from "./text.js";
+import { toHex } from "../values/encoding.js";
+import { malformed } from "../values/errors.js";
+import { oneLine } from "../values/text.js";
 
 /**
- * @import { Bytes } from "./encoding.js"
+ * @import { Bytes } from "../values/encoding.js"
  * @typedef {{form: number, value: string}} Name `value` is empty but for a host or a URI.
  */
 

@@ -1,12 +1,12 @@
 // Keys for blocks of days: descending and blinding them.
 
+import { DEPTH, ROOT } from "../values/days.js";
+import { requireVersion } from "../values/encoding.js";
+import { malformed } from "../values/errors.js";
 import { decodeKnown, encodeAll, G2_BYTES, randomScalar } from "./curve.js";
-import { DEPTH, ROOT } from "./days.js";
-import { requireVersion } from "./encoding.js";
-import { malformed } from "./errors.js";
 
 /** @import { Point } from "./curve.js" */
-/** @import { Block } from "./days.js" */
+/** @import { Block } from "../values/days.js" */
 
 const FORMAT_VERSION = 1;
 const ROWS = 3;

@@ -2,8 +2,8 @@
 // validation leaves out path lengths, weak algorithms and the leaf's limits, so the rules are
 // here, and a chain that needs any other rule is not trusted.
 
+import { DaykeyError } from "../values/errors.js";
 import { DNS_NAME, URI } from "./certificate_reading.js";
-import { DaykeyError } from "./errors.js";
 
 /** @import { Certificate, Name } from "./certificate_reading.js" */
 

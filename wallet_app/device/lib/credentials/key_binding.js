@@ -1,7 +1,7 @@
 // The key-binding JWT: the holder's signature over the credential, the verifier and the days.
 
-import { toBase64, toJson, toTimestamp, utf8 } from "./encoding.js";
-import { DaykeyError, malformed } from "./errors.js";
+import { toBase64, toJson, toTimestamp, utf8 } from "../values/encoding.js";
+import { DaykeyError, malformed } from "../values/errors.js";
 import { digest, splitJwt } from "./sd_jwt.js";
 
 /** @import { SdJwt } from "./sd_jwt.js" */

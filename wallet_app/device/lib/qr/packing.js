@@ -1,7 +1,7 @@
 // A presentation as few bytes: base64url undone, then CBOR, then deflate.
 
 import { deflateSync } from "fflate";
-import { fromAnyBase64, toBase64, toCbor } from "./encoding.js";
+import { fromAnyBase64, toBase64, toCbor } from "../values/encoding.js";
 
 /**
  * Another maker's padding is under a signature or a digest, so such text stays as it is.

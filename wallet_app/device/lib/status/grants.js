@@ -1,15 +1,15 @@
 // Grants: the day values and keys that let a verifier read chosen days.
 
+import { rowBytes } from "../hibe/keys.js";
+import { cover, ROOT } from "../values/days.js";
+import { concat } from "../values/encoding.js";
+import { DaykeyError } from "../values/errors.js";
 import { HASH_BYTES } from "./commitments.js";
 import { descend, SEED_BYTES } from "./day_values.js";
-import { cover, ROOT } from "./days.js";
-import { concat } from "./encoding.js";
-import { DaykeyError } from "./errors.js";
-import { rowBytes } from "./keys.js";
 
 /** @import { CommitmentTree } from "./commitments.js" */
-/** @import { Block } from "./days.js" */
-/** @import { RootKey } from "./keys.js" */
+/** @import { Block } from "../values/days.js" */
+/** @import { RootKey } from "../hibe/keys.js" */
 
 export const FORMAT_VERSION = 1;
 export const STATUS_ONLY_VERSION = 2; // The same without the day keys.

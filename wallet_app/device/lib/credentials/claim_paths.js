@@ -1,6 +1,6 @@
 // Claims path pointers, as OpenID4VP 1.0 section 7 defines them.
 
-import { kindOf } from "./encoding.js";
+import { kindOf } from "../values/encoding.js";
 
 /** @typedef {(string | number | null)[]} Pointer Null stands for every element of an array. */
 /** @typedef {(string | number)[]} Place */

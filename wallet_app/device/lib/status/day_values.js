@@ -2,8 +2,8 @@
 
 import { hmac } from "@noble/hashes/hmac.js";
 import { sha256 } from "@noble/hashes/sha2.js";
-import { Block, ROOT } from "./days.js";
-import { concat, label } from "./encoding.js";
+import { Block, ROOT } from "../values/days.js";
+import { concat, label } from "../values/encoding.js";
 
 export const ID_BYTES = 16;
 export const SEED_BYTES = 32;

@@ -2,15 +2,23 @@
 
 import { base32nopad, hex } from "@scure/base";
 import { Inflate } from "fflate";
-import { normalAddress } from "./addresses.js";
-import { Certificate } from "./certificate_reading.js";
-import { MAX_CHAIN, speaksFor, verify } from "./certificates.js";
-import { resolveDays } from "./day_lists.js";
-import { concat, Fields, kindOf, requireVersion, toBase64, toJson, utf8 } from "./encoding.js";
-import { DaykeyError, damaged, malformed } from "./errors.js";
-import { oneLine } from "./text.js";
+import { Certificate } from "../trust/certificate_reading.js";
+import { MAX_CHAIN, speaksFor, verify } from "../trust/certificates.js";
+import { normalAddress } from "../values/addresses.js";
+import { resolveDays } from "../values/day_lists.js";
+import {
+  concat,
+  Fields,
+  kindOf,
+  requireVersion,
+  toBase64,
+  toJson,
+  utf8,
+} from "../values/encoding.js";
+import { DaykeyError, damaged, malformed } from "../values/errors.js";
+import { oneLine } from "../values/text.js";
 
-/** @import { Bytes } from "./encoding.js" */
+/** @import { Bytes } from "../values/encoding.js" */
 
 const FORMAT_VERSION = 1;
 const MARK = "#desk=";

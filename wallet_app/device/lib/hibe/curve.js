@@ -3,7 +3,7 @@
 
 import { bls12_381 } from "@noble/curves/bls12-381.js";
 import { bytesToNumberBE, randomBytes } from "@noble/curves/utils.js";
-import { concat } from "./encoding.js";
+import { concat } from "../values/encoding.js";
 
 /** @typedef {typeof bls12_381.G2.Point.BASE} Point */
 

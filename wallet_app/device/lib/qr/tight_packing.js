@@ -4,8 +4,8 @@
 // deflated text, and a digest that the reader can compute does not travel at all.
 
 import { deflateSync } from "fflate";
-import { concat, decoded, utf8 } from "./encoding.js";
-import { digest } from "./sd_jwt.js";
+import { digest } from "../credentials/sd_jwt.js";
+import { concat, decoded, utf8 } from "../values/encoding.js";
 
 const MAX_TEXT_BYTES = 8 * 1024;
 const MAX_VALUE_BYTES = 9999;

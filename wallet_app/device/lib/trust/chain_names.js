@@ -2,8 +2,8 @@
 // read only to name the issuer and to match a query.
 
 import { Constructed, fromBER } from "asn1js";
-import { fromAnyBase64, toBase64, toHex } from "./encoding.js";
-import { malformed } from "./errors.js";
+import { fromAnyBase64, toBase64, toHex } from "../values/encoding.js";
+import { malformed } from "../values/errors.js";
 
 const WHAT = "certificate chain";
 const [ALTERNATIVE_NAMES, AUTHORITY_KEY] = ["2.5.29.17", "2.5.29.35"];

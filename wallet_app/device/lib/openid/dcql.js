@@ -1,12 +1,12 @@
 // The Digital Credentials Query Language, on a query that Python has read.
 
-import { authorityKeyIds } from "./chain_names.js";
-import { placeKey, select } from "./claim_paths.js";
-import { kindOf } from "./encoding.js";
-import { credentialOf } from "./holder.js";
+import { placeKey, select } from "../credentials/claim_paths.js";
+import { credentialOf } from "../holder.js";
+import { authorityKeyIds } from "../trust/chain_names.js";
+import { kindOf } from "../values/encoding.js";
 
-/** @import { Place, Pointer } from "./claim_paths.js" */
-/** @import { HeldCredential } from "./holder.js" */
+/** @import { Place, Pointer } from "../credentials/claim_paths.js" */
+/** @import { HeldCredential } from "../holder.js" */
 
 /** @typedef {{ pointer: Pointer, values: unknown[] | null }} ClaimQuery */
 /**

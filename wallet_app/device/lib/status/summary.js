@@ -1,11 +1,11 @@
 // Reading one credential's status out of a day's summary. The host has verified what is given.
 
 import { sha512 } from "@noble/hashes/sha2.js";
-import { chunks, concat, label, toHex } from "./encoding.js";
-import { DaykeyError, malformed } from "./errors.js";
+import { chunks, concat, label, toHex } from "../values/encoding.js";
+import { DaykeyError, malformed } from "../values/errors.js";
 
 /** @import { DaySecret } from "./day_values.js" */
-/** @import { Fields } from "./encoding.js" */
+/** @import { Fields } from "../values/encoding.js" */
 
 /** By the number that a summary stores. */
 export const STANDINGS = ["valid", "conditioned", "suspended", "revoked"];

@@ -1,11 +1,11 @@
 // The text of QR codes: one still code, or numbered frames that may arrive in any order.
 
 import { sha256 } from "@noble/hashes/sha2.js";
-import { chunks, toHex } from "./encoding.js";
-import { DaykeyError } from "./errors.js";
-import { GRANT_CLAIM } from "./key_binding.js";
+import { GRANT_CLAIM } from "../credentials/key_binding.js";
+import { SdJwt, splitJwt } from "../credentials/sd_jwt.js";
+import { chunks, toHex } from "../values/encoding.js";
+import { DaykeyError } from "../values/errors.js";
 import { pack } from "./packing.js";
-import { SdJwt, splitJwt } from "./sd_jwt.js";
 import { packTightly } from "./tight_packing.js";
 
 const FORMAT_VERSION = 1;

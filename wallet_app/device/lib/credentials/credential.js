@@ -2,9 +2,9 @@
 // here. Their signatures and terms were checked when they arrived.
 
 import { sha256 } from "@noble/hashes/sha2.js";
-import { identifierOf } from "./chain_names.js";
-import { CommitmentTree, HASH_BYTES } from "./commitments.js";
-import { ID_BYTES } from "./day_values.js";
+import { CommitmentTree, HASH_BYTES } from "../status/commitments.js";
+import { ID_BYTES } from "../status/day_values.js";
+import { identifierOf } from "../trust/chain_names.js";
 import {
   CLOCK_SKEW,
   dayAt,
@@ -13,9 +13,9 @@ import {
   daysMeant,
   FIRST_DAY,
   LAST_DAY,
-} from "./days.js";
-import { Fields, toHex, YEAR_10000 } from "./encoding.js";
-import { DaykeyError, malformed } from "./errors.js";
+} from "../values/days.js";
+import { Fields, toHex, YEAR_10000 } from "../values/encoding.js";
+import { DaykeyError, malformed } from "../values/errors.js";
 import { reveal, splitJwt } from "./sd_jwt.js";
 
 /** @import { SdJwt } from "./sd_jwt.js" */

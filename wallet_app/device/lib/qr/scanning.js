@@ -1,7 +1,7 @@
 // Finding QR codes in a camera's frames and in pictures. Nothing leaves the page.
 
 import { decodeQRBatch } from "qr/decode.js";
-import { DaykeyError } from "./errors.js";
+import { DaykeyError } from "../values/errors.js";
 
 /** @import { BarcodeDetector, Image as Levels } from "qr/decode.js" */
 
