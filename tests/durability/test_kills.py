@@ -9,6 +9,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from itertools import count
 from random import Random
 from threading import Event
@@ -114,12 +115,14 @@ class Trial:
     def read_tables(self):
         head = self.archive.look()
         now = self.stack.now if head.final else head.signed_at
-        # One for each way: a kill between the two heads leaves the summary's behind the other.
-        verifier, summarising = (
-            Verifier(self.stack.urls["verifier"], tables=self.archive, **self.trust) for _ in "ab"
+        new_verifier = partial(
+            Verifier, self.stack.urls["verifier"], tables=self.archive, **self.trust
         )
+        verifier, summarising = new_verifier(), new_verifier()
+        # A kill between the two heads leaves the summary's behind the other.
         small = self.archive.summaries.get(head.day)
-        is_half_closed = head.final and small and not small.final
+        is_behind = small is None or small.sequence < head.sequence
+        is_of_no_use = small is None or (head.final and not small.final)
         for known in (k for client in self.clients for k in client.touched if not k.unanswered):
             model, held = known.model(), known.card.held
             known.presentation = known.presentation or held.present(
@@ -130,11 +133,13 @@ class Trial:
             days = f"{model.first}..{head.day}"
             verdict = verifier.check(known.presentation, now=now, days=days, deposit=True)
             assert answers_in(verdict) == {d: model.answer(d, now.date()) for d in verdict.days}
+            if is_behind:  # Whoever has seen the other head rightly refuses an older one.
+                summarising = new_verifier()
             verdict = summarising.check(
                 known.presentation, now=now, days=days, deposit=True, reasons=False
             )
             expected = {d: model.status_only(d, now.date()) for d in verdict.days}
-            if is_half_closed:
+            if is_of_no_use:
                 expected[head.day] = ("unavailable", [])
             assert answers_in(verdict) == expected
 
