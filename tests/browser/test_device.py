@@ -332,7 +332,7 @@ def test_with_no_copy_at_the_host_it_still_collects_and_answers(browser, page, d
         backup = save_backup(phone)
 
         storage(phone, "clearDataForOrigin", storageTypes="all")
-        phone.goto("about:blank")
+        expect_said(phone, "is no longer on this device")
         keep(phone, demo.wallet)
         expect_said(phone, "The host's copy was deleted, so your earlier credentials are not here")
 

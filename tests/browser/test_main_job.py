@@ -28,6 +28,7 @@ def pick(wallet, day):
 
 def photograph(wallet):
     """A picture of each frame, as the wallet shows it."""
+    wallet.get_by_text("Hard to scan?").click()
     press(wallet, "Pause")
     pictures = []
     for number in range(wallet.locator("img.qr").count()):
@@ -58,7 +59,7 @@ def test_issue_share_check_suspend_and_move_on(page, demo):
     wallet.goto(demo.wallet)
     wallet.get_by_label("Passphrase").fill("demo")
     press(wallet, "Unlock")
-    press(wallet, "Add a credential")
+    press(wallet, "Scan a code")
     upload(wallet, "Or its picture", ("offer.png", issuer.screenshot(full_page=True)))
     press(wallet, "Continue")
     wallet.get_by_label("Transaction code").fill("000000")

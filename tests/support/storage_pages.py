@@ -11,7 +11,7 @@ from tests.support.kept_wallet import FIXTURES, PASSPHRASE
 from wallet_app.storage import sealing
 
 _MODULES = [
-    *("lib/encoding", "storage/items", "storage/sealing", "storage/vault"),
+    *("lib/values/encoding", "storage/items", "storage/sealing", "storage/vault"),
     *("actions/cards", "actions/keeping", "actions/sessions"),
 ]
 _PAGE = f"""
