@@ -20,6 +20,7 @@ def sign_in(page, url):
 
 
 def pick(wallet, day):
+    expect(wallet.locator(".calendar")).to_be_visible()  # Its script starts after the page loads.
     button = wallet.locator(f'button[data-day="{day}"]')
     if not button.count():
         press(wallet, "Next month")

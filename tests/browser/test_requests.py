@@ -30,6 +30,7 @@ def test_across_two_devices_with_fewer_days(browser, page, shared_demo):
         for said in ("Sample Checking Office asks", "Trusted", "Car hire"):
             expect(phone.get_by_role("main")).to_contain_text(said)
         phone.get_by_text("Take days away").click()
+        expect(phone.locator(".calendar")).to_be_visible()
         assert 1 <= phone.locator("[data-day]:enabled").count() <= 7
         phone.locator(f'[data-day="{today}"]').focus()
         for key in ("PageDown", "Space"):
