@@ -195,6 +195,7 @@ def test_a_wrong_passphrase_and_two_tabs(phone, shared_demo):
 
     other.get_by_label("Passphrase").fill("not the one")
     press(other, "Unlock")
+    expect(other.get_by_role("progressbar", name="Working with your passphrase")).to_be_visible()
     expect(other.get_by_role("alert")).to_contain_text("passphrase is wrong", timeout=SLOW)
     assert faults(other) == []
     unlock(other, then="Show this to")

@@ -104,3 +104,23 @@ def test_the_code_fills_a_phone_counts_down_and_comes_as_files(browser, shared_d
         press(page, "Make a fresh code")
         expect(page.locator(".countdown")).to_contain_text("works once")
         assert read_presentation(page.screenshot()) != shown
+
+
+def test_a_verifier_that_was_used_before_is_one_tap_away(page, demo):
+    open_picker(page, demo)
+    page.get_by_text("Type an address instead").click()
+    page.get_by_label("The verifier's address").fill("https://club.example")
+    finish_sharing(page)
+    open_picker(page, demo)
+    page.get_by_label("https://club.example").check()
+    finish_sharing(page)
+    expect(page.get_by_role("heading", level=1)).to_have_text("Show this to https://club.example")
+
+
+def test_the_hosted_wallet_refreshes_old_statuses_by_itself(page, demo):
+    demo.json("issuer", "restrict", demo.samples["valid"], "--kind=revoked", "--reason=Forged")
+    demo.json("advance", 1)
+    enter(page, demo.wallet)
+    known = page.locator(f"#known-{demo.samples['valid']}")
+    expect(known).to_contain_text("Revoked")
+    expect(known).to_contain_text("Checked just now")
