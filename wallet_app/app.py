@@ -6,7 +6,8 @@ from portal_kit.access.sign_in import FAILED_ATTEMPTS, require_sign_in
 from portal_kit.pages import routes
 from portal_kit.pages.base_app import create_base_app
 from portal_kit.pages.scanner import scanner
-from revoc_lib.holder import claims_revealed_by, credential_of
+from revoc_lib.holder import claims_revealed_by
+from wallet_app.actions.cards import is_current
 from wallet_app.actions.sessions import Sessions
 from wallet_app.service import DEFAULT_WALLET, WalletService
 from wallet_app.views import account, answers, cards, device, helping, resume_session, sharing
@@ -36,7 +37,7 @@ def create_app(service: WalletService, sessions: Sessions) -> Flask:
         service=service,
         disclosed=lambda card, places: claims_revealed_by(card.held, places),
         age=lambda moment: age_text(moment, service.clock()),
-        is_current=lambda card: credential_of(card.held).terms.holds_at(service.clock()),
+        is_current=lambda card: is_current(card, service.clock()),
         default_wallet=DEFAULT_WALLET,
         idle_seconds=service.idle_seconds,
         sign_out=("account.lock", "Lock"),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 from revoc_lib import InputError, RefusedError
 from revoc_lib.credentials.claim_paths import Place, pointer_text
@@ -83,9 +84,7 @@ def _nothing_fits(request: Request) -> RefusedError:
 def _candidates(
     service: WalletService, vault: Vault, wish: Wish
 ) -> dict[str, list[Candidate]] | None:
-    def is_current(card: Card) -> bool:
-        return credential_of(card.held).terms.holds_at(service.clock())
-
+    is_current = partial(cards.is_current, now=service.clock())
     # The first is offered, so a licence comes before the revoked one that it replaced.
     held = sorted(cards.all_cards(vault), key=lambda card: (not is_current(card), card.is_revoked))
 

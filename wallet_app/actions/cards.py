@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date, datetime
 
+from revoc_lib.holder import credential_of
 from revoc_lib.values.days import day_at, zone_named
 from revoc_lib.values.errors import NotFoundError
 from wallet_app.storage.items import Card, Share
@@ -22,6 +23,10 @@ def find_card(vault: Vault, card_id: str) -> Card:
 
 def today_for(card: Card, now: datetime) -> date:
     return day_at(now, zone_named(card.held.time_zone))
+
+
+def is_current(card: Card, now: datetime) -> bool:
+    return credential_of(card.held).terms.holds_at(now)
 
 
 def remove_card(vault: Vault, card_id: str) -> Card:

@@ -1,15 +1,14 @@
 // Keeps the app's files, so that it opens with no network. It caches nothing else, ever.
 
 import { keepKeyFor } from "./actions/sessions.js";
+import { CACHE_PREFIX, ROOT } from "./app/installing.js";
 
 /** @type {any} A page's types know no service worker. The host writes KEPT before this script. */
 const worker = self;
 /** @type {{version: string, files: string[]}} */
 const { version, files } = worker.KEPT;
-const ROOT = new URL(worker.registration.scope);
 const APP = new URL("device/", ROOT).href;
-const PREFIX = `daykey ${ROOT.pathname} `;
-const CACHE = PREFIX + version;
+const CACHE = CACHE_PREFIX + version;
 // The hosted pages that the app has too.
 const OWN_PAGES = /^(|add|authorize|history|settings|(credentials|shares)\/.*)$/;
 
@@ -25,7 +24,9 @@ async function install() {
 }
 
 async function activate() {
-  const old = (await caches.keys()).filter((name) => name.startsWith(PREFIX) && name !== CACHE);
+  const old = (await caches.keys()).filter(
+    (name) => name.startsWith(CACHE_PREFIX) && name !== CACHE,
+  );
   await Promise.all(old.map((name) => caches.delete(name)));
   await worker.clients.claim();
 }

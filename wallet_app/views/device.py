@@ -22,8 +22,7 @@ from wallet_app.views.screens import screen_trees
 
 pages = Blueprint("device", __name__)
 
-_BUILT = Path(__file__).parents[1] / "static" / "built"
-_WORKER = _BUILT / "service_worker.js"
+_WORKER = Path(__file__).parents[1] / "static" / "built" / "service_worker.js"
 _COLOUR = "#6233b4"
 _ICON_SIDES = (192, 512)
 # A browser asks for the worker at each start, unless its cache has it. A day is all that it allows.

@@ -1,5 +1,6 @@
 """The wallet's templates as parsed trees, so that a device draws the very same screens."""
 
+from functools import lru_cache
 from typing import Any
 
 from jinja2 import Environment, TemplateNotFound, meta, nodes
@@ -18,6 +19,7 @@ def plain_tree(part: object) -> Any:
     return [plain_tree(item) for item in part] if isinstance(part, list | tuple) else part
 
 
+@lru_cache(maxsize=1)  # Anyone may ask for them, and Jinja too reads a template only once.
 def screen_trees(jinja: Environment) -> dict[str, Any]:
     """The statements of each screen, and of all that it extends, imports or includes."""
     assert jinja.loader is not None

@@ -1,7 +1,8 @@
-// The service worker, as the page sees it.
+// The service worker, as the page sees it, and the names that the two share.
 
 /** The wallet's own address, with a last slash. */
 export const ROOT = new URL("..", location.href);
+export const CACHE_PREFIX = `daykey ${ROOT.pathname} `;
 const SCRIPT = new URL("device/service-worker.js", ROOT);
 
 async function registration() {
@@ -48,6 +49,6 @@ export function onUpdate(told) {
 export async function uninstall() {
   await (await registration())?.unregister();
   const names = (await globalThis.caches?.keys()) ?? [];
-  const own = names.filter((name) => name.startsWith(`daykey ${ROOT.pathname} `));
+  const own = names.filter((name) => name.startsWith(CACHE_PREFIX));
   await Promise.all(own.map((name) => caches.delete(name)));
 }
