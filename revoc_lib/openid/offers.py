@@ -11,10 +11,13 @@ from revoc_lib.values.errors import RefusedError, damaged, malformed
 from revoc_lib.values.tolerance import TolerantFields
 
 PRE_AUTHORIZED_GRANT = "urn:ietf:params:oauth:grant-type:pre-authorized_code"
+REFRESH_GRANT = "refresh_token"
 ISSUER_METADATA = "openid-credential-issuer"
 SERVER_METADATA = "oauth-authorization-server"
 SEED_MEMBER = "day_seed"
 TABLES_MEMBER = "day_tables"  # In a configuration: the wallet must first get a root key.
+BATCH_MEMBER = "day_batch"  # In a configuration, with `size`; in an answer, with `last_day`.
+BATCH_VERSION = 1
 TX_CODE_DIGITS = 6
 MOST_OFFERED = 10
 
