@@ -19,6 +19,8 @@ ROOT_LIFETIME = timedelta(days=7305)
 SIGNER_LIFETIME = timedelta(days=730)
 _BACKDATING = timedelta(hours=1)  # For others' slow clocks.
 PEM = serialization.Encoding.PEM
+# Of a mobile driving licence, of the EU's PID, and of any document.
+_SIGNS_DOCUMENTS = ("1.0.18013.5.1.2", "1.3.130.2.0.0.1.2", "1.3.6.1.5.5.7.3.36")
 
 
 def private_pem(key: ec.EllipticCurvePrivateKey) -> bytes:
@@ -55,9 +57,10 @@ def _as_signing_key(key: ec.EllipticCurvePrivateKey) -> SigningKey:
     return SigningKey(ECKey.import_key(private_pem(key)).as_dict(private=True))
 
 
-def _named(text: str) -> x509.Name:
+def _named(text: str, country: str | None) -> x509.Name:
     fitting = text.encode()[:64].decode(errors="ignore")
-    return x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, fitting)])
+    parts = {x509.NameOID.COUNTRY_NAME: country, x509.NameOID.COMMON_NAME: fitting}
+    return x509.Name([x509.NameAttribute(oid, value) for oid, value in parts.items() if value])
 
 
 def _draft(
@@ -74,6 +77,7 @@ def _draft(
         x509.CertificateBuilder(subject_name=subject, public_key=key.public_key())
         .serial_number(x509.random_serial_number())
         .add_extension(usage, critical=True)
+        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), False)
     )
 
 
@@ -83,15 +87,14 @@ class SmallAuthority:
     root: x509.Certificate
 
     @classmethod
-    def generate(cls, name: str, now: datetime) -> "SmallAuthority":
-        key, subject = ec.generate_private_key(ec.SECP256R1()), _named(f"Root of {name}")
+    def generate(cls, name: str, now: datetime, country: str | None = None) -> "SmallAuthority":
+        key, subject = ec.generate_private_key(ec.SECP256R1()), _named(f"Root of {name}", country)
         root = (
             _draft(subject, key, is_authority=True)
             .issuer_name(subject)
             .not_valid_before(now - _BACKDATING)
             .not_valid_after(now + ROOT_LIFETIME)
             .add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
-            .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), False)
             .sign(key, SHA256())
         )
         return cls(key, root)
@@ -104,19 +107,27 @@ class SmallAuthority:
         return self.root.public_bytes(PEM) + private_pem(self.key)
 
     def new_signer(
-        self, name: str, address: str, now: datetime, lifetime: timedelta = SIGNER_LIFETIME
+        self,
+        name: str,
+        address: str,
+        now: datetime,
+        lifetime: timedelta = SIGNER_LIFETIME,
+        country: str | None = None,
     ) -> Signer:
+        """With a country it is a document signer, as ISO 18013-5 describes one."""
         key = ec.generate_private_key(ec.SECP256R1())
         certified_by = x509.AuthorityKeyIdentifier.from_issuer_public_key(self.key.public_key())
+        names = [x509.UniformResourceIdentifier(address)]
         leaf = (
-            _draft(_named(name), key, is_authority=False)
+            _draft(_named(name, country), key, is_authority=False)
             .issuer_name(self.root.subject)
             .not_valid_before(now - _BACKDATING)
             .not_valid_after(min(now + lifetime, self.root.not_valid_after_utc))
-            .add_extension(
-                x509.SubjectAlternativeName([x509.UniformResourceIdentifier(address)]), False
-            )
+            .add_extension(x509.SubjectAlternativeName(names), critical=False)
             .add_extension(certified_by, critical=False)
-            .sign(self.key, SHA256())
         )
-        return Signer(_as_signing_key(key), Chain([leaf]))
+        if country:
+            uses = x509.ExtendedKeyUsage(map(x509.ObjectIdentifier, _SIGNS_DOCUMENTS))
+            leaf = leaf.add_extension(uses, critical=True)
+            leaf = leaf.add_extension(x509.IssuerAlternativeName(names), critical=False)
+        return Signer(_as_signing_key(key), Chain([leaf.sign(self.key, SHA256())]))

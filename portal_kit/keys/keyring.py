@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from portal_kit.keys.certifying import PEM, SmallAuthority
+from portal_kit.keys.certifying import PEM, ROOT_LIFETIME, SIGNER_LIFETIME, SmallAuthority
 from portal_kit.settings import Site
 from portal_kit.storage.files import PUBLIC, read_whole, write_atomically
 from portal_kit.storage.folder import ServiceFolder
@@ -33,10 +33,12 @@ class _Keys:
     key: SigningKey
     history: list[tuple[PublicKey, Chain | None]]  # Oldest first, and the current one last.
     periods: dict[str, KeyPeriod]
+    is_sparing: bool
 
     def to_bytes(self) -> bytes:
         entries = [{"jwk": k.to_jwk(), "x5c": c and c.to_x5c()} for k, c in self.history]
         stored = {"v": FORMAT_VERSION, "key": self.key.to_jwk(), "history": entries}
+        stored |= {"sparing": True} if self.is_sparing else {}
         return to_json(stored | {key_periods.MEMBER: key_periods.periods_to_json(self.periods)})
 
 
@@ -57,7 +59,7 @@ def _parse(data: bytes) -> _Keys:
     for public, _ in history:
         name = public.thumbprint
         periods[name] = replace(stated.get(name, ALWAYS), retired=name != key.public.thumbprint)
-    return _Keys(key, history, periods)
+    return _Keys(key, history, periods, stored.optional("sparing", bool) is True)
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Keyring:
     """It is read on each use, so a running service follows a change of key at once."""
 
     folder: ServiceFolder
+    country: str | None = None  # An issuer's, for its certificates.
 
     @cached_property
     def _path(self) -> Path:
@@ -85,14 +88,14 @@ class Keyring:
     def _editing(self) -> Iterator[_Keys]:
         with FileLock(self.folder.private / "keys.lock"):
             kept = self._read()
-            yield (keys := _Keys(kept.key, list(kept.history), dict(kept.periods)))
+            yield (keys := replace(kept, history=list(kept.history), periods=dict(kept.periods)))
             if keys != kept:
                 write_atomically(self._path, keys.to_bytes())
 
     def signer(self) -> Signer:
         keys = self._read()
         earlier = {name: period for name, period in keys.periods.items() if period.retired}
-        return Signer(keys.key, keys.history[-1][1], earlier)
+        return Signer(keys.key, keys.history[-1][1], earlier, keys.is_sparing)
 
     def history(self) -> list[tuple[PublicKey, Chain | None]]:
         return self._read().history
@@ -110,16 +113,27 @@ class Keyring:
     def make_authority(self, site: Site, now: datetime) -> SmallAuthority:
         """Its own small CA, made if it has none yet."""
         if not self._authority_path.exists():
-            authority = SmallAuthority.generate(site.name, now)
+            authority = SmallAuthority.generate(site.name, now, self.country)
             write_atomically(self.root_path, authority.root.public_bytes(PEM), PUBLIC)
             write_atomically(self._authority_path, authority.to_pem())
         return SmallAuthority.from_pem(self._authority_path.read_bytes())
 
+    def certified_signer(self, site: Site, now: datetime, *, is_sparing: bool = False) -> Signer:
+        """A new key under its own CA.
+
+        A sparing one stands in for a bare key: it lasts as long as the root, and leaves the codes
+        of other types small.
+        """
+        authority = self.make_authority(site, now)
+        lifetime = ROOT_LIFETIME if is_sparing else SIGNER_LIFETIME
+        signer = authority.new_signer(site.name, site.url, now, lifetime, self.country)
+        return replace(signer, is_sparing=is_sparing)
+
     def change_key(self, site: Site, now: datetime, given: Signer | None = None) -> Signer:
         """Sign from now on with the given key, or a new one. The old private key is deleted."""
         if not self._path.exists():
-            first = given or self._new_signer(site, now, needs_certificate=False)
-            keys = _Keys(first.key, [(first.key.public, first.chain)], {})
+            first = given or self._new_signer(site, now, None)
+            keys = _Keys(first.key, [(first.key.public, first.chain)], {}, first.is_sparing)
             write_atomically(self._path, keys.to_bytes())
             return self.signer()
         with self._editing() as keys:
@@ -130,7 +144,7 @@ class Keyring:
         if len(keys.history) >= MAX_KEYS:
             raise InputError("too_many_keys", f"A service can have had {MAX_KEYS} keys at most.")
         old, chain = keys.key.public.thumbprint, keys.history[-1][1]
-        signer = given or self._new_signer(site, now, needs_certificate=chain is not None)
+        signer = given or self._new_signer(site, now, keys)
         if (new := signer.key.public.thumbprint) != old:  # Else only the certificate is renewed.
             if new in keys.periods:
                 raise InputError(
@@ -142,7 +156,7 @@ class Keyring:
             until = min(now, chain.valid_until) if chain else now
             keys.periods[old] = replace(keys.periods[old], until=until, retired=True)
             keys.periods[new] = KeyPeriod(since=now)
-        keys.key = signer.key
+        keys.key, keys.is_sparing = signer.key, signer.is_sparing
         keys.history.append((signer.key.public, signer.chain))
 
     def disown(self, name: str, site: Site, now: datetime, given: Signer | None = None) -> None:
@@ -177,10 +191,15 @@ class Keyring:
                     until = min(until, chain.valid_until) if chain else until
                     keys.periods[key.thumbprint] = replace(period, until=until)
 
-    def _new_signer(self, site: Site, now: datetime, needs_certificate: bool) -> Signer:
+    def _new_signer(self, site: Site, now: datetime, before: _Keys | None) -> Signer:
+        """Of the same sort as the one before."""
+        chain = before.history[-1][1] if before else None
         if self._authority_path.exists():
-            return self.make_authority(site, now).new_signer(site.name, site.url, now)
-        if needs_certificate:
+            own = self.make_authority(site, now).root.subject
+            if chain is None or chain.certificates[0].issuer == own:
+                is_sparing = bool(before and before.is_sparing)
+                return self.certified_signer(site, now, is_sparing=is_sparing)
+        if chain:
             raise InputError(
                 "usage", "Others know this service by its certificate. Give a new one with its key."
             )

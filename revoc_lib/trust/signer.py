@@ -1,7 +1,7 @@
 """A service's signing key, with its certificates if it has any."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -15,6 +15,10 @@ class Signer:
     key: jose.SigningKey
     chain: Chain | None = None
     earlier: Mapping[str, key_periods.KeyPeriod] = field(default_factory=dict)  # By fingerprint.
+    is_sparing: bool = False  # Its certificate goes only into the credentials that need one.
+
+    def for_credential(self, needs_certificate: bool) -> "Signer":
+        return replace(self, chain=None) if self.is_sparing and not needs_certificate else self
 
     def check_usable(self, now: datetime) -> None:
         try:

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 import click
 
+import daykey.data
 import issuer_portal.service
 import key_authority.service
 import verifier_portal.service
@@ -71,6 +72,7 @@ def _site(
 @click.option("--server", "servers", multiple=True, metavar="URL", help="Authority: one per share.")
 @click.option("--share", "dealt", type=_FOLDER, help="Authority: serve this dealt folder's share.")
 @key_options
+@click.option("--no-ca", is_flag=True, help="Issuer: sign with a bare key, and issue no mdoc.")
 @with_run
 def init(
     run: Run,
@@ -88,6 +90,7 @@ def init(
     threshold: int | None,
     servers: tuple[str, ...],
     dealt: Path | None,
+    no_ca: bool,
     **key_choice: Any,
 ) -> None:
     """Make the settings and secrets of one real service.
@@ -104,6 +107,8 @@ def init(
     choice = KeyChoice(**key_choice)
     if choice != KeyChoice() and role not in ("issuer", "verifier"):
         raise click.UsageError("Only an issuer or a verifier signs with a certificate.")
+    if no_ca and (role != "issuer" or choice != KeyChoice()):
+        raise click.UsageError("--no-ca is for an issuer, without --make-ca, --cert or --key.")
     if role != "authority" and (threshold is not None or servers or dealt):
         raise click.UsageError("--threshold, --server and --share are for 'init authority'.")
     if threshold is not None or servers:
@@ -124,7 +129,10 @@ def init(
     site = _site(role, url, name, listen, (tls_cert, tls_key), proxies)
 
     def first_key(keyring: Keyring) -> None:
-        choice.apply(keyring, site, needs_certificate=role == "verifier")
+        if no_ca:
+            keyring.change_key(site, daykey.data.real_time())
+        else:
+            choice.take_first(keyring, role, site, daykey.data.real_time())
 
     tls_adapter(site)  # Raises now for a certificate that `serve` could not use.
     fingerprints, notes = {}, []

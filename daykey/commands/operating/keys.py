@@ -1,7 +1,7 @@
 """Signing keys and their certificates."""
 
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,6 @@ from urllib.parse import urlsplit
 
 import click
 
-import daykey.data
 from daykey.commands.inputs import INPUT_FILE, actor, read_file
 from daykey.commands.operating.access import STAFFED_ROLE
 from daykey.invocation import Run, options, with_run
@@ -51,21 +50,18 @@ class KeyChoice:
         _require_fit(given.chain, role, site.url)
         return given
 
-    def apply(self, keyring: Keyring, site: Site, *, needs_certificate: bool) -> Signer:
-        """For a first key. Only a verifier cannot do without a certificate."""
-        if needs_certificate and self.cert is None:
-            return replace(self, make_ca=True).take(
-                keyring, "verifier", site, daykey.data.real_time()
-            )
-        return self.take(
-            keyring, "verifier" if needs_certificate else "issuer", site, daykey.data.real_time()
-        )
-
     def take(self, keyring: Keyring, role: str, site: Site, now: datetime) -> Signer:
         given = self.signer(role, site, now)
-        if self.make_ca:
-            keyring.make_authority(site, now)
-        return keyring.change_key(site, now, given)
+        return keyring.change_key(
+            site, now, keyring.certified_signer(site, now) if self.make_ca else given
+        )
+
+    def take_first(self, keyring: Keyring, role: str, site: Site, now: datetime) -> Signer:
+        """With no choice, under its own CA: a verifier needs a certificate, as does an mdoc."""
+        if self != KeyChoice():
+            return self.take(keyring, role, site, now)
+        own = keyring.certified_signer(site, now, is_sparing=role == "issuer")
+        return keyring.change_key(site, now, own)
 
 
 def _require_fit(chain: Chain, role: str, url: str) -> None:
