@@ -95,7 +95,7 @@ def _signing_keys(jwks: Fields) -> tuple[list[PublicKey], dict[str, KeyPeriod]]:
             if chain and chain.key.thumbprint == key.thumbprint:
                 periods[key.thumbprint] = KeyPeriod(until=chain.certificates[0].not_valid_after_utc)
     if not keys:
-        said = f"The issuer lists no P-256 key to sign with.{why_not}"
+        said = f"The issuer lists no key to sign with that Daykey reads.{why_not}"
         raise RefusedError("unsupported_issuer", said)
     return keys, periods
 

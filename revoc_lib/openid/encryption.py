@@ -9,7 +9,7 @@ from joserfc import jwe
 from joserfc.errors import JoseError
 from joserfc.jwk import ECKey
 
-from revoc_lib.trust.jose import PublicKey, SigningKey
+from revoc_lib.trust.jose import PublicKey, SigningKey, p256_key
 from revoc_lib.values.encoding import Fields, quoted, to_json
 from revoc_lib.values.errors import RefusedError
 from revoc_lib.values.tolerance import from_any_base64
@@ -97,7 +97,7 @@ def _fault_of(jwk: dict[str, Any], implied_algorithm: str) -> str | None:
         name = "alg" if jwk.get("alg") else _OLDER_ALGORITHM_MEMBER
         return f"'{name}' is {quoted(algorithm)}, where {ALGORITHM} is expected"
     try:
-        PublicKey(jwk)
+        p256_key(jwk)
     except RefusedError as error:
         return error.message.partition(": ")[2].removesuffix(".")
     return None

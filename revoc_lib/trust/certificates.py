@@ -1,4 +1,4 @@
-"""X.509 chains in `x5c` headers, checked against trust anchors."""
+"""X.509 chains in `x5c` and `x5chain` headers, checked against trust anchors."""
 
 import base64
 from collections.abc import Hashable, Iterable, Sequence
@@ -10,11 +10,11 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from cryptography import x509
-from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from revoc_lib.trust.jose import PublicKey
+from revoc_lib.trust.curves import CURVE_NAMES
+from revoc_lib.trust.jose import PublicKey, public_key_of
 from revoc_lib.trust.pkix import paths, revocation, scope
 from revoc_lib.trust.pkix.reading import (
     certificates_in,
@@ -98,24 +98,28 @@ class Chain:
         if "x5c" not in holder:
             return None
         texts = holder.list_of("x5c", str)
-        if not 0 < len(texts) <= MAX_CHAIN:
-            raise malformed("certificate chain", f"it does not have 1 to {MAX_CHAIN} certificates")
         try:
-            return cls([load_certificate(base64.b64decode(text, validate=True)) for text in texts])
+            return cls.from_der([base64.b64decode(text, validate=True) for text in texts])
         except ValueError as error:
             raise malformed("certificate chain", "it is not base64 text") from error
 
+    @classmethod
+    def from_der(cls, certificates: Sequence[bytes]) -> "Chain":
+        if not 0 < len(certificates) <= MAX_CHAIN:
+            raise malformed("certificate chain", f"it does not have 1 to {MAX_CHAIN} certificates")
+        return cls([load_certificate(der) for der in certificates])
+
+    def to_der(self) -> list[bytes]:
+        return [certificate.public_bytes(Encoding.DER) for certificate in self.certificates]
+
     def to_x5c(self) -> list[str]:
-        return [base64.b64encode(c.public_bytes(Encoding.DER)).decode() for c in self.certificates]
+        return [base64.b64encode(der).decode() for der in self.to_der()]
 
     @property
     def key(self) -> PublicKey:
-        key = self.certificates[0].public_key()
-        if not isinstance(key, ec.EllipticCurvePublicKey) or key.curve.name != "secp256r1":
-            raise RefusedError("unsupported_key", "The certificate's key is not a P-256 key.")
-        point = key.public_numbers()
-        x, y = (to_base64(number.to_bytes(32)) for number in (point.x, point.y))
-        return PublicKey({"kty": "EC", "crv": "P-256", "x": x, "y": y})
+        if (key := public_key_of(self.certificates[0].public_key())) is None:
+            raise RefusedError("unsupported_key", f"The certificate's key is not on {CURVE_NAMES}.")
+        return key
 
     @property
     def subject(self) -> str:

@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta, timezone, tzinfo
 from functools import cached_property
 
 from revoc_lib.trust.certificates import Certified, Chain
+from revoc_lib.trust.cose import Sign1
 from revoc_lib.trust.jose import PublicKey, Signed
 from revoc_lib.trust.key_periods import ALWAYS, KeyPeriod, read_periods
 from revoc_lib.trust.policy import Policy, TrustedIssuer, TrustedRoot, entries_for, entry_for
@@ -26,12 +27,12 @@ class Signatory:
     periods: Mapping[str, KeyPeriod]  # What it says of the issuer's earlier keys.
 
     @classmethod
-    def of(cls, signed: Signed, pinned: Iterable[PublicKey], what: str) -> "Signatory":
+    def of(cls, signed: Signed | Sign1, pinned: Iterable[PublicKey], what: str) -> "Signatory":
         named, periods = signed.header.raw.get("kid"), read_periods(signed.header)
         for key in sorted(pinned, key=lambda key: key.thumbprint != named):
             if signed.is_signed_by([key]):
                 return cls(key.thumbprint, True, None, periods)
-        chain = Chain.read(signed.header)
+        chain = signed.chain if isinstance(signed, Sign1) else Chain.read(signed.header)
         if chain is None or not signed.is_signed_by([key := chain.key]):
             raise RefusedError(
                 "bad_signature",

@@ -124,7 +124,7 @@ def test_a_holders_proof_with_a_slip_is_checked():
         ({"nbf": -1}, "malformed", "'nbf' is out of range"),
         ({"status": "active"}, "malformed", "'status' is text, where a map"),
         ({"status": False}, "malformed", "'status' is true or false"),
-        ({"cnf": {"jwk": {"kty": "OKP"}}}, "malformed", "'kty' is 'OKP'"),
+        ({"cnf": {"jwk": {"kty": "RSA"}}}, "malformed", "'kty' is 'RSA'"),
         ({"cnf": {"jwk": JWK | {"crv": "secp256k1"}}}, "malformed", "'crv' is 'secp256k1'"),
         ({"cnf": {"jwk": JWK | {"x": to_base64(b"\1" * 33)}}}, "malformed", "'x' is longer"),
         ({"cnf": {"kid": "did:web:holder.example#1"}}, "unsupported_credential", "DID"),

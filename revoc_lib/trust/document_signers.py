@@ -1,0 +1,94 @@
+"""What the certificate that signs an mdoc must be, beyond having a valid path.
+
+Of ISO/IEC 18013-5 annex B, only the rules that keep one signer from passing for another are
+enforced. Lifetimes, key identifiers, contact and revocation addresses are the authority's affair.
+"""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from cryptography import x509
+
+from revoc_lib.trust.certificates import Chain, extension_of
+from revoc_lib.values.days import CLOCK_SKEW
+from revoc_lib.values.encoding import quoted
+from revoc_lib.values.errors import RefusedError
+
+MDL = "org.iso.18013.5.1.mDL"
+MDL_SIGNER = x509.ObjectIdentifier("1.0.18013.5.1.2")
+MDOC_SIGNER = x509.ObjectIdentifier("1.0.23220.4.1.2")
+_OTHER_SIGNERS = frozenset(
+    x509.ObjectIdentifier(dotted)
+    for dotted in (
+        "2.5.29.37.0",  # Any use.
+        "1.3.6.1.5.5.7.3.36",  # Document signing, RFC 9336.
+        "1.3.130.2.0.0.1.2",  # Document signer of the EU's PID.
+        "1.3.130.2.0.0.1.7",  # Authority over those, which some of them carry instead.
+    )
+) | {MDL_SIGNER, MDOC_SIGNER}
+_PLACES = (
+    ("country", x509.NameOID.COUNTRY_NAME, "issuing_country"),
+    ("state", x509.NameOID.STATE_OR_PROVINCE_NAME, "issuing_jurisdiction"),
+)
+
+
+def require_document_signer(
+    chain: Chain,
+    doctype: str,
+    *,
+    signed_at: datetime | None = None,
+    claims: Mapping[str, Any] | None = None,
+) -> None:
+    """`signed_at` is the MSO's `signed`, and `claims` are the elements that are shown."""
+    leaf = chain.certificates[0]
+    fault = _fault_of_role(leaf, doctype) or (signed_at and _fault_of_time(leaf, signed_at))
+    if not fault and doctype == MDL:
+        fault = _fault_of_place(leaf, claims or {})
+    if fault:
+        raise RefusedError(
+            "wrong_certificate",
+            f"The certificate of '{chain.subject}' may not sign this document: {fault}. "
+            "Do not rely on it.",
+        )
+
+
+def _fault_of_role(leaf: x509.Certificate, doctype: str) -> str | None:
+    constraints = extension_of(leaf, x509.BasicConstraints)
+    usage = extension_of(leaf, x509.KeyUsage)
+    uses = extension_of(leaf, x509.ExtendedKeyUsage)
+    if (constraints and constraints.ca) or (usage and usage.key_cert_sign):
+        return "it is a certificate authority's, and no document signer's"
+    if usage and not usage.digital_signature:
+        return "its key usage does not allow signatures"
+    if doctype == MDL and MDL_SIGNER not in (uses or ()):
+        return f"it lacks the extended key usage for driving licences, {MDL_SIGNER.dotted_string}"
+    if uses is not None and _OTHER_SIGNERS.isdisjoint(uses):
+        return "it is for another use, such as TLS"
+    return None
+
+
+def _fault_of_time(leaf: x509.Certificate, signed_at: datetime) -> str | None:
+    first, last = leaf.not_valid_before_utc, leaf.not_valid_after_utc
+    if first - signed_at <= CLOCK_SKEW and signed_at <= last:
+        return None
+    return (
+        f"it runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC, and the document "
+        f"says that it was signed on {signed_at:%Y-%m-%d %H:%M}"
+    )
+
+
+def _fault_of_place(leaf: x509.Certificate, claims: Mapping[str, Any]) -> str | None:
+    """One country's or state's authority must not issue another's licences."""
+    if not leaf.subject.get_attributes_for_oid(x509.NameOID.COUNTRY_NAME):
+        return "it names no country"
+    for place, oid, element in _PLACES:
+        own, above = (
+            {str(part.value).upper() for part in name.get_attributes_for_oid(oid)}
+            for name in (leaf.subject, leaf.issuer)
+        )
+        if above and own != above:
+            return f"its {place} is not that of its authority"
+        if own and element in claims and str(claims[element]).upper() not in own:
+            return f"its {place} is {quoted(min(own))}, and {element} is {quoted(claims[element])}"
+    return None
