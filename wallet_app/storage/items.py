@@ -1,14 +1,26 @@
 """What a wallet holds, and how each thing is written down."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
 
 from revoc_lib import HeldCredential, SigningKey
 from revoc_lib.values.day_lists import format_days, parse_days
 from revoc_lib.values.days import FIRST_DAY
 from revoc_lib.values.encoding import Fields, to_timestamp
+from wallet_app.storage.copies import (
+    Copy,
+    Refill,
+    TopUp,
+    later,
+    read_copies,
+    read_day,
+    read_pictures,
+    united,
+    within_bounds,
+)
 
 
 class Item(Protocol):
@@ -64,9 +76,14 @@ def _read_known(fields: Fields) -> KnownStatus | None:
     return KnownStatus(known.get("status", str), known.moment("checked_at"))
 
 
+def _given(**members: object) -> dict[str, object]:
+    """Members that only some items have are left out of the others."""
+    return {name: value for name, value in members.items() if value}
+
+
 @dataclass(frozen=True)
 class Card:
-    """A credential, with the names under which its issuer showed it."""
+    """A credential, with the names under which its issuer showed it. `held` is its first copy."""
 
     KIND: ClassVar[str] = "card"
 
@@ -77,10 +94,65 @@ class Card:
     collection_id: str | None = None  # By which its offer is known again.
     faults: Sequence[ServerFault] = ()
     known: KnownStatus | None = None
+    copies: Sequence[Copy] = ()  # The others, the oldest batch first.
+    spoiled: frozenset[str] = frozenset()  # The ids of copies that no verifier would accept.
+    refill: Refill | None = None
+    last_day: date | None = None  # The credential's own, which may be after its copies'.
+    pictures: Mapping[str, str] | None = None  # Of its latest claims, and safe to show.
 
     @property
     def id(self) -> str:
         return self.held.id
+
+    @property
+    def is_batched(self) -> bool:
+        return bool(self.copies or self.refill)
+
+    @cached_property
+    def all_copies(self) -> list[Copy]:
+        return [Copy.of(self.held, to_timestamp(self.added_at)), *self.copies]
+
+    @property
+    def usable(self) -> list[Copy]:
+        return [copy for copy in self.all_copies if copy.id not in self.spoiled]
+
+    @property
+    def newest_batch(self) -> int:
+        return self.all_copies[-1].batch
+
+    @property
+    def latest(self) -> HeldCredential:
+        """Its claims are the card's, since a derived one such as an age may have changed."""
+        return next(copy for copy in self.all_copies if copy.batch == self.newest_batch).held
+
+    @property
+    def valid_from(self) -> date:
+        return min(copy.first for copy in self.all_copies)
+
+    @property
+    def valid_until(self) -> date:
+        return self.last_day or max(copy.last for copy in self.all_copies)
+
+    def topped_up(self, more: TopUp) -> Self:
+        return self._with(more, self.spoiled)
+
+    def united_with(self, other: "Card") -> Self:
+        """With what a backup's card has more. One that only has its id adds nothing."""
+        if other.held.to_bytes() != self.held.to_bytes():
+            return self
+        return self._with(other, self.spoiled | other.spoiled)
+
+    def _with(self, more: "TopUp | Card", spoiled: frozenset[str]) -> Self:
+        is_newer = any(copy.batch > self.newest_batch for copy in more.copies)
+        copies = within_bounds(united(self.copies, more.copies), spoiled)
+        return replace(
+            self,
+            copies=copies,
+            spoiled=spoiled & {self.id, *(copy.id for copy in copies)},
+            refill=later(self.refill, more.refill),
+            last_day=more.last_day if is_newer else self.last_day,
+            pictures=more.pictures if is_newer else self.pictures,
+        )
 
     @property
     def has_day_tables(self) -> bool:
@@ -104,6 +176,13 @@ class Card:
             "collection_id": self.collection_id,
             "faults": [fault.to_fields() for fault in self.faults],
             "known": self.known.to_fields() if self.known else None,
+            **_given(
+                copies=[copy.to_fields() for copy in self.copies],
+                spoiled=sorted(self.spoiled),
+                refill=self.refill and self.refill.to_fields(),
+                last_day=self.last_day and self.last_day.isoformat(),
+                pictures=self.pictures,
+            ),
         }
 
     @classmethod
@@ -116,6 +195,11 @@ class Card:
             fields.optional("collection_id", str),
             _read_faults(fields),
             _read_known(fields),
+            read_copies(fields),
+            frozenset(fields.list_of("spoiled", str) if "spoiled" in fields else ()),
+            Refill.read(fields.nested("refill")) if "refill" in fields else None,
+            read_day(fields, "last_day") if "last_day" in fields else None,
+            read_pictures(fields),
         )
 
 
@@ -138,16 +222,22 @@ class Share:
     made_at: datetime
     presentation: str | None = field(repr=False)  # None once the credential is removed.
     verifier_name: str | None = None  # The name in the desk code that it answers, if any.
+    copy_id: str | None = None  # None is the card's first copy.
+    # Of each claim that was shown only in part, the members shown. A list's have no names.
+    parts: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def gives_reasons(self) -> bool:
         return self.reasons and bool(self.days)
 
     def to_fields(self) -> dict[str, Any]:
-        return {**vars(self), "days": format_days(self.days), "made_at": to_timestamp(self.made_at)}
+        plain = dict(vars(self), days=format_days(self.days), made_at=to_timestamp(self.made_at))
+        rare = _given(copy_id=plain.pop("copy_id"), parts=plain.pop("parts"))
+        return plain | rare
 
     @classmethod
     def read(cls, fields: Fields) -> Self:
+        parts = Fields(fields.optional("parts", dict) or {}, "wallet item")
         return cls(
             id=fields.get("id", str),
             card_id=fields.get("card_id", str),
@@ -162,6 +252,8 @@ class Share:
             made_at=fields.moment("made_at"),
             presentation=fields.optional("presentation", str),
             verifier_name=fields.optional("verifier_name", str),
+            copy_id=fields.optional("copy_id", str),
+            parts={name: parts.list_of(name, str) for name in parts.raw},
         )
 
 
