@@ -155,18 +155,26 @@ def test_every_step_survives_back_and_reload(phone, shared_demo):
     assert codes_in_history(phone) == before + 1
 
 
+ANOTHER_STEP = """async (step) => {
+  while (String(history.state) === step) await new Promise(requestAnimationFrame);
+}"""
+
+
 def test_a_reload_keeps_days_taken_away_and_no_old_status(phone, shared_demo):
     phone.goto(shared_demo.json("verifier", "desk-code", "--days=today..+2")["link"])
     phone.get_by_text("Take days away").click()
-    phone.locator(f'[data-day="{shared_demo.today()}"]').click()
-    phone.wait_for_timeout(500)  # Sealing the step takes a few milliseconds.
+    day = phone.locator(f'[data-day="{shared_demo.today()}"]')
+    expect(day).to_be_visible()
+    step = phone.evaluate("String(history.state)")
+    day.click()
+    phone.evaluate(ANOTHER_STEP, step)
     phone.reload()
     expect(phone.locator(".chosen")).to_contain_text("2 days")
 
     phone.goto(f"{shared_demo.wallet}/credentials/{shared_demo.samples['valid']}")
     go(phone, "Check my status", "Valid today")
     phone.clock.set_system_time(datetime.now(UTC) + timedelta(days=1))
-    phone.reload()
+    expect_said(phone, "Your wallet locked itself")  # It reloads by itself then.
     unlock(phone, then="Your credentials")
 
 
@@ -233,8 +241,9 @@ def test_full_storage_makes_no_code_and_loses_nothing(page, shared_demo):
 
 def test_cleared_storage_is_told_and_a_backup_mends_it(phone, shared_demo):
     backup = save_backup(phone)
+    phone.goto(f"{shared_demo.wallet}/unlock")  # An open wallet would notice.
     storage(phone, "clearDataForOrigin", storageTypes="indexeddb")
-    phone.reload()
+    phone.goto(f"{shared_demo.wallet}/device/")
     expect_said(phone, "This browser has cleared the wallet")
     assert faults(phone) == []
     desk_link = shared_demo.json("verifier", "desk-code")["link"]
@@ -269,14 +278,13 @@ def test_a_wrong_clock(browser, shared_demo):
         code = shown(phone)
 
         phone.clock.set_system_time(datetime.now(UTC) - timedelta(days=400))
-        phone.reload()
+        expect_said(phone, "clock was set back")
         unlock(phone, then="Show this to")
         expect_said(phone, "This device's clock is wrong")
         press(phone, "Make a fresh code")
         expect_said(phone, "No code was made")
 
         phone.clock.set_system_time(datetime.now(UTC))
-        phone.reload()
         unlock(phone)
         press(phone, "This device's clock is right")
         expect_said(phone, "now goes by this device's clock")
@@ -287,6 +295,15 @@ def test_a_wrong_clock(browser, shared_demo):
             upload(phone, "Or pictures", ("code.txt", presentation.encode()))
             press(phone, "Check the code")
             expect_verdict(phone, "valid")
+
+
+CLEARED_UNDER_A_STEP = """new Promise((resolve) => {
+  navigation.onnavigate = (event) => {
+    if (event.navigationType === "reload") resolve(event.preventDefault());
+  };
+  localStorage.clear();
+  document.querySelector('a[href="#/history"]').click();
+})"""
 
 
 def test_with_no_copy_at_the_host_it_still_collects_and_answers(browser, page, demo):
@@ -332,7 +349,11 @@ def test_with_no_copy_at_the_host_it_still_collects_and_answers(browser, page, d
         expect_verdict(page, "conditioned")
         backup = save_backup(phone)
 
+        # The worst order: a step finds the clearing begun, and it ends before the reload.
+        phone.evaluate(CLEARED_UNDER_A_STEP)
         storage(phone, "clearDataForOrigin", storageTypes="all")
+        expect(phone.locator("body")).to_be_empty()
+        phone.reload()
         expect_said(phone, "is no longer on this device")
         keep(phone, demo.wallet)
         expect_said(phone, "The host's copy was deleted, so your earlier credentials are not here")

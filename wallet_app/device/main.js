@@ -2,7 +2,7 @@
 
 import { LOCK_MESSAGES, Session } from "./actions/sessions.js";
 import { Background } from "./app/background.js";
-import { Browser } from "./app/browsing.js";
+import { Browser, takeLastWords } from "./app/browsing.js";
 import { lookForUpdate, onUpdate } from "./app/installing.js";
 import { showNotice, showProgress } from "./app/notices.js";
 import { Routes } from "./app/routing.js";
@@ -16,31 +16,6 @@ import { VIEWS, viewFor } from "./views/all.js";
  * @import { Screens } from "./app/screens.js"
  * @import { App } from "./app/visit.js"
  */
-
-const LAST_WORDS = "daykey-last-words";
-
-/**
- * A new start leaves nothing of the old one in the page's memory, or in its worker's.
- * @param {string} message
- */
-function startAgain(message) {
-  document.body.replaceChildren();
-  try {
-    sessionStorage.setItem(LAST_WORDS, message);
-  } finally {
-    location.reload();
-  }
-}
-
-function lastWords() {
-  try {
-    const message = sessionStorage.getItem(LAST_WORDS);
-    sessionStorage.removeItem(LAST_WORDS);
-    return message ? [["info", message]] : [];
-  } catch {
-    return []; // Blocked storage is explained when the wallet is looked for.
-  }
-}
 
 /**
  * @param {Visit} visit
@@ -65,13 +40,14 @@ function failure(visit, error) {
 async function start() {
   /** @type {Screens} */
   const screens = await (await fetch("screens.json", { credentials: "omit" })).json();
+  const lastWords = takeLastWords();
   /** @type {App} */
   const app = {
-    session: new Session({ onLock: (reason) => startAgain(LOCK_MESSAGES[reason]) }),
+    session: new Session({ onLock: (reason) => browser.startAgain(LOCK_MESSAGES[reason]) }),
     background: new Background(showProgress),
     routes: new Routes(screens.paths, Object.keys(VIEWS)),
     setup: fromCbor(fromBase64(screens.setup, "host's settings"), "host's settings"),
-    flashes: lastWords(),
+    flashes: lastWords ? [["info", lastWords]] : [],
   };
   onUpdate(() =>
     showNotice("The wallet was updated, and keeps all that it had. Reload to use the new version."),

@@ -23,6 +23,7 @@ export class Browser {
   /** @type {Step} */
   #step = { at: 0 };
   #turn = 0; // A slow step's page must not replace that of a later one.
+  #hasEnded = false;
 
   /**
    * @param {Session} session
@@ -38,15 +39,37 @@ export class Browser {
     for (const use of ["pointerdown", "keydown"]) addEventListener(use, () => session.touch());
   }
 
+  /**
+   * A new start leaves nothing of the old one in the page's memory, or in its worker's.
+   * @param {string} lastWords They wait in the history, since the storage may be in the middle of
+   *   being cleared.
+   */
+  startAgain(lastWords) {
+    this.#hasEnded = true;
+    this.#shown.abort();
+    document.body.replaceChildren();
+    addEventListener("popstate", () => location.reload()); // Back calls off the first reload.
+    try {
+      history.replaceState({ lastWords, step: history.state }, "");
+    } finally {
+      location.reload();
+    }
+  }
+
   /** The step at which the browser's history stands. */
   async showCurrent() {
     const turn = ++this.#turn;
     const step = await openStep(this.#session.vault, history.state);
-    if (turn !== this.#turn) return;
+    if (!this.#isCurrent(turn)) return;
     if (!step.html) return this.#go(location.hash, null, { typed: step.typed, isInPlace: true });
     await this.#show({ ...step, html: step.html.replace(" data-go>", ">") });
     const age = ageText(new Date(step.at), new Date());
     showNotice(`Shown again, as it was ${age}. Nothing was sent or checked again.`);
+  }
+
+  /** @param {number} turn */
+  #isCurrent(turn) {
+    return turn === this.#turn && !this.#hasEnded;
   }
 
   /**
@@ -61,7 +84,7 @@ export class Browser {
     if (download) save(download); // Even if the holder has moved on, since it now counts as saved.
     const step = { at: Date.now(), html: posted || isOnce ? html : undefined, typed };
     const state = await sealStep(this.#session.vault, step);
-    if (turn !== this.#turn) return;
+    if (!this.#isCurrent(turn)) return;
     if (isUnlocked) return this.showCurrent();
     if (redirect) {
       if (posted?.get("step") === "confirm") await this.#note({ ledTo: redirect });
@@ -100,7 +123,7 @@ export class Browser {
     const at = this.#step.html ? this.#step.at : Date.now();
     this.#step = { ...this.#step, at, typed: readTyped(), ...more };
     const state = await sealStep(this.#session.vault, this.#step);
-    if (state && turn === this.#turn) history.replaceState(state, "");
+    if (state && this.#isCurrent(turn)) history.replaceState(state, "");
   }
 
   /** @param {MouseEvent} event */
@@ -127,6 +150,16 @@ export class Browser {
     });
     if (first) showNotice(SENT_BEFORE);
   }
+}
+
+/**
+ * Why the page before this one started again, if it did.
+ * @returns {string | undefined}
+ */
+export function takeLastWords() {
+  const { lastWords, step } = history.state ?? {};
+  if (lastWords) history.replaceState(step, "");
+  return lastWords;
 }
 
 /**

@@ -41,8 +41,9 @@ export async function lookForUpdate() {
 export function onUpdate(told) {
   let hadOne = Boolean(navigator.serviceWorker?.controller);
   navigator.serviceWorker?.addEventListener("controllerchange", () => {
-    if (hadOne) told();
-    hadOne = true;
+    const hasOne = Boolean(navigator.serviceWorker.controller); // A clearing takes it away.
+    if (hadOne && hasOne) told();
+    hadOne = hasOne;
   });
 }
 
