@@ -7,7 +7,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from portal_kit.wording import day_view, display
+from portal_kit.wording import day_view, display, structure
 from portal_kit.wording.key_view import key_standing
 from portal_kit.wording.text import capital, humanise
 from revoc_lib.qr.drawing import draw_code, to_png
@@ -43,7 +43,8 @@ FILTERS: dict[str, Callable[..., Any]] = {
     "address": address_html,
     "attachment_uri": attachment_uri,
     "capital": capital,
-    "claim": display.claim_text,
+    "claim": lambda value, name="": display.claim_text(value, name=name),
+    "claim_shape": structure.claim_shape,
     "counted": display.count_text,
     "day": display.day_text,
     "days": display.days_text,
@@ -51,6 +52,8 @@ FILTERS: dict[str, Callable[..., Any]] = {
     "humanise": humanise,
     "key_standing": key_standing,
     "moment": display.moment_text,
+    "picture_key": structure.picture_key,
+    "portrait_claim": structure.portrait_claim,
     "prose": display.prose_text,
     "qr_uri": qr_uri,
     "status_label": display.STATUS_LABELS.__getitem__,

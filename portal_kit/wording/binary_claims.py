@@ -1,5 +1,6 @@
 """A few words in place of a claim that holds a picture or other bytes."""
 
+import base64
 import re
 from contextlib import suppress
 from urllib.parse import unquote_to_bytes
@@ -43,6 +44,20 @@ def binary_text(value: object) -> str | None:
     if _HEX.fullmatch(joined):
         return _text(bytes.fromhex(joined[:24]), len(joined) // 2)
     return _base64_text(joined) if _BASE64.fullmatch(joined) else None
+
+
+def binary_content(value: str | list[int]) -> bytes:
+    """The bytes of a value that `binary_text` describes. Broken base64 raises `ValueError`."""
+    if isinstance(value, list):
+        return bytes(item % 256 for item in value)
+    if url := _DATA_URL.match(value):
+        content = unquote_to_bytes(value[url.end() :])
+        if not url[2].lower().endswith(";base64"):
+            return content
+        value = content.decode("ascii")
+    elif _HEX.fullmatch(joined := "".join(value.split())):
+        return bytes.fromhex(joined)
+    return base64.urlsafe_b64decode(value + "==")
 
 
 def _base64_text(encoded: str, kind: str = "Binary data") -> str:

@@ -9,11 +9,14 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from portal_kit.wording.binary_claims import binary_text
+from portal_kit.wording.codes import code_text
+from portal_kit.wording.structure import holders_claims
 from portal_kit.wording.text import humanise
 from revoc_lib.status.documents import DayRestriction
 from revoc_lib.values.days import FIRST_DAY, LAST_DAY, runs
 
 _ISO_DAY = re.compile(r"[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}")
+_UTC_MOMENT = re.compile(r"(.{10})T([0-9]{2}:[0-9]{2}:[0-9]{2})Z")
 # Not one that is quoted, is part of an address or a range, or shows what to type.
 _DAY_IN_PROSE = re.compile(rf"(?<![^ (])(?<!\bas ){_ISO_DAY.pattern}(?=[,.:;)]*(?: |$))")
 STATUS_LABELS = {
@@ -60,23 +63,25 @@ def count_text(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
-def claim_text(value: object, show_day: Callable[[date], str] = day_text) -> str:
-    """An export passes `date.isoformat`, which spreadsheets read."""
+def claim_text(value: object, show_day: Callable[[date], str] = day_text, name: str = "") -> str:
+    """An export passes `date.isoformat`, which spreadsheets read. `name` explains a code."""
 
-    def inner(item: object) -> str:
-        text = claim_text(item, show_day)
+    def inner(item: object, name: str) -> str:
+        text = claim_text(item, show_day, name)
         return f"({text})" if isinstance(item, dict | list) else text
 
-    if description := binary_text(value):
+    if description := binary_text(value) or code_text(name, value):
         return description
     if isinstance(value, dict):
-        return "; ".join(f"{humanise(name)}: {inner(item)}" for name, item in value.items())
+        return "; ".join(f"{humanise(key)}: {inner(item, key)}" for key, item in value.items())
     if isinstance(value, list):
-        return ", ".join(map(inner, value))
+        return ", ".join(inner(item, name) for item in value)
     if isinstance(value, bool):
         return "Yes" if value else "No"
     if not isinstance(value, str):
         return json.dumps(value)
+    if show_day is day_text and (at := _UTC_MOMENT.fullmatch(value)) and (day := _day_in(at[1])):
+        return f"{day_text(day)}, {at[2]} UTC"
     return show_day(day) if (day := _day_in(value)) else value
 
 
@@ -103,8 +108,10 @@ def with_iso_days(text: str) -> str:
 
 
 def holder_name(claims: Mapping[str, Any]) -> str:
-    names = (claims[name] for name in ("given_name", "family_name") if name in claims)
-    return " ".join(map(claim_text, names))
+    own = holders_claims(claims)
+    given = (own.get(name) for name in ("given_name", "family_name"))
+    names = (name for part in given for name in (part if isinstance(part, list) else [part]))
+    return " ".join(claim_text(name) for name in names if name is not None)
 
 
 def restriction_text(item: DayRestriction) -> str:

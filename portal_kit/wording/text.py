@@ -1,11 +1,25 @@
 """Text that people type or save."""
 
+import re
 import unicodedata
 
 from revoc_lib.values.errors import InputError
 
 # Bidirectional overrides can make a name read as another.
 _REORDERING = frozenset("\u202a\u202b\u202d\u202e\u2066\u2067\u2068")
+_LABELS = {
+    "org.iso.18013.5.1.mDL": "Mobile driving licence",
+    "urn:eudi:pid:1": "Person identification data",
+    "eu.europa.ec.eudi.pid.1": "Person identification data",
+    "birthdate": "Birth date",
+    "family_name_birth": "Family name at birth",
+    "given_name_birth": "Given name at birth",
+    "signature_usual_mark": "Signature or usual mark",
+    "un_distinguishing_sign": "UN distinguishing sign",
+    "vehicle_category_code": "Vehicle category",
+}
+# A URN's last part is often only a version, and so is that of an mdoc's type or namespace.
+_SHOWN_WHOLE = re.compile(r"urn:|(?:com|gov|net|org|[a-z]{2})\.[a-z0-9-]+\.[^/]*\Z")
 
 
 def clean_text(
@@ -38,8 +52,7 @@ def capital(text: str) -> str:
 
 def humanise(name: str) -> str:
     """A label for a claim's name or a credential type's address: "birth_date" is "Birth date"."""
-    # A URN's last part is often only a version, so it is shown whole.
-    if name.startswith("urn:"):
-        return name
+    if name in _LABELS or _SHOWN_WHOLE.match(name):
+        return _LABELS.get(name, name)
     words = name.rpartition("/")[2].replace(".", ", ")
     return capital(words.replace("_", " ").strip() or name)

@@ -13,6 +13,7 @@ from PIL import Image, ImageDraw
 
 from portal_kit.access.sign_in import visitor
 from portal_kit.pages.routes import public
+from portal_kit.wording.codes import country_names
 from revoc_lib.qr.drawing import to_png
 from revoc_lib.values.encoding import to_base64, to_cbor
 from wallet_app.service import DEFAULT_WALLET
@@ -61,6 +62,7 @@ def _screens() -> dict[str, Any]:
             **{name: app.jinja_env.globals[name] for name in ("role", "navigation", "sign_out")},
             "site": {"name": service().site.name},
             "default_wallet": DEFAULT_WALLET,
+            "countries": country_names(),
             **{name: find() for name, find in app.config["DEVICE_GLOBALS"].items()},
         },
     }

@@ -4,7 +4,9 @@ import { claimsRevealedBy } from "../lib/holder.js";
 import { codeUri } from "../lib/qr/drawing.js";
 import { formatDays } from "../lib/values/day_lists.js";
 import { renderTemplate } from "../templating/templates.js";
+import { learnCountries } from "../wording/codes.js";
 import * as display from "../wording/display.js";
+import * as structure from "../wording/structure.js";
 import * as wording from "../wording/wallet.js";
 
 /**
@@ -15,6 +17,7 @@ import * as wording from "../wording/wallet.js";
 
 export const FILTERS = {
   claim: display.claimText,
+  claim_shape: structure.claimShape,
   colour: wording.colour,
   counted: display.countText,
   day: display.dayText,
@@ -24,6 +27,8 @@ export const FILTERS = {
   holder: display.holderName,
   humanise: display.humanise,
   moment: display.momentText,
+  picture_key: structure.pictureKey,
+  portrait_claim: structure.portraitClaim,
   prose: display.proseText,
   qr_uri: codeUri,
   readable_days: wording.readableDays,
@@ -41,6 +46,7 @@ export const FILTERS = {
 export function draw(screens, visit, template, context) {
   const { app, clock, device, form } = visit;
   const vault = app.session.vault;
+  learnCountries(screens.globals.countries ?? {});
   const globals = {
     ...screens.globals,
     on_device: true,

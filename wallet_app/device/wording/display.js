@@ -4,6 +4,8 @@ import { FIRST_DAY, isDay, LAST_DAY, localTime, runs } from "../lib/values/days.
 import { kindOf } from "../lib/values/encoding.js";
 import { strip } from "../lib/values/text.js";
 import { binaryText } from "./binary_claims.js";
+import { codeText } from "./codes.js";
+import { holdersClaims } from "./structure.js";
 
 /** @type {Record<string, string>} */
 export const STATUS_LABELS = {
@@ -18,6 +20,20 @@ export const STATUS_LABELS = {
   not_asked: "Shared, not asked about",
 };
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+const UTC_MOMENT = /^([1-9].{9})T(\d\d:\d\d:\d\d)Z$/;
+const LABELS = new Map([
+  ["org.iso.18013.5.1.mDL", "Mobile driving licence"],
+  ["urn:eudi:pid:1", "Person identification data"],
+  ["eu.europa.ec.eudi.pid.1", "Person identification data"],
+  ["birthdate", "Birth date"],
+  ["family_name_birth", "Family name at birth"],
+  ["given_name_birth", "Given name at birth"],
+  ["signature_usual_mark", "Signature or usual mark"],
+  ["un_distinguishing_sign", "UN distinguishing sign"],
+  ["vehicle_category_code", "Vehicle category"],
+]);
+// A URN's last part is often only a version, and so is that of an mdoc's type or namespace.
+const SHOWN_WHOLE = /^(urn:|(com|gov|net|org|[a-z]{2})\.[a-z0-9-]+\.[^/]*$)/;
 
 /** @param {string} day */
 export function dayText(day) {
@@ -67,22 +83,26 @@ export function countText(number, noun) {
 
 /**
  * @param {any} value
+ * @param {string} [name] It explains a code.
  * @returns {string}
  */
-export function claimText(value) {
-  const description = binaryText(value);
+export function claimText(value, name = "") {
+  const description = binaryText(value) ?? codeText(name, value);
   if (description) return description;
   switch (kindOf(value)) {
     case "dict":
       return Object.entries(value)
-        .map(([name, item]) => `${humanise(name)}: ${inner(item)}`)
+        .map(([key, item]) => `${humanise(key)}: ${inner(item, key)}`)
         .join("; ");
     case "list":
-      return value.map(inner).join(", ");
+      return value.map((/** @type {unknown} */ item) => inner(item, name)).join(", ");
     case "bool":
       return value ? "Yes" : "No";
-    case "str":
+    case "str": {
+      const at = UTC_MOMENT.exec(value);
+      if (at && isDay(at[1])) return `${dayText(at[1])}, ${at[2]} UTC`;
       return isDay(value) && value >= "1000" ? dayText(value) : value;
+    }
     case "float":
       return decimalText(value);
     default:
@@ -90,9 +110,13 @@ export function claimText(value) {
   }
 }
 
-/** @param {unknown} value */
-function inner(value) {
-  return ["dict", "list"].includes(kindOf(value)) ? `(${claimText(value)})` : claimText(value);
+/**
+ * @param {unknown} value
+ * @param {string} name
+ */
+function inner(value, name) {
+  const text = claimText(value, name);
+  return ["dict", "list"].includes(kindOf(value)) ? `(${text})` : text;
 }
 
 /**
@@ -106,9 +130,11 @@ function decimalText(value) {
 
 /** @param {Record<string, unknown>} claims */
 export function holderName(claims) {
+  const own = holdersClaims(claims);
   return ["given_name", "family_name"]
-    .filter((name) => Object.hasOwn(claims, name))
-    .map((name) => claimText(claims[name]))
+    .flatMap((name) => own.get(name))
+    .filter((name) => kindOf(name) !== "null")
+    .map((name) => claimText(name))
     .join(" ");
 }
 
@@ -122,8 +148,7 @@ export function capital(text) {
  * @param {string} name
  */
 export function humanise(name) {
-  // A URN's last part is often only a version, so it is shown whole.
-  if (name.startsWith("urn:")) return name;
+  if (LABELS.has(name) || SHOWN_WHOLE.test(name)) return LABELS.get(name) ?? name;
   const words = name.slice(name.lastIndexOf("/") + 1).replaceAll(".", ", ");
   return capital(strip(words.replaceAll("_", " ")) || name);
 }
