@@ -1,39 +1,27 @@
 """The issuer's commands."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
-from rich.console import Console
-from rich.progress import Progress
 
+from daykey.commands.importing import import_credentials, import_restrictions
 from daykey.commands.inputs import (
     INPUT_FILE,
-    OUTPUT_FILE,
     actor,
     pairs,
     read_file,
-    require_writable,
 )
 from daykey.commands.operating.keys import disown_key, list_keys
-from daykey.invocation import Run, options, shared_options, with_run
+from daykey.invocation import Run, shared_options, with_run
 from issuer_portal.actions import lookup, offering, publishing, restricting, status_lists
-from issuer_portal.actions.bulk.importing import Line, Outcome
-from issuer_portal.actions.bulk.offers import BulkIssue, offers_csv
-from issuer_portal.actions.bulk.restrictions import BulkRestriction
 from issuer_portal.actions.replacing import offer_replacement
 from issuer_portal.service import Issuer
-from issuer_portal.spreadsheets.dates import DATE_ORDERS
-from issuer_portal.spreadsheets.tables import MAX_FILE_BYTES, Upload
 from issuer_portal.storage.models import CredentialRow
-from portal_kit.storage.files import write_atomically
 from portal_kit.wording.display import count_text, holder_name, moment_text
 from revoc_lib import Kind
 from revoc_lib.values.day_lists import parse_day
 
-_ROWS_IN_PREVIEW = 20
 _ID = click.argument("credential_id", metavar="ID")
 
 
@@ -45,6 +33,8 @@ def issuer() -> None:
 
 issuer.add_command(list_keys)
 issuer.add_command(disown_key)
+issuer.add_command(import_credentials)
+issuer.add_command(import_restrictions)
 
 
 @issuer.command("replace")
@@ -182,96 +172,3 @@ def publish(run: Run, ahead: int) -> None:
         {"day": day, "prepared": prepared},
         f"Published {day}. Prepared {count_text(len(prepared), 'day')} ahead.",
     )
-
-
-_file_options = options(
-    click.argument("file", type=INPUT_FILE),
-    click.option("--date-order", type=click.Choice(list(DATE_ORDERS))),
-    click.option("--encoding", help="For a CSV file that is not Unicode, as in cp1250."),
-    click.option("--ignore-columns", is_flag=True, help="Go on although dates are unused."),
-    click.option("--preview", is_flag=True, help="Show how it is read, and change nothing."),
-)
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Progress]:
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        yield bar
-
-
-def _carry_out(work: BulkIssue | BulkRestriction, preview: bool) -> Outcome:
-    if preview:
-        return work.preview()
-    with _progress_bar() as bar:
-        task = bar.add_task("Importing")
-        return work.run(actor(), lambda done, total: bar.update(task, completed=done, total=total))
-
-
-def _report_import(
-    run: Run, outcome: Outcome, records: list[dict[str, Any]], noun: str, preview: bool
-) -> None:
-    shown = outcome.lines[:_ROWS_IN_PREVIEW] if preview else []
-    known = len(outcome.lines) - outcome.new
-    run.report(
-        {"records": records, "new": outcome.new, "notes": outcome.notes, "preview": preview},
-        *(f"Row {line.number}: {', '.join(line.values.values())}" for line in shown),
-        *outcome.notes,
-        f"{'Would make' if preview else 'Made'} {count_text(outcome.new, noun)}; "
-        f"{count_text(known, 'row')} imported before.",
-    )
-
-
-@issuer.command("import")
-@click.argument("type_id", metavar="TYPE")
-@_file_options
-@click.option("--offers", type=OUTPUT_FILE, help="Write the offers to this CSV file.")
-@with_run
-def import_credentials(
-    run: Run,
-    type_id: str,
-    file: Path,
-    preview: bool,
-    offers: Path | None,
-    **answers: Any,
-) -> None:
-    """Offer a credential for each row of a CSV or XLSX file: all rows or none, and none twice."""
-    require_writable(offers)
-    if offers is not None and offers.exists() and offers.samefile(file):
-        raise click.UsageError("--offers would overwrite the file that is imported.")
-    upload = Upload(read_file(file, MAX_FILE_BYTES), **answers)
-
-    def record(line: Line) -> dict[str, Any]:
-        row = line.credential
-        if row is None:
-            return {"id": None, "claims": line.values, "new": True}
-        return {
-            "id": row.id,
-            "claims": row.claims,
-            "new": line.is_new,
-        } | offering.open_offer_members(service, row)
-
-    with run.data.issuer() as service:
-        outcome = _carry_out(BulkIssue(service, type_id, upload), preview)
-        if offers is not None and not preview:
-            write_atomically(offers, offers_csv(service, outcome))
-        _report_import(run, outcome, list(map(record, outcome.lines)), "offer", preview)
-    if not (offers or preview or run.as_json):
-        click.echo("To get the offers, run it again with --offers FILE.csv.")
-
-
-@issuer.command("import-restrictions")
-@_file_options
-@with_run
-def import_restrictions(run: Run, file: Path, preview: bool, **answers: Any) -> None:
-    """Restrict the credentials in a CSV or XLSX file: all rows or none, and none twice.
-
-    Its columns are id and kind, and if you like reason, from, until, territories, conditions, note.
-    """
-    upload = Upload(read_file(file, MAX_FILE_BYTES), **answers)
-    with run.data.issuer() as service:
-        outcome = _carry_out(BulkRestriction(service, upload), preview)
-    if outcome.unpublished:
-        raise outcome.unpublished
-    records = [{**line.values, "new": line.is_new} for line in outcome.lines]
-    _report_import(run, outcome, records, "restriction", preview)
