@@ -94,12 +94,24 @@ class SettingsTable:
     def table(self, name: str) -> "SettingsTable":
         return SettingsTable(self.get(name, dict, {}), self._path, f"{self._prefix}{name}.")
 
+    def over(self, base: dict[str, Any]) -> "SettingsTable":
+        """This table, with what it leaves out taken from `base`, at any depth."""
+        merged = SettingsTable(_merged(base, self._values), self._path, self._prefix)
+        merged._read = self._read
+        return merged
+
     def error(self, name: str, why: str) -> InputError:
         return InputError("bad_settings", f"In {self._path}, '{self._prefix}{name}' {why}.")
 
     def finish(self) -> None:
         for name in self._values.keys() - self._read:
             raise self.error(name, "is not a setting. Check its spelling and its place")
+
+
+def _merged(base: Any, own: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(own, dict)):
+        return own
+    return base | {name: _merged(base.get(name), value) for name, value in own.items()}
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,9 @@ from typing import Any
 
 from issuer_portal.actions.bulk.importing import content_key
 from issuer_portal.actions.lookup import credential_in, restriction_status, searchable
+from issuer_portal.claims.cleaning import PictureFiles
+from issuer_portal.claims.filling import with_document_numbers
+from issuer_portal.claims.paths import words_in
 from issuer_portal.service import Issuer
 from issuer_portal.settings import CredentialType
 from issuer_portal.storage.models import CredentialRow
@@ -21,11 +24,12 @@ def offer_credential(
     issuer: Issuer,
     actor: str,
     type_id: str,
-    claims: Mapping[str, str],
+    claims: Mapping[str, Any],
     valid_until: date | None = None,
+    picture_files: PictureFiles | None = None,
 ) -> CredentialRow:
     credential_type = issuer.settings.credential_type(type_id)
-    cleaned = credential_type.clean_claims(claims)
+    cleaned = credential_type.clean_claims(claims, issuer.today(), picture_files)
     with issuer.changing() as change:
         if valid_until is not None and valid_until < issuer.day_of(change.now):
             raise InputError(
@@ -39,16 +43,17 @@ def offer_credential(
 
 
 def new_credential(
-    issuer: Issuer, kind: CredentialType, claims: dict[str, str], now: datetime
+    issuer: Issuer, kind: CredentialType, claims: dict[str, Any], now: datetime
 ) -> dict[str, Any]:
     """Its columns."""
     credential_id = secrets.token_hex(ID_BYTES)
+    stored = with_document_numbers(kind.claims, claims)
     return {
         "id": credential_id,
         "type": kind.id,
-        "claims": claims,
+        "claims": stored,
         "claims_key": content_key(kind.id, claims),
-        "search_text": searchable(" ".join([credential_id, kind.name, *claims.values()])),
+        "search_text": searchable(" ".join([credential_id, kind.name, *words_in(stored)])),
         "seed": secrets.token_bytes(SEED_BYTES),
         "created_at": now,
         **_new_offer(issuer, now),

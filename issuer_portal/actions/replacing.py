@@ -57,6 +57,7 @@ def offer_replacement(issuer: Issuer, actor: str, credential_id: str) -> Credent
             )
         kind = issuer.settings.credential_type(old.type)
         values = new_credential(issuer, kind, dict(old.claims), change.now)
+        values["claims_key"] = old.claims_key  # Made before a document number was drawn.
         new = CredentialRow(
             **values, valid_until=old.valid_until, stamp=change.stamp, restrictions=[]
         )

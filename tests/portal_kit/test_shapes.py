@@ -54,7 +54,11 @@ def test_settings_left_out_have_their_defaults(tmp_path, encoding):
         ({"dask_scheduler": "xtls://h:1"}, "'dask_scheduler' must be like \"tls://HOST:8786\""),
         ({"zone": "UTC"}, "'zone' is not a setting. Check its spelling and its place"),
         (with_claim(required=1), "'types.pass.claims.born.required' must be true or false"),
-        (with_claim(kind="day"), '\'types.pass.claims.born.kind\' must be "text" or "date"'),
+        (
+            with_claim(kind="day"),
+            '\'types.pass.claims.born.kind\' must be "text", "date", "number", "boolean", '
+            '"choice", "country", "picture", "list" or "group"',
+        ),
     ],
 )
 def test_a_bad_setting_is_named(tmp_path, values, words):

@@ -60,7 +60,7 @@ class BulkIssue:
         for number, row in table.rows.items():
             until = "" if _LAST_DAY in kind.claims else row.pop(_LAST_DAY, "")
             try:
-                claims = kind.clean_claims(row)
+                claims = kind.clean_claims(row, today)
                 last_day = parse_day(until, today) if until else None
             except InputError as error:
                 table.problems[number] = error.message
