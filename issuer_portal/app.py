@@ -39,6 +39,7 @@ def create_app(issuer: Issuer) -> Flask:
     for views in (dashboard, credentials, bulk, keys):
         app.register_blueprint(views.pages)
     routes.allow_uploads(app, 24, "bulk.start")
+    routes.allow_uploads(app, credentials.UPLOAD_MEGABYTES, "credentials.issue", "api.issue")
     routes.register_protocol(app, protocol)
     api.install(app, issuer.tokens)
     routes.limit_posts(app, "protocol.token", "120 per minute")

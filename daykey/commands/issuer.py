@@ -16,6 +16,7 @@ from daykey.commands.operating.keys import disown_key, list_keys
 from daykey.invocation import Run, shared_options, with_run
 from issuer_portal.actions import lookup, offering, publishing, restricting, status_lists
 from issuer_portal.actions.replacing import offer_replacement
+from issuer_portal.claims.files import MAX_CLAIMS_FILE_BYTES, picture_file, read_claims_file
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import CredentialRow
 from portal_kit.wording.display import count_text, holder_name, moment_text
@@ -58,15 +59,28 @@ def _report_offer(run: Run, service: Issuer, row: CredentialRow) -> None:
 
 @issuer.command()
 @click.argument("type_id", metavar="TYPE")
-@click.option("--claim", "claims", multiple=True, metavar="NAME=VALUE")
+@click.option("--claim", "claims", multiple=True, metavar="NAME=VALUE", help="Or GROUP.NAME=VALUE.")
+@click.option("--claims", "file", type=INPUT_FILE, help="A JSON file with the claims.")
 @click.option("--valid-until", metavar="DAY", help="Its last day. Default: the type's lifetime.")
 @with_run
-def issue(run: Run, type_id: str, claims: tuple[str, ...], valid_until: str | None) -> None:
-    """Make a credential, and print its offer."""
+def issue(
+    run: Run, type_id: str, claims: tuple[str, ...], file: Path | None, valid_until: str | None
+) -> None:
+    """Make a credential, and print its offer.
+
+    A picture is a data URL, base64 or a file's path, which in the JSON file starts at that
+    file's folder. --claim adds to the JSON file, or overrides a whole claim of it.
+    """
+    given = read_claims_file(read_file(file, MAX_CLAIMS_FILE_BYTES), file.name) if file else {}
+    typed = pairs(claims, "--claim")
+
+    def picture(name: str) -> bytes | None:
+        is_typed = name in map(str.strip, typed.values())
+        return picture_file(file.parent / name if file and not is_typed else Path(name))
+
     with run.data.issuer() as service:
         last_day = parse_day(valid_until, service.today()) if valid_until else None
-        given = pairs(claims, "--claim")
-        row = offering.offer_credential(service, actor(), type_id, given, last_day)
+        row = offering.offer_credential(service, actor(), type_id, given | typed, last_day, picture)
         _report_offer(run, service, row)
 
 

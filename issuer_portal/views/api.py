@@ -20,6 +20,14 @@ _TYPED_DAY = "An ISO date, 'today', or an offset such as +3, in the issuer's tim
 _FirstDay = Annotated[str, Meta(description=f"{_TYPED_DAY} Default: now.")]
 _LastDay = Annotated[str, Meta(description=f"{_TYPED_DAY} It is included. Default: no end.")]
 _STATUS = Meta(description="Today's status, or 'pending' until a wallet collects it.")
+_GIVEN = Meta(
+    description="By the type's claims: texts, ISO dates, numbers, booleans, lists and objects. "
+    "A picture is a data URL, or base64. Leave out what the issuer fills in or derives."
+)
+_STORED = Meta(
+    description="What was given, and a document number if the issuer drew one. "
+    "A picture is a JPEG data URL."
+)
 _Whole = Annotated[  # To JSON Schema, 1.0 is an integer too.
     int | Annotated[float, Meta(multiple_of=1)], Meta(extra_json_schema={"type": "integer"})
 ]
@@ -37,7 +45,7 @@ class Restriction(Struct):
 class Credential(Struct):
     id: str
     type: str
-    claims: dict[str, str]
+    claims: Annotated[dict[str, Any], _STORED]
     status: Annotated[str, _STATUS]
     offer: Annotated[str | None, Meta(description="The offer's link, while it is open.")]
     tx_code: str | None
@@ -54,7 +62,7 @@ def _shown(row: CredentialRow) -> Credential:
 
 class NewCredential(Body):
     type: str
-    claims: dict[str, str]
+    claims: Annotated[dict[str, Any], _GIVEN]
     valid_until: Annotated[str, Meta(description=_TYPED_DAY)] | UnsetType = UNSET
 
 

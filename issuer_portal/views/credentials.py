@@ -4,7 +4,12 @@ from flask import Blueprint, current_app, flash, redirect, render_template, requ
 from flask.typing import ResponseReturnValue
 
 from issuer_portal.actions import lookup, offering, restricting
+from issuer_portal.claims.countries import NO_COUNTRY
+from issuer_portal.claims.declarations import Fill
+from issuer_portal.claims.values import FIELD_PREFIX
+from issuer_portal.settings import CredentialType
 from issuer_portal.views import current_issuer
+from issuer_portal.views.claim_form import ClaimForm
 from portal_kit.access.sign_in import visitor
 from portal_kit.pages.forms import form_page, typed, uploads
 from portal_kit.storage.sealed_items import SealedItems
@@ -12,6 +17,8 @@ from portal_kit.wording.display import prose_text, with_iso_days
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.values.day_lists import parse_day
 from revoc_lib.values.encoding import from_base64, to_base64
+
+UPLOAD_MEGABYTES = 24  # For a form or an API call with a portrait.
 
 pages = Blueprint("credentials", __name__)
 
@@ -40,16 +47,33 @@ def issue() -> ResponseReturnValue:
     kind = issuer.settings.credential_type(
         request.args.get("type") or next(iter(issuer.settings.types), "")
     )
-    if request.method != "POST":
-        return form_page("issue.html", None, kind=kind)
-    claims = {name: typed(f"claim-{name}") for name in kind.claims}
+    form = ClaimForm(kind.claims)
+    if not form.is_sent:
+        return _issue_page(kind, form, form.error)
     try:
         until = typed("valid_until")
         last_day = parse_day(until, issuer.today(), field="valid_until") if until else None
-        row = offering.offer_credential(issuer, visitor().name, kind.id, claims, last_day)
+        row = offering.offer_credential(issuer, visitor().name, kind.id, form.given(), last_day)
     except InputError as error:
-        return form_page("issue.html", error, kind=kind)
+        return _issue_page(kind, form, error)
     return _to_page_of(row.id)
+
+
+def _issue_page(
+    kind: CredentialType, form: ClaimForm, error: InputError | None
+) -> ResponseReturnValue:
+    if error and error.field:  # The message stands beside its field, so it needs no path.
+        error.message = error.message.replace(f" ({error.field.removeprefix(FIELD_PREFIX)})", "", 1)
+    filled = [claim for claim in kind.claims.values() if not claim.is_given]
+    return form_page(
+        "issue.html",
+        error,
+        kind=kind,
+        form=form,
+        filled_in=[claim.label for claim in filled],
+        has_no_country=any(c.fill is Fill.COUNTRY and c.value == NO_COUNTRY for c in filled),
+        upload_megabytes=UPLOAD_MEGABYTES,
+    )
 
 
 @pages.get("/credentials/<credential_id>")
