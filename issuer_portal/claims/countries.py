@@ -2,7 +2,8 @@
 
 import re
 from functools import cache
-from importlib.resources import files
+
+from portal_kit.wording.codes import country_names
 
 NO_COUNTRY = "ZZ"  # ISO leaves this code to its users, so it claims to be no state's.
 _USER_ASSIGNED = re.compile(r"AA|Q[M-Z]|X[A-Z]|ZZ")
@@ -19,10 +20,9 @@ DISTINGUISHING_SIGNS = {
 
 @cache
 def countries() -> dict[str, str]:
-    """Codes by English name, from the time zone database. Kosovo has no official code."""
-    lines = files("tzdata.zoneinfo").joinpath("iso3166.tab").read_text("utf-8").splitlines()
-    rows = (line.split("\t") for line in lines if line and not line.startswith("#"))
-    return {name: code for code, name in rows} | {"Kosovo": "XK"}
+    """Codes by English name, in order. Kosovo has no official code, and the EU uses this one."""
+    names = {"XK": "Kosovo", **country_names()}
+    return dict(sorted((name, code) for code, name in names.items()))
 
 
 def issuer_country(text: str) -> str | None:

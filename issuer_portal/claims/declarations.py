@@ -195,7 +195,7 @@ def _of_kind(
                 raise table.error("choices", 'must list what may be chosen, like ["red", "blue"]')
             return {"choices": choices}
         case ClaimKind.COUNTRY:
-            return {"choices": dict(sorted(countries().items())) | _choices(table)}
+            return {"choices": countries() | _choices(table)}
         case ClaimKind.LIST:
             return {
                 "longest": table.get("longest", Annotated[int, between(1, MAX_ITEMS)], 20),
