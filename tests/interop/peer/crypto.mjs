@@ -18,7 +18,10 @@ setGlobalConfig({ allowInsecureUrls: true });
 
 const privateKeys = new Map(); // By the public key's x.
 
-export function keep(privateKey = generateKeyPairSync("ec", { namedCurve: "P-256" }).privateKey) {
+export const newKey = (curve = "P-256") =>
+  generateKeyPairSync(curve === "Ed25519" ? "ed25519" : "ec", { namedCurve: curve }).privateKey;
+
+export function keep(privateKey = newKey()) {
   const key = typeof privateKey === "string" ? createPrivateKey(privateKey) : privateKey;
   const jwk = createPublicKey(key).export({ format: "jwk" });
   privateKeys.set(jwk.x, key);
@@ -29,7 +32,8 @@ export const certificate = (x5c) => new X509Certificate(Buffer.from(x5c[0], "bas
 const certifiedJwk = (x5c) => certificate(x5c).publicKey.export({ format: "jwk" });
 const jwkOf = (signer) => signer.publicJwk ?? certifiedJwk(signer.x5c);
 const publicKey = (jwk) => createPublicKey({ key: jwk, format: "jwk" });
-const digest = (data, algorithm) => createHash(algorithm.replace("-", "")).update(data).digest();
+export const digest = (data, algorithm) =>
+  createHash(algorithm.replace("-", "")).update(data).digest();
 export const random = () => randomBytes(16).toString("base64url");
 export const now = () => Math.floor(Date.now() / 1000);
 
@@ -73,22 +77,40 @@ export const callbacks = {
 };
 
 const RAW = { dsaEncoding: "ieee-p1363" };
-const signerFor = (jwk) => (data) =>
-  sign("sha256", Buffer.from(data), { key: privateKeys.get(jwk.x), ...RAW }).toString("base64url");
-const signedBy = (jwk, data, signature) =>
+const SUITES = {
+  "P-256": ["ES256", "sha256"],
+  "P-384": ["ES384", "sha384"],
+  Ed25519: ["EdDSA", null],
+};
+export const algorithmOf = (jwk) => SUITES[jwk.crv][0];
+export const signature = (jwk, data) =>
+  sign(SUITES[jwk.crv][1], Buffer.from(data), { key: privateKeys.get(jwk.x), ...RAW });
+export const signedBy = (jwk, data, signed) =>
   verify(
-    "sha256",
+    SUITES[jwk.crv][1],
     Buffer.from(data),
     { key: publicKey(jwk), ...RAW },
-    Buffer.from(signature, "base64url"),
+    Buffer.from(signed, "base64url"),
   );
+const signerFor = (jwk) => (data) => signature(jwk, data).toString("base64url");
 
-// The issuer's key, from its certificate under `root`, or else from its metadata.
+// The certificates of `chain` and then `root`, if each is signed by the next.
+export function pathTo(root, chain) {
+  const path = [...chain, root].map((each) => new X509Certificate(each));
+  if (!path.slice(1).every((above, index) => above.ca && path[index].verify(above.publicKey)))
+    throw new Error("untrusted root");
+  return path;
+}
+
+// The issuer's key. With a `root`, only a certificate will do. Else it is in its metadata.
 async function issuerKey(data, issuer, root) {
   const header = JSON.parse(Buffer.from(data.split(".")[0], "base64url"));
-  if (header.x5c) {
-    if (!certificate(header.x5c).verify(new X509Certificate(root).publicKey))
-      throw new Error("untrusted root");
+  if (root) {
+    if (!header.x5c) throw new Error("no certificate");
+    pathTo(
+      root,
+      header.x5c.map((text) => Buffer.from(text, "base64")),
+    );
     return certifiedJwk(header.x5c);
   }
   const { origin, pathname } = new URL(issuer);
@@ -103,8 +125,8 @@ export function sdJwt({ ownKey, issuer, root } = {}) {
       digest(typeof data === "string" ? data : Buffer.from(data), algorithm),
     hashAlg: "sha-256",
     saltGenerator: random,
-    signAlg: "ES256",
-    kbSignAlg: "ES256",
+    signAlg: ownKey && algorithmOf(ownKey),
+    kbSignAlg: ownKey && algorithmOf(ownKey),
     signer: ownKey && signerFor(ownKey),
     kbSigner: ownKey && signerFor(ownKey),
     verifier: async (data, signature) =>

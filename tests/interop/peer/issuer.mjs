@@ -3,8 +3,11 @@ import {
   preAuthorizedCodeGrantIdentifier as PRE_AUTHORIZED,
 } from "@openid4vc/oauth2";
 import { Openid4vciIssuer } from "@openid4vc/openid4vci";
+import { DateOnly } from "@owf/mdoc";
+import { StatusList as CborList } from "@owf/token-status-list";
 import { createHeaderAndPayload, StatusList } from "@sd-jwt/jwt-status-list";
-import { callbacks, keep, now, random, sdJwt } from "./crypto.mjs";
+import { algorithmOf, callbacks, keep, now, random, sdJwt } from "./crypto.mjs";
+import { issueMdl, MDL, signCwtList } from "./mdoc.mjs";
 
 const issuer = new Openid4vciIssuer({ callbacks });
 const server = new Oauth2AuthorizationServer({ callbacks });
@@ -22,15 +25,23 @@ const CONCEALED = {
   address: { _sd: ["locality", "street"] },
   nationalities: { _sd: [0, 1] },
 };
+const licence = (portrait) => ({
+  family_name: "Sample",
+  birth_date: new DateOnly("1984-01-26"),
+  issuing_country: "DE",
+  portrait: new Uint8Array(Buffer.from(portrait, "base64")),
+  driving_privileges: [{ vehicle_category_code: "B", issue_date: new DateOnly("2003-05-01") }],
+  age_over_18: true,
+});
 
 // It has a path, and a sign-in server apart from it, as many real issuers do.
 export function issuerRoutes(origin) {
   const address = `${origin}/tenant`;
-  const configuration = (vct) => ({
+  const configuration = (kind, algorithms = ["ES256", "EdDSA"]) => ({
     format: "dc+sd-jwt",
-    vct,
-    credential_signing_alg_values_supported: ["ES256"],
-    cryptographic_binding_methods_supported: ["jwk"],
+    ...kind,
+    credential_signing_alg_values_supported: algorithms,
+    cryptographic_binding_methods_supported: [kind.doctype ? "cose_key" : "jwk"],
     proof_types_supported: { jwt: { proof_signing_alg_values_supported: ["ES256"] } },
     credential_metadata: {
       display: [
@@ -45,8 +56,10 @@ export function issuerRoutes(origin) {
     credential_endpoint: `${address}/credential`,
     nonce_endpoint: `${address}/nonce`,
     credential_configurations_supported: {
-      pid: configuration("urn:example:pid:1"),
-      other: configuration("urn:example:other"),
+      pid: configuration({ vct: "urn:example:pid:1" }),
+      other: configuration({ vct: "urn:example:other" }),
+      eu_pid: configuration({ vct: "urn:eudi:pid:1" }, ["EdDSA"]),
+      mdl: configuration({ format: "mso_mdoc", doctype: MDL }, [-35]),
     },
   });
   const authorizationServerMetadata = server.createAuthorizationServerMetadata({
@@ -61,12 +74,37 @@ export function issuerRoutes(origin) {
     knownCredentialConfigurations:
       issuer.getKnownCredentialConfigurationsSupported(credentialIssuer),
   };
-  let offer, txCode, accessToken, nonce, signing;
+  let offer, txCode, accessToken, nonce, signing, portrait;
   let list = { bits: 1, value: 0 };
+
+  // Its neighbours all differ from it, so a wrong shift or mask shows.
+  const values = () =>
+    Array.from({ length: 2048 }, (_, index) =>
+      index === LIST_INDEX ? list.value : 2 ** list.bits - 1 - list.value,
+    );
+
+  function issue({ vct, doctype }, holder) {
+    const { key, header } = signing;
+    if (doctype) {
+      const statusList = { idx: LIST_INDEX, uri: `${address}/cwt-list` };
+      return issueMdl({ elements: licence(portrait), holder, key, x5c: header.x5c, statusList });
+    }
+    const payload = {
+      ...CLAIMS,
+      iss: address,
+      iat: now(),
+      exp: now() + 86400,
+      vct,
+      cnf: { jwk: holder },
+      status: { status_list: { idx: LIST_INDEX, uri: `${address}/list` } },
+    };
+    return sdJwt({ ownKey: key }).issue(payload, CONCEALED, { header });
+  }
 
   return {
     async "/control/offer"({ json }) {
-      txCode = json.txCode;
+      ({ txCode, portrait } = json);
+      credentialIssuer.batch_credential_issuance = json.batch && { batch_size: json.batch };
       signing = json.x5c
         ? { key: keep(json.key), header: { x5c: json.x5c } }
         : { key: pinnedKey, header: { kid: "first" } };
@@ -123,34 +161,28 @@ export function issuerRoutes(origin) {
         issuerMetadata,
         credentialRequest: json,
       });
-      const { signer } = await issuer.verifyCredentialRequestJwtProof({
-        issuerMetadata,
-        jwt: credentialRequest.proofs.jwt[0],
-        expectedNonce: nonce,
-      });
-      const payload = {
-        ...CLAIMS,
-        iss: address,
-        iat: now(),
-        exp: now() + 86400,
-        vct: credentialRequest.credentialConfiguration.vct,
-        cnf: { jwk: signer.publicJwk },
-        status: { status_list: { idx: LIST_INDEX, uri: `${address}/list` } },
-      };
-      const credential = await sdJwt({ ownKey: signing.key }).issue(payload, CONCEALED, {
-        header: signing.header,
-      });
-      return (
-        await issuer.createCredentialResponse({ credentialRequest, credentials: [{ credential }] })
-      ).credentialResponse;
+      const credentials = [];
+      for (const jwt of credentialRequest.proofs.jwt) {
+        const { signer } = await issuer.verifyCredentialRequestJwtProof({
+          issuerMetadata,
+          jwt,
+          expectedNonce: nonce,
+        });
+        const credential = await issue(credentialRequest.credentialConfiguration, signer.publicJwk);
+        credentials.push({ credential });
+      }
+      return (await issuer.createCredentialResponse({ credentialRequest, credentials }))
+        .credentialResponse;
+    },
+    "/tenant/cwt-list"({ request }) {
+      if (request.headers.get("accept") !== "application/statuslist+cwt")
+        throw new Error("wrong Accept");
+      const statusList = new CborList(values(), list.bits);
+      return signCwtList({ statusList, uri: request.url, key: signing.key, ...signing.header });
     },
     async "/tenant/list"({ request }) {
       if (request.headers.get("accept") !== "application/statuslist+jwt")
         throw new Error("wrong Accept");
-      // Its neighbours all differ from it, so a wrong shift or mask shows.
-      const values = Array.from({ length: 2048 }, (_, index) =>
-        index === LIST_INDEX ? list.value : 2 ** list.bits - 1 - list.value,
-      );
       const claims = {
         iss: address,
         sub: `${address}/list`,
@@ -158,8 +190,8 @@ export function issuerRoutes(origin) {
         exp: now() + 600,
         ...list.claims,
       };
-      const made = createHeaderAndPayload(new StatusList(values, list.bits), claims, {
-        alg: "ES256",
+      const made = createHeaderAndPayload(new StatusList(values(), list.bits), claims, {
+        alg: algorithmOf(signing.key),
         ...signing.header,
       });
       return (await callbacks.signJwt({ publicJwk: signing.key }, made)).jwt;

@@ -16,6 +16,12 @@ const routes = {
   "/control/answer": ({ json }) => answer(json),
 };
 
+function encoded(result) {
+  if (result instanceof Uint8Array) return ["statuslist+cwt", result];
+  if (typeof result === "string") return [decodeProtectedHeader(result).typ, result];
+  return ["json", JSON.stringify(result)];
+}
+
 createServer(async (incoming, response) => {
   const body = await text(incoming);
   const request = {
@@ -36,13 +42,9 @@ createServer(async (incoming, response) => {
     status = 400;
     result = error.errorResponse ?? { error: "peer_failed", error_description: error.message };
   }
-  const isText = typeof result === "string";
-  response.writeHead(status, {
-    "Content-Type": isText
-      ? `application/${decodeProtectedHeader(result).typ}`
-      : "application/json",
-  });
-  response.end(isText ? result : JSON.stringify(result));
+  const [type, content] = encoded(result);
+  response.writeHead(status, { "Content-Type": `application/${type}` });
+  response.end(content);
 }).listen(port, "127.0.0.1", () => console.log("Ready"));
 
 process.on("SIGTERM", () => process.exit(0));

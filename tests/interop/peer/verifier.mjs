@@ -3,6 +3,7 @@ import { Openid4vpVerifier } from "@openid4vc/openid4vp";
 import { getListFromStatusListJWT } from "@sd-jwt/jwt-status-list";
 import { DcqlPresentationResult, DcqlQuery } from "dcql";
 import { callbacks, issuerOf, keep, random, sdJwt } from "./crypto.mjs";
+import { verifyMdoc } from "./mdoc.mjs";
 
 const verifier = new Openid4vpVerifier({ callbacks });
 
@@ -17,7 +18,7 @@ async function verify({ presentation, nonce, audience, root }) {
 
 export function verifierRoutes(origin) {
   const responseUri = `${origin.replace("127.0.0.1", "localhost")}/response`;
-  let made, outcome;
+  let made, outcome, root;
 
   return {
     "/control/verify": ({ json }) => verify(json),
@@ -25,12 +26,13 @@ export function verifierRoutes(origin) {
       value: getListFromStatusListJWT(json.token).getStatus(json.index),
     }),
     "/control/outcome": () => outcome,
-    async "/control/request"({ json: { prefix, x5c, key, query, encrypted, extra } }) {
+    async "/control/request"({ json: { prefix, x5c, key, query, encrypted, extra, issuerRoot } }) {
       const leafHash =
         x5c && createHash("sha256").update(Buffer.from(x5c[0], "base64")).digest("base64url");
       const jwks = { keys: [{ ...keep(), kid: "answer", use: "enc", alg: "ECDH-ES" }] };
       if (key) keep(key);
       outcome = null;
+      root = issuerRoot;
       made = await verifier.createOpenId4vpAuthorizationRequest({
         authorizationRequestPayload: {
           client_id: `${prefix}:${{ x509_hash: leafHash, x509_san_dns: "localhost", redirect_uri: responseUri }[prefix]}`,
@@ -41,7 +43,10 @@ export function verifierRoutes(origin) {
           state: random(),
           dcql_query: query,
           client_metadata: {
-            vp_formats_supported: { "dc+sd-jwt": { "sd-jwt_alg_values": ["ES256"] } },
+            vp_formats_supported: {
+              "dc+sd-jwt": { "sd-jwt_alg_values": ["ES256", "EdDSA"] },
+              mso_mdoc: { issuerauth_alg_values: [-7, -35], deviceauth_alg_values: [-7] },
+            },
             ...(encrypted ? { jwks } : {}),
           },
           ...extra,
@@ -72,15 +77,16 @@ export function verifierRoutes(origin) {
       const shown = {};
       const forQuery = {};
       for (const [id, [presentation]] of Object.entries(dcql.presentations)) {
-        shown[id] = await verify({ presentation, nonce: asked.nonce, audience: asked.client_id });
-        const { payload } = shown[id];
+        const { format } = dcql.query.credentials.find((query) => query.id === id);
+        const occasion = { nonce: asked.nonce, audience: asked.client_id, root };
+        shown[id] =
+          format === "mso_mdoc"
+            ? await verifyMdoc(presentation, asked, root)
+            : await verify({ presentation, ...occasion });
+        const { payload, doctype, namespaces } = shown[id];
+        const content = payload ? { vct: payload.vct, claims: payload } : { doctype, namespaces };
         forQuery[id] = [
-          {
-            credential_format: "dc+sd-jwt",
-            vct: payload.vct,
-            claims: payload,
-            cryptographic_holder_binding: true,
-          },
+          { credential_format: format, ...content, cryptographic_holder_binding: true },
         ];
       }
       const result = DcqlPresentationResult.fromDcqlPresentation(forQuery, {
