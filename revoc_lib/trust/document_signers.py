@@ -16,17 +16,22 @@ from revoc_lib.values.encoding import quoted
 from revoc_lib.values.errors import RefusedError
 
 MDL = "org.iso.18013.5.1.mDL"
-MDL_SIGNER = x509.ObjectIdentifier("1.0.18013.5.1.2")
-MDOC_SIGNER = x509.ObjectIdentifier("1.0.23220.4.1.2")
-_OTHER_SIGNERS = frozenset(
+_MDOC_SIGNERS = frozenset(
+    x509.ObjectIdentifier(dotted)
+    for dotted in (
+        "1.0.18013.5.1.2",  # Of a mobile driving licence.
+        "1.0.23220.4.1.2",  # Of other mobile documents.
+        "1.3.130.2.0.0.1.2",  # Of the EU's PID. Its reference issuer signs licences with it too.
+    )
+)
+_ANY_SIGNERS = _MDOC_SIGNERS | {
     x509.ObjectIdentifier(dotted)
     for dotted in (
         "2.5.29.37.0",  # Any use.
         "1.3.6.1.5.5.7.3.36",  # Document signing, RFC 9336.
-        "1.3.130.2.0.0.1.2",  # Document signer of the EU's PID.
-        "1.3.130.2.0.0.1.7",  # Authority over those, which some of them carry instead.
+        "1.3.130.2.0.0.1.7",  # Authority over PID signers, which some signers carry instead.
     )
-) | {MDL_SIGNER, MDOC_SIGNER}
+}
 _PLACES = (
     ("country", x509.NameOID.COUNTRY_NAME, "issuing_country"),
     ("state", x509.NameOID.STATE_OR_PROVINCE_NAME, "issuing_jurisdiction"),
@@ -61,10 +66,10 @@ def _fault_of_role(leaf: x509.Certificate, doctype: str) -> str | None:
         return "it is a certificate authority's, and no document signer's"
     if usage and not usage.digital_signature:
         return "its key usage does not allow signatures"
-    if doctype == MDL and MDL_SIGNER not in (uses or ()):
-        return f"it lacks the extended key usage for driving licences, {MDL_SIGNER.dotted_string}"
-    if uses is not None and _OTHER_SIGNERS.isdisjoint(uses):
-        return "it is for another use, such as TLS"
+    if uses is not None and _ANY_SIGNERS.isdisjoint(uses):
+        return "it is for another use, such as TLS or a reader"
+    if doctype == MDL and _MDOC_SIGNERS.isdisjoint(uses or ()):
+        return "it lacks a document signer's extended key usage, such as 1.0.18013.5.1.2"
     return None
 
 
@@ -87,8 +92,9 @@ def _fault_of_place(leaf: x509.Certificate, claims: Mapping[str, Any]) -> str | 
             {str(part.value).upper() for part in name.get_attributes_for_oid(oid)}
             for name in (leaf.subject, leaf.issuer)
         )
-        if above and own != above:
+        if own and above and own != above:
             return f"its {place} is not that of its authority"
-        if own and element in claims and str(claims[element]).upper() not in own:
-            return f"its {place} is {quoted(min(own))}, and {element} is {quoted(claims[element])}"
+        named, claimed = own or above, claims.get(element)
+        if named and claimed is not None and str(claimed).upper() not in named:
+            return f"its {place} is {quoted(min(named))}, and {element} is {quoted(claimed)}"
     return None
