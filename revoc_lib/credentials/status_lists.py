@@ -1,4 +1,4 @@
-"""Token Status List, in its JWT form."""
+"""Token Status List. It is written as a JWT, and read as a JWT or a CWT."""
 
 import zlib
 from collections.abc import Mapping
@@ -6,17 +6,19 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from revoc_lib.status.heads import HEAD_LIFETIME
+from revoc_lib.trust.cose import Sign1
 from revoc_lib.trust.jose import Signed
 from revoc_lib.trust.signatories import IssuerTrust, Signatory
 from revoc_lib.trust.signer import Signer
 from revoc_lib.values.days import CLOCK_SKEW
-from revoc_lib.values.encoding import Fields, to_base64, to_json, to_timestamp
+from revoc_lib.values.encoding import Fields, from_cbor, quoted, to_base64, to_json, to_timestamp
 from revoc_lib.values.errors import RefusedError, UnavailableError, malformed
 from revoc_lib.values.inflating import inflate
 
 STATUS_MEMBER = "status_list"
 TOKEN_TYPE = "statuslist+jwt"  # noqa: S105  # A media type.
 MEDIA_TYPE = f"application/{TOKEN_TYPE}"
+CWT_MEDIA_TYPE = "application/statuslist+cwt"
 MAX_TOKEN_BYTES = 8 * 1024 * 1024
 MAX_INFLATED_BYTES = 32 * 1024 * 1024
 VALID, INVALID, SUSPENDED = range(3)
@@ -25,6 +27,8 @@ UNSTATED_LIFETIME = timedelta(days=1)  # For a list with no `exp` or `ttl`, if t
 _LONGEST_TTL_SECONDS = 10**9
 _OWN_BITS = 2
 _WHAT = "status list"
+_CWT_CLAIMS = {2: "sub", 4: "exp", 5: "nbf", 6: "iat", 65533: STATUS_MEMBER, 65534: "ttl"}
+_CWT_TAG, _SIGN1_TAG, _ARRAY_OF_FOUR = b"\xd8\x3d", b"\xd2", b"\x84"
 
 
 @dataclass(frozen=True)
@@ -67,17 +71,21 @@ class StatusList:
     def verify(
         cls, data: bytes, uri: str, trust: IssuerTrust, max_age: timedelta | None
     ) -> "StatusList":
-        signed = Signed.parse(data.decode("ascii", "replace").strip(), TOKEN_TYPE, _WHAT)
+        signed = _parse(data)
         signatory = Signatory.of(signed, trust.issuer.keys, _WHAT)
         trust.require_current(signatory, _WHAT)  # It speaks of the present.
-        claims = signed.unverified_claims(_WHAT)
+        is_cwt = isinstance(signed, Sign1)
+        claims = (
+            _cwt_claims(signed) if isinstance(signed, Sign1) else signed.unverified_claims(_WHAT)
+        )
         if claims.get("sub", str) != uri:
             raise RefusedError("wrong_list", "The status list is not the credential's own.")
         good_until = _require_fresh(claims, trust.now, max_age)
         listed = claims.nested(STATUS_MEMBER)
         if (bits := listed.get("bits", int)) not in (1, 2, 4, 8):
             raise malformed(_WHAT, "it does not have 1, 2, 4 or 8 bits an entry")
-        return cls(signatory, claims.moment("iat"), good_until, bits, listed.base64("lst"))
+        compressed = listed.get("lst", bytes) if is_cwt else listed.base64("lst")
+        return cls(signatory, claims.moment("iat"), good_until, bits, compressed)
 
     def value_at(self, index: int) -> int:
         packed = _inflate(self.compressed)
@@ -87,6 +95,26 @@ class StatusList:
                 NOT_LISTED, "The issuer's status list has no entry for this credential."
             )
         return packed[byte] >> shift & (1 << self.bits) - 1
+
+
+def _parse(data: bytes) -> Signed | Sign1:
+    """Told apart by their first byte, since files and caches lose the media type."""
+    if not data.startswith((_CWT_TAG, _SIGN1_TAG, _ARRAY_OF_FOUR)):
+        return Signed.parse(data.decode("ascii", "replace").strip(), TOKEN_TYPE, _WHAT)
+    untagged = data.removeprefix(_CWT_TAG).removeprefix(_SIGN1_TAG)
+    signed = Sign1.parse(from_cbor(untagged, _WHAT), _WHAT)
+    found = signed.header.raw["typ"]
+    # Earlier drafts left out 'application/'.
+    if not isinstance(found, str) or CWT_MEDIA_TYPE not in (found.lower(), f"application/{found}"):
+        raise malformed(_WHAT, f"'typ' is {quoted(found)}, where {CWT_MEDIA_TYPE} is expected")
+    return signed
+
+
+def _cwt_claims(signed: Sign1) -> Fields:
+    """By their names in a JWT."""
+    labelled = Fields.from_cbor(signed.unverified_payload, _WHAT).raw.items()
+    named = {name: v for key, v in labelled if type(key) is int and (name := _CWT_CLAIMS.get(key))}
+    return Fields(named, _WHAT)
 
 
 def _require_fresh(claims: Fields, now: datetime, max_age: timedelta | None) -> datetime:
@@ -114,7 +142,7 @@ def _ttl(claims: Fields) -> timedelta | None:
         return None
     if isinstance(seconds, str) and seconds.isascii() and seconds.isdigit():
         seconds = int(seconds[:18])
-    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or seconds < 0:
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not seconds >= 0:
         raise malformed(_WHAT, "its 'ttl' is not a number of seconds")
     return timedelta(seconds=min(seconds, _LONGEST_TTL_SECONDS))
 

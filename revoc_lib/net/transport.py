@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 MAX_JSON_BYTES = 512 * 1024
 TOTAL_SECONDS = 60.0
 _MOST_REDIRECTS = 3
+_NOT_IN_THAT_FORM = (400, 404, 406, 415)
 _OPENING = Lock()
 
 
@@ -184,4 +185,8 @@ class HttpStatusLists(HttpTables):
     _what = "the status list"
 
     def _ask(self, url: str, max_bytes: int) -> Answer:
-        return self._client.follow(url, max_bytes, status_lists.MEDIA_TYPE)
+        """One type at a time, since some servers compare the whole header."""
+        answer = self._client.follow(url, max_bytes, status_lists.MEDIA_TYPE)
+        if answer.status in _NOT_IN_THAT_FORM:
+            return self._client.follow(url, max_bytes, status_lists.CWT_MEDIA_TYPE)
+        return answer

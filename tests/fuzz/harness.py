@@ -9,7 +9,17 @@ from unittest.mock import patch
 
 from revoc_lib import DaykeyError
 
-TARGETS = ("texts", "credentials", "exchange", "files", "tables", "summaries", "storage", "bodies")
+TARGETS = (
+    "texts",
+    "credentials",
+    "cose",
+    "exchange",
+    "files",
+    "tables",
+    "summaries",
+    "storage",
+    "bodies",
+)
 _HARNESSES = {}
 
 
