@@ -3,7 +3,7 @@
 The names in `__all__` are the whole public API. Every submodule is private and may change.
 """
 
-from revoc_lib.credentials.credential import IssuedCredential
+from revoc_lib.credentials.formats import IssuedCredential
 from revoc_lib.hibe.authority import Authority
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.holder import HeldCredential

@@ -7,14 +7,15 @@ from functools import cached_property
 from typing import Any
 
 from revoc_lib.credentials import claim_paths
-from revoc_lib.credentials.credential import (
-    Credential,
+from revoc_lib.credentials.credential import Credential, TableEntry
+from revoc_lib.credentials.formats import (
+    MDOC,
+    SD_JWT,
     IssuedCredential,
-    TableEntry,
-    UnverifiedCredential,
+    read_issued,
+    read_presented,
 )
-from revoc_lib.credentials.key_binding import bind, verify_key_binding
-from revoc_lib.credentials.sd_jwt import SdJwt
+from revoc_lib.credentials.key_binding import Occasion
 from revoc_lib.hibe.keys import RootKey
 from revoc_lib.hibe.parameters import AuthorityParameters, holder_identity, scheme_of
 from revoc_lib.status.commitments import HASH_BYTES
@@ -27,9 +28,11 @@ from revoc_lib.values.addresses import audience_named
 from revoc_lib.values.day_lists import resolve_days
 from revoc_lib.values.days import day_at
 from revoc_lib.values.encoding import Fields, chunks, to_cbor
-from revoc_lib.values.errors import InputError, RefusedError, malformed
+from revoc_lib.values.errors import InputError, RefusedError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# By format, the version that it is stored in and its member. Earlier releases read the first.
+_STORED_AS = {SD_JWT: (1, "sd_jwt"), MDOC: (FORMAT_VERSION, "mdoc")}
 
 
 class HeldCredential:
@@ -38,14 +41,14 @@ class HeldCredential:
     def __init__(self, data: bytes, *, backend: str | None = None) -> None:
         """Read what `to_bytes` wrote. For a credential fresh from an issuer, use `accept`."""
         stored = Fields.from_cbor(data, "stored credential")
-        stored.require_version(FORMAT_VERSION)
+        version, member = _STORED_AS[SD_JWT if stored.get("v", int) == 1 else MDOC]
+        stored.require_version(version)
         self._data = bytes(data)
         self._backend = backend
-        self._token = SdJwt.parse(stored.get("sd_jwt", str))
+        self._issued = read_issued(stored.get(member, str))
         self._holder_key = SigningKey(stored.get("holder_key", dict))
         self._issuer_keys = [PublicKey(jwk) for jwk in stored.list_of("issuer_keys", dict)]
-        unverified = UnverifiedCredential(self._token)
-        self._credential = unverified.verify_with(self._issuer_keys, stored=True)
+        self._credential = self._issued.verify_with(self._issuer_keys, stored=True)
         terms = self._credential.terms
         if isinstance(terms.status, TableEntry):
             self._seed = stored.sized("seed", SEED_BYTES)
@@ -56,6 +59,7 @@ class HeldCredential:
             hashes = chunks(stored.sized("landmarks", len(blocks) * HASH_BYTES), HASH_BYTES)
             self._landmarks = dict(zip(blocks, hashes, strict=True))
         self.id: str = self._credential.id
+        self.format: str = self._credential.format
         self.issuer: str = terms.issuer
         self.credential_type: str = terms.credential_type
         self.claims: Mapping[str, Any] = self._credential.claims
@@ -96,7 +100,7 @@ class HeldCredential:
     def accept_ordinary(
         cls, sd_jwt: str, *, holder_key: SigningKey, issuer_keys: Iterable[PublicKey]
     ) -> "HeldCredential":
-        """The same for an SD-JWT VC that has no day tables."""
+        """The same for a credential that has no day tables, in either format."""
         return cls._received(sd_jwt, holder_key, issuer_keys, {}, None)
 
     @classmethod
@@ -108,12 +112,11 @@ class HeldCredential:
         secrets: Mapping[str, bytes],
         backend: str | None,
     ) -> "HeldCredential":
-        token = SdJwt.parse_issued(sd_jwt)
-        if token.key_binding_jwt:
-            raise malformed("credential", "it already carries a holder's proof")
+        unverified = read_issued(sd_jwt)
+        version, member = _STORED_AS[unverified.format]
         stored = {
-            "v": FORMAT_VERSION,
-            "sd_jwt": token.without_key_binding(),
+            "v": version,
+            member: unverified.as_issued(),
             "holder_key": holder_key.to_jwk(),
             "issuer_keys": [key.to_jwk() for key in issuer_keys],
             **secrets,
@@ -139,12 +142,15 @@ class HeldCredential:
         claims: Iterable[str | Sequence[str | int | None]] = (),
         nonce: str | None = None,
         reasons: bool = True,
+        response_uri: str | None = None,
+        response_key: Mapping[str, Any] | None = None,
     ) -> str:
-        """An SD-JWT+KB that shows `claims` to the verifier `to`, and opens `days` for good.
+        """A presentation that shows `claims` to the verifier `to`, and opens `days` for good.
 
         `to` is an address or an OpenID4VP client identifier. A claim is a name, or a claims path
         pointer. `days` is dates, a list such as "today,+3,2027-01-01..2027-01-31", or None.
-        Without `reasons`, it opens each day's status and nothing else.
+        Without `reasons`, it opens each day's status and nothing else. An mdoc that answers an
+        OpenID4VP request also signs its `response_uri`, and the JWK that it is encrypted to.
         """
         audience = audience_named(to, field="to")
         places = [place for claim in claims for place in places_of(self, claim)]
@@ -157,8 +163,8 @@ class HeldCredential:
                 siblings = commitment.tree.siblings(self._seed, self._landmarks, blocks)
                 made = replace(made, siblings=siblings)
             grant = made.to_bytes()
-        token = self._token.disclosing(places)
-        return bind(token, self._holder_key, audience=audience, nonce=nonce, now=now, grant=grant)
+        occasion = Occasion(audience, nonce, now, response_uri, response_key)
+        return self._issued.disclosing(places).present(self._holder_key, occasion, grant)
 
     @cached_property
     def _decoded_root_key(self) -> RootKey:
@@ -169,7 +175,7 @@ class HeldCredential:
 
 def _checked_landmarks(issued: IssuedCredential) -> dict[str, bytes]:
     """With a false commitment, an issuer could make the holder's code fail on any day it liked."""
-    terms = UnverifiedCredential(SdJwt.parse(issued.sd_jwt)).without_checking().terms
+    terms = read_issued(issued.sd_jwt).without_checking().terms
     if (commitment := terms.commitment) is None:
         return {}
     landmarks = commitment.tree.landmarks(issued.seed)
@@ -187,7 +193,7 @@ def credential_of(held: HeldCredential) -> Credential:
 
 
 def chain_of(held: HeldCredential) -> Chain | None:
-    return UnverifiedCredential(held._token).chain
+    return held._issued.chain
 
 
 def own_trust(held: HeldCredential) -> tuple[TrustedIssuer, list[AuthorityParameters]]:
@@ -203,7 +209,7 @@ def places_of(
     held: HeldCredential, claim: str | Sequence[str | int | None]
 ) -> list[claim_paths.Place]:
     pointer = (claim,) if isinstance(claim, str) else claim
-    if not pointer or not (found := claim_paths.select(held._credential.payload, pointer)):
+    if not pointer or not (found := held._credential.select(pointer)):
         raise InputError(
             "unknown_claim",
             f"This credential has no claim '{claim_paths.pointer_text(pointer)[:60]}'. "
@@ -214,15 +220,14 @@ def places_of(
 
 
 def claims_revealed_by(held: HeldCredential, places: Iterable[claim_paths.Place]) -> dict[str, Any]:
-    return UnverifiedCredential(held._token.disclosing(places)).as_stored().claims
+    return held._issued.disclosing(places).as_stored().claims
 
 
 def present_again(held: HeldCredential, presentation: str, now: datetime) -> str:
     """The same claims and days for the same verifier, signed anew."""
-    token = SdJwt.parse(presentation)
-    old = verify_key_binding(token, held._holder_key.public)
-    key, grant = held._holder_key, old.unverified_grant
-    return bind(token, key, audience=old.audience, nonce=None, now=now, grant=grant)
+    shown = read_presented(presentation)
+    old = shown.verify_binding(held._holder_key.public, now)
+    return shown.present(held._holder_key, Occasion(old.audience, None, now), old.unverified_grant)
 
 
 def days_to_grant(

@@ -1,19 +1,14 @@
 """A whole issuer in memory, for examples, tests and research."""
 
+import re
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
 
-from revoc_lib.credentials.credential import (
-    IssuedCredential,
-    TableEntry,
-    Terms,
-    check_claim_names,
-    sign_credential,
-    whole_days,
-)
+from revoc_lib.credentials.credential import TableEntry, Terms, check_claim_names, whole_days
+from revoc_lib.credentials.formats import MDOC, SD_JWT, IssuedCredential, sign_credential
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.status.building import build_parts
 from revoc_lib.status.closed_days import require_open
@@ -37,6 +32,7 @@ from revoc_lib.status.summary.building import build_summary
 from revoc_lib.status.summary.files import SummaryBuild, summary_files
 from revoc_lib.trust.jose import PublicKey, SigningKey
 from revoc_lib.trust.policy import TrustedIssuer
+from revoc_lib.trust.self_certified import self_certified
 from revoc_lib.trust.signer import Signer
 from revoc_lib.values.addresses import normal_address
 from revoc_lib.values.days import day_at, day_number, zone_named
@@ -129,6 +125,7 @@ class MemoryIssuer:
     ) -> None:
         identifier = normal_address(identifier)
         self._signer = Signer(key or SigningKey.generate())
+        self._document_signers: dict[str, Signer] = {}
         self._authority = authority
         self._zone = zone_named(time_zone)
         locker = Locker(authority, self._zone)
@@ -145,10 +142,12 @@ class MemoryIssuer:
         valid_until: date,
         now: datetime,
         commitment: bool = False,
+        format: str = SD_JWT,
     ) -> IssuedCredential:
         """A credential valid from today, published before it is returned.
 
         With `commitment` it vouches for its own day values, and is in no check table.
+        `format` is "dc+sd-jwt" or "mso_mdoc". Claims may hold dates, times and a picture's bytes.
         """
         check_claim_names(claims)
         now = self._ledger.advance_to(now)
@@ -180,7 +179,8 @@ class MemoryIssuer:
             holder_thumbprint=holder.thumbprint,
             first_sequence=stamp,
         )
-        signed = sign_credential(self._signer, terms, claims, now)
+        signer = self._document_signer(claims) if format == MDOC else self._signer
+        signed = sign_credential(signer, terms, claims, now, format=format)
         self._ledger.rows[entry.credential_id.hex()] = _Row(record, stamp)
         self.publish(now)
         return IssuedCredential(signed, record.seed)
@@ -231,6 +231,15 @@ class MemoryIssuer:
         if len(data) > max_bytes:
             raise UnavailableError("too_large", f"The file is larger than {max_bytes} bytes.")
         return data
+
+    def _document_signer(self, claims: Mapping[str, Any]) -> Signer:
+        """A driving licence's certificate must name its country. ZZ is no country's code."""
+        named = str(claims.get("issuing_country"))
+        country = named if re.fullmatch("[A-Z]{2}", named) else "ZZ"
+        if country not in self._document_signers:
+            made = self_certified(self._signer.key, self.trust_entry.identifier, country)
+            self._document_signers[country] = made
+        return self._document_signers[country]
 
     def _row(self, credential_id: str) -> _Row:
         if credential_id not in self._ledger.rows:

@@ -16,7 +16,8 @@ from issuer_portal.storage.models import UNRECORDED, CredentialRow, Method
 from portal_kit.access.tokens import token_digest
 from portal_kit.wording.display import count_text
 from revoc_lib import PublicKey, RefusedError, UnavailableError
-from revoc_lib.credentials.credential import TableEntry, Terms, sign_credential, whole_days
+from revoc_lib.credentials.credential import TableEntry, Terms, whole_days
+from revoc_lib.credentials.formats import sign_credential
 from revoc_lib.openid.proofs import ISSUANCE_PROOF, verify_proof
 from revoc_lib.openid.retries import repeatable_token
 from revoc_lib.status.commitments import commit

@@ -1,9 +1,10 @@
-"""The key-binding JWT: the holder's signature over the credential, the verifier and the days."""
+"""The holder's signature over the verifier and the days, and the JWT that an SD-JWT has for it."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import Any
 
 from revoc_lib.credentials.sd_jwt import SdJwt, digest
 from revoc_lib.trust import jose
@@ -16,6 +17,25 @@ KEY_BINDING_TYPE = "kb+jwt"
 GRANT_CLAIM = "day_grant"
 IN_PERSON_LIFETIME = timedelta(minutes=5)
 _WHAT = "holder's proof"
+
+
+@dataclass(frozen=True)
+class Occasion:
+    """For whom and when a holder presents. Only an mdoc also signs where its answer goes."""
+
+    audience: str
+    nonce: str | None
+    now: datetime
+    response_uri: str | None = None
+    response_key: Mapping[str, Any] | None = None  # The JWK that the answer is encrypted to.
+
+
+def no_key_binding() -> RefusedError:
+    return RefusedError(
+        "no_key_binding",
+        "This is a bare credential, with no proof from its holder. "
+        "Ask the holder to share it from their wallet.",
+    )
 
 
 def bind(
@@ -47,6 +67,7 @@ class KeyBinding:
     unverified_grant: bytes | None = field(repr=False)
     begins: datetime | None = None
     expires: datetime | None = None
+    is_dated: bool = True  # If not, `made_at` is when it came, and only a nonce shows it fresh.
 
     @property
     def fresh_until(self) -> datetime:
@@ -83,6 +104,13 @@ class KeyBinding:
                 f"The holder's wallet let this code end at {self.expires:%Y-%m-%d %H:%M:%S} UTC. "
                 "Ask the holder for a new one.",
             )
+        if not deposit and not self.is_dated and nonce is None:
+            raise RefusedError(
+                "stale",
+                "This code answers a request, and does not say when it was made. Scan it on that "
+                "request's page, or check it as a deposit, which does not show that the holder "
+                "is present.",
+            )
         if not deposit and now > self.fresh_until:
             raise RefusedError(
                 "stale",
@@ -93,11 +121,7 @@ class KeyBinding:
 
 def verify_key_binding(token: SdJwt, holder: jose.PublicKey) -> KeyBinding:
     if not token.key_binding_jwt:
-        raise RefusedError(
-            "no_key_binding",
-            "This is a bare credential, with no proof from its holder. "
-            "Ask the holder to share it from their wallet.",
-        )
+        raise no_key_binding()
     signed = jose.Signed.parse(token.key_binding_jwt, KEY_BINDING_TYPE, _WHAT)
     if not signed.is_signed_by([holder]):
         raise RefusedError(

@@ -4,11 +4,13 @@ import hashlib
 import secrets
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from revoc_lib.credentials.claim_paths import Place
+from revoc_lib.credentials.claim_values import as_text, padded
 from revoc_lib.values.encoding import MAX_NESTING, from_json, quoted, to_base64, to_json
-from revoc_lib.values.errors import RefusedError, malformed
+from revoc_lib.values.errors import InputError, RefusedError, malformed
 from revoc_lib.values.tolerance import as_base64url, from_any_base64
 
 HASH_NAME = "sha-256"
@@ -18,14 +20,42 @@ def digest(text: str) -> str:
     return to_base64(hashlib.sha256(text.encode()).digest())
 
 
-def conceal(claims: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """The payload members that stand for the claims, and one disclosure for each claim."""
-    disclosures = [
-        to_base64(to_json([secrets.token_urlsafe(16), name, value]))
-        for name, value in claims.items()
-    ]
-    members = {"_sd": sorted(map(digest, disclosures)), "_sd_alg": HASH_NAME}
-    return (members if disclosures else {}), disclosures
+def conceal(claims: Mapping[str, Any], digests: int = 0) -> tuple[dict[str, Any], list[str]]:
+    """The payload members that stand for the claims, and their disclosures.
+
+    Each claim, member and list item has its own. Decoys bring the top level up to `digests`.
+    """
+    disclosures: list[str] = []
+
+    def disclose(*content: Any) -> str:
+        position = len(disclosures)  # It comes before those inside it.
+        salted = [secrets.token_urlsafe(16), *content[:-1], hidden(content[-1])]
+        disclosures.insert(position, text := to_base64(to_json(salted)))
+        return digest(text)
+
+    def members(group: Mapping[str, Any], count: int) -> dict[str, Any]:
+        if taken := {"_sd", "..."}.intersection(group):
+            why = f"'{min(taken)}' cannot be the name of a claim. Choose another."
+            raise InputError("reserved_claim", why)
+        real = [disclose(str(name), value) for name, value in group.items()]
+        return {"_sd": sorted(real + [_decoy() for _ in range(count - len(real))])}
+
+    def hidden(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return members(value, padded(len(value)))
+        if isinstance(value, list | tuple):
+            listed = [disclose(item) for item in value]
+            while len(listed) < padded(len(value)):  # Anywhere, or a position would tell a count.
+                listed.insert(secrets.randbelow(len(listed) + 1), _decoy())
+            return [{"...": item} for item in listed]
+        return as_text(value) if isinstance(value, date | bytes) else value
+
+    top = members(claims, digests)
+    return (top | {"_sd_alg": HASH_NAME} if top["_sd"] else {}), disclosures
+
+
+def _decoy() -> str:
+    return digest(secrets.token_urlsafe(16))
 
 
 @dataclass(frozen=True)
@@ -91,11 +121,11 @@ def reveal(
     walk = _Walk(disclosures)
     claims = walk.members({name: v for name, v in payload.items() if name != "_sd_alg"}, ())
     if walk.unused:
-        raise _bad_disclosure("is not one that the issuer signed")
+        raise bad_disclosure("is not one that the issuer signed")
     return claims, walk.places
 
 
-def _bad_disclosure(why: str) -> RefusedError:
+def bad_disclosure(why: str) -> RefusedError:
     return RefusedError(
         "bad_disclosure", f"A claim {why}. Do not rely on this code; ask for a new one."
     )
@@ -114,7 +144,7 @@ class _Walk:
         self._seen: set[str] = set()
         for text in disclosures:
             if digest(text) in self.unused:
-                raise _bad_disclosure("is given twice")
+                raise bad_disclosure("is given twice")
             self.unused[digest(text)] = _decode(text)
         self._order = {embedded: position for position, embedded in enumerate(self.unused)}
 
@@ -129,7 +159,7 @@ class _Walk:
             if found := self._take(embedded, length=3):
                 _, name, value = found
                 if not isinstance(name, str) or name in ("_sd", "...") or name in result:
-                    raise _bad_disclosure("has a name that is reserved or already taken")
+                    raise bad_disclosure("has a name that is reserved or already taken")
                 self.places[embedded] = (*place, name)
                 result[name] = self._value(value, (*place, name))
         return result
@@ -157,5 +187,5 @@ class _Walk:
         self._seen.add(embedded)
         found = self.unused.pop(embedded, None)
         if found is not None and len(found) != length:
-            raise _bad_disclosure("does not fit its place")
+            raise bad_disclosure("does not fit its place")
         return found

@@ -1,27 +1,30 @@
 """The kinds of credential that an OpenID4VCI issuer describes in its metadata."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from revoc_lib.credentials.credential import CREDENTIAL_FORMAT, STATUS_VERSION
+from revoc_lib.credentials.credential import STATUS_VERSION
+from revoc_lib.credentials.formats import MDOC, SD_JWT, place_of
 from revoc_lib.openid.offers import TABLES_MEMBER, unsupported_offer
+from revoc_lib.trust.curves import ALGORITHM_NAMES, ALGORITHMS, COSE_ALGORITHMS
 from revoc_lib.trust.jose import ALGORITHM
 from revoc_lib.values.encoding import Fields, one_line, quoted
 from revoc_lib.values.errors import RefusedError
 
 OLDER_FORMAT = "vc+sd-jwt"
-SD_JWT_FORMATS = (CREDENTIAL_FORMAT, OLDER_FORMAT)
+SD_JWT_FORMATS = (SD_JWT, OLDER_FORMAT)
 _SUPPORTED = "credential_configurations_supported"
 
 
 @dataclass(frozen=True)
 class Configuration:
     id: str
-    vct: str
+    vct: str  # Or an mdoc's doctype.
     name: str  # Empty if the issuer gives none.
     claims: list[str]
     has_day_tables: bool
-    format: str = CREDENTIAL_FORMAT
+    format: str = SD_JWT
 
 
 def _display_name(holder: Fields) -> str:
@@ -56,38 +59,47 @@ def configuration_name(metadata: Fields, name: str) -> str:
     return ""
 
 
-def _claims(described: Fields) -> list[str]:
+def _claims(described: Fields, doctype: str | None) -> list[str]:
     """The list is optional, and only fills in a form."""
-    paths = []
+    paths: list[Sequence[object]] = []
     with suppress(RefusedError):
-        if isinstance(by_name := described.raw.get("claims"), dict):  # Up to draft 14.
-            paths = [[name] for name in by_name]
-        else:
+        if not isinstance(by_name := described.raw.get("claims"), dict):
             listed = described.list_of("claims", dict)
             paths = [Fields(claim, "claim").get("path", list) for claim in listed]
-    return [".".join(path) for path in paths if all(type(s) is str and "." not in s for s in path)]
+        elif doctype is None:  # Up to draft 14.
+            paths = [[name] for name in by_name]
+        else:
+            spaces = described.nested("claims")
+            paths = [[space, name] for space in by_name for name in spaces.get(space, dict)]
+    named = [list(map(str, path)) for path in paths if all(type(s) is str for s in path)]
+    if doctype is not None:  # An element is shown whole, so what is inside it is no claim.
+        named = [list(map(str, place_of(doctype, *path))) for path in named if len(path) == 2]
+    return [".".join(path) for path in named if not any("." in step for step in path)]
 
 
 def read_configuration(metadata: Fields, name: str) -> Configuration:
-    """Any kind of SD-JWT VC. For a wallet, `require_collectable` says more."""
+    """Any kind of SD-JWT VC or mdoc. For a wallet, `require_collectable` says more."""
     entry = _entry(metadata, name)
-    if (found := entry.get("format", str)) not in SD_JWT_FORMATS:
+    if (found := entry.get("format", str)) not in (*SD_JWT_FORMATS, MDOC):
         raise unsupported_offer(
-            f"It has the format {quoted(found)}, and Daykey holds only SD-JWT VCs."
+            f"It has the format {quoted(found)}, and Daykey holds only SD-JWT VCs and mdocs."
         )
-    shown_as, claims = configuration_name(metadata, name), _claims(_described(entry))
-    return Configuration(
-        name, entry.get("vct", str), shown_as, claims, TABLES_MEMBER in entry, found
-    )
+    kind = entry.get("doctype" if found == MDOC else "vct", str)
+    claims = _claims(_described(entry), kind if found == MDOC else None)
+    shown_as = configuration_name(metadata, name)
+    return Configuration(name, kind, shown_as, claims, TABLES_MEMBER in entry, found)
 
 
 def require_collectable(metadata: Fields, name: str) -> None:
     """Refuses a kind that this wallet could not ask for, or could not use."""
     entry = _entry(metadata, name)
     if "cryptographic_binding_methods_supported" in entry:
-        _require_among(entry, "cryptographic_binding_methods_supported", "jwk")
+        # A proof carries a JWK either way, which an mdoc's issuer writes as a COSE_Key.
+        methods = ["cose_key", "jwk"] if entry.raw.get("format") == MDOC else ["jwk"]
+        _require_among(entry, "cryptographic_binding_methods_supported", methods[0], methods)
     if entry.raw.get("credential_signing_alg_values_supported"):
-        _require_among(entry, "credential_signing_alg_values_supported", ALGORITHM)
+        known = [*ALGORITHMS, *map(str, COSE_ALGORITHMS)]
+        _require_among(entry, "credential_signing_alg_values_supported", ALGORITHM_NAMES, known)
     if not entry.raw.get("proof_types_supported"):
         raise unsupported_offer(
             "The issuer gives no 'proof_types_supported' for it, "
@@ -104,10 +116,10 @@ def require_collectable(metadata: Fields, name: str) -> None:
         entry.nested(TABLES_MEMBER).require_version(STATUS_VERSION)
 
 
-def _require_among(holder: Fields, name: str, needed: str) -> None:
+def _require_among(holder: Fields, name: str, needed: str, known: Sequence[str] = ()) -> None:
     value = holder.raw.get(name)
     listed = [str(item) for item in ([value] if type(value) is str else holder.get(name, list))]
-    if needed.lower() not in map(str.lower, listed):
+    if {*map(str.lower, known or [needed])}.isdisjoint(map(str.lower, listed)):
         raise _lacking(name, listed, needed)
 
 

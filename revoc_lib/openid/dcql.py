@@ -1,4 +1,4 @@
-"""The Digital Credentials Query Language, for SD-JWT VCs."""
+"""The Digital Credentials Query Language."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -10,10 +10,11 @@ from cryptography import x509
 from revoc_lib.credentials import claim_paths
 from revoc_lib.credentials.claim_paths import Place, Pointer
 from revoc_lib.credentials.credential import Credential
+from revoc_lib.credentials.formats import MDOC, SD_JWT, place_of
 from revoc_lib.openid.configurations import SD_JWT_FORMATS
 from revoc_lib.trust.certificates import Chain, extension_of
 from revoc_lib.values.encoding import Fields, to_base64
-from revoc_lib.values.errors import malformed
+from revoc_lib.values.errors import RefusedError, malformed
 from revoc_lib.values.tolerance import as_base64url
 
 MOST_QUERIES = 16
@@ -27,12 +28,26 @@ class ClaimQuery:
     values: Sequence[Any] | None
 
     def places_in(self, credential: Credential) -> list[Place]:
-        found = claim_paths.select(credential.payload, self.pointer)
+        found = credential.select(self.pointer)
         return [place for place, value in found.items() if self._allows(value)]
 
     def _allows(self, value: object) -> bool:
         # In Python True equals 1, so the types are compared too.
         return self.values is None or any((type(v), v) == (type(value), value) for v in self.values)
+
+
+@dataclass(frozen=True)
+class ElementQuery(ClaimQuery):
+    """Its pointer is an mdoc's namespace and element."""
+
+    is_retained: bool  # The verifier says that it will keep the value.
+
+    def places_in(self, credential: Credential) -> list[Place]:
+        namespace, element = map(str, self.pointer)
+        elements = credential.namespaces.get(namespace, {})
+        if element in elements and self._allows(elements[element]):
+            return [place_of(credential.terms.credential_type, namespace, element)]
+        return []
 
 
 @dataclass(frozen=True)
@@ -43,6 +58,9 @@ class CredentialQuery:
     options: Sequence[Sequence[ClaimQuery]]  # Sets of claims, the most wanted first.
     authority_key_ids: Sequence[str] | None
 
+    def is_for(self, format: str) -> bool:
+        return self.format in (SD_JWT_FORMATS if format == SD_JWT else [format])
+
     def match(self, credential: Credential, chain: Chain | None) -> list[Place] | None:
         """The places to disclose, or None if the credential does not answer this query."""
         other_types = credential.payload.get("aka_vcts")
@@ -50,7 +68,7 @@ class CredentialQuery:
             credential.terms.credential_type,
             *(other_types if type(other_types) is list else []),
         ]
-        if self.format not in SD_JWT_FORMATS or not self._is_certified(chain):
+        if not self.is_for(credential.format) or not self._is_certified(chain):
             return None
         if self.types is not None and not any(name in self.types for name in own):
             return None
@@ -66,6 +84,20 @@ class CredentialQuery:
         certificates = chain.certificates if chain else []
         named = (extension_of(c, x509.AuthorityKeyIdentifier) for c in certificates)
         return any(to_base64(n.key_identifier or b"") in self.authority_key_ids for n in named if n)
+
+
+class AnyFormatQuery(CredentialQuery):
+    """A desk code's. It points to claims as an SD-JWT's query does, and an mdoc may answer it."""
+
+    def is_for(self, format: str) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class UnreadableQuery(CredentialQuery):
+    """Nothing answers it, but it does not spoil an alternative in another format."""
+
+    why: str
 
 
 @dataclass(frozen=True)
@@ -131,15 +163,28 @@ def _combinations(parent: Fields, name: str, ids: Sequence[str]) -> list[list[st
 
 def _credential_query(item: Fields) -> CredentialQuery:
     query_id, wanted_format = item.get("id", str), item.get("format", str)
-    if wanted_format not in SD_JWT_FORMATS:  # Its other members follow that format's own rules.
+    if wanted_format in SD_JWT_FORMATS:
+        options = _options(item, _claim_query)
+        return CredentialQuery(query_id, wanted_format, _types(item), options, _key_ids(item))
+    if wanted_format != MDOC:  # Its other members follow that format's own rules.
         return CredentialQuery(query_id, wanted_format, None, [], None)
+    try:
+        doctype = Fields(item.optional("meta", dict) or {}, _WHAT).get("doctype_value", str)
+        options = _options(item, _element_query)
+        return CredentialQuery(query_id, MDOC, [doctype], options, _key_ids(item))
+    except RefusedError as error:
+        why = error.message.partition(": ")[2].removesuffix(".")
+        return UnreadableQuery(query_id, MDOC, None, [], None, f"in its {MDOC} query, {why}")
+
+
+def _options(item: Fields, read: Callable[[Fields], ClaimQuery]) -> list[list[ClaimQuery]]:
     listed = _items(item, "claims", MOST_CLAIMS) if _has(item, "claims") else []
-    options = [[_claim_query(claim) for claim in listed]]
-    if _has(item, "claim_sets"):
-        ids = _distinct([claim.get("id", str) for claim in listed])
-        by_id = dict(zip(ids, options[0], strict=True))
-        options = [[by_id[i] for i in option] for option in _combinations(item, "claim_sets", ids)]
-    return CredentialQuery(query_id, wanted_format, _types(item), options, _key_ids(item))
+    claims = list(map(read, listed))
+    if not _has(item, "claim_sets"):
+        return [claims]
+    ids = _distinct([claim.get("id", str) for claim in listed])
+    by_id = dict(zip(ids, claims, strict=True))
+    return [[by_id[i] for i in option] for option in _combinations(item, "claim_sets", ids)]
 
 
 def _types(item: Fields) -> list[str] | None:
@@ -157,6 +202,14 @@ def _claim_query(claim: Fields) -> ClaimQuery:
     if (values := claim.optional("values", list)) == []:
         raise malformed(_WHAT, "a claim's 'values' is empty, so nothing could match it")
     return ClaimQuery(tuple(path), values)
+
+
+def _element_query(claim: Fields) -> ElementQuery:
+    query = _claim_query(claim)
+    if [type(step) for step in query.pointer] != [str, str]:
+        raise malformed(_WHAT, "a claim's 'path' is not a namespace and an element")
+    is_retained = claim.optional("intent_to_retain", bool) is True
+    return ElementQuery(query.pointer, query.values, is_retained)
 
 
 def _key_ids(item: Fields) -> list[str] | None:

@@ -12,8 +12,8 @@ from typing import Any, NoReturn
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from revoc_lib.credentials.claim_paths import Pointer, is_pointer
-from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
-from revoc_lib.openid.dcql import MOST_CLAIMS, ClaimQuery, CredentialQuery, Query
+from revoc_lib.credentials.formats import SD_JWT
+from revoc_lib.openid.dcql import MOST_CLAIMS, AnyFormatQuery, ClaimQuery, Query
 from revoc_lib.openid.requests import Asker, Request, Wish
 from revoc_lib.trust import jose
 from revoc_lib.trust.certificates import MAX_CHAIN, Chain, TrustAnchor
@@ -211,7 +211,7 @@ def _wish(fields: Fields, now: datetime) -> Wish:
     except InputError as error:
         raise malformed(_WHAT, "its list of days is wrong") from error
     types = [fields.get("type", str)] if "type" in fields else None
-    query = CredentialQuery(QUERY_ID, CREDENTIAL_FORMAT, types, options, None)
+    query = AnyFormatQuery(QUERY_ID, SD_JWT, types, options, None)
     purpose = one_line(fields.optional("purpose", str) or "", 300)
     reasons = fields.optional("reasons", bool) is not False
     return Wish(Query([query], [[[QUERY_ID]]]), None, days, purpose, reasons)

@@ -47,6 +47,11 @@ class Recipient:
         cipher, jwk = _cipher(metadata), _key(metadata)
         return cls(PublicKey(jwk), Fields(jwk, "verifier's key").optional("kid", str), cipher)
 
+    @property
+    def jwk(self) -> dict[str, Any]:
+        """An mdoc's holder signs its thumbprint."""
+        return self.key.to_jwk()
+
     def encrypt(self, parameters: Mapping[str, Any]) -> str:
         header = {"alg": ALGORITHM, "enc": self.cipher} | (
             {"kid": self.key_id} if self.key_id else {}

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 from urllib.parse import urlencode
 
-from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
+from revoc_lib.credentials.formats import MDOC, SD_JWT
 from revoc_lib.openid.configurations import SD_JWT_FORMATS
-from revoc_lib.openid.dcql import Query
+from revoc_lib.openid.dcql import Query, UnreadableQuery
 from revoc_lib.openid.encryption import Recipient
 from revoc_lib.trust.certificates import Chain, TrustAnchor
+from revoc_lib.trust.curves import ALGORITHMS, COSE_ALGORITHMS, P256
 from revoc_lib.trust.jose import ALGORITHM, Signed
 from revoc_lib.values.addresses import address_in, secure_url
 from revoc_lib.values.day_lists import parse_days
@@ -24,7 +25,11 @@ REQUEST_TYPE = "oauth-authz-req+jwt"
 ANY_WALLET = "https://self-issued.me/v2"
 DAYS_MEMBER = "day_request"
 DAYS_VERSION = 1
-FORMATS = {CREDENTIAL_FORMAT: {"sd-jwt_alg_values": [ALGORITHM], "kb-jwt_alg_values": [ALGORITHM]}}
+# What a verifier reads, as its `vp_formats_supported`.
+FORMATS: dict[str, dict[str, list[Any]]] = {
+    SD_JWT: {name: [*ALGORITHMS] for name in ("sd-jwt_alg_values", "kb-jwt_alg_values")},
+    MDOC: {name: [*COSE_ALGORITHMS] for name in ("issuerauth_alg_values", "deviceauth_alg_values")},
+}
 _JSON_PARAMETERS = ("dcql_query", "client_metadata", "transaction_data", DAYS_MEMBER)
 _WHAT = "verifier's request"
 
@@ -76,6 +81,10 @@ class Request:
     @property
     def response_host(self) -> str:
         return secure_url(self.response_uri).netloc
+
+    @property
+    def response_key(self) -> dict[str, Any] | None:
+        return self.recipient.jwk if self.recipient else None
 
     def form(self, **parameters: Any) -> dict[str, str]:
         """What to post to `response_uri`."""
@@ -206,9 +215,7 @@ def _wish(fields: Fields, now: datetime) -> Wish:
         other = next((f"'{name}'" for name in others if name in fields), "nothing")
         code = "invalid_scope" if "scope" in fields else "invalid_request"
         raise _invalid(f"it has {other} where OpenID4VP 1.0's 'dcql_query' is expected", code)
-    query = Query.read(fields.nested("dcql_query"))
-    if why_not := _against_our_format(fields, query):
-        raise _invalid(why_not, "vp_formats_not_supported")
+    query = _in_usable_formats(fields, Query.read(fields.nested("dcql_query")))
     days, reasons = None, True
     if DAYS_MEMBER in fields:
         fields.nested(DAYS_MEMBER).require_version(DAYS_VERSION)
@@ -230,17 +237,34 @@ def _purpose(fields: Fields) -> str:
     return next((one_line(text, 300) for text in given if isinstance(text, str)), "")
 
 
-def _against_our_format(fields: Fields, query: Query) -> str | None:
-    asked = dict.fromkeys(item.format for item in query.credentials)
-    if not any(name in SD_JWT_FORMATS for name in asked):
-        return f"its 'format' is {quoted(', '.join(asked))}, where {CREDENTIAL_FORMAT} is expected"
+def _in_usable_formats(fields: Fields, query: Query) -> Query:
+    """No credential answers a query in a format that the verifier could not read from us."""
+    readable = [item for item in query.credentials if not isinstance(item, UnreadableQuery)]
+    if not readable and isinstance(first := query.credentials[0], UnreadableQuery):
+        raise _invalid(first.why)
+    asked = [name for name in FORMATS if any(item.is_for(name) for item in readable)]
+    faults = {name: _fault_of_format(fields, name) for name in asked}
+    if not (usable := [name for name, fault in faults.items() if fault is None]):
+        found = quoted(", ".join(dict.fromkeys(item.format for item in readable)))
+        unknown = f"its 'format' is {found}, where {' or '.join(FORMATS)} is expected"
+        raise _invalid(next(filter(None, faults.values()), unknown), "vp_formats_not_supported")
+    kept = [
+        item if any(map(item.is_for, usable)) else replace(item, options=[])
+        for item in query.credentials
+    ]
+    return replace(query, credentials=kept)
+
+
+def _fault_of_format(fields: Fields, format: str) -> str | None:
     metadata = Fields(fields.optional("client_metadata", dict) or {}, _WHAT)
     if not metadata.optional("vp_formats_supported", dict):
         return None
     formats = metadata.nested("vp_formats_supported")
-    if not (ours := [formats.nested(name) for name in SD_JWT_FORMATS if name in formats]):
-        return f"'vp_formats_supported' lacks {CREDENTIAL_FORMAT}"
-    for name in FORMATS[CREDENTIAL_FORMAT]:
-        if name in ours[0] and ALGORITHM not in ours[0].list_of(name, str):
-            return f"'{name}' lacks {ALGORITHM}"
+    names = SD_JWT_FORMATS if format == SD_JWT else [format]
+    if not (ours := [formats.nested(name) for name in names if name in formats]):
+        return f"'vp_formats_supported' lacks {format}"
+    es256 = [ALGORITHM, *(P256.cose_algorithms if format == MDOC else ())]
+    for name in FORMATS[format]:
+        if name in ours[0] and not any(value in es256 for value in ours[0].get(name, list)):
+            return f"'{name}' lacks {ALGORITHM}" + " (-7 or -9)" * (format == MDOC)
     return None

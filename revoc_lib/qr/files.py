@@ -1,12 +1,14 @@
 """A presentation out of whatever people hand over: pictures, PDFs, or text in any wrapping."""
 
+import base64
 import re
 from collections.abc import Iterable, Sequence
 from itertools import islice, product
+from math import ceil
 
 from revoc_lib.qr.file_kinds import is_pdf, picture_format
 from revoc_lib.qr.frames import MAX_FRAMES, Frame, foreign_code, from_codes
-from revoc_lib.values.encoding import encoding_by_mark
+from revoc_lib.values.encoding import cbor_length, encoding_by_mark
 from revoc_lib.values.errors import RefusedError
 
 MAX_FILE_BYTES = 30 * 1024 * 1024
@@ -17,6 +19,8 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u2060\xad\x00\x02\
 _FRAME_START = re.compile(r"(?=DK[0-9]{1,3}:[0-9A-F]{8}:[0-9]{1,3}/[0-9]{1,3}:)", re.IGNORECASE)
 _FRAME_LINE = re.compile(r"[0-9A-Z $%*+\-./:]+")
 _TOKEN_CHARS = re.compile(r"(?:[A-Za-z0-9_.~+/-]++|==?(?=[.~]))++")  # Some makers pad.
+# Its response is a CBOR map. It ends before the next one, to which squeezing has joined it.
+_MDOC = re.compile(r"mdoc~([o-v][A-Za-z0-9_-]{27,}+)~?((?:(?!mdoc~)[A-Za-z0-9_-])*+)")
 _B64 = r"[\w+/-]"
 # In DER, whose first bytes tell its length, or else as JWS has it.
 _SIGNATURE = (
@@ -101,6 +105,12 @@ def presentation_in_texts(texts: Iterable[str]) -> str:
             "This is an issuer's offer, not a presentation. The holder must first add it to their "
             "wallet, and then share the credential.",
         )
+    if any(text.strip().startswith("mdoc:") for text in cleaned):
+        raise RefusedError(
+            "foreign_code",
+            "This code starts a Bluetooth or NFC exchange with another maker's wallet, which "
+            "Daykey does not do. Make a request, and let the holder scan that.",
+        )
     # What is left is empty, foreign, or a code whose start is damaged: each has its own message.
     return from_codes(text for text in cleaned if text.strip())
 
@@ -121,10 +131,10 @@ def _unquoted(text: str) -> str:
 
 
 def _token_in(text: str) -> str | None:
-    """An SD-JWT has no white space, so any inside it was put there by wrapping."""
+    """A presentation has no white space, so any inside it was put there by wrapping."""
     squeezed = re.sub(r"=?\s+", "", text)
-    found = set()
-    for run in _TOKEN_CHARS.findall(squeezed):
+    found = {_whole_mdoc(*parts) for parts in _MDOC.findall(squeezed)}
+    for run in _TOKEN_CHARS.findall(_MDOC.sub(" ", squeezed)):
         start = run.find("eyJ")
         if start >= 0 and ("~" in run or run.count(".") >= 2 or start == 0):
             found.add(_without_trailing_words(run[start:]))
@@ -134,10 +144,22 @@ def _token_in(text: str) -> str | None:
             "mixed_codes", "This text holds more than one presentation. Check one at a time."
         )
     if found and not whole:
-        raise RefusedError(
-            "damaged_code", "The text is cut short or is no presentation. Copy all of it again."
-        )
+        raise _cut_short()
     return whole.pop() if whole else None
+
+
+def _cut_short() -> RefusedError:
+    return RefusedError(
+        "damaged_code", "The text is cut short or is no presentation. Copy all of it again."
+    )
+
+
+def _whole_mdoc(response: str, rest: str) -> str:
+    """Its last part is one CBOR value, so what follows that is not part of it."""
+    length = cbor_length(base64.urlsafe_b64decode(rest + "A" * (-len(rest) % 4)))
+    if length is None or (characters := ceil(length * 4 / 3)) > len(rest):
+        raise _cut_short()
+    return f"mdoc~{response}~{rest[:characters]}"
 
 
 def _without_trailing_words(run: str) -> str:

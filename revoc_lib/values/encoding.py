@@ -5,7 +5,7 @@ import codecs
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime
 from io import SEEK_CUR, SEEK_END, BytesIO
 from typing import Any, BinaryIO, NoReturn, Self, TypeVar
@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 MAX_NESTING = 16
 MAX_CBOR_ITEMS = 1_000_000
+MAX_TAGGED_CBOR_ITEMS = 10_000  # Few, since a map's keys can be made to collide.
 MAX_CBOR_STRING_BYTES = 32 * 1024 * 1024
 LAST_TIMESTAMP = 253_402_000_000  # Late in the year 9999, which some use for "never".
 YEAR_10000 = 253_402_300_800  # Any time since 1978 is past this, if written in milliseconds.
@@ -39,6 +40,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CBOR_BYTES, _CBOR_TEXT = 2, 3  # Major types.
+_INDEFINITE = 31
 
 
 def label(use: str) -> bytes:
@@ -118,11 +120,14 @@ def _check_nesting(value: object, levels_left: int) -> None:
             _check_nesting(member, levels_left - 1)
 
 
-class _NoTags(Mapping[int, Any]):
-    """Refuses every CBOR tag: no format here has one, and some expand without bound."""
+class _EveryTag(Mapping[int, Any]):
+    """One reader for all CBOR tags, in place of cbor2's own, some of which expand without bound."""
+
+    def __init__(self, read: Callable[[int, Any], Any]) -> None:
+        self._read = read
 
     def __getitem__(self, tag: int) -> Any:
-        return self._refuse
+        return lambda value, *_: self._read(tag, value)
 
     def __iter__(self) -> Iterator[int]:
         return iter(())
@@ -130,24 +135,26 @@ class _NoTags(Mapping[int, Any]):
     def __len__(self) -> int:
         return 0
 
-    @staticmethod
-    def _refuse(*_: object) -> NoReturn:
-        raise ValueError("tags are not allowed")
+
+def _refuse_tag(*_: object) -> NoReturn:
+    raise ValueError("tags are not allowed")
 
 
 def to_cbor(value: object) -> bytes:
     return cbor2.dumps(value, canonical=True)
 
 
-def _require_bounded(stream: BinaryIO, end: int, what: str) -> None:
+def _require_bounded(stream: BinaryIO, end: int, what: str, most: int) -> None:
     """Counted before decoding: a byte can take a hundred in memory, and one of text four."""
     text_bytes = 0
-    for _ in range(MAX_CBOR_ITEMS + 1):
+    for _ in range(most + 1):
         if not (first := stream.read(1)):
             return
         major_type, argument = divmod(first[0], 32)
         if 24 <= argument < 28:
             argument = int.from_bytes(stream.read(1 << argument - 24))
+        elif argument == _INDEFINITE:  # Its pieces follow as values.
+            continue
         if major_type in (_CBOR_BYTES, _CBOR_TEXT):
             if stream.tell() + argument > end:
                 raise damaged(what, "it is cut short")
@@ -156,26 +163,35 @@ def _require_bounded(stream: BinaryIO, end: int, what: str) -> None:
                 limit = f"{MAX_CBOR_STRING_BYTES >> 20} MB in one value, or of text"
                 raise RefusedError("too_large", f"The {what} is over the limit of {limit}.")
             stream.seek(argument, SEEK_CUR)
-    raise RefusedError("too_large", f"The {what} is over the limit of {MAX_CBOR_ITEMS:,} values.")
+    raise RefusedError("too_large", f"The {what} is over the limit of {most:,} values.")
 
 
 def from_cbor(data: bytes, what: str) -> Any:
     return read_cbor(BytesIO(data), what)
 
 
+def from_tagged_cbor(data: bytes, what: str) -> Any:
+    """Another maker's, as an mdoc is. Lengths may be indefinite, and each tag stays a `CBORTag`."""
+    return _read_cbor(BytesIO(data), what, MAX_TAGGED_CBOR_ITEMS, is_own=False)
+
+
 def read_cbor(stream: BinaryIO, what: str) -> Any:
     """The rest of a stream that can seek."""
+    return _read_cbor(stream, what, MAX_CBOR_ITEMS, is_own=True)
+
+
+def _read_cbor(stream: BinaryIO, what: str, most: int, *, is_own: bool) -> Any:
     start, end = stream.tell(), stream.seek(0, SEEK_END)
-    if end - start > MAX_CBOR_ITEMS:
+    if end - start > most:
         stream.seek(start)
-        _require_bounded(stream, end, what)
+        _require_bounded(stream, end, what, most)
     stream.seek(start)
     try:
         value = cbor2.load(
             stream,
-            semantic_decoders=_NoTags(),
+            semantic_decoders=_EveryTag(_refuse_tag if is_own else cbor2.CBORTag),
             max_depth=MAX_NESTING,
-            allow_indefinite=False,
+            allow_indefinite=not is_own,
             allow_duplicate_keys=False,
         )
     except (cbor2.CBORError, ValueError) as error:
@@ -183,6 +199,16 @@ def read_cbor(stream: BinaryIO, what: str) -> Any:
     if stream.read(1):
         raise damaged(what, "bytes follow its end")
     return value
+
+
+def cbor_length(data: bytes) -> int | None:
+    """How many bytes the value at the start takes. None if there is no whole one of our own."""
+    stream = BytesIO(data[:MAX_TAGGED_CBOR_ITEMS])
+    try:
+        cbor2.load(stream, semantic_decoders=_EveryTag(_refuse_tag), max_depth=MAX_NESTING)
+    except (cbor2.CBORError, ValueError):
+        return None
+    return stream.tell()
 
 
 def encoding_by_mark(data: bytes) -> str | None:

@@ -244,7 +244,7 @@ def test_the_largest_evidence_files(command, name):
 def test_a_grant_of_too_many_blocks_is_refused(stack, command):
     held = stack.issue().held
     blocks = b"".join((2 * n).to_bytes(2) + bytes(1 + 32 + 192) for n in range(257))
-    token, to = SdJwt(held._token.issuer_jwt, ()), stack.urls["verifier"]
+    token, to = SdJwt(held._issued.signed.text, ()), stack.urls["verifier"]
     code = bind(
         token, held._holder_key, audience=to, nonce=None, now=stack.now, grant=b"\x01" + blocks
     )

@@ -39,10 +39,10 @@ def pinned(name):
 
 
 def test_the_api_is_the_pinned_one():
-    assert list(described()) == pinned("api-3.txt")
+    assert list(described()) == pinned("api-4.txt")
 
 
-@pytest.mark.parametrize("earlier", ["api.txt", "api-2.txt"])
+@pytest.mark.parametrize("earlier", ["api.txt", "api-2.txt", "api-3.txt"])
 def test_every_earlier_call_still_fits(earlier):
     def split(line):
         name, _, arguments = line.partition("(")

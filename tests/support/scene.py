@@ -6,12 +6,11 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 import revoc_lib as daykey
-from revoc_lib.credentials.key_binding import bind
-from revoc_lib.credentials.sd_jwt import SdJwt
+from revoc_lib.credentials.formats import SD_JWT, read_presented
+from revoc_lib.credentials.key_binding import Occasion
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
 from revoc_lib.holder import credential_of
 from revoc_lib.status.grants import verify_grant
-from revoc_lib.values.encoding import from_base64, from_json
 
 ISSUER = "https://issuer.example"
 VERIFIER = "https://verifier.example"
@@ -45,8 +44,8 @@ class Wire:
 
 
 class Scene:
-    def __init__(self, time_zone="UTC", now=START):
-        self.now = now
+    def __init__(self, time_zone="UTC", now=START, format=SD_JWT):
+        self.now, self.format = now, format
         self.authority = AUTHORITY
         self.scheme = scheme_of(AUTHORITY.parameters)
         self.key = daykey.SigningKey.generate()
@@ -73,6 +72,7 @@ class Scene:
             valid_until=valid_until,
             now=self.now,
             commitment=commitment,
+            format=self.format,
         )
         return daykey.HeldCredential.accept(
             issued,
@@ -119,8 +119,8 @@ class Scene:
 
     def grant_in(self, held, presentation):
         """The grant, as the verifier holds it."""
-        payload = from_base64(presentation.rpartition("~")[2].split(".")[1], "proof")
-        data = from_base64(from_json(payload, "proof")["day_grant"], "grant")
+        holder = held._holder_key.public
+        data = read_presented(presentation).verify_binding(holder, self.now).unverified_grant
         validity, commitment = (
             (held.valid_from, held.valid_until),
             credential_of(held).terms.commitment,
@@ -129,10 +129,8 @@ class Scene:
 
     def present_grant(self, held, grant):
         """What a holder can do with their own key: sign any bytes as the grant."""
-        token = SdJwt(held._token.issuer_jwt, ())
-        return bind(
-            token, held._holder_key, audience=VERIFIER, nonce=None, now=self.now, grant=grant
-        )
+        bare = held._issued.disclosing([])
+        return bare.present(held._holder_key, Occasion(VERIFIER, None, self.now), grant)
 
 
 def identity(held):

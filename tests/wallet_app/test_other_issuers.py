@@ -26,7 +26,7 @@ METADATA, SERVER, KEYS = (
     f"/.well-known/{name}/campus"
     for name in ("openid-credential-issuer", "oauth-authorization-server", "jwt-vc-issuer")
 )
-MDOC = {"format": "mso_mdoc", "doctype": "org.example.degree", "display": [{"name": "Degree"}]}
+W3C = {"format": "jwt_vc_json", "display": [{"name": "Degree"}]}
 CODES = {"grant_types_supported": [PRE_AUTHORIZED_GRANT]}
 SIGN_IN = {"grant_types_supported": ["authorization_code"]}
 ONE_HOST = parse_networks(["127.0.0.1/32"])
@@ -78,12 +78,12 @@ def proofs(**jwt):
             ("kind", changes, "unsupported_offer", named)
             for changes, named in [
                 ({"cryptographic_binding_methods_supported": ["did:web"]}, "did:web"),
-                ({"credential_signing_alg_values_supported": ["EdDSA"]}, "EdDSA"),
+                ({"credential_signing_alg_values_supported": ["RS256"]}, "RS256"),
                 ({"proof_types_supported": None}, "bound to a key"),
                 ({"proof_types_supported": {"attestation": {}}}, "needs jwt"),
                 (proofs(proof_signing_alg_values_supported=["RS256"]), "RS256"),
                 (proofs(key_attestations_required={}), "key_attestations_required"),
-                (MDOC, "mso_mdoc"),
+                (W3C, "jwt_vc_json"),
             ]
         ),
         ("kind", {"day_tables": {"v": 2}}, "unsupported_version", "version 2"),
@@ -281,23 +281,23 @@ class TestDatasets:
 
 class TestWhatIsLeftOut:
     def test_is_shown_before_and_after(self, stack, issuer):
-        issuer.kinds["degree_mdoc"] = MDOC
+        issuer.kinds["degree_w3c"] = W3C
         holder, link = stack.visitor("wallet"), issuer.link()
-        why = "left out. It has the format 'mso_mdoc'"
-        assert f"Degree (degree_mdoc) will be {why}" in words(holder.post("/add", offer=link))
+        why = "left out. It has the format 'jwt_vc_json'"
+        assert f"Degree (degree_w3c) will be {why}" in words(holder.post("/add", offer=link))
         assert not issuer.spent
-        assert f"Degree (degree_mdoc) was {why}" in words(holder.post("/accept", offer=link))
+        assert f"Degree (degree_w3c) was {why}" in words(holder.post("/accept", offer=link))
         assert [card.name for card in stack.vault.all(Card)] == ["Degree"]
 
     def test_is_in_the_commands_result(self, stack, issuer, monkeypatch, capsys):
-        issuer.kinds |= {"mdoc": MDOC, "other": DEGREE | {"vct": "urn:example:other"}}
-        link = issuer.link(credential_configuration_ids=["mdoc", "other", "degree"])
+        issuer.kinds |= {"w3c": W3C, "other": DEGREE | {"vct": "urn:example:other"}}
+        link = issuer.link(credential_configuration_ids=["w3c", "other", "degree"])
         monkeypatch.setenv("DAYKEY_PASSPHRASE", PASSWORD)
         assert execute(["wallet", "accept", link, "--data", str(stack.path), "--json"]) == 0
         result = json.loads(capsys.readouterr().out)
         assert result["ids"] == [card.id for card in stack.vault.all(Card)] != []
         assert [(one["configuration"], one["code"]) for one in result["left_out"]] == [
-            ("mdoc", "unsupported_offer"),
+            ("w3c", "unsupported_offer"),
             ("other", "wrong_type"),
         ]
 

@@ -9,9 +9,7 @@ from sqlalchemy import update
 
 from portal_kit.api.verdict_json import verdict_as_json
 from revoc_lib import InputError, RefusedError, SigningKey
-from revoc_lib.credentials.credential import UnverifiedCredential
-from revoc_lib.credentials.key_binding import claimed_audience
-from revoc_lib.credentials.sd_jwt import SdJwt
+from revoc_lib.credentials.formats import read_presented
 from revoc_lib.openid.dcql import Query
 from revoc_lib.openid.encryption import decrypt
 from revoc_lib.status.heads import HEAD_LIFETIME
@@ -101,12 +99,12 @@ def accept_answer(
 ) -> str:
     require_waiting(service, row)
     wanted = requesting.wanted_by(row)
-    token = SdJwt.parse(presentation.strip())
+    shown = read_presented(presentation)
     checked = _checked(service, row, presentation, days=wanted.days, nonce=row.nonce)
-    if claimed_audience(token) != row.client_id:
+    if shown.claimed_audience != row.client_id:
         raise RefusedError("wrong_audience", "The answer does not name this request's client id.")
     (query,) = Query.read(Fields(requesting.query_for(wanted), "query")).credentials
-    if query.match(UnverifiedCredential(token).without_checking(), None) is None:
+    if query.match(shown.without_checking(), None) is None:
         raise RefusedError(
             "wrong_answer", "The answer is another type of credential, or lacks a claim asked for."
         )

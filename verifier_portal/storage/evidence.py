@@ -18,8 +18,8 @@ from revoc_lib import (
     TrustedRoot,
     UnavailableError,
 )
-from revoc_lib.credentials.credential import TableEntry, UnverifiedCredential
-from revoc_lib.credentials.sd_jwt import SdJwt
+from revoc_lib.credentials.credential import TableEntry
+from revoc_lib.credentials.formats import read_presented
 from revoc_lib.qr.files import EVIDENCE_MAGIC
 from revoc_lib.trust import key_periods
 from revoc_lib.trust.policy import entry_for
@@ -110,7 +110,7 @@ class Evidence:
 
     def heads(self) -> HeadsFile:
         """What it shows of the issuer, without the presentation."""
-        name = UnverifiedCredential(SdJwt.parse(self.presentation.strip())).claimed_issuer
+        name = read_presented(self.presentation).claimed_issuer
         policy = self.unverified_policy
         heads = [data for path, data in self.files.items() if str(path).endswith("/head")]
         return HeadsFile(entry_for(policy, name), [root.anchor for root in policy.roots], heads)

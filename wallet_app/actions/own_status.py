@@ -19,8 +19,8 @@ from revoc_lib import (
     UnavailableError,
     Verdict,
 )
-from revoc_lib.credentials.credential import Credential, TableEntry, UnverifiedCredential
-from revoc_lib.credentials.sd_jwt import SdJwt
+from revoc_lib.credentials.credential import Credential, TableEntry
+from revoc_lib.credentials.formats import read_presented
 from revoc_lib.holder import credential_of, own_trust
 from revoc_lib.net.discovery import fetch_issuer
 from revoc_lib.net.well_known import NO_DOCUMENT
@@ -124,7 +124,7 @@ def status_shown_by(
 
     `shown` is a presentation that the holder made to itself, so no secret of the card is needed.
     """
-    unverified = UnverifiedCredential(SdJwt.parse(shown))
+    unverified = read_presented(shown)
     credential = unverified.verify_with(issuer_keys, stored=True)
     has_tables = isinstance(credential.terms.status, TableEntry)
     stored = TrustedIssuer(identifier=credential.terms.issuer, keys=issuer_keys)

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 from revoc_lib import DaykeyError, HeldCredential, IssuedCredential, PublicKey, RefusedError
 from revoc_lib.credentials.credential import Credential, TableEntry, UnverifiedCredential
-from revoc_lib.credentials.sd_jwt import SdJwt
+from revoc_lib.credentials.formats import read_issued
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.net.discovery import AuthorityProfile, IssuerProfile, fetch_issuer
 from revoc_lib.net.private_networks import Networks
@@ -81,7 +81,7 @@ class Origin:
 
     def receive(self, kind: Configuration, answer: Fields, secrets: Collection) -> HeldCredential:
         sd_jwt, key = credential_in(answer), secrets.holder_key
-        unverified = UnverifiedCredential(SdJwt.parse_issued(sd_jwt))
+        unverified = read_issued(sd_jwt)
         self._check_issuer(unverified)
         claimed = unverified.without_checking()
         _check_is_as_offered(claimed, kind)

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from revoc_lib.credentials.credential import Credential, TableEntry, UnverifiedCredential
+from revoc_lib.credentials.credential import MDOC, Credential, TableEntry, UnverifiedCredential
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.trust.certificates import Chain
+from revoc_lib.trust.document_signers import require_document_signer
 from revoc_lib.trust.key_periods import ALWAYS, KeyPeriod
-from revoc_lib.trust.policy import Policy, Scope, TrustedRoot, entry_for, plain_name
+from revoc_lib.trust.policy import Policy, Scope, TrustedIssuer, TrustedRoot, entry_for, plain_name
 from revoc_lib.trust.signatories import IssuerTrust, Signatory, certifications, judged_at
 from revoc_lib.values.errors import ADD_IF_KNOWN, RefusedError
 from revoc_lib.values.tolerance import TolerantFields
@@ -105,6 +106,13 @@ def identify(
             f"{issuer.identifier[:200]} is not trusted here for credentials of the type "
             f"{kinds[-1][:200]}. Tick that type on the trust list only if it may issue them.",
         )
+    if unverified.format == MDOC and unverified.chain:
+        if who.is_pinned:
+            _require_own_certificate(unverified.chain, who, credential, issuer, policy)
+        doctype, signed_at = credential.terms.credential_type, _signed_at(credential)
+        require_document_signer(
+            unverified.chain, doctype, signed_at=signed_at, claims=credential.claims
+        )
     trust = IssuerTrust(policy, issuer, roots, now, credential.terms.zone, vouched)
     _require_accepted(trust, who, unverified.chain, certifying)
     named = replace(credential, terms=replace(credential.terms, issuer=issuer.identifier))
@@ -113,6 +121,28 @@ def identify(
     hopeful = replace(trust, heard={who.fingerprint: ALWAYS, **vouched})
     issued.require_key_counts(hopeful if named.terms.status is not None else trust)
     return issued
+
+
+def _require_own_certificate(
+    chain: Chain, who: Signatory, credential: Credential, issuer: TrustedIssuer, policy: Policy
+) -> None:
+    """An mdoc's signature does not cover its certificate, so a holder could name any issuer."""
+    if chain.key.thumbprint != who.fingerprint:
+        raise RefusedError(
+            "wrong_certificate",
+            "The mdoc's certificate is not that of the key that signed it. Do not rely on it.",
+        )
+    entry = credential.terms.status
+    if isinstance(entry, TableEntry) and entry.tables_url == issuer.tables_url:
+        return
+    for other in policy.issuers:
+        has_key = any(key.thumbprint == who.fingerprint for key in other.keys)
+        if has_key and plain_name(other.identifier) != plain_name(issuer.identifier):
+            raise RefusedError(
+                "wrong_certificate",
+                f"Your trust list has this mdoc's key for both {issuer.identifier[:200]} and "
+                f"{other.identifier[:200]}, so nothing tells whose it is. Remove one of them.",
+            )
 
 
 def _types_claimed(credential: Credential, asked_type: str | None) -> list[str]:

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
-from revoc_lib.credentials.credential import TableEntry, UnverifiedCredential
-from revoc_lib.credentials.key_binding import KeyBinding, verify_key_binding
-from revoc_lib.credentials.sd_jwt import SdJwt
+from revoc_lib.credentials.credential import TableEntry
+from revoc_lib.credentials.formats import read_presented
+from revoc_lib.credentials.key_binding import KeyBinding
 from revoc_lib.hibe.parameters import holder_identity, scheme_of
 from revoc_lib.status.grants import Grant, is_status_only, verify_grant
 from revoc_lib.trust.key_periods import KeyPeriod
@@ -54,14 +54,13 @@ class Admitted:
 
 def admit(presentation: str, policy: Policy, now: datetime, question: Question) -> Admitted:
     # 1. Size.
-    token = _within_limit(presentation)
+    shown = read_presented(_within_limit(presentation))
     # 2. The issuer, its key, and its scope. 3. The disclosures, and what they must show.
-    issued = identify(
-        UnverifiedCredential(token), policy, now, question.credential_type, question.vouched
-    )
+    issued = identify(shown, policy, now, question.credential_type, question.vouched)
     require_fit(issued, question.audiences)
     # 4. Key binding.
-    binding = verify_key_binding(token, issued.credential.terms.holder)
+    holder = issued.credential.terms.holder
+    binding = shown.verify_binding(holder, now, is_on_record=question.is_on_record)
     binding.check_occasion(
         question.audiences, question.nonce, now, question.deposit, question.is_on_record
     )
@@ -104,17 +103,18 @@ def judge(admitted: Admitted, files: Files, cache: TableCache) -> Verdict:
         days=results,
         reasons=admitted.reading is not Reading.SUMMARY,
         reasons_granted=bool(admitted.grant.blocks) and admitted.grant.has_keys,
+        format=issued.credential.format,
     )
 
 
-def _within_limit(presentation: str) -> SdJwt:
+def _within_limit(presentation: str) -> str:
     if len(presentation) > MAX_PRESENTATION_CHARS:
         raise RefusedError(
             "too_large",
             f"The presentation is over the limit of {MAX_PRESENTATION_CHARS} characters. "
             "Ask for a code with fewer days or claims.",
         )
-    return SdJwt.parse(presentation.strip())
+    return presentation
 
 
 def _verified_grant(binding: KeyBinding, issued: Issued) -> Grant:

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from enum import StrEnum
 from typing import Any
 
+from revoc_lib.credentials.credential import SD_JWT
 from revoc_lib.status.documents import DayRestriction, Kind
 from revoc_lib.values.errors import ADD_IF_KNOWN, DaykeyError, UnavailableError
 
@@ -87,6 +88,7 @@ class Verdict:
     days: Mapping[date, DayResult]
     reasons: bool = True  # Without them, no day lists its restrictions.
     reasons_granted: bool = True
+    format: str = SD_JWT  # Or "mso_mdoc".
 
     @property
     def valid(self) -> bool:

@@ -6,7 +6,7 @@ from random import Random
 
 from issuer_portal.actions.status_lists import LIST_SIZE, signed_list
 from revoc_lib import HeldCredential, HttpTables, UnavailableError
-from revoc_lib.credentials.credential import IssuedCredential, sign_credential
+from revoc_lib.credentials.formats import IssuedCredential, sign_credential
 from revoc_lib.credentials.status_lists import ListEntry, sign_list
 from revoc_lib.holder import credential_of
 from revoc_lib.status.building import build_parts, seal_changes
