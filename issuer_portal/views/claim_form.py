@@ -61,7 +61,8 @@ class ClaimForm:
         ]
         self.extras = extras if len(extras) > _FEW_EXTRAS else []
         self.main = [control for control in controls if control not in self.extras]
-        self.kinds = {part.claim.kind for control in controls for part in control.walk()}
+        self._by_field = {c.place.field: c for control in controls for c in control.walk()}
+        self.kinds = {control.claim.kind for control in self._by_field.values()}
 
     @property
     def is_sent(self) -> bool:
@@ -73,6 +74,13 @@ class ClaimForm:
         fields = request.form.items()
         texts = {n.removeprefix(FIELD_PREFIX): t for n, t in fields if n.startswith(FIELD_PREFIX)}
         return {**texts, **self._portraits}
+
+    def reworded(self, error: InputError) -> InputError:
+        """Beside its field, a message needs no path."""
+        if (control := self._by_field.get(error.field or "")) is None:
+            return error
+        message = error.message.replace(str(control.place), control.label, 1)
+        return InputError(error.code, message, field=error.field)
 
     def shows_extras(self, error: InputError | None) -> bool:
         wanted = (self.focus, error and error.field)

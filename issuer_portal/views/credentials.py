@@ -6,12 +6,12 @@ from flask.typing import ResponseReturnValue
 from issuer_portal.actions import lookup, offering, restricting
 from issuer_portal.claims.countries import NO_COUNTRY
 from issuer_portal.claims.declarations import Fill
-from issuer_portal.claims.values import FIELD_PREFIX
 from issuer_portal.settings import CredentialType
 from issuer_portal.views import current_issuer
 from issuer_portal.views.claim_form import ClaimForm
 from portal_kit.access.sign_in import visitor
 from portal_kit.pages.forms import form_page, typed, uploads
+from portal_kit.pictures import pictures_in
 from portal_kit.storage.sealed_items import SealedItems
 from portal_kit.wording.display import prose_text, with_iso_days
 from revoc_lib import DaykeyError, InputError
@@ -62,12 +62,10 @@ def issue() -> ResponseReturnValue:
 def _issue_page(
     kind: CredentialType, form: ClaimForm, error: InputError | None
 ) -> ResponseReturnValue:
-    if error and error.field:  # The message stands beside its field, so it needs no path.
-        error.message = error.message.replace(f" ({error.field.removeprefix(FIELD_PREFIX)})", "", 1)
     filled = [claim for claim in kind.claims.values() if not claim.is_given]
     return form_page(
         "issue.html",
-        error,
+        error and form.reworded(error),
         kind=kind,
         form=form,
         filled_in=[claim.label for claim in filled],
@@ -83,6 +81,7 @@ def show(credential_id: str) -> ResponseReturnValue:
     return render_template(
         "credential.html",
         row=row,
+        pictures=pictures_in(row.claims),
         offer=offering.offer_link(issuer, row),
         offer_problem=offering.offer_problem(issuer, row, issuer.clock()),
         timeline=lookup.timeline(issuer, row.id),
@@ -126,7 +125,10 @@ def restrict(credential_id: str) -> ResponseReturnValue:
     try:
         if typed("step") == "review":
             order = restricting.preview(issuer, row, wanted)
-            return render_template("restrict_review.html", row=row, order=order, kept=kept)
+            pictures = pictures_in(row.claims)
+            return render_template(
+                "restrict_review.html", row=row, pictures=pictures, order=order, kept=kept
+            )
         added = restricting.restrict(issuer, visitor().name, row.id, wanted)
     except InputError as error:
         kept = None if error.field == "attachment" else kept

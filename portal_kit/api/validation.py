@@ -8,8 +8,9 @@ from msgspec import Meta, Struct, UnsetType, ValidationError, convert, json, str
 
 from portal_kit.shapes import expected, fits
 from revoc_lib.values.encoding import from_json, quoted
-from revoc_lib.values.errors import DaykeyError, InputError
+from revoc_lib.values.errors import DaykeyError, InputError, RefusedError
 
+_MOST_VALUES = 2**20
 Moment = Annotated[datetime, Meta(tz=True)]  # Only with a zone is it a date-time in the schema.
 
 
@@ -19,6 +20,9 @@ class Body(Struct, forbid_unknown_fields=True):
 
 def read_body(data: bytes, shapes: Sequence[type[Body]]) -> Body:
     """Of several shapes, it is held to the first whose first member it has."""
+    # A route may take megabytes for a picture, but as small values they would fill the memory.
+    if sum(map(data.count, (b",", b"[", b"{"))) > _MOST_VALUES:
+        raise RefusedError("too_large", f"The body is over the limit of {_MOST_VALUES:,} values.")
     try:
         value = from_json(data or b"{}", "body")  # msgspec would let a member appear twice.
     except DaykeyError as error:

@@ -19,6 +19,7 @@ TARGETS = (
     "summaries",
     "storage",
     "bodies",
+    "claims",
 )
 _HARNESSES = {}
 

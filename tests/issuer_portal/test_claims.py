@@ -185,7 +185,7 @@ def test_paths_name_claims():
         ("pid", {"sex": True}, "sex", "one of its choices"),
         ("pid", {"phone_number": "0612"}, "phone_number", "must be like +39"),
         ("pid", {"date_of_expiry": "2030-01-01"}, "date_of_expiry", "last valid day"),
-        ("pid", {"picture": "/etc/hostname"}, "picture", "data URL or in base64"),
+        ("pid", {"picture": "photos/me.jpg"}, "picture", "data URL or in base64"),
         ("mdl", {"age_over_18": True}, "age_over_18", "filled in by the issuer"),
         ("mdl", {"family_name": "Wałęsa"}, "family_name", "has 'ł'"),
         ("mdl", {"height": 1.8}, "height", "whole number"),

@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 from daykey.data import Data
 from revoc_lib.qr.drawing import draw_code, to_png
 from tests.support.browser import enter, finish_sharing, press, share, upload
+from tests.support.people import photo
 from tests.support.pki import ROOT
 from verifier_portal.actions.learning import ask_issuers
 
@@ -59,6 +60,24 @@ def _issuer(page, demo):
     yield "credential"
     page.get_by_role("button", name="Lift this restriction").last.click()
     expect(page.get_by_role("status")).to_contain_text("is lifted")
+    yield from _licence_form(page, demo)
+
+
+def _licence_form(page, demo):
+    page.goto(f"{demo.issuer}/issue?type=mdl")
+    page.get_by_label("Family name", exact=True).fill("Sample")
+    page.get_by_label("Given name", exact=True).fill("Alex")
+    page.get_by_label("Birth date").fill("2199-01-01")
+    upload(page, "Portrait", ("me.jpg", photo()))
+    page.get_by_label("Category").select_option("B")
+    press(page, "Add code")
+    expect(page.get_by_label("Code", exact=True)).to_be_focused()
+    page.keyboard.type("78\n")  # Enter sends the form, and adds no row.
+    expect(page.get_by_role("alert")).to_contain_text("is in the future")
+    yield "issue-mdl"
+    page.get_by_label("Birth date").fill("1990-01-01")
+    press(page, "Make the offer")
+    expect(page.get_by_role("img", name="Portrait")).to_be_visible()
 
 
 def _bulk(page, demo):
