@@ -11,7 +11,14 @@ from revoc_lib.trust.jose import Signed
 from revoc_lib.trust.signatories import IssuerTrust, Signatory
 from revoc_lib.trust.signer import Signer
 from revoc_lib.values.days import CLOCK_SKEW
-from revoc_lib.values.encoding import Fields, from_cbor, quoted, to_base64, to_json, to_timestamp
+from revoc_lib.values.encoding import (
+    Fields,
+    from_tagged_cbor,
+    quoted,
+    to_base64,
+    to_json,
+    to_timestamp,
+)
 from revoc_lib.values.errors import RefusedError, UnavailableError, malformed
 from revoc_lib.values.inflating import inflate
 
@@ -101,8 +108,7 @@ def _parse(data: bytes) -> Signed | Sign1:
     """Told apart by their first byte, since files and caches lose the media type."""
     if not data.startswith((_CWT_TAG, _SIGN1_TAG, _ARRAY_OF_FOUR)):
         return Signed.parse(data.decode("ascii", "replace").strip(), TOKEN_TYPE, _WHAT)
-    untagged = data.removeprefix(_CWT_TAG).removeprefix(_SIGN1_TAG)
-    signed = Sign1.parse(from_cbor(untagged, _WHAT), _WHAT)
+    signed = Sign1.parse(from_tagged_cbor(data.removeprefix(_CWT_TAG), _WHAT), _WHAT)
     found = signed.header.raw["typ"]
     # Earlier drafts left out 'application/'.
     if not isinstance(found, str) or CWT_MEDIA_TYPE not in (found.lower(), f"application/{found}"):
@@ -112,7 +118,7 @@ def _parse(data: bytes) -> Signed | Sign1:
 
 def _cwt_claims(signed: Sign1) -> Fields:
     """By their names in a JWT."""
-    labelled = Fields.from_cbor(signed.unverified_payload, _WHAT).raw.items()
+    labelled = Fields(from_tagged_cbor(signed.unverified_payload, _WHAT), _WHAT).raw.items()
     named = {name: v for key, v in labelled if type(key) is int and (name := _CWT_CLAIMS.get(key))}
     return Fields(named, _WHAT)
 

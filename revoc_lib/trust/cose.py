@@ -15,7 +15,7 @@ from revoc_lib.trust import jose, key_periods
 from revoc_lib.trust.certificates import Chain
 from revoc_lib.trust.curves import ALGORITHM_NAMES, CURVE_NAMES, CURVES, P256, Curve
 from revoc_lib.trust.jose import PublicKey, SigningKey
-from revoc_lib.values.encoding import Fields, from_cbor, quoted, to_cbor
+from revoc_lib.values.encoding import Fields, from_tagged_cbor, quoted, to_cbor
 from revoc_lib.values.errors import malformed
 
 SIGN1_TAG = 18
@@ -81,7 +81,7 @@ class Sign1:
                 raise malformed(what, "it is not a signed message (a COSE_Sign1, of four parts)")
         if len(encoded) > MAX_PROTECTED_BYTES:
             raise malformed(what, f"its header is over the limit of {MAX_PROTECTED_BYTES >> 10} KB")
-        protected = _labelled(from_cbor(encoded, what) if encoded else {}, what)
+        protected = _labelled(from_tagged_cbor(encoded, what) if encoded else {}, what)
         either = unprotected | protected
         if _CRIT in either:
             raise malformed(what, "'crit' asks for a COSE extension, and Daykey has none")
@@ -114,7 +114,7 @@ def _curve_for(algorithm: object, what: str) -> Curve:
 
 
 def _chain_in(value: object) -> Chain | None:
-    if value is None:
+    if value in (None, [], ()):  # Some wallets give the device signature an empty one.
         return None
     certificates = value if isinstance(value, list | tuple) else [value]
     if not all(isinstance(der, bytes) for der in certificates):

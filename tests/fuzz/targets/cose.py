@@ -2,15 +2,13 @@
 
 import zlib
 
-import cbor2
-
 from revoc_lib import PublicKey, Status
 from revoc_lib.credentials.status_lists import CWT_MEDIA_TYPE
 from revoc_lib.trust import jose
 from revoc_lib.trust.cose import Sign1, from_cose_key, sign1, to_cose_key
 from revoc_lib.trust.document_signers import require_document_signer
 from revoc_lib.trust.signatories import Signatory
-from revoc_lib.values.encoding import from_cbor, to_base64, to_cbor, to_timestamp
+from revoc_lib.values.encoding import from_tagged_cbor, to_base64, to_cbor, to_timestamp
 from tests.fuzz.harness import harness, must_pass
 from tests.fuzz.targets.credentials import LIST, _listed
 from tests.fuzz.world import NOW, TODAY, assert_never_valid, world
@@ -27,7 +25,7 @@ def _message():
 
 @harness(_message)
 def cose_sign1(data):
-    signed = Sign1.parse(from_cbor(data, "message"), "message")
+    signed = Sign1.parse(from_tagged_cbor(data, "message"), "message")
     who = Signatory.of(signed, [], "message")
     assert signed.unverified_payload == b"payload"
     require_document_signer(who.unverified_chain, "any", signed_at=NOW)
@@ -41,7 +39,7 @@ def _keys():
 
 @harness(_keys)
 def cose_key(data):
-    key = from_cose_key(from_cbor(data, "key"))
+    key = from_cose_key(from_tagged_cbor(data, "key"))
     with must_pass():
         assert from_cose_key(to_cose_key(key)).thumbprint == PublicKey(key.to_jwk()).thumbprint
 
@@ -74,6 +72,6 @@ def cwt_list_header(data):
 @harness(lambda: [CLAIMS])
 def cwt_list_claims(data):
     if _verdict(_cwt(claims=data)).days[TODAY].status is Status.VALID:
-        listed = cbor2.loads(data)[65533]
+        listed = from_tagged_cbor(data, "claims")[65533]
         bits = int.from_bytes(zlib.decompress(listed["lst"]), "little")
         assert bits >> 3 * listed["bits"] & 2 ** listed["bits"] - 1 == 0

@@ -55,6 +55,12 @@ def test_earlier_drafts_are_read(token):
     assert read(token).status == "valid"
 
 
+def test_a_map_may_have_no_stated_length():
+    header, _, claims, _ = cbor2.loads(cwt(tags=b""))
+    message = KEY.sign1(b"\xbf" + claims[1:] + b"\xff", cbor2.loads(header))
+    assert read(cbor2.dumps(message)).status == "valid"
+
+
 def test_an_answer_lasts_for_its_ttl():
     assert read(cwt({TTL: 90})).expires_at == START + timedelta(seconds=90)
 
@@ -76,6 +82,7 @@ FAULTS = [
     (cwt(header={TYP: None}), "'typ' is missing"),
     (cwt(tags=b"\xd1"), "cannot be read"),
     (cwt()[:-1], "damaged"),
+    (cwt({99: [0] * 10_000}), "limit of 10,000 values"),
 ]
 
 

@@ -53,6 +53,11 @@ class TestSign1:
             assert (message[0], type(message[1][33])) == (b"\xa1\x01\x26", kind)
             assert Signatory.of(parsed(message), [], "").unverified_chain == signer.chain
 
+    def test_an_empty_chain_is_none(self):
+        key = KEYS["ES256"]
+        signed = parsed(key.sign1(b"text", unprotected={33: []}))
+        assert (signed.chain, signed.is_signed_by([PublicKey(key.jwk)])) == (None, True)
+
     def test_a_payload_of_its_own_never_stands_for_a_detached_one(self):
         key = SigningKey.generate()
         attached, detached = (parsed(sign1(key, b"", detached=d)) for d in (False, True))
@@ -72,7 +77,6 @@ class TestSign1:
             ([1, -7], {}, "labels"),
             ({1: -7, 2: [99]}, {}, "'crit'"),
             ({1: -7}, {33: "text"}, "'x5chain'"),
-            ({1: -7}, {33: []}, "1 to 6"),
             ({1: -7}, {33: [b""] * 7}, "1 to 6"),
             ({1: -7, 33: b"\x30"}, {}, "X.509"),
             ({1: -7, 99: bytes(70_000)}, {}, "limit of 64 KB"),
