@@ -35,7 +35,7 @@ _LONGEST_TTL_SECONDS = 10**9
 _OWN_BITS = 2
 _WHAT = "status list"
 _CWT_CLAIMS = {2: "sub", 4: "exp", 5: "nbf", 6: "iat", 65533: STATUS_MEMBER, 65534: "ttl"}
-_CWT_TAG, _SIGN1_TAG, _ARRAY_OF_FOUR = b"\xd8\x3d", b"\xd2", b"\x84"
+_CWT_TAG = b"\xd8\x3d"  # Earlier drafts allowed it.
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class StatusList:
 
 def _parse(data: bytes) -> Signed | Sign1:
     """Told apart by their first byte, since files and caches lose the media type."""
-    if not data.startswith((_CWT_TAG, _SIGN1_TAG, _ARRAY_OF_FOUR)):
+    if data[:1].isascii():
         return Signed.parse(data.decode("ascii", "replace").strip(), TOKEN_TYPE, _WHAT)
     signed = Sign1.parse(from_tagged_cbor(data.removeprefix(_CWT_TAG), _WHAT), _WHAT)
     found = signed.header.raw["typ"]

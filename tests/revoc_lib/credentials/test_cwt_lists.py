@@ -80,7 +80,7 @@ FAULTS = [
     (cwt(packed=bytes(33 << 20)), "limit of 32 MB"),
     (cwt(header={TYP: "application/identifierlist+cwt"}), "'typ' is"),
     (cwt(header={TYP: None}), "'typ' is missing"),
-    (cwt(tags=b"\xd1"), "cannot be read"),
+    (cwt(tags=b"\xd1"), "a COSE_Sign1"),
     (cwt()[:-1], "damaged"),
     (cwt({99: [0] * 10_000}), "limit of 10,000 values"),
 ]
