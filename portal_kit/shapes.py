@@ -49,6 +49,8 @@ def expected(shape: Any, found: object, a_map: str) -> str:
             case inspect.EnumType():
                 *others, last = (f'"{member.value}"' for member in kind.cls)
                 return f"{', '.join(others)} or {last}"
+            case inspect.LiteralType():
+                return " or ".join(f'"{value}"' for value in kind.values)
             case inspect.UnionType():
                 return " or ".join(map(words, kind.types))
             case inspect.ListType(min_length=int(low), max_length=high):

@@ -8,7 +8,7 @@ from portal_kit.access.sign_in import install_operator_sign_in
 from portal_kit.pages import routes
 from portal_kit.pages.base_app import create_base_app
 from portal_kit.pages.scanner import scanner
-from verifier_portal.actions import reports, scoping
+from verifier_portal.actions import kinds, reports, scoping
 from verifier_portal.actions.recent_checks import KEY_TABLES, RecentChecks
 from verifier_portal.service import VerifierService
 from verifier_portal.views import cases, checks, desk, requests, revocation_lists, trust
@@ -50,6 +50,8 @@ def create_app(service: VerifierService) -> Flask:
     app.jinja_env.globals["certificate_warning"] = lambda: service.keyring.warning(service.clock())
     app.jinja_env.globals.update(
         service=service,
+        format_names=kinds.FORMAT_NAMES,
+        standard_types=kinds.STANDARD,
         title_of=reports.title_of,
         tally=reports.tally,
         accepted_text=partial(scoping.accepted_text, service),

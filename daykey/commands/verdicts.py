@@ -40,7 +40,7 @@ def _as_lines(verdict: Verdict) -> Iterator[str]:
         yield text
     yield f"\n{humanise(verdict.credential_type)} from {verdict.issuer}"
     for name, value in verdict.claims.items():
-        yield f"  {humanise(name)}: {claim_text(value)}"
+        yield f"  {humanise(name)}: {claim_text(value, name=name)}"
     yield ""
     for run in status_runs(verdict.days):
         result = run.result

@@ -11,9 +11,12 @@ from revoc_lib.status.documents import Kind
 from revoc_lib.values.day_lists import format_days
 from revoc_lib.verification.decision.verdict import DayResult, Status, Verdict
 
+Format = Literal["dc+sd-jwt", "mso_mdoc"]
 _Days = Annotated[str, Meta(description="A list of days.")]
 _UNTIL_THEN = Meta(description="An answer about the present holds until then.")
 _AUTHENTIC = Meta(description="The presentation is authentic. This says nothing of status.")
+_CLAIMS = Meta(description="JSON in both formats. A picture is the issuer's own, as a data URL.")
+_PRESENTED_AT = Meta(description="For an mdoc that answers a request, the time that it came.")
 _REASONS = Meta(description="If false, only the status was read, and no day lists restrictions.")
 _REASONS_GRANTED = Meta(description="If false, the holder shared the status only.")
 _ADVICE = Meta(description="What to do about a judged day with conditions that were not read.")
@@ -53,18 +56,19 @@ class ShownVerdict(Struct):
     id: str
     issuer: str
     type: str
-    claims: dict[str, Any]
+    claims: Annotated[dict[str, Any], _CLAIMS]
     status_source: Literal["day_tables", "status_list", "none", "unknown"]
     valid_from: date
     valid_until: date
     time_zone: str
-    presented_at: Moment
+    presented_at: Annotated[Moment, _PRESENTED_AT]
     deposit: bool
     today: date
     judged: _Days
     granted: _Days
     days: dict[str, ShownDay]
-    # A verdict that was stored before there was a choice has neither.
+    # A verdict that was stored before there was a choice lacks these.
+    format: Format = "dc+sd-jwt"
     reasons: Annotated[bool, _REASONS] = True
     reasons_granted: Annotated[bool, _REASONS_GRANTED] = True
     advice: Annotated[str, _ADVICE] | UnsetType = UNSET

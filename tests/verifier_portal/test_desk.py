@@ -42,7 +42,8 @@ def save_template(stack):
 
 
 PLAIN = (None, [], "today", True, "")
-USUAL = (None, [("given_name",), ("family_name",)], "today", True, "")
+NAME, PORTRAIT = [("given_name",), ("family_name",)], [("portrait",), ("picture",)]
+USUAL = (None, NAME + PORTRAIT, "today", True, "")
 
 
 def test_each_desk_keeps_its_choice_until_the_template_goes(stack):
@@ -59,7 +60,8 @@ def test_each_desk_keeps_its_choice_until_the_template_goes(stack):
 
 
 def test_the_pages_say_what_is_asked_and_what_to_look_for(stack):
-    clerk, name = stack.visitor("verifier"), "Given and family name, if the credential has them"
+    clerk = stack.visitor("verifier")
+    name = "Given and family name, portrait, if the credential has them"
     assert f"{name} Status Today, with the reasons" in words(clerk.get("/"))
     sheet = words(clerk.post("/desk/choice", desk_choice="status"))
     assert "show the name Test verifier and the word Trusted" in sheet
@@ -72,6 +74,7 @@ def test_the_command_asks_for_the_name_unless_told_not_to(stack, capsys, monkeyp
     run = Desk(stack, capsys, monkeypatch).run
     assert wish_in(stack, run("verifier", "desk-code")["link"]) == USUAL
     assert wish_in(stack, run("verifier", "desk-code", "--no-name")["link"]) == PLAIN
+    assert wish_in(stack, run("verifier", "desk-code", "--no-portrait")["link"])[1] == NAME
 
 
 def test_a_phones_camera_leads_to_the_wallet_or_to_a_public_page(stack):

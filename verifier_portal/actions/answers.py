@@ -2,14 +2,14 @@
 
 import hmac
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import update
 
 from portal_kit.api.verdict_json import verdict_as_json
 from revoc_lib import InputError, RefusedError, SigningKey
-from revoc_lib.credentials.formats import read_presented
+from revoc_lib.credentials.formats import from_vp_token, read_presented
 from revoc_lib.openid.dcql import Query
 from revoc_lib.openid.encryption import decrypt
 from revoc_lib.status.heads import HEAD_LIFETIME
@@ -23,7 +23,7 @@ from verifier_portal.storage.models import RequestRow
 
 _REFUSALS_BY_WALLETS = {
     "access_denied": "The holder declined, or has no such credential.",
-    "vp_formats_not_supported": "The holder's wallet cannot present SD-JWT VCs.",
+    "vp_formats_not_supported": "The holder's wallet cannot present a credential in this format.",
     "wallet_unavailable": "The holder has no wallet that could answer.",
 }
 
@@ -34,12 +34,10 @@ def require_waiting(service: VerifierService, row: RequestRow) -> None:
         raise RefusedError("request_closed", f"This request {what}. Ask for a new one.")
 
 
-def receive(
-    service: VerifierService, row: RequestRow, form: Mapping[str, str], *, by_redirect: bool = False
-) -> str:
+def receive(service: VerifierService, row: RequestRow, form: Mapping[str, str], device: str) -> str:
     """Take what a wallet posted, and return the response code. A refusal is recorded too.
 
-    With `by_redirect`, nobody is shown the answer until that code comes back.
+    If a browser is to come back with that code, nobody is shown the answer until it has.
     """
     require_waiting(service, row)
     if "response" in form:
@@ -55,7 +53,8 @@ def receive(
         message = _REFUSALS_BY_WALLETS.get(code, f"The holder's wallet could not answer ({code}).")
         return _close(service, row, outcome="declined", result={"code": code, "detail": message})
     try:
-        return accept_answer(service, row, _presentation_in(answer), by_redirect=by_redirect)
+        by_redirect = bool(row.redirect_uri) or device == "same-device"
+        return accept_answer(service, row, _presentation_in(answer), [device], by_redirect)
     except (RefusedError, InputError) as error:
         _close(
             service, row, outcome="refused", result={"code": error.code, "detail": error.message}
@@ -94,19 +93,46 @@ def _checked(
     )
 
 
+def _in_person(
+    service: VerifierService, row: RequestRow, token: str, devices: Sequence[str]
+) -> Check:
+    """An mdoc's holder signs the request's own parts. They are kept with it, as the key is not."""
+    presentation = from_vp_token(
+        token,
+        client_id=row.client_id,
+        nonce=row.nonce,
+        response_uri=requesting.response_uri(service, row.handle, devices[0]),
+        response_key=SigningKey(row.key).public.to_jwk(),
+        received_at=service.clock(),
+    )
+    days = requesting.wanted_by(row).days
+    try:
+        return _checked(service, row, presentation, days=days, nonce=row.nonce, is_awaited=True)
+    except RefusedError as error:
+        if error.code != "bad_key_binding" or len(devices) == 1:
+            raise
+    return _in_person(service, row, token, devices[1:])
+
+
 def accept_answer(
-    service: VerifierService, row: RequestRow, presentation: str, *, by_redirect: bool = False
+    service: VerifierService,
+    row: RequestRow,
+    token: str,
+    devices: Sequence[str] = requesting.DEVICES,
+    by_redirect: bool = False,
 ) -> str:
+    """`devices` are the links that it may answer. A scanned code may answer either."""
     require_waiting(service, row)
-    wanted = requesting.wanted_by(row)
-    shown = read_presented(presentation)
-    checked = _checked(service, row, presentation, days=wanted.days, nonce=row.nonce)
+    wanted, checked = requesting.wanted_by(row), _in_person(service, row, token, devices)
+    shown = read_presented(presentation := checked.evidence.presentation)
     if shown.claimed_audience != row.client_id:
         raise RefusedError("wrong_audience", "The answer does not name this request's client id.")
     (query,) = Query.read(Fields(requesting.query_for(wanted), "query")).credentials
     if query.match(shown.without_checking(), None) is None:
         raise RefusedError(
-            "wrong_answer", "The answer is another type of credential, or lacks a claim asked for."
+            "wrong_answer",
+            "The answer is another type of credential, in another format, or lacks a claim asked "
+            "for.",
         )
     expiries = (result.expires_at for result in checked.verdict.days.values())
     return _close(

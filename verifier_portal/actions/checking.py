@@ -2,10 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 
-from revoc_lib import Policy, TableSource, TrustedIssuer, Verdict, VerifierMemory
+from revoc_lib import Policy, RefusedError, TableSource, TrustedIssuer, Verdict, VerifierMemory
+from revoc_lib.credentials.formats import read_presented
+from revoc_lib.credentials.key_binding import KeyBinding
 from revoc_lib.openid.requests import client_id_of
 from revoc_lib.trust.key_periods import as_of
 from revoc_lib.trust.policy import as_it_was, narrowed
@@ -13,12 +16,13 @@ from revoc_lib.values.addresses import normal_address
 from revoc_lib.values.days import cover
 from revoc_lib.verification.decision.cache import TableCache
 from revoc_lib.verification.decision.days import Reading
-from revoc_lib.verification.decision.steps import Question
+from revoc_lib.verification.decision.steps import MAX_PRESENTATION_CHARS, Question
 from revoc_lib.verification.decision.verdict import OUT_OF_DATE, as_it_stands
 from revoc_lib.verification.fetching.fetcher import MAX_CHECK_BYTES
 from revoc_lib.verification.fetching.sources import LimitedSource
 from revoc_lib.verification.memory.store import ProcessMemory
-from revoc_lib.verification.verifier import Sources, run_check
+from revoc_lib.verification.verifier import Outcome, Sources, run_check
+from verifier_portal.actions.authorities import learn_authority
 from verifier_portal.actions.conflicts import trust_in
 from verifier_portal.actions.learning import remember
 from verifier_portal.actions.mirroring import MirrorSource, NoStatusLists, last_synced
@@ -31,6 +35,21 @@ DOWNLOAD_SECONDS = 120
 
 def reading_for(*, reasons: bool) -> Reading:
     return Reading.TABLES if reasons else Reading.SUMMARY
+
+
+def proof_in(presentation: str, now: datetime) -> KeyBinding:
+    """The holder's proof, with no word on the credential."""
+    shown = read_presented(presentation)
+    return shown.verify_binding(shown.without_checking().terms.holder, now)
+
+
+def is_undated(presentation: str, now: datetime) -> bool:
+    """An mdoc that answers a request is: its holder signs no time."""
+    with suppress(RefusedError):  # A check will say what is wrong with it.
+        return (
+            len(presentation) <= MAX_PRESENTATION_CHARS and not proof_in(presentation, now).is_dated
+        )
+    return False
 
 
 @dataclass(frozen=True)
@@ -76,6 +95,10 @@ class Check:
     @property
     def block_count(self) -> int:
         return len(cover(self.verdict.granted))
+
+    @property
+    def is_undated(self) -> bool:
+        return is_undated(self.evidence.presentation, self.evidence.checked_at)
 
     @property
     def has_unread_reasons(self) -> bool:
@@ -124,11 +147,16 @@ def check(
     issuers: Collection[str] | None = None,
     require_status: bool = False,
     is_on_record: bool = False,
+    is_awaited: bool = False,
     reading: Reading = Reading.TABLES,
 ) -> Check:
-    """`issuers` and `require_status` narrow the trust list for this check."""
-    listed, now = service.trust_list.current(), service.clock()
-    policy = narrowed(listed.policy, issuers, require_status)
+    """`issuers` and `require_status` narrow the trust list for this check.
+
+    `is_awaited` says that `nonce` is that of a request which is still open.
+    """
+    now = service.clock()
+    if nonce is not None and not (deposit or is_awaited) and is_undated(presentation, now):
+        nonce = None  # Which gets it refused: its own old nonce would make a recording look fresh.
     client_ids = [client_id_of(chain) for _, chain in service.keyring.history() if chain]
     question = Question(
         audiences=[normal_address(service.site.url), *client_ids],
@@ -140,8 +168,19 @@ def check(
         reading=reading,
     )
     downloads: list[tuple[str, int]] = []
-    sources = _sources(service, listed, now, downloads)
-    outcome = run_check(presentation, policy, now, question, sources)
+
+    def run() -> tuple[Listed, Outcome]:
+        listed = service.trust_list.current()
+        policy = narrowed(listed.policy, issuers, require_status)
+        sources = _sources(service, listed, now, downloads)
+        return listed, run_check(presentation, policy, now, question, sources)
+
+    try:
+        listed, outcome = run()
+    except RefusedError as error:
+        if error.code != "untrusted_authority" or not learn_authority(service, presentation):
+            raise
+        listed, outcome = run()
     verdict = outcome.verdict
     if outcome.issued.has_address and verdict.issuer not in listed.names and not service.mirror:
         remember(service, verdict.issuer)

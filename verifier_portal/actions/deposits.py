@@ -10,6 +10,7 @@ from sqlalchemy import delete, select
 from sqlalchemy.exc import IntegrityError
 
 from revoc_lib import DaykeyError, InputError, RefusedError, Status
+from revoc_lib.credentials.formats import SD_JWT
 from revoc_lib.credentials.sd_jwt import digest
 from revoc_lib.qr.files import presentation_in_texts, texts_in_file
 from revoc_lib.qr.frames import Frame
@@ -17,7 +18,7 @@ from revoc_lib.values.errors import NotFoundError
 from revoc_lib.verification.decision.verdict import OUT_OF_DATE, UNKNOWN
 from revoc_lib.verification.memory.witness import conflicting_tables
 from verifier_portal.actions.cases import find_case
-from verifier_portal.actions.checking import check, reading_for
+from verifier_portal.actions.checking import Check, check, proof_in, reading_for
 from verifier_portal.actions.conflicts import disputed_days
 from verifier_portal.actions.rechecking import check_deposits, note
 from verifier_portal.service import VerifierService
@@ -78,6 +79,14 @@ def _by_presentation(
         yield ", ".join(dict.fromkeys(name for name, _ in found)), [text for _, text in found]
 
 
+def _digest(checked: Check) -> str:
+    """Of what the holder signed, since anyone can make a second signature."""
+    presentation = checked.evidence.presentation
+    if checked.verdict.format == SD_JWT:  # As the deposits of earlier releases have it.
+        return digest(presentation.rpartition(".")[0])
+    return proof_in(presentation, checked.evidence.checked_at).id
+
+
 def _deposit(service: VerifierService, case: CaseRow, source: str, presentation: str) -> bool:
     reading = reading_for(reasons=case.reasons)
     checked = check(service, presentation, deposit=True, issuers=case.issuers, reading=reading)
@@ -87,7 +96,7 @@ def _deposit(service: VerifierService, case: CaseRow, source: str, presentation:
     row = DepositRow(
         id=secrets.token_hex(8),
         case_id=case.id,
-        digest=digest(presentation.rpartition(".")[0]),  # Anyone can make a second signature.
+        digest=_digest(checked),
         source=source[:200],
         presentation=presentation,
         issuer=verdict.issuer,

@@ -1,4 +1,4 @@
-"""Asking issuers which keys they have retired or disowned. A check never does."""
+"""Asking issuers which keys they have retired or disowned. A check never asks that."""
 
 import logging
 from concurrent.futures import ThreadPoolExecutor

@@ -10,15 +10,17 @@ from sqlalchemy import delete, select
 
 from portal_kit.wording.text import clean_text
 from revoc_lib import InputError, SigningKey
-from revoc_lib.credentials.claim_paths import Pointer, pointer_text
-from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
+from revoc_lib.credentials.claim_paths import Pointer
+from revoc_lib.credentials.formats import MDOC, SD_JWT, mdoc_path, place_of
 from revoc_lib.openid import requests
 from revoc_lib.openid.dcql import MOST_CLAIMS
 from revoc_lib.openid.encryption import metadata_for
 from revoc_lib.values.addresses import secure_url
 from revoc_lib.values.encoding import to_json, to_timestamp
 from revoc_lib.values.errors import NotFoundError
+from verifier_portal.actions.asked_claims import Claim, label_of, pointer_of
 from verifier_portal.actions.cases import checked_days
+from verifier_portal.actions.kinds import FORMAT_NAMES, usual_format
 from verifier_portal.actions.scoping import checked_issuers
 from verifier_portal.service import VerifierService
 from verifier_portal.storage.models import RequestRow, TemplateRow
@@ -26,47 +28,62 @@ from verifier_portal.storage.models import RequestRow, TemplateRow
 OPEN_FOR = timedelta(minutes=10)
 KEPT_FOR = timedelta(days=1)
 QUERY_ID = "credential"
+DEVICES = ("other-device", "same-device")  # Each has its own request, and place for the answer.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Wanted:
-    type: str
-    claims: Sequence[str | list[str | None]] = ()  # Names with dots for nested ones, or paths.
+    type: str  # A vct, or an mdoc's doctype.
+    format: str = ""  # None named: the one that the type is known in.
+    claims: Sequence[Claim] = ()
     days: str = "today"
     purpose: str = ""
     issuers: Sequence[str] = ()  # Addresses, and roots' fingerprints. None named: the usual ones.
     reasons: bool = True
 
     @property
-    def pointers(self) -> list[Pointer]:
-        return [tuple(_path(claim)) for claim in self.claims]
+    def paths(self) -> list[Pointer]:
+        """As DCQL has them. An mdoc's element comes whole, whichever part of it is named."""
+        pointers = map(pointer_of, self.claims)
+        if self.format == MDOC:
+            return list(dict.fromkeys(tuple(mdoc_path(self.type, each)) for each in pointers))
+        return list(pointers)
 
     @property
-    def claim_names(self) -> list[str]:
-        return list(map(pointer_text, self.pointers))
+    def pointers(self) -> list[Pointer]:
+        """As a verdict has them, and a desk code."""
+        if self.format == MDOC:
+            return [place_of(self.type, *map(str, path)) for path in self.paths]
+        return self.paths
+
+    @property
+    def claim_labels(self) -> list[str]:
+        return list(map(label_of, self.pointers))
 
     def to_json(self) -> dict[str, Any]:
         return {**vars(self), "claims": list(self.claims), "issuers": list(self.issuers)}
 
 
-def _path(claim: str | list[str | None]) -> list[str | None]:
-    return claim if isinstance(claim, list) else [*claim.split(".")]
-
-
 def checked(service: VerifierService, wanted: Wanted, *, needs_type: bool = True) -> Wanted:
     if len(wanted.claims) > MOST_CLAIMS:
         raise InputError("too_long", f"Ask for at most {MOST_CLAIMS} claims.", field="claims")
-    claims = {
-        tuple(_path(claim)): claim
+    if wanted.format not in ("", *FORMAT_NAMES):
+        raise InputError(
+            "bad_choice", f"The format is {' or '.join(FORMAT_NAMES)}.", field="format"
+        )
+    claims = [
+        claim
         if isinstance(claim, list)
         else clean_text(claim, field="claims", label="A claim", longest=200)
         for claim in wanted.claims
-    }
+    ]
+    type = clean_text(
+        wanted.type, field="type", label="The credential type", longest=500, required=needs_type
+    )
     return Wanted(
-        type=clean_text(
-            wanted.type, field="type", label="The credential type", longest=500, required=needs_type
-        ),
-        claims=list(claims.values()),
+        type=type,
+        format=wanted.format or (usual_format(service, type) if type else SD_JWT),
+        claims=list({pointer_of(claim): claim for claim in claims}.values()),
         days=checked_days(service, wanted.days),
         purpose=clean_text(
             wanted.purpose, field="purpose", label="The purpose", longest=300, required=False
@@ -77,13 +94,26 @@ def checked(service: VerifierService, wanted: Wanted, *, needs_type: bool = True
 
 
 def query_for(wanted: Wanted) -> dict[str, Any]:
-    query = {"id": QUERY_ID, "format": CREDENTIAL_FORMAT, "meta": {"vct_values": [wanted.type]}}
-    claims = [{"path": _path(claim)} for claim in wanted.claims]
+    query: dict[str, Any] = {
+        "id": QUERY_ID,
+        "format": SD_JWT,
+        "meta": {"vct_values": [wanted.type]},
+    }
+    claims: list[dict[str, Any]] = [{"path": list(path)} for path in wanted.paths]
+    if wanted.format == MDOC:
+        query |= {"format": MDOC, "meta": {"doctype_value": wanted.type}}
+        claims = [claim | {"intent_to_retain": True} for claim in claims]  # For `KEPT_FOR`.
     return {"credentials": [query | ({"claims": claims} if claims else {})]}
 
 
 def wanted_by(row: RequestRow | TemplateRow) -> Wanted:
-    return Wanted(**row.wanted)
+    """One from before there were two formats names none."""
+    return Wanted(**{"format": SD_JWT} | row.wanted)
+
+
+def response_uri(service: VerifierService, handle: str, device: str) -> str:
+    """A wallet also fetches the request there."""
+    return f"{service.site.url}/openid4vp/{handle}/{device}"
 
 
 def open_request(
@@ -100,7 +130,7 @@ def open_request(
     days = {"v": requests.DAYS_VERSION, "days": wanted.days}
     days |= {} if wanted.reasons else {"reasons": False}
 
-    def signed(ending: str) -> str:
+    def signed(device: str) -> str:
         claims = {
             "aud": requests.ANY_WALLET,
             "iat": to_timestamp(now),
@@ -108,13 +138,13 @@ def open_request(
             "client_id": client_id,
             "response_type": "vp_token",
             "response_mode": "direct_post.jwt",
-            "response_uri": f"{service.site.url}/openid4vp/{handle}/{ending}",
+            "response_uri": response_uri(service, handle, device),
             "nonce": nonce,
             "state": state,
             "dcql_query": query_for(wanted),
             "client_metadata": {
                 **metadata_for(key.public),
-                "vp_formats_supported": requests.FORMATS,
+                "vp_formats_supported": {wanted.format: requests.FORMATS[wanted.format]},
             },
             "purpose": wanted.purpose,
             requests.DAYS_MEMBER: days,
@@ -129,7 +159,7 @@ def open_request(
         nonce=nonce,
         state=state,
         key=key.to_jwk(),
-        signed={ending: signed(ending) for ending in ("other-device", "same-device")},
+        signed={device: signed(device) for device in DEVICES},
         redirect_uri=redirect_uri,
         created_at=now,
         created_by=actor,
@@ -142,8 +172,7 @@ def open_request(
 def link_to(
     service: VerifierService, row: RequestRow, *, same_device: bool, wallet: str = "openid4vp://"
 ) -> str:
-    ending = "same-device" if same_device else "other-device"
-    uri = f"{service.site.url}/openid4vp/{row.handle}/{ending}"
+    uri = response_uri(service, row.handle, "same-device" if same_device else "other-device")
     return requests.request_link({"client_id": row.client_id, "request_uri": uri}, wallet)
 
 

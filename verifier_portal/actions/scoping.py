@@ -95,13 +95,14 @@ def change_scope(service: VerifierService, name: str, choice: ScopeChoice) -> No
 
 def type_names(service: VerifierService) -> dict[str, str]:
     """Every type that a listed issuer lists, or that some entry is trusted for."""
-    rows = _entries(service).values()
+    rows = entries(service).values()
     names = {vct: humanise(vct) for row in rows for vct in row.scope.types or ()}
     issuers = (row for row in rows if isinstance(row, IssuerRow))
     return names | {kind["vct"]: kind["name"] for row in issuers for kind in row.types}
 
 
-def _entries(service: VerifierService) -> dict[str, IssuerRow | AnchorRow]:
+def entries(service: VerifierService) -> dict[str, IssuerRow | AnchorRow]:
+    """The whole trust list, by address or fingerprint."""
     with service.database.session() as session:
         issuers = session.scalars(select(IssuerRow).order_by(IssuerRow.name)).all()
         roots = session.scalars(select(AnchorRow).order_by(AnchorRow.added_at)).all()
@@ -112,7 +113,7 @@ def entry_names(service: VerifierService, vct: str | None = None) -> dict[str, s
     """By address or fingerprint, for those that are trusted for the type."""
     return {
         key: row.name if isinstance(row, IssuerRow) else f"Any under {row.anchor.name}"
-        for key, row in _entries(service).items()
+        for key, row in entries(service).items()
         if vct is None or row.scope.allows(vct)
     }
 
@@ -124,7 +125,7 @@ def accepted_text(service: VerifierService, accepted: Sequence[str]) -> str:
 
 
 def checked_issuers(service: VerifierService, accepted: Sequence[str]) -> list[str]:
-    known = {plain_name(key): key for key in _entries(service)}
+    known = {plain_name(key): key for key in entries(service)}
     for name in accepted:
         if plain_name(name) not in known:
             raise InputError(
@@ -141,7 +142,7 @@ def usual_issuers(service: VerifierService, vct: str) -> list[str] | None:
 
     An issuer that was added with no word of its types gives way to one that has this type ticked.
     """
-    rows = _entries(service)
+    rows = entries(service)
     issuers = {key: row for key, row in rows.items() if isinstance(row, IssuerRow)}
     vague = {key for key, row in issuers.items() if row.scope_fields and row.needs_review}
     is_ticked = any(vct in (row.scope.types or ()) for row in rows.values())

@@ -1,7 +1,7 @@
 """The trust list: issuers with their key authorities, and root certificates."""
 
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
@@ -16,6 +16,7 @@ from revoc_lib.openid.offers import ISSUER_METADATA
 from revoc_lib.trust.key_periods import ALWAYS
 from revoc_lib.values.addresses import normal_address
 from revoc_lib.values.errors import NotFoundError
+from verifier_portal.actions.asked_claims import listed_claims
 from verifier_portal.actions.learning import keys_changed, locked_keys, take_in
 from verifier_portal.actions.scoping import UNCHANGED, ScopeChoice, first_scope, others_types
 from verifier_portal.service import VerifierService
@@ -75,7 +76,8 @@ def _types_of(address: str) -> list[Configuration]:
         metadata = fetch_document(client, address, ISSUER_METADATA, "credential_issuer")
         for name in list(metadata.nested("credential_configurations_supported").raw)[:50]:
             with suppress(RefusedError):
-                types.append(read_configuration(metadata, name))
+                kind = read_configuration(metadata, name)
+                types.append(replace(kind, claims=listed_claims(metadata, kind)))
     return types
 
 
@@ -172,7 +174,12 @@ def trust(
         row.name, row.tables_url = candidate.issuer.name, entry.tables_url
         row.added_at, row.added_by = now, actor
         row.types = [
-            {"vct": kind.vct, "name": kind.name or humanise(kind.id), "claims": kind.claims}
+            {
+                "vct": kind.vct,
+                "name": kind.name or humanise(kind.id),
+                "format": kind.format,
+                "claims": kind.claims,
+            }
             for kind in candidate.types
         ]
         row.authority = session.merge(_authority_row(authority)) if authority else None

@@ -96,6 +96,7 @@ class KeysRow(Base):
     heard_at: Mapped[datetime | None]
     problem: Mapped[str | None]  # Of the latest asking.
     asks_more: Mapped[bool]  # It signs with a key that only the operator can add.
+    authority: Mapped[bytes | None]  # Its key authority's parameters, if only a root certifies it.
 
     @classmethod
     def blank(cls, issuer: str) -> "KeysRow":

@@ -91,6 +91,7 @@ class TrustList:
             lists = session.scalars(select(RevocationListRow)).all()
         by_address = {row.identifier: row for row in rows}
         parameters = {row.authority.parameters for row in rows if row.authority}
+        parameters |= {keys.authority for keys in heard if keys.authority and roots}
         policy = Policy(
             issuers=[
                 entry_of(by_address.get(keys.issuer), keys)

@@ -7,7 +7,7 @@ from msgspec import UNSET, Meta, Struct, UnsetType, convert, to_builtins
 
 from portal_kit.api.operations import TEXT, Api, caller
 from portal_kit.api.validation import Body, Moment
-from portal_kit.api.verdict_json import ShownVerdict, shown
+from portal_kit.api.verdict_json import Format, ShownVerdict, shown
 from revoc_lib.qr.files import presentation_in_texts
 from verifier_portal.actions import answers, checking, requesting
 from verifier_portal.storage.models import RequestRow
@@ -17,11 +17,14 @@ api = Api("Daykey verifier")
 
 _CODE_HEADER = "Daykey-Response-Code"
 _DAYS = Meta(description="As in 'today,+3,2027-01-01..2027-01-31'. Default: today.")
-_ClaimPath = Annotated[list[str | None], Meta(min_length=1, max_length=16)]
+_ClaimPath = Annotated[
+    list[str | Annotated[int, Meta(ge=0)] | None], Meta(min_length=1, max_length=16)
+]
 _CLAIM = Meta(
-    description="A name, as in address.locality. "
-    "Or a path of names, with null for every element of an array."
+    description="A name, as in address.locality, nationalities[] or org.example.1/element. Or a "
+    "path of names and indexes, with null for every item, or an mdoc's namespace and element."
 )
+_FORMAT = Meta(description="Default: mso_mdoc for a type that is known only as an mdoc.")
 _ISSUERS = Meta(
     min_length=1,
     description="Whom it accepts, by address or root's fingerprint. "
@@ -31,7 +34,9 @@ _REDIRECT = Meta(
     description="For a wallet on the same device. The browser comes back here with "
     "#response_code=..., and the result is given only against that code."
 )
-_PRESENTATION = Meta(description="An SD-JWT+KB, or its QR texts, one on each line.")
+_PRESENTATION = Meta(
+    description="An SD-JWT+KB or an mdoc~ text, or its QR texts, one on each line."
+)
 _NEEDS_STATUS = Meta(description="Refuse a credential that shows no status.")
 _REASONS = Meta(
     description="False reads the status only, from small files that every check of the day shares."
@@ -84,7 +89,8 @@ def _shown(row: RequestRow) -> Request:
 
 
 class NewRequest(Body):
-    type: Annotated[str, Meta(description="The credential's vct.")]
+    type: Annotated[str, Meta(description="The credential's vct, or an mdoc's doctype.")]
+    format: Annotated[Format, _FORMAT] | UnsetType = UNSET
     claims: list[Annotated[str | _ClaimPath, _CLAIM]] | UnsetType = UNSET
     days: Annotated[str, _DAYS] | UnsetType = UNSET
     purpose: str = ""

@@ -5,6 +5,7 @@ from flask.typing import ResponseReturnValue
 
 from portal_kit.access.sign_in import visitor
 from portal_kit.pages.forms import download, form_page, typed, uploads
+from portal_kit.pictures import pictures_in
 from portal_kit.wording.display import prose_text
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.qr.files import presentation_in_texts, texts_in_files
@@ -13,6 +14,7 @@ from revoc_lib.values.days import FIRST_DAY
 from verifier_portal.actions import cases, checking, reasons, trusting
 from verifier_portal.actions.recent_checks import RecentChecks
 from verifier_portal.views import service
+from verifier_portal.views.privileges import privileges_in
 
 pages = Blueprint("checks", __name__)
 
@@ -58,12 +60,14 @@ def result_page(
     request_id: str | None = None,
 ) -> ResponseReturnValue:
     """The check is kept under `name`, so that its evidence is what the page showed."""
-    asked = check.evidence.days
+    asked, verdict = check.evidence.days, check.verdict
     return render_template(
         "result.html",
         check=check,
         name=name or recent_checks().add(visitor().name, check),
-        verdict=check.verdict,
+        verdict=verdict,
+        pictures=pictures_in(verdict.claims),
+        privileges=privileges_in(verdict.claims, verdict.judged),
         asked=format_days(asked) if asked else "",
         cases=[case for case, _ in cases.all_cases(service())],
         case_id=case_id,

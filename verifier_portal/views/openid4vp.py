@@ -31,8 +31,7 @@ def request_object(handle: str, device: str) -> ResponseReturnValue:
 def response(handle: str, device: str) -> ResponseReturnValue:
     try:
         row = requesting.find_request(service(), handle=handle)
-        by_redirect = bool(row.redirect_uri) or device == "same-device"
-        code = answers.receive(service(), row, request.form, by_redirect=by_redirect)
+        code = answers.receive(service(), row, request.form, device)
     except (InputError, RefusedError) as error:
         raise RefusedError("invalid_request", error.message) from error
     if row.redirect_uri:

@@ -11,7 +11,7 @@ from portal_kit.pages.forms import form_page, typed
 from portal_kit.wording.display import prose_text
 from revoc_lib import DaykeyError, InputError
 from revoc_lib.values.day_lists import parse_days
-from verifier_portal.actions import answers, requesting, scoping, trusting
+from verifier_portal.actions import answers, kinds, requesting, scoping
 from verifier_portal.actions.requesting import Wanted
 from verifier_portal.views import service
 from verifier_portal.views.checks import days_asked, posted_presentation, result_page, wants_reasons
@@ -25,20 +25,20 @@ def _to_request(request_id: str) -> ResponseReturnValue:
 
 @pages.get("/requests")
 def overview(error: DaykeyError | None = None) -> ResponseReturnValue:
-    kinds = [
-        (row, kind)
-        for row in trusting.trusted(service())
-        for kind in row.types
-        if row.scope.allows(kind["vct"])
-    ]
-    chosen = next((kind for _, kind in kinds if kind["vct"] == request.args.get("type")), None)
-    chosen = chosen or (kinds[0][1] if kinds and "type" not in request.args else None)
+    offered, named = kinds.offered(service()), request.args
+    fitting = (
+        kind
+        for kind in offered
+        if named.get("type", kind.type) == kind.type
+        and named.get("format", kind.format) == kind.format
+    )
+    chosen = next(fitting, None)
     return form_page(
         "requests.html",
         error,
-        kinds=kinds,
+        kinds=offered,
         chosen=chosen,
-        issuers=scoping.entry_names(service(), chosen["vct"] if chosen else None),
+        issuers=scoping.entry_names(service(), chosen.type if chosen else None),
         templates=requesting.templates(service()),
         recent=[
             (row, requesting.state_of(service(), row))
@@ -61,6 +61,7 @@ def _typed_wish() -> Wanted:
     listed = ",".join(request.form.getlist("claims"))
     return Wanted(
         type=typed("type"),
+        format=typed("format"),
         claims=[name for part in re.split(r"[,\n]", listed) if (name := part.strip())],
         days=_typed_days(),
         purpose=typed("purpose"),

@@ -16,6 +16,7 @@ from verifier_portal.actions import (
     scoping,
     trusting,
 )
+from verifier_portal.actions.kinds import STANDARD
 from verifier_portal.storage.models import IssuerRow
 from verifier_portal.views import service
 from verifier_portal.views.scope_form import posted_choice, suggested
@@ -89,6 +90,10 @@ def _issuer_review(candidate: trusting.Candidate, error: DaykeyError | None) -> 
     )
 
 
+def _types_for_a_root() -> dict[str, str]:
+    return scoping.type_names(service()) | {vct: kind.name for vct, kind in STANDARD.items()}
+
+
 def _with_types_of(scope: Scope, kinds: dict[str, str]) -> dict[str, str]:
     named = (*(scope.types or ()), *scope.status_optional)
     return kinds | {vct: humanise(vct) for vct in named if vct not in kinds}
@@ -112,7 +117,7 @@ def scope() -> ResponseReturnValue:
         title, kinds = row.name, {kind["vct"]: kind["name"] for kind in row.types}
         shown = suggested(kinds) if row.needs_review else row.scope
     else:
-        title, kinds = row.anchor.name, scoping.type_names(service())
+        title, kinds = row.anchor.name, _types_for_a_root()
         shown = suggested([]) if row.needs_review else row.scope
     return form_page(
         "scope.html", error, title=title, scope=shown, kinds=_with_types_of(shown, kinds)
@@ -162,7 +167,7 @@ def _root_review(anchor: TrustAnchor, error: DaykeyError | None) -> ResponseRetu
         anchor=anchor,
         encoded=to_base64(anchor.to_bytes()),
         scope=suggested([]),
-        kinds=scoping.type_names(service()),
+        kinds=_types_for_a_root(),
     )
 
 

@@ -6,6 +6,7 @@ import click
 
 from daykey.commands.inputs import OUTPUT_FILE, require_writable
 from daykey.commands.verdicts import synced_text
+from daykey.commands.verifier.asking import ask, result
 from daykey.commands.verifier.desk import desk_code
 from daykey.commands.verifier.trusting import COMMANDS
 from daykey.invocation import Run, shared_options, with_run
@@ -18,10 +19,10 @@ from verifier_portal.actions import conflicts, learning, mirroring, trusting
 @click.group()
 @shared_options
 def verifier() -> None:
-    """Manage the verifier's trust list, mirror and desk code."""
+    """Manage the verifier's trust list, mirror, requests and desk code."""
 
 
-for command in (*COMMANDS, desk_code):
+for command in (*COMMANDS, desk_code, ask, result):
     verifier.add_command(command)
 
 

@@ -19,14 +19,16 @@ from verifier_portal.actions.scoping import ScopeChoice
 from verifier_portal.storage.models import KeysRow, Scoped
 
 _scope_options = options(
-    click.option("--type", "types", metavar="VCT", multiple=True, help="Or for this type."),
+    click.option(
+        "--type", "types", metavar="TYPE", multiple=True, help="Or for this vct or doctype."
+    ),
     click.option("--any-type", is_flag=True, help="Trust it for every type."),
     click.option(
         "--require-status/--no-require-status",
         default=None,
         help="Refuse a credential that shows no status.",
     ),
-    click.option("--status-optional", metavar="VCT", multiple=True, help="Except this type."),
+    click.option("--status-optional", metavar="TYPE", multiple=True, help="Except this type."),
     click.option("--list-hours", type=int, help="How old a status list may be."),
 )
 

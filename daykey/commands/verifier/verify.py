@@ -26,6 +26,7 @@ _FOR_THE_REASONS = (
     "mirror answers, the issuer then sees a request for a part of its tables, which suggests "
     "that a credential in that part is restricted."
 )
+_UNDATED = "It answered a request, and its holder signed no time. That one is when it was read."
 _UNBOUND = (
     "Only the file says which issuer a bare key fingerprint belongs to. Check the issuer above."
 )
@@ -94,6 +95,7 @@ def verify(
             reading=checking.reading_for(reasons=not status_only),
         )
         remarks = [_FOR_THE_REASONS] * (check.has_unread_reasons and bool(advice(check.verdict)))
+        remarks += [_UNDATED] * check.is_undated
         remarks += [_LONG_UNHEARD] * learning.is_long_unheard(service, check.verdict.issuer)
     if save_evidence:
         write_atomically(save_evidence, check.evidence.to_bytes())
@@ -128,6 +130,7 @@ def _verify_evidence(
     return report_verdict(
         run,
         verdict,
+        *[_UNDATED] * checking.is_undated(evidence.presentation, evidence.checked_at),
         f"From evidence, which says that {evidence.verifier} checked it on {when}.",
         "Keys and certificates are judged as of that time, which is only the file's word.",
         *[_UNBOUND] * any("=" not in text for text in fingerprints),
