@@ -10,6 +10,10 @@ from types import SimpleNamespace
 import pytest
 
 import revoc_lib as daykey
+from revoc_lib.credentials.formats import mdoc_path, read_issued
+from revoc_lib.credentials.mdoc.documents import split_presentation
+from revoc_lib.credentials.mdoc.elements import to_json_value
+from revoc_lib.credentials.mdoc.sessions import Session
 from revoc_lib.hibe.cipher import decrypt, encrypt
 from revoc_lib.hibe.curve import select_curve
 from revoc_lib.hibe.keys import RootKey, Row
@@ -19,6 +23,7 @@ from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.summary.files import Summary
 from revoc_lib.values.day_lists import parse_days
 from revoc_lib.values.days import Block, cover
+from revoc_lib.values.encoding import from_tagged_cbor
 
 FOLDER = Path(__file__).parents[1] / "vectors"
 KEYS = json.loads((FOLDER / "keys.json").read_text())
@@ -191,3 +196,46 @@ def test_stored_status_only_presentations(case):
     else:
         result = {"days": {str(day): one.error or one.status for day, one in days.items()}}
     assert result == case["expected"]
+
+
+MDOCS = json.loads((FOLDER / "mdoc.json").read_text())
+
+
+@pytest.mark.parametrize("case", MDOCS["cases"], ids=lambda case: case["name"])
+def test_stored_mdoc_presentations(case):
+    key = daykey.PublicKey(MDOCS["issuer_key"])
+    verifier = daykey.Verifier(
+        MDOCS["verifier"],
+        issuers=[daykey.TrustedIssuer(identifier=MDOCS["issuer"], keys=[key])],
+        authorities=[daykey.AuthorityParameters(bytes.fromhex(MDOCS["parameters"]))],
+        tables=SimpleNamespace(fetch=lambda url, _: base64.b64decode(MDOCS["tables"][url])),
+    )
+    now, shown = datetime.fromisoformat(MDOCS["now"]), [case["presentation"]]
+    if "codes" in case:
+        assert [daykey.from_codes(case["codes"])] == shown
+    if "options" in case:
+        held = daykey.HeldCredential(base64.b64decode(MDOCS["credentials"][0]["stored"]))
+        shown.append(held.present(now=now, **case["options"]))
+        (occasion,) = {split_presentation(text)[1] for text in shown}
+        assert Session.read(occasion).transcript.hex() == case["transcript"]
+    for text in shown:
+        try:
+            verdict = verifier.check(text, now=now, days=MDOCS["days"], deposit=True)
+        except daykey.RefusedError as error:
+            result = {"error": error.code}
+        else:
+            days = {str(day): result.status for day, result in verdict.days.items()}
+            result = {"claims": verdict.claims, "days": days}
+        assert result == case["expected"]
+
+
+def test_stored_mdocs_their_values_and_paths():
+    for case in MDOCS["credentials"]:
+        held = daykey.HeldCredential(base64.b64decode(case["stored"]))
+        read = json.dumps({name: getattr(held, name) for name in case["expected"]}, default=str)
+        assert json.loads(read) == case["expected"]
+        assert read_issued(case["issued"]).without_checking().claims == held.claims
+    for case in MDOCS["values"]:
+        assert to_json_value(from_tagged_cbor(bytes.fromhex(case["cbor"]), "")) == case["json"]
+    for case in MDOCS["paths"]:
+        assert mdoc_path(case["doctype"], case["pointer"]) == case["path"]
