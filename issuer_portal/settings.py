@@ -19,10 +19,10 @@ from portal_kit.settings import SettingsTable, Site
 from portal_kit.shapes import between, like
 from portal_kit.wording.text import humanise
 from revoc_lib import InputError
+from revoc_lib.credentials.formats import MDOC, SD_JWT, mdoc_path
 from revoc_lib.values.days import zone_named
 from revoc_lib.values.encoding import quoted
 
-SD_JWT, MDOC = "dc+sd-jwt", "mso_mdoc"
 MAX_BATCH = 50
 _SCHEDULER = like("tls://HOST:8786", r"(tcp|tls)://[^/@\s]+:[0-9]{1,5}")
 _BUCKET = like("s3://BUCKET/tables", r"s3://[a-z0-9][a-z0-9.-]+(/[\w.-]+)*/?")
@@ -74,7 +74,7 @@ class CredentialType:
             for name, claim in self.claims.items()
             for description in paths.described(
                 claim,
-                [self.vct.removesuffix(".mDL"), name] if is_mdoc else [name],
+                [*mdoc_path(self.vct, [name])] if is_mdoc else [name],
                 is_whole=is_mdoc,
             )
         ]

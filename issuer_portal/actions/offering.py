@@ -13,9 +13,11 @@ from issuer_portal.claims.paths import words_in
 from issuer_portal.service import Issuer
 from issuer_portal.settings import CredentialType
 from issuer_portal.storage.models import CredentialRow
-from revoc_lib import InputError, Status
+from revoc_lib import InputError, RefusedError, Status
+from revoc_lib.credentials.formats import MDOC
 from revoc_lib.openid.offers import TX_CODE_DIGITS, Offer
 from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
+from revoc_lib.trust.document_signers import require_document_signer
 
 MAX_FAILED_CODES = 5
 
@@ -40,6 +42,20 @@ def offer_credential(
         change.session.add(row)
         change.audit(actor, "offered", row.id, credential_type.name)
     return row
+
+
+def certificate_problem(issuer: Issuer, kind: CredentialType) -> str | None:
+    """Why the present key could not sign this type. A clerk should know before a holder does."""
+    if kind.format != MDOC:
+        return None
+    if (chain := issuer.keyring.signer().chain) is None:
+        return "The signing key has no certificate, which an mdoc needs."
+    fixed = {name: claim.value for name, claim in kind.claims.items() if claim.value is not None}
+    try:
+        require_document_signer(chain, kind.vct, claims=fixed)
+    except RefusedError as error:
+        return error.message.removesuffix(" Do not rely on it.")
+    return None
 
 
 def new_credential(

@@ -37,7 +37,7 @@ def flattened(stored: Any, path: str = "") -> dict[str, Any]:
     return {
         below: single
         for step, value in steps
-        for below, single in flattened(value, f"{path}.{step}" if path else step).items()
+        for below, single in flattened(value, f"{path}.{step}" if path else str(step)).items()
     }
 
 

@@ -31,7 +31,7 @@ _EXPECTED = {
 _ALSO_TAKES: dict[ClaimKind, tuple[type, ...]] = {
     ClaimKind.NUMBER: (int, float),
     ClaimKind.BOOLEAN: (bool,),
-    ClaimKind.CHOICE: (int,),
+    ClaimKind.CHOICE: (int, float),
 }
 
 
@@ -78,7 +78,7 @@ def clean_value(claim: Claim, given: object, place: Place, today: date) -> Any:
             raise place.error("bad_number", "is too large a number.")
         if claim.kind is ClaimKind.NUMBER and isinstance(given, int | float):
             return _within_bounds(claim, given, place)
-        given = str(given)
+        given = str(given).removesuffix(".0")
     if not isinstance(given, str):
         raise place.wrong_type(claim)
     if len(given) > 100 * MAX_CLAIM_CHARS:  # Normalising it would be slow.

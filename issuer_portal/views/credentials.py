@@ -70,6 +70,7 @@ def _issue_page(
         form=form,
         filled_in=[claim.label for claim in filled],
         has_no_country=any(c.fill is Fill.COUNTRY and c.value == NO_COUNTRY for c in filled),
+        certificate_problem=offering.certificate_problem(current_issuer(), kind),
         upload_megabytes=UPLOAD_MEGABYTES,
     )
 

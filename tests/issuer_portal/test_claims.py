@@ -122,6 +122,11 @@ def test_what_was_stored_is_signed_after_the_type_has_changed():
     assert TYPES["boat"].claims_to_sign(stored, **days) == stored
 
 
+@pytest.mark.parametrize("given", [2, 2.0, "2", "FEMALE"])
+def test_a_choice_is_stored_as_its_value(given):
+    assert json.dumps(cleaned("pid", {"sex": given})["sex"]) == "2"
+
+
 def test_old_claims_keep_their_key():
     spaced = {name: f" {text} " for name, text in reversed(PERSON.items())}
     released = "19d1cea5627318f9496afcac2baa9cd8ebd0003e867192bbf56d3bb4f28fd2ab"

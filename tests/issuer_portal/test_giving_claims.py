@@ -23,7 +23,8 @@ def test_the_form_keeps_a_portrait_while_lists_grow_and_errors_are_mended(stack)
     clerk, rows = stack.visitor("issuer"), "driving_privileges"
     form = {f"claim-{name}": text for name, text in NAMES.items()}
     form |= {"claim-birth_date": "2199-01-01", f"claim-{rows}.1.vehicle_category_code": "C"}
-    form["row"] = hidden(clerk.get(FORM), "row")
+    form["row"] = hidden(page := clerk.get(FORM), "row")
+    assert "The signing key has no certificate" in words(page)
     as_from_a_phone = {"claim-portrait": ("me.jpg", photo() + bytes(2 << 20))}
     page = clerk.post(FORM, as_from_a_phone, add=rows, **form)
     assert (error_code(page), hidden(page, "row")) == (None, [f"{rows}.1", f"{rows}.2"])
