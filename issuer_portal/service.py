@@ -12,7 +12,7 @@ from issuer_portal.building.builder import Builder
 from issuer_portal.building.cluster import require_dask
 from issuer_portal.building.jobs import Workshop
 from issuer_portal.building.workers import Directions
-from issuer_portal.settings import IssuerSettings, starting_settings
+from issuer_portal.settings import CredentialType, IssuerSettings, starting_settings
 from issuer_portal.storage.changes import Change, changing
 from issuer_portal.storage.journalling import Journalling
 from issuer_portal.storage.ledger import StoredLedger
@@ -29,10 +29,12 @@ from portal_kit.storage.database import Database
 from portal_kit.storage.files import write_atomically
 from portal_kit.storage.folder import Clock, ServiceFolder
 from portal_kit.storage.steady_clock import SteadyClock
-from revoc_lib import InputError, TrustedIssuer, UnavailableError
+from revoc_lib import DaykeyError, InputError, RefusedError, TrustedIssuer, UnavailableError
+from revoc_lib.credentials.formats import MDOC
 from revoc_lib.net.discovery import AuthorityProfile, IssuerProfile
 from revoc_lib.status.preparing import Locker
 from revoc_lib.status.publisher import Publisher
+from revoc_lib.trust.document_signers import require_document_signer
 from revoc_lib.values.days import ONE_DAY, day_at, start_of
 from revoc_lib.values.encoding import Fields, from_timestamp, to_json
 
@@ -103,6 +105,30 @@ class Issuer:
 
     def today(self) -> date:
         return self.day_of(self.clock())
+
+    def require_fitting_key(
+        self, kind: CredentialType, failure: type[DaykeyError] = InputError
+    ) -> None:
+        """Verifiers take an mdoc only under a document signer's certificate."""
+        if kind.format == MDOC and (fault := self._fault_of_certificate(kind)):
+            raise failure(
+                "needs_certificate",
+                f"This issuer cannot sign '{kind.name}', which is an mdoc. {fault} Its operator "
+                "must run 'daykey change-key issuer' with --make-ca, or with a document signer's "
+                "--cert and --key.",
+            )
+
+    def _fault_of_certificate(self, kind: CredentialType) -> str | None:
+        if (chain := self.keyring.signer().chain) is None:
+            return "Its signing key has no certificate."
+        if kind.has_day_tables and chain.identifiers[0].removesuffix("/") != self.url:
+            return f"Its certificate must name {self.url} first."
+        try:
+            country = {"issuing_country": self.settings.country}
+            require_document_signer(chain, kind.vct, claims=country)
+        except RefusedError as error:
+            return error.message.removesuffix(" Do not rely on it.")
+        return None
 
     def require_certain_day(self) -> None:
         """By the wrong one of two days, an act would be dated back, or would start too late."""

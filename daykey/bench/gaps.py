@@ -30,7 +30,7 @@ def _suspend(issuer: Issuer, numbers: Iterator[int], count: int) -> None:
         for number in islice(numbers, count):
             row = lookup.credential_in(change.session, id_of(number).hex())
             order = restricting.plan(issuer, row, request, change.now)
-            restricting.record(change, "benchmark", row, order)
+            restricting.record(issuer, change, "benchmark", row, order)
 
 
 def _longest_gap(

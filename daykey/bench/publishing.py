@@ -125,7 +125,7 @@ def tick_seconds(rig: Rig, held: HeldCredential) -> float:
         with issuer.changing() as change:
             row = lookup.credential_in(change.session, held.id)
             order = restricting.plan(issuer, row, restricting.Request(kind="suspended"), change.now)
-            restricting.record(change, ACTOR, row, order)
+            restricting.record(issuer, change, ACTOR, row, order)
         expect("a check before the tick", [status_today(rig, held)], Status.VALID)
         started = time.perf_counter()
         publish(issuer)

@@ -112,7 +112,7 @@ class Rig:
         row = offering.offer_credential(issuer, ACTOR, option.value, CLAIMS)
         token, _ = issuance.redeem_offer(issuer, row.offer_code, row.tx_code)
         proof = make_proof(key, ISSUANCE_PROOF, issuer.url, issuer.nonces.issue(), self.now)
-        signed, seed = issuance.collect(issuer, token, option.value, proof)
+        ((signed, seed),) = issuance.collect(issuer, token, option.value, [proof]).credentials
         assert seed is not None
         return HeldCredential.accept(
             IssuedCredential(signed, seed),

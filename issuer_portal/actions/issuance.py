@@ -3,28 +3,38 @@
 import hmac
 import secrets
 import time
-from datetime import datetime, timedelta
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 
 from sqlalchemy import select
 
-from issuer_portal.actions import status_lists
+from issuer_portal.actions import signing, status_lists
+from issuer_portal.actions.batches import refilling
+from issuer_portal.actions.batches.binding import (
+    bind,
+    denied,
+    free_copies,
+    given_before,
+    why_no_more,
+)
+from issuer_portal.actions.batches.refilling import TOKEN_LIFETIME
+from issuer_portal.actions.batches.reserves import keep_ready
 from issuer_portal.actions.offering import MAX_FAILED_CODES, is_withdrawn, offer_problem
 from issuer_portal.actions.publishing import publish
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
-from issuer_portal.storage.models import UNRECORDED, CredentialRow, Method
+from issuer_portal.storage.models import UNRECORDED, Batched, CopyRow, CredentialRow, Method
 from portal_kit.access.tokens import token_digest
 from portal_kit.wording.display import count_text
 from revoc_lib import PublicKey, RefusedError, UnavailableError
-from revoc_lib.credentials.credential import TableEntry, Terms, whole_days
-from revoc_lib.credentials.formats import sign_credential
 from revoc_lib.openid.proofs import ISSUANCE_PROOF, verify_proof
 from revoc_lib.openid.retries import repeatable_token
-from revoc_lib.status.commitments import commit
 from revoc_lib.values.days import LAST_DAY, ONE_DAY
 
 _LONGEST_WAIT_SECONDS = 10
-TOKEN_LIFETIME = timedelta(minutes=5)
+HOLDER = "the holder's wallet"
 # Once bound to a key, a token serves only that wallet, which may have lost the answer.
 RETRY_LIFETIME = timedelta(days=7)
 
@@ -74,9 +84,12 @@ def _is_retry(issuer: Issuer, row: CredentialRow, token: str, now: datetime) -> 
 
 
 def _row_for_token(change: Change, token: str) -> CredentialRow:
-    query = select(CredentialRow).where(CredentialRow.token_digest == token_digest(token))
-    row = change.session.scalar(query)
-    if row is None or row.token_expires_at is None or change.now >= row.token_expires_at:
+    if refilling.is_for_a_refill(token):
+        row = refilling.row_to_refill(change.session, token, change.now)
+    else:
+        query = select(CredentialRow).where(CredentialRow.token_digest == token_digest(token))
+        row = change.session.scalar(query.where(CredentialRow.token_expires_at > change.now))
+    if row is None:
         raise RefusedError(
             "invalid_token", "The access token is unknown or has expired. Ask for a new offer."
         )
@@ -88,77 +101,115 @@ def check_token(issuer: Issuer, token: str) -> None:
         _row_for_token(change, token)
 
 
-def collect(issuer: Issuer, token: str, type_id: str, proof_text: str) -> tuple[str, bytes | None]:
-    """Bind the credential to the proof's key, publish it, and only then sign it.
+@dataclass(frozen=True)
+class Collected:
+    credentials: list[tuple[str, bytes | None]]  # Each with its seed, if it has day tables.
+    last_day: date | None  # The credential's own, if these are copies of it.
 
-    Returns it with its seed, if it has day tables.
-    """
-    if type_id not in issuer.settings.types:
+
+def collect(issuer: Issuer, token: str, type_id: str, proofs: Sequence[str]) -> Collected:
+    """Bind the credential or its copies to the proofs' keys, publish, and only then sign."""
+    if (kind := issuer.settings.types.get(type_id)) is None:
         raise RefusedError("unknown_credential_configuration", "There is no such credential type.")
-    proof = verify_proof(proof_text, ISSUANCE_PROOF, issuer.url)
-    issuer.nonces.spend(proof.nonce)
+    keys = _proven_keys(issuer, proofs[: kind.batch])
     if not issuer.ledger.public_sequence():
         publish(issuer)  # The archive must begin no later than the first credential.
-    with issuer.changing() as change:
+    # New copies must suit each head that lacks them, so none may be on its way.
+    is_batch = kind.batch > 1 or refilling.is_for_a_refill(token)
+    no_signing = issuer.database.lock("publishing") if is_batch else nullcontext()
+    with no_signing, issuer.changing() as change:
         signer = issuer.keys.signer(change.state)
         signer.check_usable(change.now)
         fingerprint, row = signer.key.public.thumbprint, _row_for_token(change, token)
         if row.type != type_id:
-            raise RefusedError("credential_request_denied", "The offer is for another type.")
-        if row.collected_at is None:
-            _bind(issuer, change, row, proof.key)
-            row.signed_by = fingerprint
-        elif row.holder_thumbprint != proof.key.thumbprint:
-            raise RefusedError(
-                "credential_request_denied", "This credential was collected with another key."
-            )
-        elif fingerprint not in (row.signed_by or ""):
-            row.signed_by = f"{row.signed_by or UNRECORDED} {fingerprint}"
-            change.audit("the holder's wallet", "collected again", row.id, f"under {fingerprint}")
+            raise denied("The offer is for another type.")
+        issuer.require_fitting_key(kind, UnavailableError)
+        entries: Sequence[CredentialRow | CopyRow] = [row]
+        if row.is_batched or (row.collected_at is None and kind.batch > 1):
+            entries = _collect_copies(issuer, change, row, keys, token, fingerprint)
+        else:
+            _collect_single(issuer, change, row, keys[0], fingerprint)
+    if not entries:
+        raise UnavailableError(
+            "temporarily_unavailable",
+            "The issuer is preparing more copies of this credential. Try again in 12 minutes.",
+        )
     if issuer.ledger.public_sequence() < row.stamp:
         publish(issuer)
-    signed = sign_credential(signer, _terms(issuer, row), row.claims, change.now)
-    return signed, row.seed if row.list_place is None else None
+    credentials = [
+        (
+            signing.signed(issuer, signer, row, entry, key, change.now),
+            entry.seed if entry.list_place is None else None,
+        )
+        for entry, key in zip(entries, keys, strict=False)
+    ]
+    return Collected(credentials, row.valid_until if row.is_batched else None)
 
 
-def _bind(issuer: Issuer, change: Change, row: CredentialRow, key: PublicKey) -> None:
+def _proven_keys(issuer: Issuer, texts: Sequence[str]) -> list[PublicKey]:
+    proofs = [verify_proof(text, ISSUANCE_PROOF, issuer.url) for text in texts]
+    if len({proof.key.thumbprint for proof in proofs}) < len(proofs):
+        raise RefusedError(
+            "invalid_proof", "Two proofs have the same key. Each copy needs its own."
+        )
+    for nonce in {proof.nonce for proof in proofs}:
+        issuer.nonces.spend(nonce)
+    return [proof.key for proof in proofs]
+
+
+def _collect_single(
+    issuer: Issuer, change: Change, row: CredentialRow, key: PublicKey, fingerprint: str
+) -> None:
+    if row.collected_at is not None:
+        if row.holder_thumbprint != key.thumbprint:
+            raise denied("This credential was collected with another key.")
+        return _note_signing_again(change, row, fingerprint)
+    _begin(issuer, change, row, issuer.settings.types[row.type].status)
+    if row.method == Method.STATUS_LIST:
+        (row.list_place,) = status_lists.free_places(change.session, 1)
+    row.holder_jwk, row.holder_thumbprint = key.to_jwk(), key.thumbprint
+    row.first_sequence = row.stamp = change.stamp
+    row.signed_by = fingerprint
+    keep_ready(issuer, change, row, was_restricted=False)  # Its type may have been batched before.
+    return change.audit(HOLDER, "collected", row.id)
+
+
+def _collect_copies(
+    issuer: Issuer,
+    change: Change,
+    row: CredentialRow,
+    keys: Sequence[PublicKey],
+    token: str,
+    fingerprint: str,
+) -> list[CopyRow]:
+    digest, is_first = token_digest(token), row.collected_at is None
+    if copies := given_before(change, row, keys, digest):
+        _note_signing_again(change, row, fingerprint)
+    elif copies := free_copies(issuer, change, row, len(keys)):
+        if is_first:
+            in_tables = issuer.settings.types[row.type].has_day_tables
+            _begin(issuer, change, row, Batched.IN_TABLES if in_tables else Batched.IN_LISTS)
+        bind(issuer, change, row, copies, keys, digest)
+        row.signed_by = fingerprint  # Its holder no longer needs the copies under other keys.
+        action = "collected" if is_first else "collected more copies"
+        change.audit(HOLDER, action, row.id, f"a batch of {len(copies)}")
+    for copy in copies:
+        copy.signed_by = fingerprint
+    return copies
+
+
+def _note_signing_again(change: Change, row: CredentialRow, fingerprint: str) -> None:
+    if fingerprint not in (row.signed_by or ""):
+        row.signed_by = f"{row.signed_by or UNRECORDED} {fingerprint}"
+        change.audit(HOLDER, "collected again", row.id, f"under {fingerprint}")
+
+
+def _begin(issuer: Issuer, change: Change, row: CredentialRow, method: Method | Batched) -> None:
     today = issuer.day_of(change.now)
-    if is_withdrawn(issuer, row, change.now):
-        raise RefusedError("credential_request_denied", "The credential has been revoked.")
+    if problem := why_no_more(issuer, row, today):
+        raise denied(problem)
     if row.valid_until is None:
         more_days = issuer.settings.types[row.type].valid_days - 1
         row.valid_until = min(today + more_days * ONE_DAY, LAST_DAY)
-    elif row.valid_until < today:
-        raise RefusedError("credential_request_denied", "The credential's last day has passed.")
-    row.method = issuer.settings.types[row.type].status.value
-    if row.method == Method.STATUS_LIST:
-        row.list_place = status_lists.free_place(change.session)
-    row.valid_from, row.collected_at = today, change.now
-    row.holder_jwk, row.holder_thumbprint = key.to_jwk(), key.thumbprint
-    row.first_sequence = row.stamp = change.stamp
+    row.method, row.valid_from, row.collected_at = method.value, today, change.now
     row.token_expires_at = change.now + RETRY_LIFETIME
-    change.audit("the holder's wallet", "collected", row.id)
-
-
-def _terms(issuer: Issuer, row: CredentialRow) -> Terms:
-    assert row.holder_jwk is not None
-    assert row.valid_from is not None
-    assert row.valid_until is not None
-    credential_id, is_committed = bytes.fromhex(row.id), row.method == Method.COMMITMENT
-    period = (row.valid_from, row.valid_until)
-    in_tables = TableEntry(
-        credential_id=credential_id,
-        commitment=commit(credential_id, row.seed, *period) if is_committed else None,
-        tables_url=issuer.settings.tables_url,
-        authority_fingerprint=issuer.authority.parameters.fingerprint,
-        first_sequence=row.status_record().first_sequence,
-    )
-    return Terms(
-        issuer=issuer.url,
-        credential_type=issuer.settings.types[row.type].vct,
-        holder=PublicKey(row.holder_jwk),
-        status=in_tables
-        if row.list_place is None
-        else status_lists.entry_at(issuer, row.list_place),
-        **whole_days(*period, issuer.settings.zone),
-    )

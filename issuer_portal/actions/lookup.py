@@ -1,6 +1,7 @@
 """Finding credentials and audit entries, and telling where a credential stands."""
 
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from math import ceil
@@ -10,9 +11,10 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from issuer_portal.service import Issuer
-from issuer_portal.storage.models import AuditRow, CredentialRow
+from issuer_portal.storage.models import AuditRow, CopyRow, CredentialRow
 from issuer_portal.storage.word_index import newest_matches
 from revoc_lib import Status
+from revoc_lib.status.day_values import ID_BYTES
 from revoc_lib.status.records import restrictions_on
 from revoc_lib.values.errors import NotFoundError
 from revoc_lib.verification.decision.verdict import gravest
@@ -69,13 +71,32 @@ def search(issuer: Issuer, words: str, page: int, *, capped: bool = False) -> Pa
     """Each word must be the start of one of the credential's."""
     numbers = select(CredentialRow.number).order_by(CredentialRow.number.desc())
     if wanted := searchable(" ".join(words.split())).split()[:_MOST_SEARCH_WORDS]:
+        wanted = [_own_id(issuer, word) for word in wanted]
         numbers = newest_matches(wanted, on_postgres=issuer.database.is_postgres)
     return page_of(issuer, CredentialRow.number, numbers, page, capped)
 
 
+def _owner_of(copy_id: str) -> Select[CredentialRow]:
+    return select(CredentialRow).join(CredentialRow.copies).where(CopyRow.id == copy_id)
+
+
+def _own_id(issuer: Issuer, word: str) -> str:
+    """Of the credential, if the word is the whole id of one of its copies."""
+    if len(word) != 2 * ID_BYTES:
+        return word
+    with issuer.database.session() as session:
+        return row.id if (row := session.scalar(_owner_of(word))) else word
+
+
+def owners_of(session: Session, copy_ids: Iterable[str]) -> dict[str, CredentialRow]:
+    return {name: row for name in copy_ids if (row := session.scalar(_owner_of(name)))}
+
+
 def credential_in(session: Session, credential_id: str) -> CredentialRow:
+    """By its own id, or by any copy's."""
     wanted = searchable(credential_id).strip()
     row = session.scalar(select(CredentialRow).where(CredentialRow.id == wanted))
+    row = row or session.scalar(_owner_of(wanted))
     if row is None:
         raise NotFoundError(
             "unknown_credential", f"There is no credential '{wanted[:40]}'. Check the id."

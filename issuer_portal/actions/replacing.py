@@ -65,7 +65,9 @@ def offer_replacement(issuer: Issuer, actor: str, credential_id: str) -> Credent
         change.audit(actor, "offered", new.id, f"{kind.name}, in place of {old.id}")
         for order in (order for order in old.orders if order.is_open(today)):
             carried = replace(order, recorded_at=change.now, first_day=max(order.first_day, today))
-            restricting.record(change, actor, new, carried)
-        restricting.record(change, actor, old, restricting.plan(issuer, old, _REPLACED, change.now))
+            restricting.record(issuer, change, actor, new, carried)
+        restricting.record(
+            issuer, change, actor, old, restricting.plan(issuer, old, _REPLACED, change.now)
+        )
     wait_until_public(issuer, old.stamp)
     return new

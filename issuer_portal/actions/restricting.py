@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from issuer_portal.actions.batches.reserves import is_restricted_now, reach_copies
 from issuer_portal.actions.lookup import credential_in
 from issuer_portal.actions.publishing import wait_until_public
+from issuer_portal.actions.status_lists import is_in_lists
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
 from issuer_portal.storage.models import CredentialRow, RestrictionRow
@@ -79,7 +81,7 @@ def plan(issuer: Issuer, row: CredentialRow, request: Request, now: datetime) ->
     )
     require_open(order.first_day, today, issuer.day_of(now))
     check_new_order(order, row.orders, row.valid_until, issuer.settings.zone)
-    if order.restriction.kind is Kind.CONDITIONED and _is_in_a_list(issuer, row):
+    if order.restriction.kind is Kind.CONDITIONED and is_in_lists(issuer, row):
         raise InputError(
             "no_conditions",
             "This credential uses a status list, which has no conditions. Suspend it instead.",
@@ -100,16 +102,13 @@ def preview(issuer: Issuer, row: CredentialRow, request: Request) -> Order:
     return plan(issuer, row, request, max(issuer.clock(), issuer.ledger.last_signing().time))
 
 
-def _is_in_a_list(issuer: Issuer, row: CredentialRow) -> bool:
-    kind = issuer.settings.types.get(row.type)
-    will_be = row.collected_at is None and kind is not None and not kind.has_day_tables
-    return will_be or row.list_place is not None
-
-
-def record(change: Change, actor: str, row: CredentialRow, order: Order) -> RestrictionRow:
-    added = RestrictionRow.from_order(order)
+def record(
+    issuer: Issuer, change: Change, actor: str, row: CredentialRow, order: Order
+) -> RestrictionRow:
+    added, was_restricted = RestrictionRow.from_order(order), is_restricted_now(issuer, change, row)
     row.restrictions.append(added)
     row.stamp, row.is_restricted = change.stamp, True
+    reach_copies(issuer, change, row, was_restricted)
     detail = "; ".join(filter(None, [order.restriction.reason, period_of(order)]))
     change.audit(actor, order.restriction.kind.value, row.id, detail)
     return added
@@ -126,7 +125,7 @@ def restrict(issuer: Issuer, actor: str, credential_id: str, request: Request) -
     """Record the restriction, and return once verifiers can see it."""
     with issuer.changing() as change:
         row = credential_in(change.session, credential_id)
-        added = record(change, actor, row, plan(issuer, row, request, change.now))
+        added = record(issuer, change, actor, row, plan(issuer, row, request, change.now))
     wait_until_public(issuer, row.stamp)
     return added
 
@@ -144,9 +143,11 @@ def lift(
             )
         positions = liftable([item.order for item in chosen], issuer.day_of(change.now))
         lifted = [chosen[position] for position in positions]
+        was_restricted = is_restricted_now(issuer, change, row)
         for item in lifted:
             change.audit(actor, "lifted", row.id, f"{item.kind} {period_of(item.order)}")
             item.lifted_at = change.now
         row.stamp = change.stamp
+        reach_copies(issuer, change, row, was_restricted)
     wait_until_public(issuer, row.stamp)
     return lifted

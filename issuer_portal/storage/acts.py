@@ -9,8 +9,8 @@ from typing import Any, TypeVar, cast
 from sqlalchemy import ColumnElement, Table, bindparam, delete, func, insert, select, update
 from sqlalchemy.orm import DeclarativeBase, Session
 
-from issuer_portal.storage.journal import Record
-from issuer_portal.storage.models import AuditRow, CredentialRow, RestrictionRow
+from issuer_portal.storage.journal import WITH_COPIES, Record
+from issuer_portal.storage.models import AuditRow, Batched, CopyRow, CredentialRow, RestrictionRow
 from portal_kit.access.operators import Operator
 from portal_kit.access.tokens import TokenRow
 
@@ -24,6 +24,7 @@ def _table(model: type[DeclarativeBase]) -> Table:
 
 
 _AUDIT, _CREDENTIALS, _RESTRICTIONS = map(_table, (AuditRow, CredentialRow, RestrictionRow))
+_COPIES = _table(CopyRow)
 _ACCOUNTS = (_table(Operator), _table(TokenRow))
 
 
@@ -57,9 +58,17 @@ def capture(session: Session, after: int) -> Record | None:
         "credentials": _rows(session, _CREDENTIALS, named),
         "restrictions": _rows(session, _RESTRICTIONS, theirs),
     }
+    if any(map(_may_have_copies, act["credentials"])):
+        copied = CopyRow.credential_number.in_(select(CredentialRow.number).where(named))
+        if copies := _rows(session, _COPIES, copied):
+            act |= {"v": WITH_COPIES, "copies": copies}
     if any(entry["credential_id"] is None for entry in audit):
         act |= {table.name: _rows(session, table) for table in _ACCOUNTS}
     return act
+
+
+def _may_have_copies(row: Record) -> bool:
+    return row["is_restricted"] or row["method"] in tuple(Batched)
 
 
 def apply(session: Session, act: Record) -> None:
@@ -69,6 +78,12 @@ def apply(session: Session, act: Record) -> None:
         numbers |= _put_credentials(session, batch)
     for row in act["restrictions"]:
         _put_restriction(session, row | {"credential_number": numbers[row["credential_number"]]})
+    for batch in _batches(act.get("copies", [])):
+        copies = [
+            _without(row, "number") | {"credential_number": numbers[row["credential_number"]]}
+            for row in batch
+        ]
+        session.execute(insert(_COPIES), copies)
     for table in (table for table in _ACCOUNTS if table.name in act):
         session.execute(delete(table))
         if act[table.name]:
@@ -76,7 +91,7 @@ def apply(session: Session, act: Record) -> None:
 
 
 def _put_credentials(session: Session, rows: Sequence[Record]) -> dict[int, int]:
-    """Leaves them without restrictions. Returns each one's number here, by that in the act."""
+    """Leaves them without restrictions or copies. Returns their numbers here, by the act's."""
     query = select(CredentialRow.id, CredentialRow.number)
     query = query.where(CredentialRow.id.in_([row["id"] for row in rows]))
     known = dict(session.execute(query).all())
@@ -91,6 +106,7 @@ def _put_credentials(session: Session, rows: Sequence[Record]) -> dict[int, int]
         session.execute(update(_CREDENTIALS).where(CredentialRow.id == bindparam("which")), changed)
         theirs = RestrictionRow.credential_number.in_(known.values())
         session.execute(delete(_RESTRICTIONS).where(theirs))
+        session.execute(delete(_COPIES).where(CopyRow.credential_number.in_(known.values())))
     numbers = dict(session.execute(query).all())
     return {row["number"]: numbers[row["id"]] for row in rows}
 

@@ -28,6 +28,7 @@ from portal_kit.storage.files import DRAFTS, clear_abandoned, read_whole, write_
 from revoc_lib.values.encoding import label, require_version, to_base64
 
 FORMAT_VERSION = 1
+WITH_COPIES = 2  # The version of an act that an earlier Daykey would replay only in part.
 TIP, KEYS, _CLOSED = "tip", "keys", "closed"
 _ACTS_IN_A_FILE = 10_000
 _PROBE_BYTES = 16384
@@ -143,7 +144,8 @@ class Journal:
             return None
         # Only this issuer can have written it, so it needs no reader for strangers' data.
         record: Record = cbor2.loads(data)
-        require_version(record["v"], FORMAT_VERSION, "journal")
+        if record["v"] != FORMAT_VERSION:
+            require_version(record["v"], WITH_COPIES, "journal")
         return record
 
 

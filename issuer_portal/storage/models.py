@@ -5,7 +5,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, ClassVar
 
-from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Integer, Row, text
+from sqlalchemy import JSON, BigInteger, ColumnElement, ForeignKey, Index, Integer, Row, text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
 from portal_kit.storage.database import Moment
@@ -16,6 +16,7 @@ from revoc_lib.status.shape import prefix_of
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 UNRECORDED = "?"  # In `signed_by`, for the key of a collection from before that was kept.
+NOBODY = "nobody"  # In place of a holder's thumbprint. No key has it, so no authority serves it.
 
 
 class Method(StrEnum):
@@ -24,6 +25,13 @@ class Method(StrEnum):
     CHECK_TABLE = "check_table"
     COMMITMENT = "commitment"
     STATUS_LIST = "status_list"
+
+
+class Batched(StrEnum):
+    """In place of a method, for a credential that only its copies stand for in public."""
+
+    IN_TABLES = "copies_in_tables"
+    IN_LISTS = "copies_in_lists"
 
 
 class Base(DeclarativeBase):
@@ -44,7 +52,7 @@ class State(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     sequence: Mapped[int] = mapped_column(BigInteger)
     time: Mapped[datetime]
-    zone: Mapped[str]
+    zone: Mapped[str] = mapped_column("day_zone")
     # After a restore: the sequence numbers whose records are gone, and the first day to publish.
     lost: Mapped[list[list[int]]] = mapped_column(default=list)
     resume_day: Mapped[date | None]
@@ -57,6 +65,9 @@ class State(Base):
     key_files: Mapped[list[str]] = mapped_column(default=list)
     # By fingerprint, whether retired or disowned. Each host holds its key file against this.
     ended_keys: Mapped[dict[str, str]] = mapped_column(default=dict)
+    # The `seq` of every copy that is collected on that day.
+    batch_mark: Mapped[int | None] = mapped_column(BigInteger)
+    batch_day: Mapped[date | None]
 
 
 def _prefix(context: Any) -> int:
@@ -110,6 +121,13 @@ class CredentialRow(Base):
     restrictions: Mapped[list["RestrictionRow"]] = relationship(
         lazy="selectin", order_by="RestrictionRow.id"
     )
+    copies: Mapped[list["CopyRow"]] = relationship(
+        order_by="CopyRow.number", cascade="all, delete-orphan"
+    )
+
+    @property
+    def is_batched(self) -> bool:
+        return self.method in tuple(Batched)
 
     @property
     def orders(self) -> list[Order]:
@@ -117,6 +135,54 @@ class CredentialRow(Base):
 
     def status_record(self) -> StatusRecord:
         return record_of(self, self.orders)
+
+
+class CopyRow(Base):
+    """What the tables or a status list take for a credential. Its restrictions are its parent's.
+
+    It is a wallet's (`token_digest`), or in reserve (`ready_at`), or else its parent's witness.
+    """
+
+    __tablename__ = "copies"
+    __table_args__ = (
+        Index("ix_copies_prefix", "prefix", "stamp"),
+        Index(
+            "ix_copies_restricted",
+            *("prefix", "stamp"),
+            sqlite_where=text("is_restricted = 1"),
+            postgresql_where=text("is_restricted"),
+        ),
+    )
+
+    number: Mapped[int] = mapped_column(primary_key=True)
+    credential_number: Mapped[int] = mapped_column(ForeignKey("credentials.number"), index=True)
+    id: Mapped[str] = mapped_column(unique=True)
+    prefix: Mapped[int] = mapped_column(default=_prefix)
+    seed: Mapped[bytes]
+    list_place: Mapped[int | None] = mapped_column(BigInteger, unique=True)
+    holder_thumbprint: Mapped[str]
+    valid_from: Mapped[date]
+    valid_until: Mapped[date]
+    first_sequence: Mapped[int] = mapped_column(BigInteger)  # The true one. `mark` is signed.
+    stamp: Mapped[int] = mapped_column(BigInteger, index=True)
+    is_restricted: Mapped[bool]
+    ready_at: Mapped[datetime | None]
+    mark: Mapped[int | None] = mapped_column(BigInteger)
+    token_digest: Mapped[str | None]
+    signed_by: Mapped[str | None]
+
+    @property
+    def method(self) -> Method:
+        """Never the check table, since a batch's tags would all appear in one head."""
+        return Method.COMMITMENT if self.list_place is None else Method.STATUS_LIST
+
+
+COPY_IS_IN_TABLES: ColumnElement[bool] = CopyRow.list_place.is_(None)
+
+
+def witness_id(credential_id: str) -> str:
+    """It follows from the credential's own row, and is in the same part of the tables."""
+    return f"{credential_id[:-2]}{int(credential_id[-2:], 16) ^ 0xFF:02x}"
 
 
 class RestrictionRow(Base):
@@ -160,7 +226,7 @@ class RestrictionRow(Base):
         return order_of(self)
 
 
-def record_of(row: "CredentialRow | Row[Any]", orders: list[Order]) -> StatusRecord:
+def record_of(row: "CredentialRow | CopyRow | Row[Any]", orders: list[Order]) -> StatusRecord:
     assert row.holder_thumbprint is not None
     assert row.first_sequence is not None
     assert row.valid_from is not None

@@ -1,70 +1,112 @@
 """Reading credentials for the tables. No query here visits more of them than it needs."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
+from typing import Any
 
-from sqlalchemy import ColumnElement, Select, and_, func, select
-from sqlalchemy.orm import Session
+from sqlalchemy import ColumnElement, Select, and_, func, literal, or_, select
+from sqlalchemy.orm import InstrumentedAttribute, Session
 
-from issuer_portal.storage.models import CredentialRow, Method, RestrictionRow, order_of, record_of
+from issuer_portal.storage.models import (
+    NOBODY,
+    Batched,
+    CopyRow,
+    CredentialRow,
+    Method,
+    RestrictionRow,
+    order_of,
+    record_of,
+)
 from revoc_lib.status.preparing import Roster
 from revoc_lib.status.records import Order, StatusRecord
 from revoc_lib.status.shape import MIN_CREDENTIALS_IN_PART, Span
 from revoc_lib.values.days import ONE_DAY
 
-_HAS_TAG = CredentialRow.method == Method.CHECK_TABLE.value
-_IS_LISTED = CredentialRow.method.in_(
-    [Method.CHECK_TABLE.value, Method.COMMITMENT.value]
-)  # By index.
-_IS_IN_DAY_TABLES = CredentialRow.method != Method.STATUS_LIST.value
-_OF_A_RECORD = (
-    *(CredentialRow.id, CredentialRow.seed, CredentialRow.holder_thumbprint, CredentialRow.method),
-    *(CredentialRow.first_sequence, CredentialRow.valid_from, CredentialRow.valid_until),
-)
+_AT_ONCE = 500
 _OF_AN_ORDER = (
     RestrictionRow.id.label("order_id"),
     *(column for column in RestrictionRow.__table__.columns if column.name != "id"),
 )
 
 
-def _within(span: Span) -> ColumnElement[bool]:
-    return CredentialRow.prefix.between(span.start, span.end - 1)
+@dataclass(frozen=True)
+class _Source:
+    """A table whose rows the day tables take for credentials."""
+
+    row: type[CredentialRow] | type[CopyRow]
+    owner: InstrumentedAttribute[int]  # The number that its restrictions are kept under.
+    method: InstrumentedAttribute[Any] | ColumnElement[str]
+    is_listed: ColumnElement[bool]  # By index.
+    is_in_tables: ColumnElement[bool]  # The same, for a query that has a better index.
+
+    def within(self, span: Span) -> ColumnElement[bool]:
+        return self.row.prefix.between(span.start, span.end - 1)
+
+    def valid(self, first: date, last: date) -> ColumnElement[bool]:
+        return and_(self.row.valid_from <= last, self.row.valid_until >= first)
 
 
-def _valid(first: date, last: date) -> ColumnElement[bool]:
-    return and_(CredentialRow.valid_from <= last, CredentialRow.valid_until >= first)
+_SINGLES = _Source(
+    CredentialRow,
+    CredentialRow.number,
+    CredentialRow.method,
+    CredentialRow.method.in_([Method.CHECK_TABLE.value, Method.COMMITMENT.value]),
+    and_(*(CredentialRow.method != other.value for other in (Method.STATUS_LIST, *Batched))),
+)
+# Were it a plain IS NULL, SQLite would read every copy through the index of places.
+_HAS_NO_PLACE = func.coalesce(CopyRow.list_place, -1) < 0
+_COPIES = _Source(
+    CopyRow,
+    CopyRow.credential_number,
+    literal(Method.COMMITMENT.value),
+    _HAS_NO_PLACE,
+    _HAS_NO_PLACE,
+)
+_SOURCES = (_SINGLES, _COPIES)
 
 
-def _count(session: Session, query: Select[int]) -> int:
+def _count(session: Session, query: Select[Any]) -> int:
     return session.scalars(select(func.count()).select_from(query.subquery())).one()
 
 
 def listed_and_restricted(session: Session) -> tuple[int, int]:
-    every = select(CredentialRow.prefix)
-    listed, restricted = every.where(_IS_LISTED), every.where(CredentialRow.is_restricted)
-    return _count(session, listed), _count(session, restricted)
+    return (
+        sum(_count(session, select(s.row.prefix).where(s.is_listed)) for s in _SOURCES),
+        sum(_count(session, select(s.row.prefix).where(s.row.is_restricted)) for s in _SOURCES),
+    )
 
 
 def is_crowded(session: Session, span: Span, day: date) -> bool:
-    some = select(CredentialRow.prefix).where(_IS_LISTED, _within(span), _valid(day, day))
-    return _count(session, some.limit(MIN_CREDENTIALS_IN_PART)) == MIN_CREDENTIALS_IN_PART
+    """Only those count that a wallet holds."""
+    missing = MIN_CREDENTIALS_IN_PART
+    for source in _SOURCES:
+        is_held = source.row.holder_thumbprint != NOBODY
+        some = select(source.row.prefix).where(
+            source.is_listed, source.within(span), source.valid(day, day), is_held
+        )
+        missing -= _count(session, some.limit(missing))
+    return not missing
 
 
 def listed(session: Session, span: Span, first: date, last: date, after: int) -> Roster:
     """Those that heads up to the number `after` do not include."""
-    row = CredentialRow
-    query = select(row.id, row.seed, row.valid_from, row.valid_until, _HAS_TAG).where(
-        _IS_LISTED,
-        _within(span),
-        row.stamp > after,
-        row.first_sequence > after,
-        _valid(first, last),
-    )
-    found = session.connection().execute(query)
+
+    def of(source: _Source) -> Select[Any]:
+        row, has_tag = source.row, source.method == Method.CHECK_TABLE.value
+        return select(row.id, row.seed, row.valid_from, row.valid_until, has_tag).where(
+            source.is_listed,
+            source.within(span),
+            row.stamp > after,
+            row.first_sequence > after,
+            source.valid(first, last),
+        )
+
     return Roster.of(
         (bytes.fromhex(x), seed, start.toordinal(), end.toordinal(), has_tag)
-        for x, seed, start, end, has_tag in found.all()
+        for source in _SOURCES
+        for x, seed, start, end, has_tag in session.connection().execute(of(source)).all()
         if start and end
     )
 
@@ -73,43 +115,58 @@ def restricted(
     session: Session, span: Span, first: date, last: date, after: int
 ) -> list[StatusRecord]:
     """Those that have had any restriction, and were changed after the number `after`."""
-    wanted = (
-        CredentialRow.is_restricted,
-        _within(span),
-        CredentialRow.stamp > after,
-        _IS_IN_DAY_TABLES,
-        _valid(first, last),
-    )
-    # Plain rows, since the ORM's objects would cost more than twice as much.
-    query = (
-        select(*_OF_A_RECORD, *_OF_AN_ORDER).outerjoin(CredentialRow.restrictions).where(*wanted)
-    )
-    rows = {}
-    orders: dict[str, list[Order]] = defaultdict(list)
-    # Sorted here, since a database would copy whole rows, with their secrets, to sort them.
-    for row in sorted(session.connection().execute(query), key=lambda row: row.order_id or 0):
-        rows[row.id] = row
-        orders[row.id] += [order_of(row)] if row.kind else []
-    return [record_of(row, orders[x]) for x, row in rows.items()]
+    records = []
+    for source in _SOURCES:
+        row = source.row
+        # Plain rows, since the ORM's objects would cost more than twice as much.
+        query = (
+            select(row.id, row.seed, row.holder_thumbprint, source.method.label("method"))
+            .add_columns(row.first_sequence, row.valid_from, row.valid_until, *_OF_AN_ORDER)
+            .outerjoin_from(row, RestrictionRow, RestrictionRow.credential_number == source.owner)
+            .where(row.is_restricted, source.within(span), row.stamp > after)
+            .where(source.is_in_tables, source.valid(first, last))
+        )
+        rows = {}
+        orders: dict[str, list[Order]] = defaultdict(list)
+        # Sorted here, since a database would copy whole rows, with their secrets, to sort them.
+        for found in sorted(session.connection().execute(query), key=lambda r: r.order_id or 0):
+            rows[found.id] = found
+            orders[found.id] += [order_of(found)] if found.kind else []
+        records += [record_of(found, orders[x]) for x, found in rows.items()]
+    return records
 
 
 def changed(session: Session, day: date, after: int) -> Iterator[StatusRecord]:
-    query = select(CredentialRow).where(
-        CredentialRow.stamp > after, _IS_IN_DAY_TABLES, _valid(day, day)
-    )
-    return _records(session, query)
+    return _records(session, day, lambda source: source.row.stamp > after)
 
 
 def lifted(session: Session, day: date) -> Iterator[StatusRecord]:
     """Those with a restriction that was lifted on the day, in any time zone."""
     start = datetime.combine(day, time(), UTC)
     then = RestrictionRow.lifted_at.between(start - ONE_DAY, start + 2 * ONE_DAY)
-    theirs = CredentialRow.number.in_(select(RestrictionRow.credential_number).where(then))
-    return _records(
-        session, select(CredentialRow).where(theirs, _IS_IN_DAY_TABLES, _valid(day, day))
+    owners = select(RestrictionRow.credential_number).where(then)
+    return _records(session, day, lambda source: source.owner.in_(owners))
+
+
+def _records(
+    session: Session, day: date, which: Callable[[_Source], ColumnElement[bool]]
+) -> Iterator[StatusRecord]:
+    """A copy changes only with its parent, so a tick with no batch in it asks for no copies."""
+    has_batches = False
+    is_single = and_(_SINGLES.is_in_tables, _SINGLES.valid(day, day))
+    may_have_copies = or_(
+        CredentialRow.method == Batched.IN_TABLES.value,
+        and_(CredentialRow.method.is_(None), CredentialRow.is_restricted),
     )
-
-
-def _records(session: Session, query: Select[CredentialRow]) -> Iterator[StatusRecord]:
-    with session.scalars(query.execution_options(yield_per=500)) as rows:
-        yield from (row.status_record() for row in rows)
+    query = select(CredentialRow).where(which(_SINGLES), or_(is_single, may_have_copies))
+    with session.scalars(query.execution_options(yield_per=_AT_ONCE)) as rows:
+        for row in rows:
+            if row.method is None or row.is_batched:
+                has_batches = True
+            else:
+                yield row.status_record()
+    if has_batches:
+        copies = select(CopyRow, CredentialRow).join(CredentialRow.copies)
+        copies = copies.where(which(_COPIES), _COPIES.is_in_tables, _COPIES.valid(day, day))
+        with session.execute(copies.execution_options(yield_per=_AT_ONCE)) as pairs:
+            yield from (record_of(copy, parent.orders) for copy, parent in pairs)

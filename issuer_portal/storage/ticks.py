@@ -20,7 +20,7 @@ _NEWEST_DAY = (
     .order_by(_DAYS.c.day.desc())
     .limit(1)
 )
-_LOCK = update(_STATE).values(zone=_STATE.c.zone)  # SQLite then has no page to write.
+_LOCK = update(_STATE).values(day_zone=_STATE.c.day_zone)  # SQLite then has no page to write.
 _LOCK_AND_READ = _LOCK.returning(_STATE)
 _LOCK_IF_AT = _LOCK.where(_STATE.c.sequence == bindparam("expected"))
 # Not in the statement that takes the lock, which would miss the change that it waited for.

@@ -1,24 +1,31 @@
 """What programs call: OpenID4VCI, the issuer's keys, and the tables."""
 
 from contextlib import suppress
+from datetime import timedelta
 from typing import Any
 
 from flask import Blueprint, abort, request
 from flask.typing import ResponseReturnValue
 
 from issuer_portal.actions import issuance, status_lists
+from issuer_portal.actions.batches import refilling
 from issuer_portal.settings import CredentialType
 from issuer_portal.storage import tables
 from issuer_portal.views import current_issuer
 from portal_kit.api.operations import bearer_token
 from portal_kit.pages.routes import protocol_blueprint, public
 from revoc_lib import RefusedError
-from revoc_lib.credentials.credential import CREDENTIAL_FORMAT, STATUS_VERSION
+from revoc_lib.credentials.credential import STATUS_VERSION
+from revoc_lib.credentials.formats import MDOC
 from revoc_lib.credentials.status_lists import MEDIA_TYPE
 from revoc_lib.net.discovery import ISSUER_DOCUMENT
+from revoc_lib.openid.dpop import DPOP_HEADER, DPOP_METADATA
 from revoc_lib.openid.offers import (
+    BATCH_MEMBER,
+    BATCH_VERSION,
     ISSUER_METADATA,
     PRE_AUTHORIZED_GRANT,
+    REFRESH_GRANT,
     SEED_MEMBER,
     SERVER_METADATA,
     TABLES_MEMBER,
@@ -32,6 +39,8 @@ from revoc_lib.openid.retries import (
 from revoc_lib.trust.jose import ALGORITHM
 from revoc_lib.values.encoding import Fields, from_base64, to_base64
 
+_COSE_ES256 = -7
+
 protocol: Blueprint = protocol_blueprint("protocol", __name__)
 
 
@@ -41,14 +50,19 @@ def keys() -> ResponseReturnValue:
     return current_issuer().profile.to_json()
 
 
+def _largest_batch() -> int:
+    return max((kind.batch for kind in current_issuer().settings.types.values()), default=1)
+
+
 @protocol.get(f"/.well-known/{ISSUER_METADATA}")
 @public
 def issuer_metadata() -> ResponseReturnValue:
-    issuer = current_issuer()
+    issuer, size = current_issuer(), _largest_batch()
     return {
         "credential_issuer": issuer.url,
         "credential_endpoint": f"{issuer.url}/credential",
         "nonce_endpoint": f"{issuer.url}/nonce",
+        **({"batch_credential_issuance": {"batch_size": size}} if size > 1 else {}),
         "display": [{"name": issuer.settings.site.name}],
         "credential_configurations_supported": {
             kind.id: _configuration(kind) for kind in issuer.settings.types.values()
@@ -57,19 +71,18 @@ def issuer_metadata() -> ResponseReturnValue:
 
 
 def _configuration(kind: CredentialType) -> dict[str, Any]:
+    is_mdoc = kind.format == MDOC
     return {
-        "format": CREDENTIAL_FORMAT,
-        "vct": kind.vct,
-        "credential_signing_alg_values_supported": [ALGORITHM],
-        "cryptographic_binding_methods_supported": ["jwk"],
+        "format": kind.format,
+        "doctype" if is_mdoc else "vct": kind.vct,
+        "credential_signing_alg_values_supported": [_COSE_ES256 if is_mdoc else ALGORITHM],
+        "cryptographic_binding_methods_supported": ["cose_key" if is_mdoc else "jwk"],
         "proof_types_supported": {"jwt": {"proof_signing_alg_values_supported": [ALGORITHM]}},
         **({TABLES_MEMBER: {"v": STATUS_VERSION}} if kind.has_day_tables else {}),
+        **({BATCH_MEMBER: {"v": BATCH_VERSION, "size": kind.batch}} if kind.batch > 1 else {}),
         "credential_metadata": {
             "display": [{"name": kind.name}],
-            "claims": [
-                {"path": [c.name], "mandatory": c.required, "display": [{"name": c.label}]}
-                for c in kind.claims.values()
-            ],
+            "claims": kind.described_claims(),
         },
     }
 
@@ -84,11 +97,12 @@ def type_metadata(type_id: str) -> ResponseReturnValue:
 @protocol.get(f"/.well-known/{SERVER_METADATA}")
 @public
 def server_metadata() -> ResponseReturnValue:
-    url = current_issuer().url
+    url, has_batches = current_issuer().url, _largest_batch() > 1
     return {
         "issuer": url,
         "token_endpoint": f"{url}/token",
-        "grant_types_supported": [PRE_AUTHORIZED_GRANT],
+        "grant_types_supported": [PRE_AUTHORIZED_GRANT] + [REFRESH_GRANT] * has_batches,
+        **({DPOP_METADATA: [ALGORITHM]} if has_batches else {}),
         "token_endpoint_auth_methods_supported": ["none"],
         "pre-authorized_grant_anonymous_access_supported": True,
         RETRY_METADATA: [RETRY_VERSION],
@@ -117,10 +131,24 @@ def _retry_secret() -> bytes | None:
 @protocol.post("/token")
 @public
 def token() -> ResponseReturnValue:
-    if _parameter("grant_type") != PRE_AUTHORIZED_GRANT:
-        raise RefusedError("unsupported_grant_type", "Only pre-authorized codes are supported.")
+    issuer, grant = current_issuer(), _parameter("grant_type")
+    dpop = request.headers.get(DPOP_HEADER, "")
+    if grant == REFRESH_GRANT:
+        access_token = refilling.refresh(issuer, _parameter("refresh_token"), dpop)
+        return _token_answer(access_token, refilling.TOKEN_LIFETIME)
+    if grant != PRE_AUTHORIZED_GRANT:
+        raise RefusedError(
+            "unsupported_grant_type", "Only pre-authorized codes and refresh tokens are supported."
+        )
     code, tx_code = _parameter("pre-authorized_code"), _parameter("tx_code")
-    access_token, lifetime = issuance.redeem_offer(current_issuer(), code, tx_code, _retry_secret())
+    proof = refilling.proof_for_offer(issuer, code, dpop)
+    access_token, lifetime = issuance.redeem_offer(issuer, code, tx_code, _retry_secret())
+    return _token_answer(access_token, lifetime) | (
+        {"refresh_token": refilling.refresh_token_for(issuer, access_token, proof)} if proof else {}
+    )
+
+
+def _token_answer(access_token: str, lifetime: timedelta) -> dict[str, Any]:
     return {
         "access_token": access_token,
         "token_type": "Bearer",
@@ -137,15 +165,27 @@ def nonce() -> ResponseReturnValue:
 @protocol.post("/credential")
 @public
 def credential() -> ResponseReturnValue:
-    issuer, access_token = current_issuer(), bearer_token()
+    issuer, access_token = current_issuer(), _access_token()
     issuance.check_token(issuer, access_token)
-    signed, seed = issuance.collect(issuer, access_token, *_credential_request())
-    return {"credentials": [{"credential": signed}]} | (
-        {SEED_MEMBER: to_base64(seed)} if seed else {}
-    )
+    collected = issuance.collect(issuer, access_token, *_credential_request())
+    items = [
+        {"credential": signed} | ({SEED_MEMBER: to_base64(seed)} if seed else {})
+        for signed, seed in collected.credentials
+    ]
+    if collected.last_day is None:
+        beside = {name: text for name, text in items[0].items() if name == SEED_MEMBER}
+        return {"credentials": items, **beside}
+    batch = {"v": BATCH_VERSION, "last_day": collected.last_day.isoformat()}
+    return {"credentials": items, BATCH_MEMBER: batch}
 
 
-def _credential_request() -> tuple[str, str]:
+def _access_token() -> str:
+    """Some wallets that have sent a DPoP proof name that scheme, whatever the token's type."""
+    scheme, _, named = request.headers.get("Authorization", "").partition(" ")
+    return named.strip() if scheme.lower() == "dpop" else bearer_token()
+
+
+def _credential_request() -> tuple[str, list[str]]:
     try:
         body = Fields.from_json(request.get_data(), "request")
         type_id = body.get("credential_configuration_id", str)
@@ -155,11 +195,12 @@ def _credential_request() -> tuple[str, str]:
         ) from error
     if "credential_response_encryption" in body:
         raise RefusedError("invalid_encryption_parameters", "Responses cannot be encrypted.")
-    try:
-        (proof,) = body.nested("proofs").list_of("jwt", str)
-    except (RefusedError, ValueError) as error:
-        raise RefusedError("invalid_proof", "Send exactly one proof, in proofs.jwt.") from error
-    return type_id, proof
+    most = _largest_batch()
+    with suppress(RefusedError):
+        if 0 < len(proofs := body.nested("proofs").list_of("jwt", str)) <= most:
+            return type_id, proofs
+    count = f"1 to {most} proofs" if most > 1 else "exactly one proof"
+    raise RefusedError("invalid_proof", f"Send {count}, in proofs.jwt.")
 
 
 @protocol.get("/status-lists/<int(max=1000000000000):number>")

@@ -42,7 +42,7 @@ def test_a_failure_undoes_all_and_names_no_value(either_stack):
     def fail():
         with direct.transaction() as execute:
             execute(CHANGE, {"sequence": 999})
-            execute(CHANGE, {"zone": None, "journal_mark": "a secret"})
+            execute(CHANGE, {"day_zone": None, "journal_mark": "a secret"})
 
     with pytest.raises(IntegrityError) as refused:
         fail()

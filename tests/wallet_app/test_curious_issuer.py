@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from issuer_portal.actions import issuance
+from issuer_portal.actions import signing
 from revoc_lib import SigningKey
-from revoc_lib.credentials import credential
+from revoc_lib.credentials import sd_jwt_vc
 from revoc_lib.credentials.status_lists import ListEntry
 from revoc_lib.net.transport import HttpClient
 from tests.support.other_issuer import other_issuer
@@ -33,23 +33,25 @@ def tables_at(change):
     ],
 )
 def test_the_wallet_refuses_an_address_that_is_not_the_public_one(stack, monkeypatch, mark, code):
-    honest = issuance._terms
-    monkeypatch.setattr(issuance, "_terms", lambda *arguments: mark(honest(*arguments)))
+    honest = signing._terms
+    monkeypatch.setattr(signing, "_terms", lambda *arguments: mark(honest(*arguments)))
     with failing(code):
         stack.issue()
     assert stack.vault.all(Card) == []
 
 
 def test_the_wallet_refuses_a_status_list_hidden_beside_day_tables(stack, monkeypatch):
-    honest, hidden = credential._status_claim, {"status_list": {"idx": 0, "uri": "https://a/7"}}
-    monkeypatch.setattr(credential, "_status_claim", lambda terms: honest(terms) | hidden)
+    honest, hidden = sd_jwt_vc.status_claim, {"status_list": {"idx": 0, "uri": "https://a/7"}}
+    monkeypatch.setattr(sd_jwt_vc, "status_claim", lambda terms: honest(terms) | hidden)
     with failing("traceable"):
         stack.issue()
 
 
 def test_the_wallet_refuses_a_signing_key_made_for_one_holder(stack, monkeypatch):
-    honest, own = issuance.sign_credential, ROOT.certify("7", names=[stack.urls["issuer"]]).signer
-    monkeypatch.setattr(issuance, "sign_credential", lambda _, *rest: honest(own, *rest))
+    honest, own = signing.sign_credential, ROOT.certify("7", names=[stack.urls["issuer"]]).signer
+    monkeypatch.setattr(
+        signing, "sign_credential", lambda _, *rest, **how: honest(own, *rest, **how)
+    )
     with failing("bad_signature"):
         stack.issue()
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from issuer_portal.actions import restricting
+from issuer_portal.actions import lookup, restricting
 from issuer_portal.actions.bulk import importing
 from issuer_portal.actions.bulk.importing import BadRowsError, Line, Outcome, Progress
 from issuer_portal.actions.publishing import wait_until_public
@@ -66,6 +66,7 @@ class BulkRestriction:
         lifted: list[int] = []
         ids = {row["id"] for row in table.rows.values()}
         found = {r.id: r for r in importing.credentials_by(change.session, CredentialRow.id, ids)}
+        found |= lookup.owners_of(change.session, filter(str.isalnum, ids - found.keys()))
         for done, (number, key) in enumerate(self._keys.items()):
             values = table.rows[number]
             progress(done, len(self._keys))
@@ -94,7 +95,7 @@ class BulkRestriction:
         self, change: Change, actor: str, row: CredentialRow, values: dict[str, str], key: str
     ) -> RestrictionRow:
         order = restricting.plan(self._issuer, row, _request(values), change.now)
-        added = restricting.record(change, actor, row, order)
+        added = restricting.record(self._issuer, change, actor, row, order)
         added.import_key = key
         return added
 

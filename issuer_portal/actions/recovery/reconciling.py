@@ -6,12 +6,13 @@ The issuer can open a cell, but not the document inside. So it sees a document's
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import Row, select
 
 from issuer_portal.actions.lookup import credential, restriction_status
 from issuer_portal.service import Issuer
-from issuer_portal.storage.models import CredentialRow, Method
+from issuer_portal.storage.models import Batched, CredentialRow, Method, witness_id
 from revoc_lib import Status
 from revoc_lib.hibe.cipher import OVERHEAD
 from revoc_lib.status import parts
@@ -60,13 +61,21 @@ def _recorded(issuer: Issuer, row: CredentialRow, head: Head) -> tuple[int, int]
     return (version_of(shown), OVERHEAD + len(encode_document(shown))) if shown else None
 
 
-def _candidates(issuer: Issuer, span: Span) -> Iterator[tuple[str, bytes, bool]]:
+def _published(part: _Part, row: CredentialRow | Row[Any]) -> tuple[int, int] | None:
+    """A batch is known by its witness. One that is not collected may have become either kind."""
+    own = None if row.method == Batched.IN_TABLES else part.document(row.id, row.seed)
+    if own or row.method not in (None, Batched.IN_TABLES):
+        return own
+    return part.document(witness_id(row.id), row.seed)
+
+
+def _candidates(issuer: Issuer, span: Span) -> Iterator[Row[Any]]:
     """Also those not yet collected, since they may have been since."""
     row = CredentialRow
-    query = select(row.id, row.seed, row.is_restricted).where(
+    query = select(row.id, row.seed, row.method, row.is_restricted).where(
         row.prefix.between(span.start, span.end - 1)
     )
-    methods = [Method.CHECK_TABLE.value, Method.COMMITMENT.value]
+    methods = [Method.CHECK_TABLE.value, Method.COMMITMENT.value, Batched.IN_TABLES.value]
     with issuer.database.session() as session:
         for which in (row.method.in_(methods), row.method.is_(None)):
             yield from session.execute(query.where(which).execution_options(yield_per=1000))
@@ -78,11 +87,11 @@ def differences(issuer: Issuer, heads: Sequence[Head], backup_day: date) -> Diff
     found = Differences([], [])
     for span in EVERY_ID.split(newest.build.shape.revocation_bits):
         part, alike = _Part(issuer, newest, span.index), []
-        for credential_id, seed, is_restricted in _candidates(issuer, span):
-            published = part.document(credential_id, seed)
-            if published is None and not is_restricted:
+        for candidate in _candidates(issuer, span):
+            published = _published(part, candidate)
+            if published is None and not candidate.is_restricted:
                 continue
-            row = credential(issuer, credential_id)
+            row = credential(issuer, candidate.id)
             is_revoked = restriction_status(issuer, row, newest.day) is Status.REVOKED
             if is_revoked or row.stamp > newest.sequence:  # Nothing published can outrank these.
                 continue
@@ -104,6 +113,6 @@ def _changed_on(issuer: Issuer, heads: Sequence[Head], rows: Sequence[Credential
         for row in (row for row in rows if row.stamp <= head.sequence):
             index = part_index(bytes.fromhex(row.id), head.build.shape.revocation_bits)
             loaded[index] = loaded.get(index) or _Part(issuer, head, index)
-            if loaded[index].document(row.id, row.seed) != _recorded(issuer, row, head):
+            if _published(loaded[index], row) != _recorded(issuer, row, head):
                 changed.add(row.id)
     return sorted(changed)

@@ -8,6 +8,7 @@ from pathlib import Path
 from sqlalchemy import func, or_, select, update
 
 from issuer_portal.actions import restricting, status_lists
+from issuer_portal.actions.batches import marks, reserves
 from issuer_portal.actions.lookup import credential_in
 from issuer_portal.actions.recovery.adopting import Published, adopt, heads_since, signed_after
 from issuer_portal.actions.recovery.reconciling import Differences, differences
@@ -42,6 +43,7 @@ class Restored:
     unpublished_from: date | None  # From this day until today, no day is published.
     lacks_newest_head: bool  # A summary head showed that the tables were not the newest.
     lost_summaries: list[date]
+    lost_batches: date | None  # Known copies of this day share their mark with any that were lost.
 
 
 def take_up(
@@ -85,8 +87,9 @@ def take_up(
     is_disputed = published > known or replayed.is_expected or replayed.is_found
     if loss and is_disputed and not accepts_loss:
         _require_nothing_at_stake(issuer, loss, first_day, has_lost_a_key)
+    known_day = first_day
     if replayed.is_found and not replayed.gap:
-        known = max(known, replayed.sequence)
+        known, known_day = max(known, replayed.sequence), issuer.day_of(replayed.until)
     lost_summaries = adopt(issuer, tables or in_backup, seen, ahead) if tables or seen else []
     found = differences(issuer, heads, first_day) if loss and has_moved_on else Differences([], [])
     for journal in given:
@@ -100,11 +103,14 @@ def take_up(
         clock = int(issuer.clock().timestamp() * 1000)
         state.sequence = max(state.sequence, published, clock) + 1
         state.lost = [*state.lost, [known + 1, state.sequence]]
-        held = {name: _hold(change, actor, name, heads[-1].day) for name in found.changed}
+        is_whole = is_all_seen and not loss
+        lost_batches = marks.after_restore(change, known, None if is_whole else known_day)
+        held = {name: _hold(issuer, change, actor, name, heads[-1].day) for name in found.changed}
         _undo_unpublished_collections(change, known)
         closed = _close_offers(change) if has_moved_on or not is_all_seen else 0
         gap = _plan_next_day(issuer, change, skip_to_today=not is_all_seen)
         in_lists = status_lists.close_lists(change) if loss else 0
+        reserves.renew_reserves(issuer, change)
         detail = f"the backup of {made_at:%Y-%m-%d %H:%M:%S} UTC"
         change.audit(actor, "restored", detail=f"{detail}. {loss}" if loss else detail)
     sign_archive_again(issuer)  # The backup may be from before a key was disowned.
@@ -120,6 +126,7 @@ def take_up(
         unpublished_from=gap,
         lacks_newest_head=tables is not None and bool(ahead),
         lost_summaries=lost_summaries,
+        lost_batches=lost_batches,
     )
 
 
@@ -185,9 +192,11 @@ def _require_nothing_newer(issuer: Issuer, last: DayRow | None, seen: list[Seen]
         raise InputError("older_tables", "The bucket has newer tables. Leave --tables out.")
 
 
-def _hold(change: Change, actor: str, credential_id: str, first_day: date) -> int:
+def _hold(issuer: Issuer, change: Change, actor: str, credential_id: str, first_day: date) -> int:
     order = Order(restriction=HOLD, recorded_at=change.now, first_day=first_day)
-    added = restricting.record(change, actor, credential_in(change.session, credential_id), order)
+    added = restricting.record(
+        issuer, change, actor, credential_in(change.session, credential_id), order
+    )
     change.session.flush()
     return added.id
 

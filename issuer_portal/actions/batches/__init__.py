@@ -1,0 +1,1 @@
+"""One credential as many copies, which no verifier can tie together."""
