@@ -197,13 +197,14 @@ def initialise(
     time_zone: str = "UTC",
     tick_seconds: int = 5,
     database_url: str | None = None,
+    country: str | None = None,
 ) -> None:
-    settings = starting_settings(site, time_zone, tick_seconds)
+    settings = starting_settings(site, time_zone, tick_seconds, country)
     with (
         ServiceFolder(path).creating(settings) as draft,
         Database.creating(draft.private, MIGRATIONS, database_url) as database,
     ):
-        first_key(Keyring(draft))
+        first_key(Keyring(draft, settings["country"]))
         write_atomically(draft.private / _AUTHORITY_FILE, to_json(authority.to_json()))
         Operators(database).add(*operator)
         with database.session() as session:
@@ -226,7 +227,7 @@ def open_issuer(path: Path, clock: Clock) -> Issuer:
             f"In {folder.settings_path}, 'journal' must be outside {path}, or be left out.",
         )
     journalling = Journalling.of(folder, settings.journal)
-    keyring = Keyring(folder)
+    keyring = Keyring(folder, settings.country)
     described = (folder.private / _AUTHORITY_FILE).read_bytes()
     authority = AuthorityProfile.read(Fields.from_json(described, "authority's description"))
     store = open_store(settings.tables_store or str(path / "tables"))

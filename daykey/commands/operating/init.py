@@ -65,6 +65,7 @@ def _site(
 @click.option("--authority", metavar="URL", help="Issuer: its key authority, which must be up.")
 @click.option("--authority-fingerprint", help="Issuer: refuse an authority with another one.")
 @click.option("--time-zone", default="UTC", help="Issuer: its days' zone, for good. Default: UTC.")
+@click.option("--country", metavar="CODE", help="Issuer: the country that its documents name, as IT.")
 @click.option("--proxies", type=click.IntRange(0, 8), help="Reverse proxies before it.")
 @click.option(
     "--threshold", type=int, help="Authority: deal shares, of which this many make a key."
@@ -86,6 +87,7 @@ def init(
     authority: str | None,
     authority_fingerprint: str | None,
     time_zone: str,
+    country: str | None,
     proxies: int | None,
     threshold: int | None,
     servers: tuple[str, ...],
@@ -156,6 +158,7 @@ def init(
             account,
             first_key,
             time_zone=time_zone,
+            country=country,
             database_url=database_url,
         )
         fingerprints["issuer"] = Keyring(folder).signer().key.public.thumbprint
