@@ -1,7 +1,9 @@
 """The issuer's commands that read a spreadsheet."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +15,21 @@ from daykey.commands.inputs import (
     INPUT_FILE,
     OUTPUT_FILE,
     actor,
+    large_file,
     read_file,
     require_writable,
 )
 from daykey.invocation import Run, options, with_run
 from issuer_portal.actions import offering
+from issuer_portal.actions.bulk.columns import takes_pictures
 from issuer_portal.actions.bulk.importing import Line, Outcome
 from issuer_portal.actions.bulk.offers import BulkIssue, offers_csv
 from issuer_portal.actions.bulk.restrictions import BulkRestriction
+from issuer_portal.spreadsheets.albums import MAX_ZIP_BYTES, Album, Archive
 from issuer_portal.spreadsheets.dates import DATE_ORDERS
 from issuer_portal.spreadsheets.tables import MAX_FILE_BYTES, Upload
 from portal_kit.storage.files import write_atomically
-from portal_kit.wording.display import count_text
+from portal_kit.wording.display import claim_text, count_text
 
 _ROWS_IN_PREVIEW = 20
 _file_options = options(
@@ -37,18 +42,28 @@ _file_options = options(
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Progress]:
+def _progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        yield bar
+        task = bar.add_task(what)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _album_in(path: Path) -> Album:
+    with large_file(path, MAX_ZIP_BYTES) as file, _progress_bar("Portraits") as progress:
+        return Album(Archive(file).pictures(progress))
 
 
 def _carry_out(work: BulkIssue | BulkRestriction, preview: bool) -> Outcome:
     if preview:
         return work.preview()
-    with _progress_bar() as bar:
-        task = bar.add_task("Importing")
-        return work.run(actor(), lambda done, total: bar.update(task, completed=done, total=total))
+    with _progress_bar("Importing") as progress:
+        return work.run(actor(), progress)
+
+
+def _line_text(line: Line) -> str:
+    texts = (claim_text([value], date.isoformat, name) for name, value in line.values.items())
+    return f"Row {line.number}: {', '.join(texts)}"
 
 
 def _report_import(
@@ -58,7 +73,7 @@ def _report_import(
     known = len(outcome.lines) - outcome.new
     run.report(
         {"records": records, "new": outcome.new, "notes": outcome.notes, "preview": preview},
-        *(f"Row {line.number}: {', '.join(line.values.values())}" for line in shown),
+        *map(_line_text, shown),
         *outcome.notes,
         f"{'Would make' if preview else 'Made'} {count_text(outcome.new, noun)}; "
         f"{count_text(known, 'row')} imported before.",
@@ -68,6 +83,7 @@ def _report_import(
 @click.command("import")
 @click.argument("type_id", metavar="TYPE")
 @_file_options
+@click.option("--pictures", type=INPUT_FILE, help="A ZIP of the pictures that the sheet names.")
 @click.option("--offers", type=OUTPUT_FILE, help="Write the offers to this CSV file.")
 @with_run
 def import_credentials(
@@ -75,12 +91,17 @@ def import_credentials(
     type_id: str,
     file: Path,
     preview: bool,
+    pictures: Path | None,
     offers: Path | None,
     **answers: Any,
 ) -> None:
     """Offer a credential for each row of a CSV or XLSX file: all rows or none, and none twice."""
     require_writable(offers)
-    if offers is not None and offers.exists() and offers.samefile(file):
+    if (
+        offers is not None
+        and offers.exists()
+        and any(map(offers.samefile, (file, pictures or file)))
+    ):
         raise click.UsageError("--offers would overwrite the file that is imported.")
     upload = Upload(read_file(file, MAX_FILE_BYTES), **answers)
 
@@ -90,12 +111,15 @@ def import_credentials(
             return {"id": None, "claims": line.values, "new": True}
         return {
             "id": row.id,
-            "claims": row.claims,
+            "claims": {name: line.values.get(name, kept) for name, kept in row.claims.items()},
             "new": line.is_new,
         } | offering.open_offer_members(service, row)
 
     with run.data.issuer() as service:
-        outcome = _carry_out(BulkIssue(service, type_id, upload), preview)
+        if pictures and not takes_pictures(service.settings.credential_type(type_id)):
+            raise click.UsageError(f"{type_id} has no pictures. Leave --pictures out.")
+        album = partial(_album_in, pictures) if pictures else None
+        outcome = _carry_out(BulkIssue(service, type_id, upload, album), preview)
         if offers is not None and not preview:
             write_atomically(offers, offers_csv(service, outcome))
         _report_import(run, outcome, list(map(record, outcome.lines)), "offer", preview)

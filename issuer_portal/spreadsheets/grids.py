@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime
+from decimal import Decimal
 from io import BytesIO
 from typing import Any, TypeAlias
 
@@ -32,11 +33,11 @@ def _tidy(text: str) -> str:
     return text
 
 
-def csv_grids(text: str) -> Iterator[Grid]:
+def csv_grids(text: str) -> Iterator[tuple[str, Grid]]:
     """One reading for each separator that the file might use."""
     declared = re.match(r'"?sep=([^\r\n])"?[ \t]*[\r\n]', text, re.IGNORECASE)
     for separator in [declared[1]] if declared and declared[1] not in '" ' else ",;\t|":
-        yield _csv_rows(text, separator)
+        yield separator, _csv_rows(text, separator)
 
 
 def _csv_rows(text: str, separator: str) -> Grid:
@@ -139,4 +140,7 @@ def _cell_text(cell: Any) -> str:
         # A format such as 00000 is how a sheet shows leading zeros.
         shown_as = cell.number_format or ""
         return str(int(value)).zfill(len(shown_as) if set(shown_as) == {"0"} else 0)
+    if isinstance(value, float):
+        # The 15 digits that a sheet shows, with no exponent.
+        return f"{Decimal(f'{value:.15g}'):f}"
     return _tidy(unescaped(str(value)))

@@ -1,18 +1,20 @@
 """Finding the wanted columns in a file, and reading the rows below them."""
 
 import re
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import islice
 
-from issuer_portal.spreadsheets import dates, grids
+from issuer_portal.spreadsheets import dates, grids, numbers
 from issuer_portal.spreadsheets.decoding import decode
 from portal_kit.wording.display import day_text
 from revoc_lib import InputError
 from revoc_lib.confinement import confined
 
 MAX_FILE_BYTES = 20 * 1024 * 1024
+ITEM = "#"  # In a column's name, it stands for the number of an item of a list.
+_LONGEST_HEADING = 200
 _SMALL_BYTES = 1024 * 1024
 _ZIP_MAGIC = b"PK\x03\x04"
 _ROWS_ABOVE_HEADER = 100
@@ -26,6 +28,8 @@ class Column:
     required: bool = False
     is_date: bool = False
     suspect: str | None = None  # A pattern for other headings that might mean this date.
+    is_number: bool = False
+    is_boolean: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Upload:
 
 @dataclass
 class Table:
-    """Rows and their problems by row number. Dates are ISO dates."""
+    """Rows and their problems by row number. Dates are ISO dates, and decimals have a point."""
 
     rows: dict[int, dict[str, str]] = field(default_factory=dict)
     problems: dict[int, str] = field(default_factory=dict)
@@ -57,6 +61,7 @@ class _Header:
     places: Mapping[str, list[int]]  # Where each wanted column stands.
     below: grids.Grid
     hidden: Container[int] = ()
+    has_decimal_points: bool = True  # Whether 1.234 is surely no thousand.
 
 
 def read_table(upload: Upload, columns: Sequence[Column], code_page: str, most_rows: int) -> Table:
@@ -103,9 +108,19 @@ def table_in(upload: Upload, columns: Sequence[Column], code_page: str, most_row
     if not table.rows and not table.problems:
         raise _bad_file("The file has a header, but no rows below it.")
     for column in columns:
-        if column.is_date and column.name in header.places:
-            _read_dates(table, column.name, upload.date_order)
+        for name in (name for name in header.places if _is_of(name, column)):
+            if column.is_date:
+                _read_dates(table, name, upload.date_order)
+            elif column.is_number:
+                _read_numbers(table, name, header.has_decimal_points)
+            elif column.is_boolean:
+                for row in table.rows.values():
+                    row[name] = numbers.YES_OR_NO.get(row[name].casefold(), row[name])
     return table
+
+
+def _is_of(name: str, column: Column) -> bool:
+    return re.sub(r"(?<=\.)[0-9]+(?=\.|$)", ITEM, name) == column.name
 
 
 def _suspect_places(header: _Header, columns: Sequence[Column]) -> list[int]:
@@ -160,16 +175,16 @@ def _find_header(
         missing = [name for name in required if best is None or name not in best.places]
         raise _bad_file(
             f"No header row names these columns: {', '.join(missing or [columns[0].name])}. "
-            f"The columns are: {', '.join(column.name for column in columns)}."
+            f"The columns are: {', '.join(c.name for c in columns if ITEM not in c.name)}."
         )
     return best
 
 
 def _csv_headers(text: str, columns: Sequence[Column]) -> list[_Header]:
     headers, failures = [], []
-    for grid in grids.csv_grids(text):
+    for separator, grid in grids.csv_grids(text):
         try:
-            headers.append(_header_in(grid, columns))
+            headers.append(replace(_header_in(grid, columns), has_decimal_points=separator == ","))
         except InputError as error:  # It may only be the wrong separator.
             failures.append(error)
     if failures and not any(header.places for header in headers):
@@ -182,16 +197,41 @@ def _is_whole(found: Iterable[str], columns: Sequence[Column]) -> bool:
     return bool(names) and all(column.name in names for column in columns if column.required)
 
 
+def _heading_reader(columns: Sequence[Column]) -> Callable[[str], str | None]:
+    """Gives the name that a heading stands for, with the numbers of its items put in."""
+    spellings = [(name, column.name) for column in columns for name in column.other_names]
+    spellings += [(column.name, column.name) for column in columns]
+    plain = {_key(spelt): name for spelt, name in spellings if ITEM not in name}
+    numbered = [(_numbered_heading(spelt), name) for spelt, name in spellings if ITEM in name]
+
+    def name_of(heading: str) -> str | None:
+        if (found := plain.get(_key(heading))) or len(heading) > _LONGEST_HEADING:
+            return found
+        for pattern, name in numbered:
+            if items := pattern.fullmatch(heading.casefold()):
+                return name.replace(ITEM, "{}").format(*map(int, items.groups()))
+        return None
+
+    return name_of
+
+
+def _numbered_heading(spelt: str) -> re.Pattern[str]:
+    """For `codes.#.sign`, it takes `codes.1.sign`, `codes[0].sign` and `Codes 2 sign`."""
+    marks = (
+        "([0-9]{1,4}+)" if c == ITEM else c for c in spelt.casefold() if c.isalnum() or c == ITEM
+    )
+    return re.compile(r"[\W_]*".join([*marks, ""]))
+
+
 def _header_in(grid: grids.Grid, columns: Sequence[Column]) -> _Header:
     """The first row with every required column, or else the row that comes nearest."""
-    names = {_key(name): column.name for column in columns for name in column.other_names}
-    names |= {_key(column.name): column.name for column in columns}
+    name_of = _heading_reader(columns)
     best = _Header([], {}, grid)
     for _, cells in islice(grid, _ROWS_ABOVE_HEADER):
         places: dict[str, list[int]] = {}
         for place, cell in enumerate(cells[: grids.MAX_COLUMNS]):
-            if cell and _key(cell) in names:
-                places.setdefault(names[_key(cell)], []).append(place)
+            if cell and (name := name_of(cell)):
+                places.setdefault(name, []).append(place)
         if _is_whole(places, columns):
             return _Header(cells, places, grid)
         if len(places) > len(best.places):
@@ -211,7 +251,8 @@ def _check_headings(header: _Header, columns: Sequence[Column]) -> list[str]:
     for heading in ignored:
         # Ignoring a misspelt "until" would suspend for ever.
         for meant in get_close_matches(_key(heading), absent, n=1, cutoff=0.8):
-            raise _bad_file(f"Is the column '{heading}' meant to be {absent[meant]}? Rename it.")
+            name = absent[meant].replace(ITEM, "1")
+            raise _bad_file(f"Is the column '{heading}' meant to be {name}? Rename it.")
     return [f"These columns are not used: {', '.join(ignored[:20])}."] if ignored else []
 
 
@@ -242,3 +283,21 @@ def _read_dates(table: Table, name: str, chosen: str | None) -> None:
             )
         else:
             table.rows[number][name] = day.isoformat()
+
+
+def _read_numbers(table: Table, name: str, has_decimal_points: bool) -> None:
+    """What is no number stays as it is, for the claim's own message."""
+    shown = numbers.mark_shown_by(row[name] for row in table.rows.values())
+    for number, row in list(table.rows.items()):
+        found = numbers.readings(text := row[name])
+        marks = set(shown or "") | ({"."} if has_decimal_points and "." in text else set())
+        if len(set(found.values())) < 2:
+            row[name] = next(iter(found.values()), text)
+        elif len(marks) == 1:
+            row[name] = found[marks.pop()]
+        else:
+            del table.rows[number]
+            whole, decimal = sorted(found.values(), key=len)
+            table.problems[number] = (
+                f"{name} '{text}' could be {whole} or {decimal}. Write {whole}, or {decimal}0."
+            )

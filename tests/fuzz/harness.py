@@ -20,6 +20,7 @@ TARGETS = (
     "storage",
     "bodies",
     "claims",
+    "pictures",
 )
 _HARNESSES = {}
 

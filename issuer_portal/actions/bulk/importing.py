@@ -1,7 +1,7 @@
 """What bulk issue and bulk restriction share: all rows or none, and none twice."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, TypeAlias
@@ -24,9 +24,10 @@ class Line:
     """One row of a file, as it was understood."""
 
     number: int
-    values: Mapping[str, str]
+    values: Mapping[str, Any]  # A picture is its file's name here.
     is_new: bool
     credential: CredentialRow | None  # None in a preview, if it is still to be made.
+    pictures: Sequence[str] = ()  # Data URLs, in a preview.
 
 
 @dataclass(frozen=True)

@@ -1,81 +1,85 @@
 """Offering many credentials from one file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from sqlalchemy import insert
 from sqlalchemy.orm import Session
 
 from issuer_portal.actions import offering
 from issuer_portal.actions.bulk import importing
+from issuer_portal.actions.bulk.columns import LAST_DAY, columns
 from issuer_portal.actions.bulk.importing import BadRowsError, Line, Outcome, Progress
+from issuer_portal.actions.bulk.portraits import Portraits, with_pictures_as
+from issuer_portal.claims.paths import flattened
 from issuer_portal.service import Issuer
-from issuer_portal.settings import CredentialType
-from issuer_portal.spreadsheets.tables import Column, Upload, read_table
+from issuer_portal.spreadsheets.albums import MAX_FILES, Album
+from issuer_portal.spreadsheets.tables import Upload, read_table
 from issuer_portal.storage.models import AuditRow, CredentialRow
 from portal_kit.wording.exports import to_csv
 from revoc_lib import InputError
 from revoc_lib.values.day_lists import parse_day
 
 MAX_ROWS = 50_000
-_LAST_DAY = "valid_until"
-_USUAL_HEADINGS = {
-    "family_name": ("Surname", "Last name"),
-    "given_name": ("First name", "Forename", "Given names"),
-    "birth_date": ("Date of birth", "DOB", "Born"),
-}
-
-
-def columns(kind: CredentialType) -> list[Column]:
-    claims = [
-        Column(c.name, [*_USUAL_HEADINGS.get(c.name, ()), c.label], c.required, c.is_date)
-        for c in kind.claims.values()
-    ]
-    headings = ["Last valid day", "Valid to", "Expiry", "Expiry date", "Expires"]
-    last_day = Column(_LAST_DAY, headings, is_date=True, suspect="expir|valid|until")
-    return claims if _LAST_DAY in kind.claims else [*claims, last_day]
 
 
 @dataclass(frozen=True)
 class _Wanted:
     number: int
     key: str
-    claims: dict[str, str]
+    claims: dict[str, Any]
     last_day: date | None
+    picture_names: dict[str, str]  # By the value that is stored.
 
     def line(self, is_new: bool, row: CredentialRow | None) -> Line:
-        last_day = {_LAST_DAY: str(self.last_day)} if self.last_day else {}
-        return Line(self.number, self.claims | last_day, is_new, row)
+        names, claims = self.picture_names, self.claims
+        last_day = {LAST_DAY: str(self.last_day)} if self.last_day else {}
+        shown = with_pictures_as(claims, names) if names else claims
+        return Line(self.number, shown | last_day, is_new, row, tuple(names))
 
 
 class BulkIssue:
-    """A file whose every row has been read and found good."""
+    """A file whose every row has been read and found good.
 
-    def __init__(self, issuer: Issuer, type_id: str, upload: Upload) -> None:
+    `album` gives the ZIP's pictures. That is slow, so it is asked only once the sheet is read.
+    """
+
+    def __init__(
+        self, issuer: Issuer, type_id: str, upload: Upload, album: Callable[[], Album] | None = None
+    ) -> None:
         self._issuer = issuer
         self._kind = kind = issuer.settings.credential_type(type_id)
-        table = read_table(upload, columns(kind), issuer.settings.code_page, MAX_ROWS)
+        most_rows = MAX_FILES if album else MAX_ROWS
+        table = read_table(upload, columns(kind), issuer.settings.code_page, most_rows)
+        portraits = Portraits(kind.claims, table, album() if album else None)
         today = issuer.today()
         wanted = {}
         for number, row in table.rows.items():
-            until = "" if _LAST_DAY in kind.claims else row.pop(_LAST_DAY, "")
+            until = "" if LAST_DAY in kind.claims else row.pop(LAST_DAY, "")
             try:
-                claims = kind.clean_claims(row, today)
+                claims = kind.clean_claims(portraits.start_row(number, row), today, portraits.named)
                 last_day = parse_day(until, today) if until else None
             except InputError as error:
                 table.problems[number] = error.message
-            else:
-                key = importing.content_key(kind.id, claims, until)
-                wanted[number] = _Wanted(number, key, claims, last_day)
+                continue
+            used = portraits.of_row()
+            names = {stored: name for stored, (name, _) in used.items()}
+            digests = {stored: picture.digest for stored, (_, picture) in used.items()}
+            meant = with_pictures_as(claims, digests) if used else claims
+            key = importing.content_key(kind.id, meant, until)
+            wanted[number] = _Wanted(number, key, claims, last_day, names)
         self._notes = table.notes
         keys = {number: item.key for number, item in wanted.items()}
         self._wanted = [wanted[number] for number in importing.without_repeats(keys, self._notes)]
+        self._notes += portraits.notes({item.number for item in self._wanted})
         with issuer.database.session() as session:
             self._known = self._imported_before(session)
             self._notes += self._namesakes(session)
         for item in self._wanted:
             if item.key not in self._known and item.last_day and item.last_day < today:
-                table.problems[item.number] = f"{_LAST_DAY} {item.last_day} is in the past."
+                table.problems[item.number] = f"{LAST_DAY} {item.last_day} is in the past."
         if table.problems:
             raise BadRowsError(table.problems)
 
@@ -138,14 +142,15 @@ class BulkIssue:
 
 def offers_csv(issuer: Issuer, outcome: Outcome) -> bytes:
     """Each row with its credential's id, and its offer while that is open."""
-    names = list(dict.fromkeys(name for line in outcome.lines for name in line.values))
+    cells = [flattened(dict(line.values)) for line in outcome.lines]
+    names = list(dict.fromkeys(name for values in cells for name in values))
     now = issuer.clock()
     rows: list[list[object]] = [["id", *names, "offer", "tx_code", "offer_expires_at", "remark"]]
-    for line in outcome.lines:
+    for line, flat in zip(outcome.lines, cells, strict=True):
         row = line.credential
         assert row is not None
         problem = offering.offer_problem(issuer, row, now)
         offer = [offering.offer_link(issuer, row), row.tx_code, row.offer_expires_at.isoformat()]
-        values = [line.values.get(name) for name in names]
+        values = [flat.get(name) for name in names]
         rows.append([row.id, *values, *(["", "", ""] if problem else offer), problem])
     return to_csv(rows)

@@ -96,9 +96,20 @@ function takeDroppedFiles(input, signal) {
     unmark();
     if (!carried?.files.length) return;
     event.preventDefault();
-    input.files = carried.files;
-    input.dispatchEvent(new Event("change"));
-    input.focus();
+    // Another field may want the files with a certain ending, such as a ZIP beside a sheet.
+    const picky = /** @type {HTMLInputElement[]} */ ([
+      ...document.querySelectorAll("input[data-drop-ending]"),
+    ]);
+    /** @param {File} file */
+    const takerOf = (file) =>
+      picky.find((one) => file.name.toLowerCase().endsWith(`${one.dataset.dropEnding}`)) ?? input;
+    for (const taker of new Set([...carried.files].map(takerOf))) {
+      const share = new DataTransfer();
+      for (const file of carried.files) if (takerOf(file) === taker) share.items.add(file);
+      taker.files = share.files;
+      taker.dispatchEvent(new Event("change"));
+      taker.focus();
+    }
   };
   addEventListener("dragover", mark, { signal });
   addEventListener("dragleave", unmark, { signal });
