@@ -7,7 +7,7 @@ from datetime import date
 from math import ceil
 from typing import Any, Generic, TypeVar
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, func, select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from issuer_portal.service import Issuer
@@ -107,6 +107,13 @@ def credential_in(session: Session, credential_id: str) -> CredentialRow:
 def credential(issuer: Issuer, credential_id: str) -> CredentialRow:
     with issuer.database.session() as session:
         return credential_in(session, credential_id)
+
+
+def count_of_copies(issuer: Issuer, row: CredentialRow) -> int:
+    """Of those that a wallet has collected."""
+    query = select(func.count(CopyRow.token_digest)).where(CopyRow.credential_number == row.number)
+    with issuer.database.session() as session:
+        return session.scalar(query) or 0
 
 
 def restriction_status(issuer: Issuer, row: CredentialRow, today: date) -> Status:

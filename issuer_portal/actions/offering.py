@@ -13,11 +13,9 @@ from issuer_portal.claims.paths import words_in
 from issuer_portal.service import Issuer
 from issuer_portal.settings import CredentialType
 from issuer_portal.storage.models import CredentialRow
-from revoc_lib import InputError, RefusedError, Status
-from revoc_lib.credentials.formats import MDOC
+from revoc_lib import InputError, Status
 from revoc_lib.openid.offers import TX_CODE_DIGITS, Offer
 from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
-from revoc_lib.trust.document_signers import require_document_signer
 
 MAX_FAILED_CODES = 5
 
@@ -31,6 +29,7 @@ def offer_credential(
     picture_files: PictureFiles | None = None,
 ) -> CredentialRow:
     credential_type = issuer.settings.credential_type(type_id)
+    issuer.require_fitting_key(credential_type)
     cleaned = credential_type.clean_claims(claims, issuer.today(), picture_files)
     with issuer.changing() as change:
         if valid_until is not None and valid_until < issuer.day_of(change.now):
@@ -42,20 +41,6 @@ def offer_credential(
         change.session.add(row)
         change.audit(actor, "offered", row.id, credential_type.name)
     return row
-
-
-def certificate_problem(issuer: Issuer, kind: CredentialType) -> str | None:
-    """Why the present key could not sign this type. A clerk should know before a holder does."""
-    if kind.format != MDOC:
-        return None
-    if (chain := issuer.keyring.signer().chain) is None:
-        return "The signing key has no certificate, which an mdoc needs."
-    fixed = {name: claim.value for name, claim in kind.claims.items() if claim.value is not None}
-    try:
-        require_document_signer(chain, kind.vct, claims=fixed)
-    except RefusedError as error:
-        return error.message.removesuffix(" Do not rely on it.")
-    return None
 
 
 def new_credential(
@@ -104,6 +89,8 @@ def offer_again(issuer: Issuer, actor: str, credential_id: str) -> CredentialRow
             )
         if is_withdrawn(issuer, row, change.now):
             raise InputError("already_revoked", "This credential is revoked. Issue a new one.")
+        if kind := issuer.settings.types.get(row.type):
+            issuer.require_fitting_key(kind)
         open_offer(issuer, row, change.now)
         change.audit(actor, "offered again", row.id)
     return row

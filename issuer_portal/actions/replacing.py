@@ -56,6 +56,7 @@ def offer_replacement(issuer: Issuer, actor: str, credential_id: str) -> Credent
                 "This credential has ended or was replaced, or no disowned key signed it.",
             )
         kind = issuer.settings.credential_type(old.type)
+        issuer.require_fitting_key(kind)
         values = new_credential(issuer, kind, dict(old.claims), change.now)
         values["claims_key"] = old.claims_key  # Made before a document number was drawn.
         new = CredentialRow(

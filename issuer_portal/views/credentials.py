@@ -3,7 +3,7 @@
 from flask import Blueprint, current_app, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from issuer_portal.actions import lookup, offering, restricting
+from issuer_portal.actions import lookup, offering, restricting, status_lists
 from issuer_portal.claims.countries import NO_COUNTRY
 from issuer_portal.claims.declarations import Fill
 from issuer_portal.settings import CredentialType
@@ -62,6 +62,11 @@ def issue() -> ResponseReturnValue:
 def _issue_page(
     kind: CredentialType, form: ClaimForm, error: InputError | None
 ) -> ResponseReturnValue:
+    key_problem = None
+    try:
+        current_issuer().require_fitting_key(kind)
+    except InputError as problem:  # Said before the clerk has typed it all.
+        key_problem = None if error else problem.message
     filled = [claim for claim in kind.claims.values() if not claim.is_given]
     return form_page(
         "issue.html",
@@ -70,7 +75,7 @@ def _issue_page(
         form=form,
         filled_in=[claim.label for claim in filled],
         has_no_country=any(c.fill is Fill.COUNTRY and c.value == NO_COUNTRY for c in filled),
-        certificate_problem=offering.certificate_problem(current_issuer(), kind),
+        key_problem=key_problem,
         upload_megabytes=UPLOAD_MEGABYTES,
     )
 
@@ -83,6 +88,8 @@ def show(credential_id: str) -> ResponseReturnValue:
         "credential.html",
         row=row,
         pictures=pictures_in(row.claims),
+        copies=lookup.count_of_copies(issuer, row),
+        is_in_lists=row.collected_at and status_lists.is_in_lists(issuer, row),
         offer=offering.offer_link(issuer, row),
         offer_problem=offering.offer_problem(issuer, row, issuer.clock()),
         timeline=lookup.timeline(issuer, row.id),

@@ -5,8 +5,11 @@ import html
 import json
 import re
 
+import pytest
+
 from issuer_portal.actions import lookup
 from portal_kit.pictures import data_url
+from tests.support.batches import Holder, add_types
 from tests.support.people import NAMES, PID, mdl, photo
 from tests.support.stack import Visitor, error_code, words
 
@@ -20,11 +23,11 @@ def hidden(page, name):
 
 
 def test_the_form_keeps_a_portrait_while_lists_grow_and_errors_are_mended(stack):
+    add_types(stack)
     clerk, rows = stack.visitor("issuer"), "driving_privileges"
     form = {f"claim-{name}": text for name, text in NAMES.items()}
     form |= {"claim-birth_date": "2199-01-01", f"claim-{rows}.1.vehicle_category_code": "C"}
-    form["row"] = hidden(page := clerk.get(FORM), "row")
-    assert "The signing key has no certificate" in words(page)
+    form["row"] = hidden(clerk.get(FORM), "row")
     as_from_a_phone = {"claim-portrait": ("me.jpg", photo() + bytes(2 << 20))}
     page = clerk.post(FORM, as_from_a_phone, add=rows, **form)
     assert (error_code(page), hidden(page, "row")) == (None, [f"{rows}.1", f"{rows}.2"])
@@ -60,6 +63,9 @@ def test_only_the_command_line_reads_a_picture_by_its_path(stack, desk, tmp_path
         json.dumps(mdl() | {"portrait": "me.png"}), "utf-16"
     )
     issue = ["issuer", "issue", "mdl", "--claims", file]
+    assert "needs_certificate" in str(desk.run(*issue, status=2))
+    assert "key has no certificate" in words(stack.visitor("issuer").get(FORM))
+    add_types(stack)
     row = lookup.credential(stack.issuer, desk.run(*issue, "--claim", "height=170")["id"])
     assert (row.claims["portrait"][: len(JPEG)], row.claims["height"]) == (JPEG, 170)
     refusal = desk.run(*issue, "--claim", "portrait=me.png", status=2)
@@ -77,3 +83,19 @@ def test_only_the_command_line_reads_a_picture_by_its_path(stack, desk, tmp_path
     claims = post(picture=base64.b64encode(photo() + bytes(2 << 20)).decode()).json()["claims"]
     assert claims.pop("picture").startswith(JPEG)
     assert claims == PID | {"document_number": claims["document_number"]}
+
+
+@pytest.mark.parametrize("type_id", ["pid", "mdl"])
+def test_every_copy_has_the_same_claims_and_the_clerk_sees_a_count(stack, type_id):
+    add_types(stack)
+    claims, portrait = (PID, "picture") if type_id == "pid" else (mdl(), "portrait")
+    holder = Holder(stack, type_id, claims | {portrait: mdl()["portrait"]})
+    first, second = holder.collect()
+    stack.wait(days=1)
+    later, _ = holder.collect()
+    assert first.claims == second.claims == later.claims
+    assert first.claims[portrait] == data_url(photo())
+    assert first.claims["document_number"] == holder.row.claims["document_number"]
+    page = words(stack.visitor("issuer").get(f"/credentials/{holder.id}"))
+    assert "Copies 4 collected" in page
+    assert later.id not in page
