@@ -10,7 +10,8 @@ from revoc_lib import RefusedError
 from revoc_lib.net.discovery import AUTHORITY_DOCUMENT
 from revoc_lib.values.encoding import Fields, to_base64
 
-KEYS_PER_MINUTE = 600  # From one address, which may be a wallet service with many holders.
+# From one address, which may be a wallet service whose holders each need a key for ten copies.
+KEYS_PER_MINUTE = 3000
 
 pages = Blueprint("pages", __name__)
 protocol = routes.protocol_blueprint("protocol", __name__)

@@ -8,7 +8,7 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 from issuer_portal.actions import offering
-from key_authority.app import KEYS_PER_MINUTE, create_app
+from key_authority.app import create_app
 from key_authority.service import open_authority
 from revoc_lib import Authority, SigningKey, UnavailableError
 from revoc_lib.openid.proofs import AUTHORITY_PROOF, ISSUANCE_PROOF, make_proof
@@ -182,7 +182,8 @@ def test_a_false_key_is_found_before_the_offer_is_used_up(stack):
     assert stack.issue()
 
 
-def test_key_requests_are_limited_for_each_address(stack):
+def test_key_requests_are_limited_for_each_address(stack, monkeypatch):
+    monkeypatch.setattr("key_authority.app.KEYS_PER_MINUTE", most := 60)
     authority = create_app(open_authority(stack.path / "authority")).test_client()
 
     def ask(address):
@@ -190,7 +191,7 @@ def test_key_requests_are_limited_for_each_address(stack):
         proof = make_proof(SigningKey.generate(), AUTHORITY_PROOF, url, nonce, stack.now)
         return authority.post("/key", json={"proof": proof}, environ_base={"REMOTE_ADDR": address})
 
-    refused = {authority.post("/key", json={}).status_code for _ in range(KEYS_PER_MINUTE - 1)}
+    refused = {authority.post("/key", json={}).status_code for _ in range(most - 1)}
     assert (refused, ask("127.0.0.1").status_code) == ({400}, 200)
     over = ask("127.0.0.1")
     assert (over.status_code, over.json["error"]) == (429, "slow_down")

@@ -1,4 +1,4 @@
-"""Accepting an offer: OpenID4VCI with the issuer, and a key from the authority."""
+"""Accepting an offer: OpenID4VCI with the issuer, and keys from the authority."""
 
 import hashlib
 import secrets
@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
-from revoc_lib import HeldCredential, RefusedError, SigningKey, UnavailableError
+from portal_kit.pictures import pictures_in
+from revoc_lib import RefusedError, SigningKey, UnavailableError
 from revoc_lib.net.transport import HttpClient
 from revoc_lib.openid.configurations import Configuration
 from revoc_lib.openid.retries import RETRY_SECRET_BYTES
+from revoc_lib.values.encoding import to_timestamp
+from wallet_app.actions.batches import check_ids_are_free, new_collection, with_root_keys
 from wallet_app.actions.collecting import CredentialEndpoint
 from wallet_app.actions.offered import (
     LeftOut,
@@ -18,10 +21,10 @@ from wallet_app.actions.offered import (
     name_of,
     nothing_to_add,
 )
-from wallet_app.actions.receiving import Origin
-from wallet_app.actions.redeeming import TokenEndpoint, datasets_in, typed_tx_code
-from wallet_app.actions.root_keys import fetch_root_key
+from wallet_app.actions.receiving import Batch, Origin, sort_of
+from wallet_app.actions.redeeming import TokenEndpoint, datasets_in, refresh_token_in, typed_tx_code
 from wallet_app.service import WalletService
+from wallet_app.storage.copies import Copy, Refill
 from wallet_app.storage.items import Card, Collection, ServerFault
 from wallet_app.storage.vault import Vault
 
@@ -105,11 +108,13 @@ class _Attempt:
             return
         typed_tx_code(self.details.offer, self.tx_code)
         secret = secrets.token_urlsafe(RETRY_SECRET_BYTES)
+        # Other makers' servers would answer DPoP by binding the access token too.
+        dpop_key = SigningKey.generate() if any(map(self.details.day_batch, kinds)) else None
         try:
             self.origin.prepare()
             for kind in kinds:
-                fresh = Collection(self._id_of(kind), SigningKey.generate(), secret)
-                self.waiting[kind.id] = self._with_root_key(kind, fresh)
+                fresh = new_collection(self._id_of(kind), self.details.batch_size(kind), secret)
+                self.waiting[kind.id] = self._ready(kind, replace(fresh, dpop_key=dpop_key))
             self.credentials.prepare()
         except UnavailableError:
             self._check_not_yet_added()
@@ -132,19 +137,13 @@ class _Attempt:
         offer = self.details.offer
         return hashlib.sha256(f"{offer.issuer} {offer.code} {kind.id}".encode()).hexdigest()
 
-    def _with_root_key(self, kind: Configuration, collection: Collection) -> Collection:
-        if not kind.has_day_tables or collection.root_key:
-            return collection
-        networks, now = self.service.private_networks, self.service.clock()
-        authority = self.origin.key_authority()
-        root_key, faults = fetch_root_key(authority, collection.holder_key, now, networks)
-        parameters = authority.parameters.to_bytes()
-        return replace(collection, root_key=root_key, authority=parameters, faults=faults)
+    def _ready(self, kind: Configuration, collection: Collection) -> Collection:
+        return with_root_keys(self.service, self.origin, kind, collection)
 
     def _redeem(self) -> None:
-        secret = next(iter(self.waiting.values())).retry_secret
+        saved, now = next(iter(self.waiting.values())), self.service.clock()
         try:
-            token, answer = self.tokens.redeem(self.client, self.tx_code, secret)
+            token, answer = self.tokens.redeem(self.client, self.tx_code, saved, now)
         except RefusedError as error:
             if error.code == "invalid_grant":
                 if self.is_first:  # After an earlier attempt, the secret may yet be worth a token.
@@ -155,7 +154,12 @@ class _Attempt:
         for kind in self.details.kinds:
             if item := self.waiting.get(kind.id):
                 datasets = item.datasets if item.access_token else datasets_in(answer, kind)
-                self.waiting[kind.id] = replace(item, access_token=token, datasets=datasets)
+                self.waiting[kind.id] = replace(
+                    item,
+                    access_token=token,
+                    datasets=datasets,
+                    refresh_token=refresh_token_in(answer) or item.refresh_token,
+                )
         self.vault.save(*self.waiting.values())
 
     def _check_not_yet_added(self) -> None:
@@ -182,36 +186,64 @@ class _Attempt:
             self.outcome.left_out.append(LeftOut(kind.id, name, RefusedError("too_many", why)))
 
     def _add(self, kind: Configuration, dataset: str | None) -> None:
-        if (ready := self._with_root_key(kind, self.waiting[kind.id])) is not self.waiting[kind.id]:
+        if (ready := self._ready(kind, self.waiting[kind.id])) is not self.waiting[kind.id]:
             self.vault.save(ready)
             self.waiting[kind.id] = ready
         try:
-            held = self._download(kind, dataset)
+            batch = self._download(kind, dataset)
         except RefusedError as error:
             if error.code != "invalid_token" or not self.tokens.allows_retry:
                 raise
             self.is_first = False
             self._redeem()  # The token ran out between two attempts.
-            held = self._download(kind, dataset)
-        _check_id_is_free(self.vault, held)
-        used, names = self.waiting.pop(kind.id), (name_of(kind), self.details.issuer_name)
-        card = Card(held, *names, self.service.clock(), used.id, used.faults)
+            batch = self._download(kind, dataset)
+        check_ids_are_free(self.vault, batch.copies)
+        used = self.waiting.pop(kind.id)
+        card = self._card(kind, dataset, used, batch)
         if rest := [other for other in used.datasets if other != dataset]:
-            # Each gets a key of its own, so that verifiers cannot link them.
-            fresh = Collection(used.id, SigningKey.generate(), used.retry_secret)
-            self.waiting[kind.id] = replace(fresh, access_token=used.access_token, datasets=rest)
+            self.waiting[kind.id] = replace(
+                new_collection(used.id, len(used.keys), used.retry_secret),
+                access_token=used.access_token,
+                refresh_token=used.refresh_token,
+                dpop_key=used.dpop_key,
+                datasets=rest,
+            )
             self.vault.save(card, self.waiting[kind.id])
         else:
             self.vault.save(card, remove=[used])
         self.outcome.added.append(card)
 
-    def _download(self, kind: Configuration, dataset: str | None) -> HeldCredential:
+    def _download(self, kind: Configuration, dataset: str | None) -> Batch:
         item = self.waiting[kind.id]
-        answer = self.credentials.ask(kind, dataset, item.holder_key, item.access_token)
+        keys = [key.holder_key for key in item.keys]
+        answer = self.credentials.ask(kind, dataset, keys, item.access_token)
         return self.origin.receive(kind, answer, item)
 
-
-def _check_id_is_free(vault: Vault, held: HeldCredential) -> None:
-    # Any verifier has seen an id, and could issue a credential under it to displace the real one.
-    if vault.get(Card, held.id) is not None:
-        raise RefusedError("duplicate_id", "It has the id of one that you hold.")
+    def _card(
+        self, kind: Configuration, dataset: str | None, used: Collection, batch: Batch
+    ) -> Card:
+        (first, *others), now, refill = batch.copies, self.service.clock(), None
+        if used.more and used.refresh_token:
+            refill = Refill(
+                id=secrets.token_hex(16),
+                grant=hashlib.sha256(used.retry_secret.encode()).hexdigest(),
+                issuer=self.details.offer.issuer,
+                configuration=kind.id,
+                dataset=dataset,
+                sort=sort_of(first),
+                token_url=self.tokens.url,
+                token=used.refresh_token,
+                key=used.dpop_key,
+            )
+        return Card(
+            first,
+            name_of(kind),
+            self.details.issuer_name,
+            now,
+            used.id,
+            used.faults,
+            copies=[Copy.of(held, to_timestamp(now)) for held in others],
+            refill=refill,
+            last_day=batch.last_day,
+            pictures=pictures_in(first.claims),
+        )

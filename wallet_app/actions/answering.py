@@ -1,11 +1,12 @@
 """Answering a verifier's OpenID4VP request, or its desk code."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
 
-from revoc_lib import InputError, RefusedError
+from revoc_lib import HeldCredential, InputError, RefusedError
 from revoc_lib.credentials.claim_paths import Place, pointer_text
 from revoc_lib.holder import chain_of, credential_of
 from revoc_lib.openid.dcql import CredentialQuery
@@ -14,8 +15,22 @@ from revoc_lib.openid.requests import Request, Wish
 from revoc_lib.values.day_lists import parse_days
 from revoc_lib.values.encoding import one_line
 from wallet_app.actions import cards, sharing
-from wallet_app.actions.asked import fetch_request, post_reply, problem_with
-from wallet_app.actions.sharing import Plan
+from wallet_app.actions.asked import (
+    fetch_request,
+    post_answer,
+    post_reply,
+    problem_with,
+)
+from wallet_app.actions.choosing import (
+    Choice,
+    Finder,
+    Stock,
+    choose,
+    most_covered,
+    stock_of,
+    uses_of,
+)
+from wallet_app.actions.sharing import Asking, Plan
 from wallet_app.service import WalletService
 from wallet_app.storage.items import Card, Share
 from wallet_app.storage.vault import Vault
@@ -24,9 +39,23 @@ from wallet_app.storage.vault import Vault
 @dataclass(frozen=True)
 class Candidate:
     card: Card
-    places: Sequence[Place]
+    find: Finder
+    choice: Choice
     days: list[date]  # Those asked for that it can grant.
     is_current: bool
+    stock: Stock | None
+
+    @property
+    def held(self) -> HeldCredential:
+        return self.choice.copy.held
+
+    @property
+    def places(self) -> list[Place]:
+        return self.choice.places
+
+    @property
+    def seen_by(self) -> list[str]:
+        return self.choice.seen_by
 
 
 @dataclass(frozen=True)
@@ -63,7 +92,9 @@ def read_question(service: WalletService, vault: Vault, text: str) -> Question:
         if problem := problem_with(service, request):
             raise problem
         assert isinstance(request.wish, Wish)
-        if (candidates := _candidates(service, vault, request.wish)) is None:
+        if (
+            candidates := _candidates(service, vault, request.wish, request.asker.client_id)
+        ) is None:
             raise _nothing_fits(request)
         return Question(link, request, candidates, None)
     except RefusedError as error:
@@ -82,18 +113,31 @@ def _nothing_fits(request: Request) -> RefusedError:
 
 
 def _candidates(
-    service: WalletService, vault: Vault, wish: Wish
+    service: WalletService, vault: Vault, wish: Wish, verifier: str
 ) -> dict[str, list[Candidate]] | None:
-    is_current = partial(cards.is_current, now=service.clock())
+    is_current = partial(cards.is_current, now=(now := service.clock()))
     # The first is offered, so a licence comes before the revoked one that it replaced.
     held = sorted(cards.all_cards(vault), key=lambda card: (not is_current(card), card.is_revoked))
+    shares = uses_of(vault, held)
+
+    def candidate(card: Card, find: Finder) -> Candidate | None:
+        if find(card.latest) is None:
+            return None
+        days = _days_it_can_grant(service, card, wish)
+        with suppress(InputError):  # No copy that verifiers accept fits.
+            choice, stock = (
+                choose(card, shares, verifier, days, now, find),
+                stock_of(card, shares, now),
+            )
+            shown = cards.with_pictures(vault, card)
+            return Candidate(shown, find, choice, days, is_current(card), stock)
+        return None
 
     def matching(query: CredentialQuery) -> list[Candidate]:
-        return [
-            Candidate(card, places, _days_it_can_grant(service, card, wish), is_current(card))
-            for card in held
-            if (places := query.match(credential_of(card.held), chain_of(card.held))) is not None
-        ]
+        def find(copy: HeldCredential) -> list[Place] | None:
+            return query.match(credential_of(copy), chain_of(copy))
+
+        return [one for card in held if (one := candidate(card, find))]
 
     found = {query.id: matching(query) for query in wish.query.credentials}
     if (needed := wish.query.needed(lambda query: bool(found[query.id]))) is None:
@@ -108,7 +152,7 @@ def _days_it_can_grant(service: WalletService, card: Card, wish: Wish) -> list[d
         asked = parse_days(wish.days, cards.today_for(card, service.clock()))
     except InputError:  # An error that only a fitting credential causes would give it away.
         return []
-    return [day for day in asked if card.held.valid_from <= day <= card.held.valid_until]
+    return most_covered(card, asked)
 
 
 def make_answer(
@@ -119,16 +163,18 @@ def make_answer(
     days: str | None,
     *,
     reasons: bool = True,
+    reuse: Collection[str] = (),
 ) -> dict[str, Share]:
     """A share for each query. `days` are those to grant, of the ones asked for; None is all.
 
     Reasons are given only if the verifier asked for them, and `reasons` allows it.
+    `reuse` is that of `make_shares`.
     """
     wish, asker, now = question.request.wish, question.request.asker, service.clock()
     if question.problem:
         raise question.problem
     assert isinstance(wish, Wish)
-    plans, reasons = {}, reasons and question.asks_for_reasons
+    plans, reasons = [], reasons and question.asks_for_reasons
     for query_id, found in question.candidates.items():
         chosen = [one for one in found if card_ids.get(query_id, one.card.id) == one.card.id]
         if len(chosen) != 1:
@@ -143,18 +189,23 @@ def make_answer(
                     "not_asked", f"{min(extra)} was not asked for. Leave it out.", field="days"
                 )
             granted = sorted(typed.intersection(one.days))
-        plans[query_id] = Plan(one.card, asker.client_id, list(one.places), granted, reasons)
-    # With no asker, a share can be renewed.
-    named = {"verifier_name" if question.is_desk_code else "asker": asker.marked_name}
-    shares = {key: sharing.draft(plan, now, wish.nonce, **named) for key, plan in plans.items()}
-    vault.save(*shares.values())
-    return shares
+        plans.append(Plan(one.card, asker.client_id, granted, reasons, one.find, one.choice))
+    shares = sharing.make_shares(vault, plans, now, _asking(question, wish), reuse)
+    return dict(zip(question.candidates, shares, strict=True))
+
+
+def _asking(question: Question, wish: Wish) -> Asking:
+    request, name = question.request, question.request.asker.marked_name
+    if question.is_desk_code:  # With no asker, a share can be renewed.
+        return Asking(wish.nonce, verifier_name=name)
+    uri, key = request.response_uri, request.response_key
+    return Asking(wish.nonce, asker=name, response_uri=uri, response_key=key)
 
 
 def send(service: WalletService, question: Question, shares: Mapping[str, Share]) -> str | None:
     """Post the answer, and return the address to which the verifier sends the holder, if any."""
-    token = {query_id: [share.presentation] for query_id, share in shares.items()}
-    return post_reply(service, question.request, vp_token=token)
+    made = {query_id: [share.presentation or ""] for query_id, share in shares.items()}
+    return post_answer(service, question.request, made)
 
 
 def decline(service: WalletService, question: Question) -> str | None:

@@ -1,8 +1,10 @@
 """Reading a verifier's OpenID4VP request, and posting the reply. Neither needs a credential."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 
 from revoc_lib import DaykeyError, RefusedError
+from revoc_lib.credentials.formats import to_vp_token
 from revoc_lib.net.transport import MAX_JSON_BYTES
 from revoc_lib.openid.requests import REQUEST_TYPE, Request, read_request, request_link
 from revoc_lib.values.addresses import address_in, secure_url
@@ -46,6 +48,14 @@ def problem_with(service: WalletService, request: Request) -> RefusedError | Non
         why = request.asker.distrust.message
         return RefusedError("access_denied", f"This wallet answers only trusted verifiers. {why}")
     return request.wish if isinstance(request.wish, RefusedError) else None
+
+
+def post_answer(
+    service: WalletService, request: Request, presentations: Mapping[str, Sequence[str]]
+) -> str | None:
+    """`presentations` are by query id. Returns as `post_reply` does."""
+    token = {query_id: list(map(to_vp_token, listed)) for query_id, listed in presentations.items()}
+    return post_reply(service, request, vp_token=token)
 
 
 def post_reply(service: WalletService, request: Request, **parameters: object) -> str | None:

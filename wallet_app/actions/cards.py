@@ -1,12 +1,14 @@
 """Listing and removing credentials."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime
 
+from portal_kit.pictures import pictures_in
 from revoc_lib.holder import credential_of
 from revoc_lib.values.days import day_at, zone_named
-from revoc_lib.values.errors import NotFoundError
-from wallet_app.storage.items import Card, Share
+from revoc_lib.values.errors import NotFoundError, UnavailableError
+from wallet_app.storage.items import Card, Collection, Item, Share
 from wallet_app.storage.vault import Vault
 
 
@@ -26,12 +28,26 @@ def today_for(card: Card, now: datetime) -> date:
 
 
 def is_current(card: Card, now: datetime) -> bool:
-    return credential_of(card.held).terms.holds_at(now)
+    """Of the credential, whose copies may end before it does."""
+    if card.last_day:
+        return card.valid_from <= today_for(card, now) <= card.last_day
+    return credential_of(card.latest).terms.holds_at(now)
+
+
+def with_pictures(vault: Vault, card: Card) -> Card:
+    """An older Daykey made none, and making them may have failed when the card was added."""
+    if card.pictures or not (pictures := pictures_in(card.latest.claims)):
+        return card
+    with suppress(UnavailableError):  # On a full disk, they are made again next time.
+        vault.update(Card, card.id, lambda kept: replace(kept, pictures=kept.pictures or pictures))
+    return replace(card, pictures=pictures)
 
 
 def remove_card(vault: Vault, card_id: str) -> Card:
     """Its history stays, without the codes, since what was shared stays shared."""
     card = find_card(vault, card_id)
     shares = [share for share in vault.all(Share) if share.card_id == card.id]
-    vault.save(*(replace(share, presentation=None) for share in shares), remove=[card])
+    unfinished = card.refill and vault.get(Collection, card.refill.id)
+    removed: list[Item] = [card, unfinished] if unfinished else [card]
+    vault.save(*(replace(share, presentation=None) for share in shares), remove=removed)
     return card

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
 
+from portal_kit.wording.display import count_text
 from revoc_lib import HeldCredential, InputError
 from revoc_lib.credentials.claim_paths import Place, select
 from revoc_lib.holder import credential_of
 from wallet_app.actions.cards import today_for
 from wallet_app.storage.copies import Copy
 from wallet_app.storage.items import Card, Share
+from wallet_app.storage.vault import Vault
 
+REUSE = "copy_reuse"
 FEW = 2
 SOON = timedelta(days=30)
 
@@ -34,7 +37,21 @@ class Stock:
     ends_soon: bool  # While the credential itself goes on.
     has_spoiled: bool  # Whether the newest batch is.
     is_low: bool
+    is_out: bool  # Whether it can show no day from today on.
     can_refill: bool
+
+
+def uses_of(vault: Vault, cards: Iterable[Card]) -> list[Share]:
+    """The history, which is read only if one of these has copies to choose from."""
+    return vault.all(Share) if any(card.is_batched for card in cards) else []
+
+
+def reuse_warning(card: Card, seen_by: Sequence[str]) -> str:
+    return (
+        f"{card.name} has no unused copy for this, so nothing was shared. The one that it would "
+        f"use was shown to {count_text(len(seen_by), 'other verifier')}, and together they could "
+        "tell that it is you."
+    )
 
 
 def _verifiers_by_copy(card: Card, shares: Iterable[Share]) -> dict[str, set[str]]:
@@ -60,6 +77,7 @@ def stock_of(card: Card, shares: Iterable[Share], now: datetime) -> Stock | None
         ends_soon,
         has_spoiled=card.all_copies[-1].id in card.spoiled,
         is_low=goes_on and (unused <= FEW or ends_soon),
+        is_out=goes_on and (until is None or until < today),
         can_refill=goes_on and card.refill is not None,
     )
 

@@ -1,6 +1,7 @@
 """Making a wallet, changing its passphrase, backing it up, and moving it to a device."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
 
 from portal_kit.access.passwords import check_strength
 from revoc_lib import RefusedError
@@ -32,7 +33,7 @@ def export_backup(vault: Vault, passphrase: str) -> bytes:
 
 
 def import_backup(vault: Vault, data: bytes, passphrase: str) -> int:
-    """Add what the wallet lacks, and return how many credentials that was. Nothing is replaced."""
+    """Add what the wallet lacks, also copies, and return how many credentials were new."""
     if len(data) > MAX_BACKUP_BYTES or not data.startswith(_MAGIC):
         raise RefusedError(
             "foreign_file",
@@ -57,6 +58,8 @@ def import_backup(vault: Vault, data: bytes, passphrase: str) -> int:
     ]
     missing = [item for item in items if vault.get(type(item), item.id) is None]
     vault.save(*missing, remove=vault.all(Moved))
+    for card in (item for item in items if isinstance(item, Card) and item.is_batched):
+        vault.update(Card, card.id, partial(Card.united_with, other=card))
     return sum(isinstance(item, Card) for item in missing)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 from urllib.parse import urlsplit
 
 from portal_kit.wording.text import humanise
@@ -11,11 +12,14 @@ from revoc_lib.net.transport import MAX_JSON_BYTES, HttpClient
 from revoc_lib.net.well_known import fetch_document
 from revoc_lib.openid import configurations
 from revoc_lib.openid.configurations import Configuration
-from revoc_lib.openid.offers import ISSUER_METADATA, Offer, unsupported_offer
+from revoc_lib.openid.offers import BATCH_MEMBER, ISSUER_METADATA, Offer, unsupported_offer
 from revoc_lib.values.addresses import address_in
 from revoc_lib.values.encoding import Fields, one_line
 from wallet_app.actions.links import link_parameters, require_still_there
 from wallet_app.service import WalletService
+
+LARGEST_BATCH = 50
+USUAL_BATCH = 10  # Of an issuer that states only the most that it allows.
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,33 @@ class OfferDetails:
     def issuer_name(self) -> str:
         return configurations.issuer_name(self.metadata) or urlsplit(self.offer.issuer).netloc
 
+    def day_batch(self, kind: Configuration) -> int | None:
+        """The size of its batches, if it says so in Daykey's way."""
+        return _size_in(self._entries[kind.id].get(BATCH_MEMBER), "size")
+
+    def batch_size(self, kind: Configuration) -> int:
+        """How many copies to ask for."""
+        allowed = _size_in(self.metadata.raw.get("batch_credential_issuance"), "batch_size") or 1
+        if size := self.day_batch(kind):
+            return min(size, allowed, LARGEST_BATCH)
+        # An issuer that names its batched kinds gives one of each other kind.
+        names_them = any(type(e) is dict and BATCH_MEMBER in e for e in self._entries.values())
+        return 1 if names_them else min(allowed, USUAL_BATCH)
+
+    @property
+    def copies(self) -> int:
+        return max(map(self.batch_size, self.kinds))
+
+    @property
+    def _entries(self) -> dict[str, Any]:
+        return self.metadata.get("credential_configurations_supported", dict)
+
+
+def _size_in(member: object, name: str) -> int | None:
+    """Batches are optional, so a size that cannot be read is no reason to refuse an offer."""
+    size = member.get(name) if isinstance(member, dict) else None
+    return size if type(size) is int and size > 1 else None
+
 
 def name_of(kind: Configuration) -> str:
     return kind.name or humanise(kind.id)[:100]
@@ -60,8 +91,11 @@ def nothing_to_add(left_out: Sequence[LeftOut]) -> RefusedError:
 
 def describe_offer(service: WalletService, text: str) -> OfferDetails:
     with closing(service.client("issuer")) as client:
-        offer = _read_offer(client, text)
-        metadata = fetch_document(client, offer.issuer, ISSUER_METADATA, "credential_issuer")
+        return describe(client, _read_offer(client, text))
+
+
+def describe(client: HttpClient, offer: Offer) -> OfferDetails:
+    metadata = fetch_document(client, offer.issuer, ISSUER_METADATA, "credential_issuer")
     for name in ("credential_request_encryption", "credential_response_encryption"):
         if name in metadata and metadata.nested(name).raw.get("encryption_required") is True:
             raise unsupported_offer(

@@ -9,6 +9,7 @@ from revoc_lib import (
     AuthorityParameters,
     DaykeyError,
     DayResult,
+    HeldCredential,
     HttpStatusLists,
     HttpTables,
     PublicKey,
@@ -34,12 +35,14 @@ from revoc_lib.verification.decision.verdict import UNKNOWN
 from revoc_lib.verification.memory.store import ProcessMemory
 from revoc_lib.verification.verifier import Sources, run_check
 from wallet_app.actions.cards import all_cards, today_for
+from wallet_app.actions.choosing import ranked, uses_of
 from wallet_app.actions.summaries import DaySummary, fetch_summary, policy_for
 from wallet_app.service import WalletService
 from wallet_app.storage.items import Card, KnownStatus
 from wallet_app.storage.vault import Vault
 
 _SELF = "https://holder.invalid"  # An audience that no verifier can be.
+_MOST_BATCHES = 5  # Tried in one check, while each proves spoiled.
 # Verifiers cannot accept such a card. An outage, by contrast, says nothing about it.
 REFUSALS = frozenset(
     {
@@ -106,7 +109,11 @@ def _for_the_holder(result: DayResult) -> DayResult:
 
 
 def own_status(service: WalletService, card: Card) -> Verdict:
-    held, now = card.held, service.clock()
+    return status_of_copy(service, card, card.latest)
+
+
+def status_of_copy(service: WalletService, card: Card, held: HeldCredential) -> Verdict:
+    now = service.clock()
     day = min(max(today_for(card, now), held.valid_from), held.valid_until)
     shown = held.present(to=_SELF, days=[day] if card.has_day_tables else None, now=now)
     stored, authorities = own_trust(held)
@@ -160,14 +167,40 @@ def known_from(verdict: Verdict, now: datetime) -> KnownStatus | None:
     return KnownStatus(result.status.value, now) if is_read or result.error in REFUSALS else None
 
 
+def spoils(found: Verdict | DaykeyError) -> bool:
+    """Whether the fault is the copy's own, and will last. A head's disowned key is neither."""
+    if isinstance(found, Verdict):
+        return found.days[found.today].error == "records_lost"
+    is_refused = isinstance(found, RefusedError)
+    return found.code == "records_lost" or (is_refused and found.code == "disowned_key")
+
+
 def check_status(service: WalletService, vault: Vault, card: Card) -> Verdict:
-    """As `own_status`, and the card keeps what was read."""
-    now = service.clock()
+    """Of the copy that a new verifier would get. The card keeps what was read."""
+    now, today = service.clock(), today_for(card, service.clock())
+    next_up = [copy for copy, _ in ranked(card, uses_of(vault, [card]), _SELF, [today], today)]
+    found: Verdict | DaykeyError
+    for copy in next_up[:_MOST_BATCHES] or card.all_copies[-1:]:
+        try:
+            found = status_of_copy(service, card, copy.held)
+        except DaykeyError as error:
+            found = error
+        if not spoils(found):
+            break
+        _spoil(vault, card, copy.batch)
     with _recording_refusal(vault, card, now):
-        verdict = own_status(service, card)
-    if known := known_from(verdict, now):
+        if isinstance(found, DaykeyError):
+            raise found
+    if known := known_from(found, now):
         _record(vault, card, known)
-    return verdict
+    return found
+
+
+def _spoil(vault: Vault, card: Card, batch: int) -> None:
+    """A batch has one signing key and one sequence number, so its copies fail together."""
+    if card.is_batched:
+        ids = {copy.id for copy in card.all_copies if copy.batch == batch}
+        vault.update(Card, card.id, lambda stored: replace(stored, spoiled=stored.spoiled | ids))
 
 
 @contextmanager
@@ -201,7 +234,7 @@ def refresh(service: WalletService, vault: Vault) -> list[DaykeyError]:
         for card in (card for card in cards if card.held.issuer == issuer):
             try:
                 with _recording_refusal(vault, card, now):
-                    status = _summarised(service, card, found, now)
+                    status = _summarised(service, vault, card, found, now)
                 _record(vault, card, KnownStatus(status.value, now))
             except DaykeyError as error:
                 said = f"The status of {card.name} was not refreshed. {error.message}"
@@ -217,17 +250,36 @@ def _summary_or_error(service: WalletService, issuer: str) -> DaySummary | Dayke
 
 
 def _summarised(
-    service: WalletService, card: Card, found: DaySummary | DaykeyError, now: datetime
+    service: WalletService, vault: Vault, card: Card, found: DaySummary | DaykeyError, now: datetime
 ) -> Status:
-    credential = credential_of(card.held)
+    """By the newest batch that is good. Each is read, so that no spoiled copy is offered."""
     day = found.head.day if isinstance(found, DaySummary) else today_for(card, now)
-    if not credential.terms.covers(day):
+    covering = [copy for copy in card.usable or card.all_copies[-1:] if copy.covers(day)]
+    if not covering:
         return Status.OUTSIDE_VALIDITY
     if isinstance(found, DaykeyError):
         raise found
+    read: list[Status] = []
+    failures: list[DaykeyError] = []
+    for batch, copy in {copy.batch: copy for copy in covering}.items():
+        try:
+            read.append(_read_in(service, copy.held, found, now))
+        except DaykeyError as error:
+            failures.append(error)
+            if spoils(error):
+                _spoil(vault, card, batch)
+    if not read:
+        raise failures[-1]
+    return read[-1]
+
+
+def _read_in(
+    service: WalletService, held: HeldCredential, found: DaySummary, now: datetime
+) -> Status:
+    credential, day = credential_of(held), found.head.day
     # Admitted as by a verifier, so that a card under a disowned key does not pass for a good one.
-    shown = card.held.present(to=_SELF, days=[day], now=now, reasons=False)
-    policy = policy_for(service, _with_keys_of_today(own_trust(card.held)[0], found.issuer, now))
+    shown = held.present(to=_SELF, days=[day], now=now, reasons=False)
+    policy = policy_for(service, _with_keys_of_today(own_trust(held)[0], found.issuer, now))
     granted = admit(shown, policy, now, _question(credential, Reading.SUMMARY)).grant.block_for(day)
     entry = credential.terms.status
     assert granted is not None

@@ -3,15 +3,17 @@
 Verifiers and the wallet fetch from those. An address of its own would show the issuer each check.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from urllib.parse import urlsplit
 
 from revoc_lib import DaykeyError, HeldCredential, IssuedCredential, PublicKey, RefusedError
 from revoc_lib.credentials.credential import Credential, TableEntry, UnverifiedCredential
-from revoc_lib.credentials.formats import read_issued
+from revoc_lib.credentials.formats import MDOC, read_issued
 from revoc_lib.hibe.parameters import AuthorityParameters
+from revoc_lib.holder import credential_of
 from revoc_lib.net.discovery import AuthorityProfile, IssuerProfile, fetch_issuer
 from revoc_lib.net.private_networks import Networks
 from revoc_lib.net.well_known import NO_DOCUMENT
@@ -21,8 +23,8 @@ from revoc_lib.status.day_values import SEED_BYTES
 from revoc_lib.values.addresses import normal_address
 from revoc_lib.values.encoding import Fields, one_line, quoted
 from revoc_lib.values.errors import UnavailableError, malformed
-from wallet_app.actions.collecting import credential_in
-from wallet_app.storage.items import Collection
+from wallet_app.actions.collecting import credentials_in, last_day_in
+from wallet_app.storage.items import Collection, CopyKey
 
 _MOST_PARENTS = 4
 
@@ -39,6 +41,12 @@ def _parents(address: str) -> Iterator[str]:
     steps = parts.path.rstrip("/").split("/")
     for count in range(1, len(steps))[:_MOST_PARENTS]:
         yield f"{parts.scheme}://{parts.netloc}{'/'.join(steps[:count])}"
+
+
+@dataclass(frozen=True)
+class Batch:
+    copies: Sequence[HeldCredential]
+    last_day: date | None
 
 
 @dataclass
@@ -79,22 +87,38 @@ class Origin:
                 raise _traceable(f"The offer is from {self.address}, an alias of {parent}")
         return self.profile.authority
 
-    def receive(self, kind: Configuration, answer: Fields, secrets: Collection) -> HeldCredential:
-        sd_jwt, key = credential_in(answer), secrets.holder_key
-        unverified = read_issued(sd_jwt)
+    def receive(self, kind: Configuration, answer: Fields, secrets: Collection) -> Batch:
+        """Each copy is checked as one credential is. They may come in any order."""
+        keys = {key.holder_key.public.thumbprint: key for key in secrets.keys}
+        authority = AuthorityParameters(secrets.authority) if secrets.authority else None
+        sent = credentials_in(answer, len(keys))
+        copies = [self._receive(kind, item, keys, authority) for item in sent]
+        _check_is_one_batch(copies)
+        return Batch(copies, last_day_in(answer))
+
+    def _receive(
+        self,
+        kind: Configuration,
+        sent: Fields,
+        own: Mapping[str, CopyKey],
+        authority: AuthorityParameters | None,
+    ) -> HeldCredential:
+        unverified = read_issued(text := sent.get("credential", str))
         self._check_issuer(unverified)
         claimed = unverified.without_checking()
         _check_is_as_offered(claimed, kind)
-        if secrets.root_key is None or secrets.authority is None:
+        # One that is bound to none of them is refused below.
+        key = own.get(claimed.terms.holder.thumbprint) or next(iter(own.values()))
+        if key.root_key is None or authority is None:
             keys = [unverified.chain.key] if unverified.chain else self._keys_for(unverified)
-            return HeldCredential.accept_ordinary(sd_jwt, holder_key=key, issuer_keys=keys)
+            return HeldCredential.accept_ordinary(text, holder_key=key.holder_key, issuer_keys=keys)
         keys = self._keys_for(unverified)  # Not a certificate's, which could be this holder's only.
         self._check_addresses(claimed)
         return HeldCredential.accept(
-            IssuedCredential(sd_jwt, answer.base64(SEED_MEMBER, SEED_BYTES)),
-            holder_key=key,
-            root_key=secrets.root_key,
-            authority=AuthorityParameters(secrets.authority),
+            IssuedCredential(text, sent.base64(SEED_MEMBER, SEED_BYTES)),
+            holder_key=key.holder_key,
+            root_key=key.root_key,
+            authority=authority,
             issuer_keys=keys,
         )
 
@@ -138,11 +162,34 @@ class Origin:
             raise _traceable("It has a second 'status' beside its day tables")
 
 
+def sort_of(held: HeldCredential) -> list[str]:
+    """What all the copies of one card have in common."""
+    return [held.format, held.credential_type, held.issuer, held.status_source]
+
+
+def _check_is_one_batch(copies: Sequence[HeldCredential]) -> None:
+    def refused(why: str) -> RefusedError:
+        return RefusedError("bad_batch", f"Its copies {why}. Tell the issuer.")
+
+    if any(sort_of(held) != sort_of(copies[0]) for held in copies):
+        raise refused("are not all of one type, issuer and kind of status")
+    if len({credential_of(held).terms.holder.thumbprint for held in copies}) < len(copies):
+        raise refused("repeat a key, by which verifiers could link them")
+    if len({held.id for held in copies}) < len(copies):
+        raise refused("repeat an id, by which verifiers could link them")
+
+
 def _check_is_as_offered(credential: Credential, kind: Configuration) -> None:
-    if (found := credential.terms.credential_type) != kind.vct:
+    if (credential.format == MDOC) != (kind.format == MDOC):
         raise RefusedError(
             "wrong_type",
-            f"Its 'vct' is {one_line(found, 200)}, and {one_line(kind.vct, 200)} was offered. "
+            f"It was offered as {kind.format}, and came as {credential.format}. Tell the issuer.",
+        )
+    if (found := credential.terms.credential_type) != kind.vct:
+        name = "docType" if kind.format == MDOC else "vct"
+        raise RefusedError(
+            "wrong_type",
+            f"Its '{name}' is {one_line(found, 200)}, and {one_line(kind.vct, 200)} was offered. "
             "Tell the issuer.",
         )
     if isinstance(credential.terms.status, TableEntry) != kind.has_day_tables:

@@ -1,18 +1,29 @@
-"""Trading an offer's one-time code for an access token."""
+"""Trading an offer's one-time code, or a refresh token, for an access token."""
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 
-from revoc_lib import DaykeyError, InputError, RefusedError
-from revoc_lib.net.transport import HttpClient
+from revoc_lib import DaykeyError, InputError, RefusedError, SigningKey
+from revoc_lib.net.transport import PLAIN_WORDS, HttpClient
 from revoc_lib.net.well_known import fetch_document
 from revoc_lib.openid.configurations import Configuration
-from revoc_lib.openid.offers import PRE_AUTHORIZED_GRANT, SERVER_METADATA, Offer, unsupported_offer
+from revoc_lib.openid.dpop import DPOP_HEADER, make_dpop
+from revoc_lib.openid.offers import (
+    PRE_AUTHORIZED_GRANT,
+    REFRESH_GRANT,
+    SERVER_METADATA,
+    Offer,
+    unsupported_offer,
+)
 from revoc_lib.openid.retries import RETRY_METADATA, RETRY_PARAMETER, RETRY_VERSION
 from revoc_lib.values.addresses import address_in
 from revoc_lib.values.encoding import Fields
 from revoc_lib.values.errors import malformed
+from wallet_app.storage.copies import Refill
+from wallet_app.storage.items import Collection
 
+MAX_TOKEN_CHARS = 16_384
 _ANSWER = "answer of the issuer"
 _GRANTS = "grant_types_supported"
 _ANONYMOUS = "pre-authorized_grant_anonymous_access_supported"
@@ -102,23 +113,54 @@ class TokenEndpoint:
         allows_retry = RETRY_VERSION in (described.optional(RETRY_METADATA, list) or [])
         return cls(offer, address_in(described, "token_endpoint", "issuer"), allows_retry)
 
-    def redeem(self, client: HttpClient, tx_code: str, retry_secret: str) -> tuple[str, Fields]:
+    def redeem(
+        self, client: HttpClient, tx_code: str, saved: Collection, now: datetime
+    ) -> tuple[str, Fields]:
         """The access token, and the answer that it came in."""
         offer = self.offer
         form = {"grant_type": PRE_AUTHORIZED_GRANT, "pre-authorized_code": offer.code}
         if offer.needs_tx_code:
             form["tx_code"] = typed_tx_code(offer, tx_code)
         if self.allows_retry:
-            form[RETRY_PARAMETER] = retry_secret
+            form[RETRY_PARAMETER] = saved.retry_secret
         try:
-            answer = client.json("POST", self.url, data=form)
+            answer = _post(client, self.url, form, saved.dpop_key, now)
         except RefusedError as error:
             field = "tx_code" if offer.needs_tx_code else None
             raise RefusedError(error.code, error.message, field=field) from error
-        token = answer.get("access_token", str)
-        if not re.fullmatch(r"[!-~]+", token):
-            raise malformed(_ANSWER, "'access_token' is not printable ASCII without spaces")
-        return token, answer
+        return _access_token(answer), answer
+
+
+def refresh(client: HttpClient, refill: Refill, now: datetime) -> tuple[str, Fields]:
+    """As `redeem`, for more copies."""
+    form = {"grant_type": REFRESH_GRANT, "refresh_token": refill.token}
+    try:
+        answer = _post(client, refill.token_url, form, refill.key, now)
+    except RefusedError as error:
+        if not error.message.endswith(PLAIN_WORDS["invalid_grant"]):  # Those are about offers.
+            raise
+        said = "The issuer gives no more of this credential. Ask it for a new offer."
+        raise RefusedError(error.code, said) from error
+    return _access_token(answer), answer
+
+
+def _post(
+    client: HttpClient, url: str, form: dict[str, str], key: SigningKey | None, now: datetime
+) -> Fields:
+    headers = {DPOP_HEADER: make_dpop(key, "POST", url, now)} if key else {}
+    return client.json("POST", url, data=form, headers=headers)
+
+
+def _access_token(answer: Fields) -> str:
+    if not re.fullmatch(r"[!-~]+", token := answer.get("access_token", str)):
+        raise malformed(_ANSWER, "'access_token' is not printable ASCII without spaces")
+    return token
+
+
+def refresh_token_in(answer: Fields) -> str | None:
+    """One that is of no use is passed over, since the access token must be kept."""
+    token = answer.raw.get("refresh_token")
+    return token if isinstance(token, str) and 0 < len(token) <= MAX_TOKEN_CHARS else None
 
 
 def datasets_in(answer: Fields, kind: Configuration) -> list[str]:

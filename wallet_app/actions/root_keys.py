@@ -1,4 +1,4 @@
-"""Getting a holder's root key from one authority, or from enough servers of a shared one."""
+"""Getting a holder's root keys from one authority, or from enough servers of a shared one."""
 
 import time
 from collections.abc import Sequence
@@ -19,6 +19,7 @@ from revoc_lib.values.encoding import Fields
 from wallet_app.storage.items import ServerFault
 
 PATIENCE_SECONDS = 15.0
+SECONDS_PER_KEY = 0.5  # More patience, for each further key of a batch.
 GRACE_SECONDS = 2.0  # For the others, once enough have answered: one of them may be a liar.
 _MAX_ANSWER_BYTES = 16 * 1024
 _WHY_DOWN = {
@@ -43,26 +44,44 @@ class TooFewServersError(UnavailableError):
 def fetch_root_key(
     authority: AuthorityProfile, key: SigningKey, now: datetime, networks: Networks | None
 ) -> tuple[bytes, list[ServerFault]]:
-    """A key that passed the key check, and the servers that were no help."""
-    holder = holder_identity(key.public.thumbprint)
+    (root_key,), faults = fetch_root_keys(authority, [key], now, networks)
+    return root_key, faults
+
+
+def fetch_root_keys(
+    authority: AuthorityProfile,
+    keys: Sequence[SigningKey],
+    now: datetime,
+    networks: Networks | None,
+) -> tuple[list[bytes], list[ServerFault]]:
+    """For each key, one that passed the key check. Also the servers that were no help."""
     faults: list[ServerFault] = []
-    if authority.roster is None:
-        data = _ask(authority.url, key, now, networks).base64("key")
-        root_key = RootKey.from_bytes(scheme_of(authority.parameters), data)
+    if (roster := authority.roster) is None:
+        scheme, answers = scheme_of(authority.parameters), _ask(authority.url, keys, now, networks)
+        roots = [RootKey.from_bytes(scheme, answer.base64("key")) for answer in answers]
     else:
-        partial_keys, faults = _ask_all(authority.roster, key, now, networks)
-        if len(partial_keys) < authority.roster.threshold:
-            raise TooFewServersError(authority.roster, faults)
-        root_key = authority.roster.combine(partial_keys)
-    root_key.check(holder)
-    return root_key.to_bytes(), faults
+        partial_keys, faults = _ask_all(roster, keys, now, networks)
+        if len(partial_keys) < roster.threshold:
+            raise TooFewServersError(roster, faults)
+        roots = [
+            roster.combine({number: given[place] for number, given in partial_keys.items()})
+            for place in range(len(keys))
+        ]
+    for key, root_key in zip(keys, roots, strict=True):
+        root_key.check(holder_identity(key.public.thumbprint))
+    return [root_key.to_bytes() for root_key in roots], faults
 
 
-def _ask(url: str, key: SigningKey, now: datetime, networks: Networks | None) -> Fields:
+def _ask(
+    url: str, keys: Sequence[SigningKey], now: datetime, networks: Networks | None
+) -> list[Fields]:
+    answers = []
     with closing(HttpClient("key authority", networks)) as client:
-        nonce = _post(client, url, "nonce", None).get("nonce", str)
-        proof = make_proof(key, AUTHORITY_PROOF, url, nonce, now)
-        return _post(client, url, "key", {"proof": proof})
+        for key in keys:
+            nonce = _post(client, url, "nonce", None).get("nonce", str)
+            proof = make_proof(key, AUTHORITY_PROOF, url, nonce, now)
+            answers.append(_post(client, url, "key", {"proof": proof}))
+    return answers
 
 
 def _post(client: HttpClient, url: str, route: str, body: dict[str, str] | None) -> Fields:
@@ -79,23 +98,24 @@ def _post(client: HttpClient, url: str, route: str, body: dict[str, str] | None)
 
 
 def _ask_all(
-    roster: Roster, key: SigningKey, now: datetime, networks: Networks | None
-) -> tuple[dict[int, RootKey], list[ServerFault]]:
-    holder = holder_identity(key.public.thumbprint)
-    answers: SimpleQueue[tuple[Server, Fields | DaykeyError]] = SimpleQueue()
+    roster: Roster, keys: Sequence[SigningKey], now: datetime, networks: Networks | None
+) -> tuple[dict[int, list[RootKey]], list[ServerFault]]:
+    """Each server is asked for the whole batch, so one that stalls is waited for only once."""
+    holders = [holder_identity(key.public.thumbprint) for key in keys]
+    answers: SimpleQueue[tuple[Server, list[Fields] | DaykeyError]] = SimpleQueue()
 
     def ask(server: Server) -> None:
         try:
-            answers.put((server, _ask(server.url, key, now, networks)))
+            answers.put((server, _ask(server.url, keys, now, networks)))
         except DaykeyError as error:
             answers.put((server, error))
 
     for server in roster.servers:
         # Not a pool, whose threads would keep a command from ending while one server stalls.
         Thread(target=ask, args=(server,), daemon=True).start()
-    partial_keys: dict[int, RootKey] = {}
+    partial_keys: dict[int, list[RootKey]] = {}
     faults = {server.number: _down(server, "gave no answer in time") for server in roster.servers}
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    deadline = time.monotonic() + PATIENCE_SECONDS + SECONDS_PER_KEY * (len(keys) - 1)
     for _ in roster.servers:
         try:
             server, answer = answers.get(timeout=max(0, deadline - time.monotonic()))
@@ -107,7 +127,10 @@ def _ask_all(
             )
             continue
         try:
-            partial = roster.checked_partial_key(server, answer.base64("key"), holder)
+            partial = [
+                roster.checked_partial_key(server, one.base64("key"), holder)
+                for one, holder in zip(answer, holders, strict=True)
+            ]
         except RefusedError:
             faults[server.number] = _lied(server)
             continue

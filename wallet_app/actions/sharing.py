@@ -1,18 +1,23 @@
 """Sharing claims and days. Nothing here uses the network."""
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from typing import Any
 
 from portal_kit.wording.display import moment_text
-from revoc_lib import InputError, to_codes
+from revoc_lib import HeldCredential, InputError, to_codes
 from revoc_lib.credentials.claim_paths import Place
-from revoc_lib.holder import claims_revealed_by, days_to_grant, places_of, present_again
+from revoc_lib.holder import claims_revealed_by, days_to_grant, present_again
 from revoc_lib.qr.drawing import sheet_pdf, sheet_png
 from revoc_lib.values.addresses import normal_address
+from revoc_lib.values.day_lists import resolve_days
 from revoc_lib.values.errors import NotFoundError
-from wallet_app.actions.cards import find_card
+from wallet_app.actions.cards import find_card, today_for
+from wallet_app.actions.choosing import REUSE, Choice, Finder, choose, reuse_warning, uses_of
+from wallet_app.actions.claims import parts_shown, places_named
 from wallet_app.storage.items import Card, Share
 from wallet_app.storage.vault import Vault
 
@@ -25,9 +30,33 @@ class Plan:
 
     card: Card
     verifier: str
-    places: list[Place]
     days: list[date]
     reasons: bool
+    find: Finder
+    choice: Choice  # As the history stood. It is made again when the share is saved.
+
+    @property
+    def held(self) -> HeldCredential:
+        return self.choice.copy.held
+
+    @property
+    def places(self) -> list[Place]:
+        return self.choice.places
+
+    @property
+    def seen_by(self) -> list[str]:
+        return self.choice.seen_by
+
+
+@dataclass(frozen=True)
+class Asking:
+    """What a share answers, if anything."""
+
+    nonce: str | None = None
+    asker: str | None = None
+    verifier_name: str | None = None
+    response_uri: str | None = None
+    response_key: dict[str, Any] | None = None
 
 
 def plan_share(
@@ -38,35 +67,42 @@ def plan_share(
     now: datetime,
     *,
     reasons: bool = True,
+    shares: Iterable[Share] = (),
 ) -> Plan:
-    """Without `days`, today is granted, if the credential has days to grant."""
-    verifier = normal_address(to, field="to")
-    # A dot reaches into a claim, unless it is part of the claim's own name.
-    pointers = [[name] if name in card.held.claims else name.split(".") for name in claims]
-    places = [place for pointer in pointers for place in places_of(card.held, pointer)]
-    if days is None and not card.has_day_tables:
-        return Plan(card, verifier, places, [], reasons)
-    granted = days_to_grant(card.held, "today" if days is None else days, now, reasons=reasons)
-    return Plan(card, verifier, places, granted, reasons)
+    """Without `days`, today is granted, if the credential has days to grant.
+
+    `shares` is the history, by which the plan can tell that a copy would be used again.
+    """
+    verifier, names = normal_address(to, field="to"), list(claims)
+    places_named(card.latest, names)
+
+    def find(held: HeldCredential) -> list[Place] | None:
+        with suppress(InputError):
+            return places_named(held, names)
+        return None
+
+    granted: list[date] = []
+    if card.has_day_tables:
+        days = granted = resolve_days("today" if days is None else days, today_for(card, now))
+    choice = choose(card, shares, verifier, granted, now, find)
+    if days is not None:
+        days_to_grant(choice.copy.held, days, now, reasons=reasons)
+    return Plan(card, verifier, granted, reasons, find, choice)
 
 
-def draft(
-    plan: Plan,
-    now: datetime,
-    nonce: str | None,
-    asker: str | None = None,
-    verifier_name: str | None = None,
-) -> Share:
-    held = plan.card.held
+def _draft(plan: Plan, now: datetime, asking: Asking) -> Share:
+    held, shown = plan.held, claims_revealed_by(plan.held, plan.places)
     return Share(
         id=secrets.token_hex(8),
-        card_id=held.id,
+        card_id=plan.card.id,
         card_name=plan.card.name,
+        copy_id=None if held.id == plan.card.id else held.id,
         verifier=plan.verifier,
-        asker=asker,
-        verifier_name=verifier_name,
+        asker=asking.asker,
+        verifier_name=asking.verifier_name,
         is_watchable=plan.card.is_watchable,
-        claims=list(claims_revealed_by(held, plan.places)),
+        claims=list(shown),
+        parts=parts_shown(held.claims, shown),
         days=plan.days,
         reasons=plan.reasons,
         time_zone=held.time_zone,
@@ -76,30 +112,59 @@ def draft(
             days=plan.days or None,
             claims=plan.places,
             now=now,
-            nonce=nonce,
+            nonce=asking.nonce,
             reasons=plan.reasons,
+            response_uri=asking.response_uri,
+            response_key=asking.response_key,
         ),
     )
 
 
+def make_shares(
+    vault: Vault, plans: Sequence[Plan], now: datetime, asking: Asking, reuse: Collection[str]
+) -> list[Share]:
+    """All or none. The history is written before a code exists anywhere else.
+
+    `reuse` names the cards of which the holder has agreed to show a copy that others have seen.
+    """
+    made: list[Share] = []
+    cards = [plan.card for plan in plans]
+    with vault.sharing() if any(card.is_batched for card in cards) else nullcontext():
+        earlier = uses_of(vault, cards)
+        for plan in plans:
+            choice = choose(plan.card, earlier + made, plan.verifier, plan.days, now, plan.find)
+            if choice.seen_by and plan.card.id not in reuse:
+                raise InputError(REUSE, reuse_warning(plan.card, choice.seen_by), field="reuse")
+            made.append(_draft(replace(plan, choice=choice), now, asking))
+        vault.save(*made)
+    return made
+
+
 def make_share(
-    vault: Vault, plan: Plan, now: datetime, nonce: str | None = None, name: str | None = None
+    vault: Vault,
+    plan: Plan,
+    now: datetime,
+    nonce: str | None = None,
+    name: str | None = None,
+    reuse: Collection[str] = (),
 ) -> Share:
-    """The history is written before the code exists anywhere else."""
-    share = draft(plan, now, nonce, verifier_name=name)
-    vault.save(share)
-    return share
+    return make_shares(vault, [plan], now, Asking(nonce, verifier_name=name), reuse)[0]
 
 
 def renew_share(vault: Vault, share_id: str, now: datetime) -> Share:
-    """A fresh code for the same verifier and claims, with the same grant."""
+    """A fresh code for the same verifier and claims, with the same copy and grant."""
     share = find_share(vault, share_id)
     if share.asker is not None:
         raise InputError(
             "answers_a_request", "This code answers one request. Ask for a new request."
         )
     assert share.presentation is not None
-    presentation = present_again(find_card(vault, share.card_id).held, share.presentation, now)
+    copies, used = find_card(vault, share.card_id).all_copies, share.copy_id or share.card_id
+    if (copy := next((copy for copy in copies if copy.id == used), None)) is None:
+        raise InputError(
+            "copy_gone", "The wallet no longer has the copy that made this code. Share anew."
+        )
+    presentation = present_again(copy.held, share.presentation, now)
     renewed = replace(share, made_at=now, presentation=presentation)
     vault.save(renewed)
     return renewed
@@ -109,10 +174,10 @@ def history(vault: Vault) -> list[Share]:
     return sorted(vault.all(Share), key=lambda share: (share.made_at, share.id), reverse=True)
 
 
-def verifiers_used(vault: Vault) -> dict[str, str | None]:
-    """Those that were shown a code, the latest first: each address, with its desk code's name."""
+def verifiers_used(shares: Iterable[Share]) -> dict[str, str | None]:
+    """Those that were shown a code, in the same order: each address, with its desk code's name."""
     used: dict[str, str | None] = {}
-    for share in history(vault):
+    for share in shares:
         if not share.asker:
             used[share.verifier] = used.get(share.verifier) or share.verifier_name
     return used

@@ -22,6 +22,8 @@ from wallet_app.storage.copies import (
     within_bounds,
 )
 
+_OF_OLD_COPIES = ("unavailable", "outside_validity")  # Readings that new copies overtake.
+
 
 class Item(Protocol):
     KIND: ClassVar[str]
@@ -144,9 +146,11 @@ class Card:
 
     def _with(self, more: "TopUp | Card", spoiled: frozenset[str]) -> Self:
         is_newer = any(copy.batch > self.newest_batch for copy in more.copies)
+        is_outdated = is_newer and self.known and self.known.status in _OF_OLD_COPIES
         copies = within_bounds(united(self.copies, more.copies), spoiled)
         return replace(
             self,
+            known=None if is_outdated else self.known,
             copies=copies,
             spoiled=spoiled & {self.id, *(copy.id for copy in copies)},
             refill=later(self.refill, more.refill),
@@ -258,8 +262,21 @@ class Share:
 
 
 @dataclass(frozen=True)
+class CopyKey:
+    holder_key: SigningKey
+    root_key: bytes | None = field(default=None, repr=False)
+
+    def to_fields(self) -> dict[str, Any]:
+        return {"holder_key": self.holder_key.to_jwk(), "root_key": self.root_key}
+
+    @classmethod
+    def read(cls, fields: Fields) -> Self:
+        return cls(SigningKey(fields.get("holder_key", dict)), fields.optional("root_key", bytes))
+
+
+@dataclass(frozen=True)
 class Collection:
-    """An offer under way. It is saved before its one-time code is spent, to be resumed."""
+    """An offer or a refill under way. It is saved before anything is spent, to be resumed."""
 
     KIND: ClassVar[str] = "collection"
 
@@ -271,15 +288,28 @@ class Collection:
     faults: Sequence[ServerFault] = ()
     access_token: str = field(default="", repr=False)  # Empty until the issuer's answer is in.
     datasets: Sequence[str] = ()  # Those still to collect, if the issuer names any.
+    more: Sequence[CopyKey] = ()  # For a batch's other copies.
+    dpop_key: SigningKey | None = None
+    refresh_token: str | None = field(default=None, repr=False)
+
+    @property
+    def keys(self) -> list[CopyKey]:
+        return [CopyKey(self.holder_key, self.root_key), *self.more]
 
     def to_fields(self) -> dict[str, Any]:
-        faults = [fault.to_fields() for fault in self.faults]
-        return {**vars(self), "holder_key": self.holder_key.to_jwk(), "faults": faults}
+        return {
+            **vars(self),
+            "holder_key": self.holder_key.to_jwk(),
+            "faults": [fault.to_fields() for fault in self.faults],
+            "more": [key.to_fields() for key in self.more],
+            "dpop_key": self.dpop_key and self.dpop_key.to_jwk(),
+        }
 
     @classmethod
     def read(cls, fields: Fields) -> Self:
         only = fields.optional("identifier", str)  # Written before there could be several.
         datasets = fields.list_of("datasets", str) if "datasets" in fields else []
+        more = fields.optional("more", list) or []
         return cls(
             fields.get("id", str),
             SigningKey(fields.get("holder_key", dict)),
@@ -289,6 +319,9 @@ class Collection:
             _read_faults(fields),
             fields.get("access_token", str),
             [only] if only else datasets,
+            [CopyKey.read(Fields(key, "wallet item")) for key in more],
+            SigningKey(fields.get("dpop_key", dict)) if "dpop_key" in fields else None,
+            fields.optional("refresh_token", str),
         )
 
 

@@ -3,11 +3,11 @@
 import hmac
 import secrets
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import Delete, delete, select, update
 from sqlalchemy.exc import IntegrityError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
@@ -68,9 +68,7 @@ class Vault:
         """Add or replace some items and remove others, all at once or not at all."""
         removed = [self._row_key(item.KIND, item.id) for item in remove]
         with _writing(), self.database.session() as session:
-            session.execute(
-                delete(ItemRow).where(ItemRow.wallet_id == self.wallet_id, ItemRow.key.in_(removed))
-            )
+            session.execute(self._deleting(removed))
             for item in items:
                 key = self._row_key(item.KIND, item.id)
                 sealed = self._seal(item, key)
@@ -80,9 +78,12 @@ class Vault:
         if removed:
             self.database.scrub()
 
-    def update(self, kind: type[T], item_id: str, change: Callable[[T], T]) -> None:
+    def update(
+        self, kind: type[T], item_id: str, change: Callable[[T], T], remove: Iterable[Item] = ()
+    ) -> None:
         """Change an item as it is stored now. One that is removed meanwhile stays removed."""
         key = self._row_key(kind.KIND, item_id)
+        removed = [self._row_key(item.KIND, item.id) for item in remove]
         while True:
             with self.database.session() as session:
                 row = session.get(ItemRow, (self.wallet_id, key))
@@ -94,17 +95,27 @@ class Vault:
             )
             with _writing(), self.database.engine.begin() as connection:
                 if connection.execute(if_unchanged.values(sealed=sealed)).rowcount:
+                    connection.execute(self._deleting(removed))
                     break
+        if removed:
+            self.database.scrub()
         if isinstance(item, Card):
             self._cards[key] = (sealed, item)
 
+    def accepting(self) -> AbstractContextManager[None]:
+        """One offer or refill at a time, so that two attempts cannot replace each other's keys."""
+        return self._alone("accepting", "adding a credential")
+
+    def sharing(self) -> AbstractContextManager[None]:
+        """One share at a time, so that two verifiers cannot get the same unused copy."""
+        return self._alone("sharing", "making another code")
+
     @contextmanager
-    def accepting(self) -> Iterator[None]:
-        """One offer at a time, so that two attempts cannot replace each other's keys."""
-        with self.database.lock(f"accepting-{self.wallet_id}", _LONGEST_WAIT_SECONDS) as is_held:
+    def _alone(self, name: str, doing: str) -> Iterator[None]:
+        with self.database.lock(f"{name}-{self.wallet_id}", _LONGEST_WAIT_SECONDS) as is_held:
             if not is_held:
                 raise UnavailableError(
-                    "busy", "This wallet is still adding a credential. Try again in a minute."
+                    "busy", f"This wallet is still {doing}. Try again in a minute."
                 )
             yield
 
@@ -121,6 +132,9 @@ class Vault:
         query = select(WalletRow.locked_key).where(WalletRow.id == self.wallet_id)
         with self.database.session() as session:
             return session.scalar(query) == self._locked_key
+
+    def _deleting(self, keys: list[str]) -> Delete:
+        return delete(ItemRow).where(ItemRow.wallet_id == self.wallet_id, ItemRow.key.in_(keys))
 
     def _derive(self, use: str, data: bytes = b"") -> bytes:
         return hmac.digest(self._key, label(use) + data, "sha256")

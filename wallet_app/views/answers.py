@@ -1,5 +1,7 @@
 """Pages to answer a verifier's request."""
 
+from collections.abc import Mapping
+
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
@@ -8,7 +10,7 @@ from revoc_lib import DaykeyError, InputError
 from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import answering, cards
 from wallet_app.actions.answering import Question
-from wallet_app.views import chose_reasons, current_vault, service
+from wallet_app.views import chose_reasons, current_vault, get_more_copies, service
 
 pages = Blueprint("answers", __name__)
 
@@ -42,14 +44,22 @@ def authorize() -> ResponseReturnValue:
 @pages.post("/answer")
 def answer() -> ResponseReturnValue:
     question = answering.read_question(service(), current_vault(), typed("link"))
+    chosen = {query_id: typed(f"card-{query_id}") for query_id in question.candidates}
+    if typed("step") == "refill":
+        return _refill(question, chosen)
     if question.is_desk_code and typed("step") != "code":  # There is nobody to send to, or to tell.
         return to_start()
     if typed("step") not in ("send", "code"):
         return _decline(question)
-    chosen = {query_id: typed(f"card-{query_id}") for query_id in question.candidates}
     try:
         shares = answering.make_answer(
-            service(), current_vault(), question, chosen, typed("days"), reasons=chose_reasons()
+            service(),
+            current_vault(),
+            question,
+            chosen,
+            typed("days"),
+            reasons=chose_reasons(),
+            reuse=request.form.getlist("reuse"),
         )
     except InputError as error:
         return _consent_page(question, error)
@@ -60,6 +70,22 @@ def answer() -> ResponseReturnValue:
     except DaykeyError as error:
         return form_page("answered.html", error, question=question, shares=shares)
     return render_template("answered.html", question=question, shares=shares, onward=onward)
+
+
+def _refill(question: Question, chosen: Mapping[str, str]) -> ResponseReturnValue:
+    """For each chosen card whose copies are used up. Nothing is shared yet."""
+    used_up = {
+        one.card.id: one.card
+        for query_id, found in question.candidates.items()
+        for one in found
+        if one.card.id == chosen[query_id] and one.stock and (one.seen_by or not one.stock.unused)
+    }
+    try:
+        for card in used_up.values():
+            get_more_copies(card)
+    except DaykeyError as error:
+        return _consent_page(question, error)
+    return review_request(question.link)
 
 
 def _decline(question: Question) -> ResponseReturnValue:

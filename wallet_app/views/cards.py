@@ -9,8 +9,10 @@ from portal_kit.pages.forms import form_page, typed, uploads
 from revoc_lib import DaykeyError
 from revoc_lib.qr.files import texts_in_files
 from wallet_app.actions import accepting, cards, keeping, offered, own_status
+from wallet_app.actions.choosing import stock_of, uses_of
 from wallet_app.actions.links import is_request
-from wallet_app.views import current_vault, service
+from wallet_app.storage.items import Card
+from wallet_app.views import current_vault, get_more_copies, service, stock
 from wallet_app.views.answers import review_request
 from wallet_app.views.wording import status_told
 
@@ -21,11 +23,13 @@ _FRESH_FOR = timedelta(minutes=10)
 
 @pages.get("/")
 def home() -> ResponseReturnValue:
-    held, since = cards.all_cards(current_vault()), service().clock() - _FRESH_FOR
+    held, now = cards.all_cards(current_vault()), service().clock()
+    shares, since = uses_of(current_vault(), held), now - _FRESH_FOR
     read = [card.known for card in held if card.has_day_tables]
     return render_template(
         "home.html",
         cards=held,
+        stocks={card.id: stock_of(card, shares, now) for card in held},
         is_stale=any(known is None or known.checked_at < since for known in read),
         is_on_a_device=keeping.is_on_a_device(current_vault()),
     )
@@ -80,8 +84,19 @@ def accept() -> ResponseReturnValue:
 
 
 @pages.get("/credentials/<card_id>")
-def show(card_id: str) -> ResponseReturnValue:
-    return render_template("card.html", card=cards.find_card(current_vault(), card_id))
+def show(card_id: str, error: DaykeyError | None = None) -> ResponseReturnValue:
+    card = cards.with_pictures(current_vault(), cards.find_card(current_vault(), card_id))
+    return form_page("card.html", error, card=card, stock=stock(card))
+
+
+@pages.post("/credentials/<card_id>/copies")
+def refill(card_id: str) -> ResponseReturnValue:
+    card = cards.find_card(current_vault(), card_id)
+    try:
+        get_more_copies(card)
+    except DaykeyError as error:
+        return show(card_id, error)
+    return redirect(url_for(".show", card_id=card.id), 303)
 
 
 @pages.post("/credentials/<card_id>/status")
@@ -90,8 +105,9 @@ def status(card_id: str) -> ResponseReturnValue:
     try:
         verdict = own_status.check_status(service(), current_vault(), card)
     except DaykeyError as error:
-        return form_page("card.html", error, card=cards.find_card(current_vault(), card_id))
-    return render_template("status.html", card=card, **status_told(verdict))
+        return show(card_id, error)
+    card = current_vault().get(Card, card.id) or card  # The check may have spoiled copies.
+    return render_template("status.html", card=card, stock=stock(card), **status_told(verdict))
 
 
 @pages.route("/credentials/<card_id>/remove", methods=["GET", "POST"])

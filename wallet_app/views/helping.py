@@ -10,9 +10,20 @@ from revoc_lib import AuthorityParameters, InputError, PublicKey
 from revoc_lib.openid.requests import Request, Wish
 from revoc_lib.status.heads import MAX_SEQUENCE
 from revoc_lib.trust.key_periods import MAX_KEYS
-from revoc_lib.values.encoding import Fields, to_json
-from wallet_app.actions import accepting, asked, keeping, offered, own_status, summaries
+from revoc_lib.values.encoding import LAST_TIMESTAMP, Fields, to_json
+from wallet_app.actions import (
+    accepting,
+    asked,
+    cards,
+    keeping,
+    offered,
+    own_status,
+    refilling,
+    summaries,
+)
 from wallet_app.actions.links import link_parameters
+from wallet_app.storage.copies import Refill
+from wallet_app.storage.items import Card
 from wallet_app.storage.vault import Vault
 from wallet_app.views import service, sessions
 from wallet_app.views.cbor_routes import (
@@ -51,7 +62,8 @@ def time(*_: object) -> Said:
 def listing(vault: Vault, _: Fields) -> Said:
     """Ids first, so that a device never has to name what it alone holds."""
     ids = {kind.KIND: [item.id for item in vault.all(kind)] for kind in keeping.BACKED_UP}
-    return {"ids": ids, "is_on_a_device": keeping.is_on_a_device(vault)}
+    newest = {card.id: card.newest_batch for card in vault.all(Card) if card.is_batched}
+    return {"ids": ids, "newest": newest, "is_on_a_device": keeping.is_on_a_device(vault)}
 
 
 def _ids(fields: Fields) -> dict[str, set[str]]:
@@ -60,7 +72,8 @@ def _ids(fields: Fields) -> dict[str, set[str]]:
 
 @with_pass("/copy")
 def copy(vault: Vault, fields: Fields) -> Said:
-    items = keeping.items_named(vault, _ids(fields))
+    named = keeping.items_named(vault, _ids(fields))
+    items = [cards.with_pictures(vault, one) if isinstance(one, Card) else one for one in named]
     return {k.KIND: [i.to_fields() for i in items if isinstance(i, k)] for k in keeping.BACKED_UP}
 
 
@@ -85,6 +98,7 @@ def describe_offer(_: Vault, fields: Fields) -> Said:
         "details": {
             "offer": {name: getattr(details.offer, name) for name in shown},
             "issuer_name": details.issuer_name,
+            "copies": details.copies,
             "kinds": [{"has_day_tables": kind.has_day_tables} for kind in details.kinds],
             "left_out": [
                 {"name": one.name, "error": error_fields(one.error)} for one in details.left_out
@@ -101,6 +115,21 @@ def accept(vault: Vault, fields: Fields) -> Said:
     return {"added": [card.id for card in outcome.added], "warnings": outcome.warnings}
 
 
+def _refill(fields: Fields) -> tuple[Refill, int]:
+    return Refill.read(fields.nested("refill")), fields.integer("newest", 0, LAST_TIMESTAMP - 1)
+
+
+@with_pass("/refill")
+def refill(vault: Vault, fields: Fields) -> Said:
+    return refilling.refill_for_device(service(), vault, *_refill(fields)).to_fields()
+
+
+@with_pass("/refill-taken")
+def refill_taken(vault: Vault, fields: Fields) -> Said:
+    refilling.note_top_up_taken(vault, *_refill(fields))
+    return {}
+
+
 @with_pass("/request")
 def read_request(_: Vault, fields: Fields) -> Said:
     link, request = asked.fetch_request(service(), fields.get("link", str))
@@ -109,6 +138,8 @@ def read_request(_: Vault, fields: Fields) -> Said:
         "link": link,
         "asker": {**vars(asker), "distrust": error_fields(asker.distrust)},
         "response_host": request.response_host,
+        "response_uri": request.response_uri,
+        "response_key": request.response_key,
         # As JSON, so that the device reads a query's values as it reads a credential's.
         "wish": to_json(asdict(wish) if isinstance(wish, Wish) else None).decode(),
         "problem": error_fields(asked.problem_with(service(), request)),
@@ -132,7 +163,7 @@ def post_answer(_: Vault, fields: Fields) -> Said:
     if not ids or len(ids) != len(given.raw):
         raise InputError("not_asked", "The answer must be to the request's own queries.")
     token = {query_id: given.list_of(query_id, str) for query_id in ids}
-    return {"onward": asked.post_reply(service(), request, vp_token=token)}
+    return {"onward": asked.post_answer(service(), request, token)}
 
 
 @with_pass("/refusal")
@@ -166,4 +197,5 @@ def status(_: Vault, fields: Fields) -> Said:
     verdict = own_status.status_shown_by(service(), shown, keys, authorities, now)
     known = own_status.known_from(verdict, now)
     told = status_told(verdict)
-    return {"known": known and known.to_fields(), **told, "html": str(told["html"])}
+    read = {"known": known and known.to_fields(), "spoils": own_status.spoils(verdict)}
+    return {**read, **told, "html": str(told["html"])}

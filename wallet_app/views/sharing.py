@@ -1,20 +1,24 @@
 """Pages to choose claims and days, show the code, and look back."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from portal_kit.pages.forms import download, form_page, typed
-from revoc_lib import InputError, to_codes
+from revoc_lib import DaykeyError, InputError, to_codes
+from revoc_lib.credentials.claim_paths import pointer_text
 from revoc_lib.credentials.key_binding import IN_PERSON_LIFETIME
 from revoc_lib.openid.desk_codes import is_desk_code
 from revoc_lib.values.day_lists import format_days, parse_day
 from revoc_lib.values.days import day_at, days_between, zone_named
 from wallet_app.actions import answering, cards, sharing
+from wallet_app.actions.choosing import spans_of, stock_of
+from wallet_app.actions.claims import ticks_of
+from wallet_app.actions.sharing import Plan
 from wallet_app.storage.items import Card, Share
-from wallet_app.views import chose_reasons, current_vault, service
+from wallet_app.views import chose_reasons, current_vault, get_more_copies, service
 
 pages = Blueprint("sharing", __name__)
 
@@ -29,7 +33,8 @@ def _chosen_days(card: Card, today: date) -> str | list[date]:
 
     preset = typed("preset")
     if preset in _DAYS_FROM_TODAY:
-        last = min(today + timedelta(days=_DAYS_FROM_TODAY[preset] - 1), card.held.valid_until)
+        reach = max((last for first, last in spans_of(card) if first <= today), default=today)
+        last = min(today + timedelta(days=_DAYS_FROM_TODAY[preset] - 1), reach)
         return days_between(today, max(today, last))
     if preset == "past":
         return [day_in("past_day")]
@@ -51,14 +56,14 @@ def _desk(card: Card) -> dict[str, Any] | None:
     return {
         "address": asker.client_id,
         "name": asker.marked_name,
-        "claims": [place[0] for place in places if len(place) == 1],
+        "claims": list(map(pointer_text, places)),
         "reasons": question.asks_for_reasons,
     }
 
 
-def _verifiers(desk: dict[str, Any] | None) -> dict[str, str | None]:
+def _verifiers(shares: list[Share], desk: dict[str, Any] | None) -> dict[str, str | None]:
     """Names by address: those used before, the known, and the one whose desk code led here."""
-    names = {**sharing.verifiers_used(current_vault()), **service().known_verifiers}
+    names = {**sharing.verifiers_used(shares), **service().known_verifiers}
     return names | ({desk["address"]: desk["name"]} if desk else {})
 
 
@@ -68,38 +73,60 @@ def _chosen_verifier() -> str:
     raise InputError("bad_address", "Choose whom to share with.", field="verifier")
 
 
+def _plan(card: Card, shares: list[Share], now: datetime) -> Plan:
+    # The days that were reviewed are the days shared, even if midnight has passed since.
+    is_first = typed("step") == "review"
+    days = _chosen_days(card, cards.today_for(card, now)) if is_first else typed("reviewed")
+    return sharing.plan_share(
+        card,
+        _chosen_verifier(),
+        days if card.has_day_tables else None,
+        request.form.getlist("claims"),
+        now,
+        reasons=chose_reasons(),
+        shares=shares,
+    )
+
+
+def _refilled(card: Card) -> tuple[Card, DaykeyError | None]:
+    try:
+        get_more_copies(card)
+    except DaykeyError as error:
+        return card, error
+    return cards.find_card(current_vault(), card.id), None
+
+
 @pages.route("/credentials/<card_id>/share", methods=["GET", "POST"])
 def choose(card_id: str) -> ResponseReturnValue:
-    card = cards.find_card(current_vault(), card_id)
-    now = service().clock()
-    today = cards.today_for(card, now)
-    failure, desk = None, _desk(card)
-    verifiers = _verifiers(desk)
-    if typed("step") in ("review", "confirm"):
+    vault, step, now = current_vault(), typed("step"), service().clock()
+    card = cards.with_pictures(vault, cards.find_card(vault, card_id))
+    card, failure = _refilled(card) if step == "refill" else (card, None)
+    shares, desk = sharing.history(vault), _desk(card)
+    verifiers = _verifiers(shares, desk)
+    shown = {
+        "today": cards.today_for(card, now),
+        "verifiers": verifiers,
+        "stock": stock_of(card, shares, now),
+    }
+
+    def form(error: DaykeyError | None) -> ResponseReturnValue:
+        choices = {"spans": spans_of(card), "ticks": ticks_of(card.latest)}
+        return form_page("share.html", error, card=card, desk=desk, **choices, **shown)
+
+    if step not in ("review", "refill", "confirm"):
+        return form(None)
+    try:
+        plan = _plan(card, shares, now)
+    except InputError as error:
+        return form(error)
+    if step == "confirm":
+        name, reuse = verifiers.get(plan.verifier), request.form.getlist("reuse")
         try:
-            # The days that were reviewed are the days shared, even if midnight has passed since.
-            days: str | list[date] | None
-            days = typed("reviewed") if typed("step") == "confirm" else _chosen_days(card, today)
-            days = days if card.has_day_tables else None
-            claims = request.form.getlist("claims")
-            to = _chosen_verifier()
-            plan = sharing.plan_share(card, to, days, claims, now, reasons=chose_reasons())
-        except InputError as error:
-            failure = error
-        else:
-            if typed("step") == "review":
-                return render_template(
-                    "review.html",
-                    plan=plan,
-                    reviewed=format_days(plan.days),
-                    today=today,
-                    verifiers=verifiers,
-                )
-            share = sharing.make_share(
-                current_vault(), plan, now, name=verifiers.get(plan.verifier)
-            )
+            share = sharing.make_share(vault, plan, now, name=name, reuse=reuse)
             return redirect(url_for(".code", share_id=share.id), 303)
-    return form_page("share.html", failure, card=card, today=today, verifiers=verifiers, desk=desk)
+        except InputError as error:  # Another tab may have taken the last unused copy just now.
+            plan, failure = _plan(card, sharing.history(vault), now), error
+    return form_page("review.html", failure, plan=plan, reviewed=format_days(plan.days), **shown)
 
 
 @pages.get("/shares/<share_id>")

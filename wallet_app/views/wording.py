@@ -7,11 +7,12 @@ from flask import get_template_attribute
 from markupsafe import Markup
 
 from portal_kit.wording.display import claim_text, count_text, days_text
+from portal_kit.wording.structure import claim_shape
 from portal_kit.wording.text import humanise
 from revoc_lib import Verdict
 from wallet_app.storage.items import Card, Share
 
-_PERSONAL = ("given_name", "family_name", "birth_date")
+_PERSONAL = ("given_name", "family_name", "birth_date", "birthdate")
 _UNITS = (("day", 86400), ("hour", 3600), ("minute", 60))
 
 
@@ -28,8 +29,25 @@ def age_text(moment: datetime, now: datetime) -> str:
 
 def summary(card: Card) -> str:
     """One claim that tells two cards of a kind apart."""
-    name = next((name for name in card.held.claims if name not in _PERSONAL), None)
-    return "" if name is None else f"{humanise(name)}: {claim_text(card.held.claims[name])}"[:60]
+    for name, value in card.latest.claims.items():
+        if name not in _PERSONAL and claim_shape(value) == "text":
+            return f"{humanise(name)}: {claim_text(value, name=name)}"[:60]
+    return ""
+
+
+def copies_text(number: int, sort: str) -> str:
+    return f"{number or 'no'} {sort} {'copy' if number == 1 else 'copies'}"
+
+
+def details_given(share: Share) -> str:
+    """For commands, by the names that they take."""
+
+    def shown(name: str) -> str:
+        if name not in share.parts:
+            return name
+        return ", ".join(f"{name}.{member}" for member in share.parts[name]) or f"part of {name}"
+
+    return ", ".join(map(shown, share.claims)) or "no claim"
 
 
 def readable_days(share: Share) -> str:

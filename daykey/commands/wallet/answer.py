@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from daykey.commands.inputs import OUTPUT_FILE, pairs, usable_file_type
+from daykey.commands.wallet.copies import REUSE_FLAG, low_warnings, suggesting_reuse
 from daykey.commands.wallet.unlocking import WALLET_NAME, unlocked
 from daykey.invocation import Run, plain, with_run
 from portal_kit.storage.files import write_atomically
@@ -15,6 +16,7 @@ from revoc_lib.holder import claims_revealed_by
 from revoc_lib.openid.requests import Wish
 from revoc_lib.values.day_lists import format_days
 from wallet_app.actions import answering, sharing
+from wallet_app.actions.choosing import stock_of, uses_of
 from wallet_app.actions.links import link_parameters
 from wallet_app.views.wording import extent, status_given
 
@@ -28,6 +30,7 @@ from wallet_app.views.wording import extent, status_given
 @click.option("--credential", "chosen", multiple=True, metavar="QUERY=ID", help="If several fit.")
 @click.option("--out", type=OUTPUT_FILE, help="With --share: write a code, and send nothing.")
 @click.option("--yes", is_flag=True, help="Share whatever the request asks, unseen.")
+@REUSE_FLAG
 @WALLET_NAME
 @with_run
 def answer(
@@ -39,6 +42,7 @@ def answer(
     chosen: tuple[str, ...],
     out: Path | None,
     yes: bool,
+    reuse: bool,
     name: str,
 ) -> None:
     """Show what a request or a desk code asks for. With --share or --decline, answer it.
@@ -67,9 +71,20 @@ def answer(
             click.confirm(plain("\n".join([*lines, asked])), abort=True, err=True)
         if out is not None and len(question.candidates) > 1:
             raise click.UsageError("One code holds one credential, and this asks for several.")
-        shares = answering.make_answer(
-            service, vault, question, pairs(chosen, "--credential"), days, reasons=not status_only
-        )
+        fitting = [one.card for found in question.candidates.values() for one in found]
+        with suggesting_reuse():
+            shares = answering.make_answer(
+                service,
+                vault,
+                question,
+                pairs(chosen, "--credential"),
+                days,
+                reasons=not status_only,
+                reuse=[card.id for card in fitting if reuse],
+            )
+        used = {c.id: c for c in fitting if any(s.card_id == c.id for s in shares.values())}
+        history, now = uses_of(vault, used.values()), service.clock()
+        low = [line for c in used.values() for line in low_warnings(c, stock_of(c, history, now))]
         onward = None if out else answering.send(service, question, shares)
     if out is not None:
         (share,) = shares.values()
@@ -82,6 +97,7 @@ def answer(
         {"shared": shared, "redirect_uri": onward, "file": out},
         *(f"Shared {s.card_name}, with {status_given(s)}." for s in shares.values()),
         *[f"Wrote {out}."] * (out is not None),
+        *low,
     )
 
 
@@ -102,10 +118,11 @@ def _described(question: answering.Question) -> tuple[dict[str, Any], list[str]]
     lines += [f"It asks for:   {extent(question.asks_for_reasons)}"] * bool(question.days)
     for query, found in question.candidates.items():
         for one in found:
-            claims = fitting[query][one.card.id] = claims_revealed_by(one.card.held, one.places)
+            claims = fitting[query][one.card.id] = claims_revealed_by(one.held, one.places)
             lines.append(f"{query}={one.card.id} shows {claim_text(claims) or 'no claim'}")
             lines += ["  Its status can then be watched for ever."] * one.card.is_watchable
             lines += ["  It is outside its validity."] * (not one.is_current)
+            lines += ["  It has no unused copy, so sharing it needs --reuse."] * bool(one.seen_by)
     result = {
         "verifier": request.asker.name,
         "trusted": distrust is None,
@@ -115,6 +132,9 @@ def _described(question: answering.Question) -> tuple[dict[str, Any], list[str]]
         "days": format_days(question.days),
         "reasons": question.asks_for_reasons,
         "credentials": fitting,
+        "needs_reuse": [
+            o.card.id for fits in question.candidates.values() for o in fits if o.seen_by
+        ],
         "link": question.link,
     }
     return result, lines
