@@ -13,6 +13,7 @@ TARGETS = (
     "texts",
     "credentials",
     "cose",
+    "mdocs",
     "exchange",
     "files",
     "tables",

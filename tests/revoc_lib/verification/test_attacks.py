@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 import revoc_lib as daykey
+from revoc_lib.credentials.formats import FORMATS
 from revoc_lib.hibe.cipher import decrypt, encrypt
 from revoc_lib.hibe.keys import RootKey, Row
 from revoc_lib.status.cells import CELL_BYTES, open_cells
@@ -23,10 +24,15 @@ from revoc_lib.verification.decision.cache import TableCache
 from revoc_lib.verification.fetching.fetcher import Fetcher
 from revoc_lib.verification.memory.store import ProcessMemory
 from revoc_lib.verification.memory.witness import Witness
-from tests.support.scene import ISSUER, day, failing, identity
+from tests.support.scene import ISSUER, Scene, day, failing, identity
 from tests.support.trust import trust_in
 
 GROUP_OF_FOUR = next(offset for offset in range(4, 8) if day_number(day(offset)) % 4 == 0)
+
+
+@pytest.fixture(params=FORMATS)
+def scene(request):
+    return Scene(format=request.param)
 
 
 def public_tables(scene, held, on):
