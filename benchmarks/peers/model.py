@@ -11,7 +11,7 @@ from daykey.bench.figures import DAY_SECONDS, REPEATS, Contender, Figures, expec
 from daykey.bench.population import CLAIMS, SHOWN, Population, id_of
 from revoc_lib import HeldCredential, Kind, SigningKey, TrustedIssuer, Verifier
 from revoc_lib.credentials import sd_jwt
-from revoc_lib.credentials.credential import CREDENTIAL_FORMAT
+from revoc_lib.credentials.formats import SD_JWT
 from revoc_lib.trust import jose
 from revoc_lib.values.encoding import to_timestamp
 
@@ -107,7 +107,7 @@ class Peer(ABC):
             "reference": {"uri": f"{ISSUER}/status", "id": id_of(number).hex(), "idx": number},
             **concealed,
         }
-        signed = jose.sign_claims(self._credential_key, CREDENTIAL_FORMAT, payload)
+        signed = jose.sign_claims(self._credential_key, SD_JWT, payload)
         return HeldCredential.accept_ordinary(
             sd_jwt.SdJwt(signed, tuple(disclosures)).without_key_binding(),
             holder_key=holder,

@@ -21,7 +21,6 @@ from revoc_lib.values.days import CLOCK_SKEW, FIRST_DAY, LAST_DAY, ONE_DAY, day_
 from revoc_lib.values.errors import InputError, RefusedError
 
 SD_JWT, MDOC = "dc+sd-jwt", "mso_mdoc"  # As OpenID4VC names them.
-CREDENTIAL_FORMAT = SD_JWT
 STATUS_MEMBER = "day_tables"
 STATUS_VERSION = 1
 ALWAYS_IN_THE_CLEAR = {"iss", "nbf", "exp", "cnf", "vct", "vct#integrity", "aka_vcts", "status"}

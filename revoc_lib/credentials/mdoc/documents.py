@@ -156,7 +156,8 @@ class UnverifiedMdoc(UnverifiedCredential):
         name, grant = self.verify_device(holder, session.transcript)
         # Only in the verifier's own records is the time of arrival its own word.
         received_at = session.unsigned_received_at if is_on_record else None
-        made_at, is_dated = session.made_at or received_at or now, session.made_at is not None
+        made_at = session.made_at or min(received_at or now, now)
+        is_dated = session.made_at is not None
         return KeyBinding(name, session.audience, session.nonce, made_at, grant, is_dated=is_dated)
 
     @property

@@ -104,7 +104,7 @@ def _moment(validity: Fields, name: str) -> datetime:
     if tag == TDATE and isinstance(value, str) and _RFC_3339.fullmatch(value.upper()):
         with suppress(ValueError):
             seconds = datetime.fromisoformat(value.upper()).timestamp()
-    elif tag == EPOCH_TIME and type(value) in (int, float) and value <= LAST_TIMESTAMP:
+    elif tag == EPOCH_TIME and isinstance(value, int | float) and value <= LAST_TIMESTAMP:
         seconds = value
     if not seconds >= 0:
         raise malformed(WHAT, f"'{name}' is not a time since 1970, such as 2027-01-05T09:00:00Z")

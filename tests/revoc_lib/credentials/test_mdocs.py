@@ -296,7 +296,9 @@ def test_an_answer_has_no_time_so_only_its_nonce_shows_it_fresh():
     # Anyone can write a time of arrival, so only the verifier's own record of it counts.
     assert by.check(shown, now=later, deposit=True).presented_at == later
     on_record = Question(audiences=[VERIFIER], deposit=True, is_on_record=True)
-    assert run_check(shown, by.policy, later, on_record, by._sources).verdict.presented_at == START
+    for now in (later, START - timedelta(hours=1)):
+        verdict = run_check(shown, by.policy, now, on_record, by._sources).verdict
+        assert verdict.presented_at == min(START, now)
 
 
 def test_a_replay_is_known_whatever_its_unsigned_bytes():
