@@ -124,8 +124,8 @@ class Issuer:
         if kind.has_day_tables and chain.identifiers[0].removesuffix("/") != self.url:
             return f"Its certificate must name {self.url} first."
         try:
-            country = {"issuing_country": self.settings.country}
-            require_document_signer(chain, kind.vct, claims=country)
+            fixed = {name: c.value for name, c in kind.claims.items() if c.value is not None}
+            require_document_signer(chain, kind.vct, claims=fixed)
         except RefusedError as error:
             return error.message.removesuffix(" Do not rely on it.")
         return None

@@ -22,6 +22,7 @@ TARGETS = (
     "bodies",
     "claims",
     "pictures",
+    "batches",
 )
 _HARNESSES = {}
 

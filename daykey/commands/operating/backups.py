@@ -177,6 +177,7 @@ def _as_json(restored: Restored | None) -> dict[str, Any]:
         "closed_offers": restored.closed_offers,
         "unpublished_from": restored.unpublished_from,
         "lost_summaries": list(map(str, restored.lost_summaries)),
+        "lost_batches": restored.lost_batches,
         "notes": list(_as_lines(restored)),
     }
 
@@ -208,6 +209,11 @@ def _as_lines(restored: Restored) -> Iterator[str]:
         yield f"Nothing is lost, as far as the tables of {moment_text(restored.known_until)} show."
     else:
         yield "No tables were compared. If that journal was an old copy, later acts are lost."
+    if restored.lost_batches:
+        yield (
+            f"Batches may have been lost on {restored.lost_batches}, so no copy collected on that "
+            "day can be checked any more. Their holders must choose Get more copies."
+        )
     if restored.has_lost_a_key:
         yield (
             "The signing key was changed after the backup, and the newer key is lost. Only "
