@@ -9,9 +9,13 @@ from revoc_lib import RefusedError, UnavailableError
 from tests.durability import cards
 from tests.durability.model import Model, Order
 from tests.durability.processes import PATIENCE
+from tests.support.batches import CLAIMS
+from wallet_app.actions.cards import find_card
+from wallet_app.actions.refilling import refill_card
 from wallet_app.storage.items import Card
 
 LIFETIME = timedelta(days=120)
+KINDS = [*cards.OPTIONS.values(), *((kind, CLAIMS) for kind in ("jwt_batch", "mdoc_batch"))]
 
 
 class Api:
@@ -37,11 +41,17 @@ class Known:
 
     record: dict
     notes: dict = field(default_factory=dict)  # By reason.
-    unanswered: str | None = None  # "collect", "lift", or the reason of a restriction.
+    unanswered: str | None = None  # "collect", "refill", "lift", or the reason of a restriction.
     card: Card | None = None
-    presentation: str | None = None
+    is_refilled: bool = False
+    presentations: dict = field(default_factory=dict)  # By copy.
 
-    def model(self):
+    def copies(self):
+        """The first, and of a batch the last too."""
+        every = self.card.all_copies
+        return [copy.held for copy in (every[:1] + every[1:][-1:])]
+
+    def model(self, held=None):
         def order(item):
             lifted = item["lifted_at"]
             return Order(
@@ -54,7 +64,12 @@ class Known:
             )
 
         orders = list(map(order, self.record["restrictions"]))
-        return Model(self.card.held.valid_from, self.card.held.valid_until, orders)
+        held = held or self.card.held
+        return Model(held.valid_from, held.valid_until, orders)
+
+
+def _is_revoked(model):
+    return any(order.kind == "revoked" for order in model.orders)
 
 
 class Client:
@@ -74,7 +89,7 @@ class Client:
                 raise
 
     def _step(self, favourite):
-        steps = [self.issue, self.restrict, self.restrict, self.lift]
+        steps = [self.issue, self.restrict, self.restrict, self.lift, self.refill]
         if favourite and self.random.random() < 0.7:
             steps = [getattr(self, favourite)]
         self.random.choice(steps)()
@@ -89,7 +104,7 @@ class Client:
         self.acknowledged.append(what)
 
     def issue(self):
-        kind, claims = self.random.choice(list(cards.OPTIONS.values()))
+        kind, claims = self.random.choice(KINDS)
         body = {"type": kind, "claims": claims, "valid_until": f"+{LIFETIME.days}"}
         self.known.append(Known(self.api("", body)))
         self.acknowledged.append("offer")
@@ -106,13 +121,31 @@ class Client:
         else:
             self._done(known, "collect")
 
+    def refill(self):
+        """Once, since the next reserve would not be ready."""
+        batched = (k for k in self.known[-4:] if k.card and k.card.refill and not k.is_refilled)
+        if known := next((k for k in batched if not _is_revoked(k.model())), None):
+            return self._refill(known)
+        return self.restrict()
+
+    def _refill(self, known):
+        began, known.is_refilled = self.stack.now, True
+        self._begin(known, "refill")
+        try:
+            refill_card(self.stack.wallets, self.stack.vault, known.card.id)
+        except RefusedError:
+            if self.stack.now == began:
+                raise
+        known.card = find_card(self.stack.vault, known.card.id)
+        self._done(known, "refill")
+
     def _recent(self, fits):
         found = [k for k in self.known[-4:] if k.card and fits(k.model())]
         return self.random.choice(found) if found else None
 
     def restrict(self):
         def has_room(model):
-            return len(model.orders) < 3 and all(o.kind != "revoked" for o in model.orders)
+            return len(model.orders) < 3 and not _is_revoked(model)
 
         if not (known := self._recent(has_room)):
             return self.issue()
@@ -151,7 +184,9 @@ class Client:
         elif has and has[-1]["reason"] == known.unanswered:
             had = [*had, has[-1]]
         assert has == had, "an acknowledged change is lost, or one was half made"
-        if known.card:
+        if known.unanswered == "refill":
+            self._refill(known)
+        elif known.card:
             known.record, known.unanswered = found, None
         else:
             self.collect(known)

@@ -21,6 +21,7 @@ from tests.durability import cards
 from tests.durability.archive import Archive
 from tests.durability.clients import Api, Client
 from tests.durability.model import answers_in
+from tests.support.batches import add_types
 from wallet_app.actions import sharing
 from wallet_app.actions.cards import all_cards
 
@@ -44,6 +45,7 @@ PLACES = {
 
 class Trial:
     def __init__(self, stack, seed, in_segments):
+        add_types(stack)
         self.stack, self.random, self.archive = stack, Random(seed), Archive(stack)
         api = Api(stack, stack.issuer.tokens.add("clients"))
         self.clients = [Client(stack, api, Random(f"{seed} {number}")) for number in range(3)]
@@ -123,21 +125,20 @@ class Trial:
         small = self.archive.summaries.get(head.day)
         is_behind = small is None or small.sequence < head.sequence
         is_of_no_use = small is None or (head.final and not small.final)
-        for known in (k for client in self.clients for k in client.touched if not k.unanswered):
-            model, held = known.model(), known.card.held
-            known.presentation = known.presentation or held.present(
+        touched = (k for client in self.clients for k in client.touched if not k.unanswered)
+        for known, held in ((k, held) for k in touched for held in k.copies()):
+            model = known.model(held)
+            shown = known.presentations[held.id] = known.presentations.get(held.id) or held.present(
                 to=self.stack.urls["verifier"],
                 days=f"{model.first}..{model.first + 63 * DAY}",
                 now=datetime.combine(model.first, datetime.min.time(), UTC),
             )
             days = f"{model.first}..{head.day}"
-            verdict = verifier.check(known.presentation, now=now, days=days, deposit=True)
+            verdict = verifier.check(shown, now=now, days=days, deposit=True)
             assert answers_in(verdict) == {d: model.answer(d, now.date()) for d in verdict.days}
             if is_behind:  # Whoever has seen the other head rightly refuses an older one.
                 summarising = new_verifier()
-            verdict = summarising.check(
-                known.presentation, now=now, days=days, deposit=True, reasons=False
-            )
+            verdict = summarising.check(shown, now=now, days=days, deposit=True, reasons=False)
             expected = {d: model.status_only(d, now.date()) for d in verdict.days}
             if is_of_no_use:
                 expected[head.day] = ("unavailable", [])
