@@ -1,9 +1,10 @@
 """Token Status List. It is written as a JWT, and read as a JWT or a CWT."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import Any
 
 from revoc_lib.status.heads import HEAD_LIFETIME
 from revoc_lib.trust.cose import Sign1
@@ -118,7 +119,8 @@ def _parse(data: bytes) -> Signed | Sign1:
 
 def _cwt_claims(signed: Sign1) -> Fields:
     """By their names in a JWT."""
-    labelled = Fields(from_tagged_cbor(signed.unverified_payload, _WHAT), _WHAT).raw.items()
+    claims = Fields(from_tagged_cbor(signed.unverified_payload, _WHAT), _WHAT)
+    labelled: Iterable[tuple[Any, Any]] = claims.raw.items()
     named = {name: v for key, v in labelled if type(key) is int and (name := _CWT_CLAIMS.get(key))}
     return Fields(named, _WHAT)
 

@@ -116,7 +116,7 @@ def _curve_for(algorithm: object, what: str) -> Curve:
 def _chain_in(value: object) -> Chain | None:
     if value in (None, [], ()):  # Some wallets give the device signature an empty one.
         return None
-    certificates = value if isinstance(value, list | tuple) else [value]
+    certificates: list[Any] = list(value) if isinstance(value, list | tuple) else [value]
     if not all(isinstance(der, bytes) for der in certificates):
         raise malformed("certificate chain", "'x5chain' is not bytes, or a list of them")
     return Chain.from_der(certificates)
