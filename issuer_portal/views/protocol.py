@@ -36,6 +36,7 @@ from revoc_lib.openid.retries import (
     RETRY_SECRET_BYTES,
     RETRY_VERSION,
 )
+from revoc_lib.trust.curves import ALGORITHMS
 from revoc_lib.trust.jose import ALGORITHM
 from revoc_lib.values.encoding import Fields, from_base64, to_base64
 
@@ -77,7 +78,7 @@ def _configuration(kind: CredentialType) -> dict[str, Any]:
         "doctype" if is_mdoc else "vct": kind.vct,
         "credential_signing_alg_values_supported": [_COSE_ES256 if is_mdoc else ALGORITHM],
         "cryptographic_binding_methods_supported": ["cose_key" if is_mdoc else "jwk"],
-        "proof_types_supported": {"jwt": {"proof_signing_alg_values_supported": [ALGORITHM]}},
+        "proof_types_supported": {"jwt": {"proof_signing_alg_values_supported": ALGORITHMS}},
         **({TABLES_MEMBER: {"v": STATUS_VERSION}} if kind.has_day_tables else {}),
         **({BATCH_MEMBER: {"v": BATCH_VERSION, "size": kind.batch}} if kind.batch > 1 else {}),
         "credential_metadata": {
