@@ -24,7 +24,7 @@ def query(vct, *paths, name="one"):
 
 def answer_them(stack, peer, *queries, prefix="x509_hash", encrypted=True, **more):
     asked = {"prefix": prefix, "encrypted": encrypted, "query": {"credentials": queries}}
-    link = peer("request", **asked, **THEIR_VERIFIER.for_node, **more)["link"]
+    link = peer("request", **asked | THEIR_VERIFIER.for_node | more)["link"]
     question = answering.read_question(stack.wallets, stack.vault, link)
     shares = answering.make_answer(stack.wallets, stack.vault, question, {}, None)
     assert "/thanks#code=" in answering.send(stack.wallets, question, shares)

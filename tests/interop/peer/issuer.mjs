@@ -6,12 +6,12 @@ import { Openid4vciIssuer } from "@openid4vc/openid4vci";
 import { DateOnly } from "@owf/mdoc";
 import { StatusList as CborList } from "@owf/token-status-list";
 import { createHeaderAndPayload, StatusList } from "@sd-jwt/jwt-status-list";
-import { algorithmOf, callbacks, keep, now, random, sdJwt } from "./crypto.mjs";
+import { algorithmOf, callbacks, keep, newKey, now, random, sdJwt } from "./crypto.mjs";
 import { issueMdl, MDL, signCwtList } from "./mdoc.mjs";
 
 const issuer = new Openid4vciIssuer({ callbacks });
 const server = new Oauth2AuthorizationServer({ callbacks });
-const pinnedKey = { ...keep(), kid: "first" };
+const pinnedKey = { ...keep(newKey("Ed25519")), kid: "first" };
 const LIST_INDEX = 1003;
 const CLAIMS = {
   family_name: "Sample",
@@ -139,7 +139,7 @@ export function issuerRoutes(origin) {
         clientAttestation: undefined,
         pkce: undefined,
       });
-      const signer = { method: "jwk", alg: "ES256", publicJwk: pinnedKey };
+      const signer = { method: "jwk", alg: "EdDSA", publicJwk: pinnedKey };
       const answer = await server.createAccessTokenResponse({
         audience: address,
         authorizationServer: `${origin}/auth`,

@@ -3,6 +3,7 @@
 import { randomBytes, X509Certificate } from "node:crypto";
 import {
   CoseKey,
+  Curve,
   DeviceKey,
   DeviceRequest,
   DocRequest,
@@ -23,7 +24,9 @@ export const MDL = "org.iso.18013.5.1.mDL";
 const DAY = 86_400_000;
 
 const bytes = (data, encoding) => new Uint8Array(Buffer.from(data, encoding));
-const coseKey = (jwk) => CoseKey.fromJwk({ ...jwk, alg: algorithmOf(jwk) });
+// The library spells P-384 in lower case in a JWK.
+const coseKey = (jwk) => CoseKey.fromJwk({ ...jwk, crv: Curve[jwk.crv], alg: algorithmOf(jwk) });
+const jwkOf = (key) => ({ ...key.jwk, crv: Curve[key.curve] });
 const certificates = (x5c) => x5c.map((text) => bytes(text, "base64"));
 
 const context = {
@@ -34,8 +37,8 @@ const context = {
   },
   cose: {
     sign1: {
-      sign: ({ key, toBeSigned }) => bytes(signature(key.jwk, toBeSigned)),
-      verify: ({ key, toBeVerified, signature }) => signedBy(key.jwk, toBeVerified, signature),
+      sign: ({ key, toBeSigned }) => bytes(signature(jwkOf(key), toBeSigned)),
+      verify: ({ key, toBeVerified, signature }) => signedBy(jwkOf(key), toBeVerified, signature),
     },
   },
   x509: {
@@ -53,9 +56,10 @@ const context = {
   },
 };
 
-const trusting = (root) => ({
-  trustedCertificates: [{ issuance: [bytes(new X509Certificate(root).raw)] }],
-});
+function trusting(root) {
+  const anchors = [bytes(new X509Certificate(root).raw)];
+  return { trustedCertificates: [{ issuance: anchors, status: anchors }] };
+}
 
 // As JSON that still tells each CBOR type from text.
 function plain(value) {
@@ -72,7 +76,7 @@ function contents(issuerSigned) {
   return {
     doctype: docType,
     namespaces: Object.fromEntries(names.map((name) => [name, elements(name)])),
-    holder: deviceKeyInfo.deviceKey.jwk,
+    holder: jwkOf(deviceKeyInfo.deviceKey),
   };
 }
 

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { Openid4vpVerifier } from "@openid4vc/openid4vp";
 import { getListFromStatusListJWT } from "@sd-jwt/jwt-status-list";
 import { DcqlPresentationResult, DcqlQuery } from "dcql";
-import { callbacks, issuerOf, keep, random, sdJwt } from "./crypto.mjs";
+import { algorithmOf, callbacks, issuerOf, keep, random, sdJwt } from "./crypto.mjs";
 import { verifyMdoc } from "./mdoc.mjs";
 
 const verifier = new Openid4vpVerifier({ callbacks });
@@ -30,7 +30,7 @@ export function verifierRoutes(origin) {
       const leafHash =
         x5c && createHash("sha256").update(Buffer.from(x5c[0], "base64")).digest("base64url");
       const jwks = { keys: [{ ...keep(), kid: "answer", use: "enc", alg: "ECDH-ES" }] };
-      if (key) keep(key);
+      const alg = key && algorithmOf(keep(key));
       outcome = null;
       root = issuerRoot;
       made = await verifier.createOpenId4vpAuthorizationRequest({
@@ -55,7 +55,7 @@ export function verifierRoutes(origin) {
           prefix === "redirect_uri"
             ? undefined
             : {
-                jwtSigner: { method: "x5c", alg: "ES256", x5c },
+                jwtSigner: { method: "x5c", alg, x5c },
                 requestUri: `${origin}/request`,
                 expiresInSeconds: 300,
               },
