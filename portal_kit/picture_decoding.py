@@ -25,7 +25,7 @@ _SHOWN_SIDE = 480
 _STRIP_ROWS = 64
 # Below this quality, blocks spoil a face more than fewer pixels do.
 _LOWEST_QUALITY, _HIGHEST_QUALITY = 25, 90
-_PORTRAIT_PIXELS = [round(76_800 * 0.85**step) for step in range(24)]  # From 240 by 320 down.
+_PORTRAIT_PIXELS = 240 * 320
 _PLAIN_JFIF = [("APP0", b"JFIF\x00\x01\x01\x00\x00\x01\x00\x01\x00\x00")]
 # Naming the readers keeps strangers' files away from Pillow's rarer ones.
 _READERS = {
@@ -62,10 +62,11 @@ def portrait_jpeg(data: bytes) -> bytes:
     picture, is_bare = _decoded(data, _READERS, MAX_PIXELS)
     if is_bare and len(data) <= PORTRAIT_BYTES and max(picture.size) <= _SHOWN_SIDE:
         return data  # Compressing a portrait again would only blur it.
-    for pixels in _PORTRAIT_PIXELS:
-        small = _scaled(picture, sqrt(pixels / prod(picture.size)))
-        if len(best := _jpeg(small, _LOWEST_QUALITY)) <= PORTRAIT_BYTES:
-            break
+    small = _scaled(picture, sqrt(_PORTRAIT_PIXELS / prod(picture.size)))
+    while len(best := _jpeg(small, _LOWEST_QUALITY)) > PORTRAIT_BYTES:
+        # Bytes fall more slowly than pixels do.
+        step = 0.98 * (PORTRAIT_BYTES / len(best)) ** 0.7
+        small = _scaled(picture, step * max(small.size) / max(picture.size))
     fits, too_high = _LOWEST_QUALITY, _HIGHEST_QUALITY + 1
     while (quality := (fits + too_high) // 2) > fits:
         if len(tried := _jpeg(small, quality)) <= PORTRAIT_BYTES:

@@ -21,7 +21,7 @@ MAX_PICTURES_SHOWN = 6
 _SHOWN_KINDS = ("JPEG picture", "JPEG 2000 picture", "PNG picture")
 _BATCH_BYTES = 24 * 1024 * 1024
 _BATCH_FILES = 200
-_BATCH_SECONDS = 10  # A child then hands in what it has, far from its own limit.
+_BATCH_SECONDS = 10  # A child then hands in what it has, and lets others have a turn.
 _TOO_DEMANDING = "takes more memory or time to read than the limit allows. Use a smaller picture."
 _shown: LRUCache[tuple[str, ...], dict[str, str]] = LRUCache(
     8 * 1024 * 1024, getsizeof=lambda pictures: 1000 + sum(map(len, pictures.values()))
@@ -84,12 +84,13 @@ def _convert(files: list[bytes]) -> list[Portrait | InputError]:
     from portal_kit.picture_decoding import portrait_jpeg
 
     results: list[Portrait | InputError] = []
+    deadline = time.monotonic() + _BATCH_SECONDS
     for data in files:
         try:
             results.append(Portrait(portrait_jpeg(data)))
         except InputError as error:
             results.append(InputError(error.code, error.message))  # Its traceback holds pixels.
-        if time.process_time() > _BATCH_SECONDS:
+        if time.monotonic() > deadline:
             break
     return results
 

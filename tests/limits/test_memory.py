@@ -22,6 +22,7 @@ from revoc_lib.values.encoding import to_base64, to_json, to_timestamp
 from tests.limits import bombs
 from tests.limits.bombs import MEGABYTE, deflated, saved, sheet_row, with_code
 from tests.support.demo import run
+from tests.support.photos import zip_of
 from tests.support.scene import VERIFIER, failing
 from tests.support.stack import PASSWORD, Stack
 from verifier_portal.storage.evidence import Evidence
@@ -147,6 +148,14 @@ LARGEST_PICTURES = {
 @pytest.mark.parametrize("name", LARGEST_PICTURES)
 def test_the_largest_pictures_are_read(command, code, name):
     assert command("verify", "--deposit", file=LARGEST_PICTURES[name](code))["accepted"]
+
+
+def test_the_largest_portrait_is_read(command, tmp_path):
+    (sheet := tmp_path / "a.csv").write_text(
+        "Surname,Forename,DOB,Photo,Categories\nA,B,1990-01-01,a,B"
+    )
+    photos = zip_of({"a.png": padded(bombs.png(*FIFTY_MEGAPIXELS))})
+    assert command("issuer", "import", "mdl", sheet, "--preview", "--pictures", file=photos)["new"]
 
 
 def test_a_reader_that_takes_too_long_is_stopped(monkeypatch):

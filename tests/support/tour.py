@@ -6,6 +6,7 @@ from daykey.data import Data
 from revoc_lib.qr.drawing import draw_code, to_png
 from tests.support.browser import enter, finish_sharing, press, share, upload
 from tests.support.people import photo
+from tests.support.photos import BLUE, plain, zip_of
 from tests.support.pki import ROOT
 from verifier_portal.actions.learning import ask_issuers
 
@@ -103,6 +104,24 @@ def _bulk(page, demo):
         press(page, "Download the offers")
     assert download.value.path().read_text("utf-8").count("openid-credential-offer") == 30
     yield "bulk-done"
+
+    page.goto(f"{demo.issuer}/bulk")
+    page.get_by_label("People to offer: Mobile driving licence").check()
+    drivers = 'Surname,First name,Born,Photo,Categories,Sex\nRossi,Ada,1990-12-31,ada,"B, A1",2'
+    dropped = {
+        "drivers.csv": drivers.encode(),
+        "Photos.ZIP": zip_of({"ada.png": plain(BLUE, "PNG")}),
+    }
+    files = page.evaluate_handle(
+        """files => { const d = new DataTransfer();
+          for (const [name, data] of files) d.items.add(new File([Uint8Array.from(data)], name));
+          return d }""",
+        [[name, list(data)] for name, data in dropped.items()],
+    )
+    page.dispatch_event("main", "drop", {"dataTransfer": files})
+    press(page, "Preview")
+    expect(page.get_by_alt_text("The picture of row 2")).to_be_visible()
+    yield "bulk-portraits"
 
     # A restriction waits for the tick, so its progress page is there to be seen.
     page.goto(f"{demo.issuer}/bulk")

@@ -65,7 +65,9 @@ def _site(
 @click.option("--authority", metavar="URL", help="Issuer: its key authority, which must be up.")
 @click.option("--authority-fingerprint", help="Issuer: refuse an authority with another one.")
 @click.option("--time-zone", default="UTC", help="Issuer: its days' zone, for good. Default: UTC.")
-@click.option("--country", metavar="CODE", help="Issuer: the country that its documents name, as IT.")
+@click.option(
+    "--country", metavar="CODE", help="Issuer: the country that its documents name, as IT."
+)
 @click.option("--proxies", type=click.IntRange(0, 8), help="Reverse proxies before it.")
 @click.option(
     "--threshold", type=int, help="Authority: deal shares, of which this many make a key."

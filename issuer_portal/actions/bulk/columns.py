@@ -78,21 +78,20 @@ class Help:
 
 def usual_columns(kind: CredentialType) -> list[Help]:
     """Those of an empty sheet."""
-    found = [
-        Help(place.path, _is_needed(kind, place), _what_to_write(claim, place))
-        for place, claim in flat_claims(kind.claims)
-    ]
+    found = [_help(kind, claim, place) for place, claim in flat_claims(kind.claims)]
     last_day = Help(LAST_DAY, False, "The last valid day, if not the usual one")
     return found if LAST_DAY in kind.claims else [*found, last_day]
 
 
-def _is_needed(kind: CredentialType, place: Place) -> bool:
-    claims = kind.claims
+def _help(kind: CredentialType, claim: Claim, place: Place) -> Help:
+    what, group = _what_to_write(claim, place), Claim("", "", members=kind.claims)
     for step in place.path.split("."):
-        if not claims[step].is_needed:
-            return False
-        claims = claims[step].members
-    return True
+        if not group.members[step].is_needed:
+            if group.name and not any(member.is_needed for member in group.members.values()):
+                what += f". Fill in at least one column of {group.name}"
+            return Help(place.path, False, what)
+        group = group.members[step]
+    return Help(place.path, True, what)
 
 
 def _what_to_write(claim: Claim, place: Place) -> str:
