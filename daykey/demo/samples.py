@@ -2,6 +2,7 @@
 
 import shutil
 from datetime import timedelta
+from typing import Any
 
 import issuer_portal.service
 import key_authority.service
@@ -9,6 +10,7 @@ import verifier_portal.service
 import wallet_app.service
 from daykey.data import ROLES, Data
 from daykey.demo.advancing import advance_clock
+from daykey.demo.portrait import sample_portrait
 from daykey.demo.state import DemoState
 from issuer_portal.actions import offering, restricting
 from issuer_portal.actions.restricting import Request
@@ -33,28 +35,39 @@ _NAMES = {
     "verifier": "Sample Checking Office",
     "authority": "Sample key authority",
 }
-_PERSON = {"family_name": "Sample", "given_name": "Sam", "birth_date": "1990-04-23"}
-# Named for their status when the demo first starts.
-_CREDENTIALS = {
-    "revoked": ("driving_licence", {"categories": "A1"}),
-    "suspended": ("health_card", {"insurer": "Sample Mutual"}),
-    "conditioned": ("driving_licence", {"categories": "B"}),
-    "valid": ("diploma", {"degree": "MSc in Civil Engineering"}),
-}
+_COUNTRY = "IT"
+_NAME, _BORN = {"family_name": "Sample", "given_name": "Sam"}, "1990-04-23"
+_PERSON = _NAME | {"birth_date": _BORN}
+_MEDICAL_REVIEW = Request(
+    kind="conditioned",
+    reason="Medical review",
+    conditions={"territories": "Calabria and Sicily", "conditions": "Daylight hours only"},
+)
 _EVENTS = (
     (-50, "revoked", Request(kind="revoked", reason="Reported stolen")),
     (-40, "conditioned", Request(kind="suspended", reason="Speeding", last_day="+6")),
-    (
-        -20,
-        "conditioned",
-        Request(
-            kind="conditioned",
-            reason="Medical review",
-            conditions={"territories": "Calabria and Sicily", "conditions": "Daylight hours only"},
-        ),
-    ),
+    (-20, "conditioned", _MEDICAL_REVIEW),
     (-5, "suspended", Request(kind="suspended", reason="Contributions not paid")),
+    (-5, "mdl", _MEDICAL_REVIEW),
 )
+
+
+def _credentials() -> dict[str, tuple[str, dict[str, Any]]]:
+    """Those of the plain types are named for their status when the demo first starts."""
+    born_in = {"locality": "Sampletown", "country": _COUNTRY}
+    pid = {"birthdate": _BORN, "place_of_birth": born_in, "nationalities": [_COUNTRY]}
+    privileges = [
+        {"vehicle_category_code": "AM", "issue_date": "2006-05-02"},
+        {"vehicle_category_code": "B", "issue_date": "2009-06-15"},
+    ]
+    return {
+        "revoked": ("driving_licence", _PERSON | {"categories": "A1"}),
+        "suspended": ("health_card", _PERSON | {"insurer": "Sample Mutual"}),
+        "conditioned": ("driving_licence", _PERSON | {"categories": "B"}),
+        "valid": ("diploma", _PERSON | {"degree": "MSc in Civil Engineering"}),
+        "pid": ("pid", _NAME | pid),
+        "mdl": ("mdl", _PERSON | {"portrait": sample_portrait(), "driving_privileges": privileges}),
+    }
 
 
 def make_folders(data: Data, port: int) -> None:
@@ -72,8 +85,9 @@ def make_folders(data: Data, port: int) -> None:
     paths = {role: data.folder(role).path for role in ROLES}
     account, now = (OPERATOR, PASSWORD), data.demo.now()
 
-    def pinned_key(keyring: Keyring) -> None:
-        keyring.change_key(sites["issuer"], now)
+    def issuer_key(keyring: Keyring) -> None:
+        site = sites["issuer"]
+        keyring.change_key(site, now, keyring.certified_signer(site, now, is_sparing=True))
 
     def certified_key(keyring: Keyring) -> None:
         # As long-lived as its root, since the demo's clock can be moved by years.
@@ -84,7 +98,13 @@ def make_folders(data: Data, port: int) -> None:
     data.demo_mark("authority").touch()
     authority = key_authority.service.open_authority(paths["authority"]).profile
     issuer_portal.service.initialise(
-        paths["issuer"], sites["issuer"], authority, account, pinned_key, tick_seconds=1
+        paths["issuer"],
+        sites["issuer"],
+        authority,
+        account,
+        issuer_key,
+        tick_seconds=1,
+        country=_COUNTRY,
     )
     data.demo_mark("issuer").touch()
     verifier_portal.service.initialise(
@@ -114,8 +134,8 @@ def live_through_history(
     )
     vault = wallets.vaults.create(DEFAULT_WALLET, PASSWORD)
     samples = {}
-    for name, (type_id, claims) in _CREDENTIALS.items():
-        row = offering.offer_credential(issuer, OPERATOR, type_id, _PERSON | claims)
+    for name, (type_id, claims) in _credentials().items():
+        row = offering.offer_credential(issuer, OPERATOR, type_id, claims)
         (card,) = accept_offer(wallets, vault, offering.offer_link(issuer, row), row.tx_code)
         samples[name] = card.id
     for offset, name, request in _EVENTS:
