@@ -16,7 +16,7 @@ from pathlib import Path
 import click
 import pytest
 
-from benchmarks import page
+from benchmarks import batches, page
 from benchmarks.peers.assertions import DailyAssertions
 from benchmarks.peers.lists import StatusList, TwoBitStatusList
 from benchmarks.results import FILE, NAMES, OWN, Results, status_only
@@ -24,7 +24,7 @@ from benchmarks.texts import comparison_text, headline_text
 from daykey.bench.filling import add_credentials, drop_prepared_days
 from daykey.bench.population import Population, id_of
 from daykey.bench.publishing import gaps_between_heads, publish_as_it_runs, publish_days
-from daykey.bench.rig import OPTIONS, temporary_rig
+from daykey.bench.rig import BATCHED, OPTIONS, temporary_rig
 from daykey.bench.summaries import checked_summary
 from daykey.cli import execute
 from revoc_lib import UnavailableError
@@ -230,3 +230,9 @@ def test_an_interrupted_run_leaves_no_file_and_no_process(stop, tmp_path):
     assert "Traceback" not in errors
     assert not list(tmp_path.iterdir())
     wait_for(lambda: not processes())
+
+
+def test_a_batch_is_measured_with_all_its_copies_in_the_summary():
+    *_, stored, _ = batches.costs(Population(200, 0.1), BATCHED)
+    # Seven revoked holders have ten copies each, and thirteen others their reserves too.
+    assert stored > (7 * 10 + 13 * 20) * CELL_BYTES

@@ -15,7 +15,7 @@ from sqlalchemy import delete
 
 from issuer_portal.service import Issuer
 from issuer_portal.storage.models import Method, RosterRow, SegmentRow
-from revoc_lib.status.day_values import SEED_BYTES
+from revoc_lib.status.day_values import ID_BYTES, SEED_BYTES
 from revoc_lib.status.shape import prefix_of
 from revoc_lib.values.encoding import to_base64
 
@@ -128,6 +128,23 @@ def set_restricted(issuer: Issuer, like: Mapping[str, Iterable[int]], note: str 
         )
 
 
+def add_copies(issuer: Issuer, like: Mapping[str, Iterable[int]]) -> None:
+    """Give these numbers as many copies as each batched credential has, its reserve included."""
+    counting = (
+        "SELECT count(*) FROM copies JOIN credentials ON credentials.number = credential_number "
+        "WHERE credentials.id = ?"
+    )
+    own = ("credential_number", "id", "prefix", "seed", "holder_thumbprint")
+    with _in_bulk(issuer) as connection:
+        for name, numbers in like.items():
+            (count,) = connection.execute(counting, [name]).fetchone()
+            rows = (
+                _row(n, secrets.token_bytes(ID_BYTES), False) for n in numbers for _ in range(count)
+            )
+            columns = (row[: len(own)] for row in rows)
+            _copy(connection, "copies", ("id = ?", name), own, {"number": "NULL"}, columns)
+
+
 def set_method(issuer: Issuer, method: Method) -> None:
     with _in_bulk(issuer) as connection, _without_method_index(connection):
         connection.execute(
@@ -151,7 +168,11 @@ def count_sharing_prefix(issuer: Issuer, credential_id: str, bits: int) -> int:
         return int(connection.exec_driver_sql(query, ends).scalar_one())
 
 
-def seeds_of(issuer: Issuer, numbers: Iterable[int]) -> list[bytes]:
-    query = "SELECT seed FROM credentials WHERE number = ?"
+def secrets_of(issuer: Issuer, number: int) -> list[tuple[bytes, bytes]]:
+    """The id and seed of each of its copies, or else its own."""
+    of_copies = "SELECT id, seed FROM copies WHERE credential_number = ?"
+    own, values = "SELECT id, seed FROM credentials WHERE number = ?", (_FIRST_ROW + number,)
     with issuer.database.engine.connect() as connection:
-        return [connection.exec_driver_sql(query, (_FIRST_ROW + n,)).scalar_one() for n in numbers]
+        run = connection.exec_driver_sql
+        rows = run(of_copies, values).all() or run(own, values).all()
+    return [(bytes.fromhex(name), seed) for name, seed in rows]

@@ -30,6 +30,7 @@ from revoc_lib.openid.proofs import ISSUANCE_PROOF, make_proof
 from verifier_portal.actions import trusting
 
 OPTIONS = (Method.CHECK_TABLE, Method.COMMITMENT)
+BATCHED, BATCH = "batched", 10  # A type like those of the options, and its copies.
 ACTOR = "benchmark"
 START = datetime(2026, 12, 30, 9, tzinfo=UTC)
 _VERIFIER = Site("Verifier", "https://verifier.example", "127.0.0.1", 1)  # It is never served.
@@ -64,7 +65,10 @@ class Rig:
             self.issuer_path, site, profile, self.operator, first_key, tick_seconds=TICK_SECONDS
         )
         kind = {"name": "Driving licence", "claims": {name: {} for name in CLAIMS}}
-        types = {option.value: {**kind, "status": option.value} for option in OPTIONS}
+        types: dict[str, Any] = {
+            option.value: {**kind, "status": option.value} for option in OPTIONS
+        }
+        types[BATCHED] = {**kind, "status": Method.COMMITMENT.value, "batch": BATCH}
         self.change_settings(types=types, workers=1)
         self.issuer = cleanup.enter_context(
             closing(issuer_portal.service.open_issuer(self.issuer_path, self.clock))
@@ -76,7 +80,7 @@ class Rig:
             closing(verifier_portal.service.open_verifier(path / "verifier", self.clock))
         )
         trusting.trust(self.verifier, ACTOR, trusting.look_up(site.url))
-        self.samples = {option: self._samples(option) for option in OPTIONS}
+        self.samples = {option: self.samples_of(option.value) for option in OPTIONS}
         # Parts built after the samples' stamps, so that copies of them never count as changes.
         self.skip(days=1)
         publishing.publish(self.issuer)
@@ -98,21 +102,32 @@ class Rig:
     def present(self, held: HeldCredential, days: str = "today") -> str:
         return held.present(to=self.verifier.site.url, days=days, now=self.now, claims=SHOWN)
 
-    def _samples(self, option: Method) -> Samples:
-        restricted = {kind: self._issue(option) for kind in KINDS}
+    def samples_of(self, type_id: str) -> Samples:
+        restricted = {kind: self._issue(type_id) for kind in KINDS}
         for kind, held in restricted.items():
             request = restricting.Request(kind=kind.value, reason=REASON)
             if kind is Kind.CONDITIONED:
                 request = restricting.Request(kind=kind.value, conditions=CONDITIONS)
             restricting.restrict(self.issuer, ACTOR, held.id, request)
-        return Samples(self._issue(option), self._issue(option), restricted)
+        return Samples(self._issue(type_id), self._issue(type_id), restricted)
 
-    def _issue(self, option: Method) -> HeldCredential:
-        issuer, key = self.issuer, SigningKey.generate()
-        row = offering.offer_credential(issuer, ACTOR, option.value, CLAIMS)
+    def request(self, type_id: str) -> tuple[str, list[SigningKey], list[str]]:
+        """A wallet's token for a new credential, with a key and a proof for each copy."""
+        issuer = self.issuer
+        row = offering.offer_credential(issuer, ACTOR, type_id, CLAIMS)
         token, _ = issuance.redeem_offer(issuer, row.offer_code, row.tx_code)
-        proof = make_proof(key, ISSUANCE_PROOF, issuer.url, issuer.nonces.issue(), self.now)
-        ((signed, seed),) = issuance.collect(issuer, token, option.value, [proof]).credentials
+        keys = [SigningKey.generate() for _ in range(issuer.settings.types[type_id].batch)]
+        nonce = issuer.nonces.issue()
+        return (
+            token,
+            keys,
+            [make_proof(k, ISSUANCE_PROOF, issuer.url, nonce, self.now) for k in keys],
+        )
+
+    def _issue(self, type_id: str) -> HeldCredential:
+        """Its first copy."""
+        issuer, (token, (key, *_), proofs) = self.issuer, self.request(type_id)
+        signed, seed = issuance.collect(issuer, token, type_id, proofs).credentials[0]
         assert seed is not None
         return HeldCredential.accept(
             IssuedCredential(signed, seed),

@@ -4,7 +4,7 @@ from itertools import islice
 
 from daykey.bench import filling
 from daykey.bench.figures import expect
-from daykey.bench.population import Population, id_of
+from daykey.bench.population import Population
 from daykey.bench.rig import Rig
 from revoc_lib.status.day_values import DaySecret
 from revoc_lib.status.heads import HeadKind, head_path, read_own_summary_head
@@ -27,9 +27,13 @@ def checked_summary(rig: Rig, population: Population) -> tuple[SummaryBuild, int
     files = [_public(rig, build.path(today, index)) for index in range(1 << build.bits)]
     summaries = [build.verified(data, index) for index, data in enumerate(files)]
     numbers = [*islice(population.restricted, _SAMPLED), *range(min(population.size, _SAMPLED))]
-    for number, seed in zip(numbers, filling.seeds_of(rig.issuer, numbers), strict=True):
-        secret = DaySecret.from_seed(id_of(number), seed, today)
-        found = summaries[part_index(secret.credential_id, build.bits)].read(secret.mark())
-        kind = population.restricted.get(number)
-        expect("the summary of a copy", [found.name], (kind or Standing.VALID).name)
+    for number in numbers:
+        found = [
+            summaries[part_index(name, build.bits)].read(
+                DaySecret.from_seed(name, seed, today).mark()
+            )
+            for name, seed in filling.secrets_of(rig.issuer, number)
+        ]
+        right = population.restricted.get(number) or Standing.VALID
+        expect("the summary of a copy", (standing.name for standing in found), right.name)
     return build, max(map(len, files))

@@ -27,9 +27,7 @@ from portal_kit.pages.forms import typed
 from portal_kit.pages.routes import public
 from portal_kit.wording.display import day_text
 from revoc_lib.values.day_lists import format_days
-from verifier_portal.actions import cases, deposits, rechecking
-from verifier_portal.actions.desk import desk_for
-from verifier_portal.actions.requesting import Wanted
+from verifier_portal.actions import cases, deposits, desk, rechecking
 from verifier_portal.views import checks
 from wallet_app.service import DEFAULT_WALLET
 from wallet_app.views import open_session
@@ -139,9 +137,11 @@ def start() -> ResponseReturnValue:
     if not stage.samples:
         abort(503)
     accident = date.fromisoformat(stage.samples["accident_day"])
-    licence = stage.issuer.settings.types["driving_licence"]
-    wanted = Wanted(type=licence.vct, claims=["given_name", "family_name", "categories"])
-    desk_code = _for_this_browser(desk_for(stage.verifier, wanted).link) if can_be_kept() else None
+    # A demo that an earlier release made has no mDL.
+    kind = stage.issuer.settings.types["mdl" if "mdl" in stage.samples else "driving_licence"]
+    wanted = desk.usual(stage.verifier, kind.vct)
+    link = desk.desk_for(stage.verifier, wanted, [desk.PORTRAIT]).link
+    desk_code = _for_this_browser(link) if can_be_kept() else None
     return render_template("demo/start.html", stage=stage, accident=accident, desk_code=desk_code)
 
 

@@ -24,12 +24,14 @@ def test_the_roadside(bundle, page, demo):
         expect_heading(page, "Sample Checking Office asks", SLOW)
         page.context.set_offline(True)
         page.reload()
-        expect(page.get_by_label("Categories: B")).to_be_checked()  # Not the revoked one.
+        expect(page.get_by_role("main")).to_contain_text("Driving privileges")
         go(page, "Share and show the code", "Show this to")
         page.context.set_offline(False)
         press(page, "Carry it to the verifier")
         expect_verdict(page, "conditioned")
         expect(page.get_by_role("main")).to_contain_text("Calabria and Sicily")
+        expect(page.locator(".verdict img.portrait")).to_be_visible()
+        expect(page.locator("ul.privileges")).to_contain_text("AM")
         if is_first:
             press(page, "Next day")
             expect_verdict(page, "not_granted")
