@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from revoc_lib.credentials.credential import MDOC, Credential, TableEntry, UnverifiedCredential
 from revoc_lib.hibe.parameters import AuthorityParameters
 from revoc_lib.trust.certificates import Chain
-from revoc_lib.trust.document_signers import require_document_signer
+from revoc_lib.trust.document_signers import MDL, require_document_signer
 from revoc_lib.trust.key_periods import ALWAYS, KeyPeriod
 from revoc_lib.trust.policy import Policy, Scope, TrustedIssuer, TrustedRoot, entry_for, plain_name
 from revoc_lib.trust.signatories import IssuerTrust, Signatory, certifications, judged_at
@@ -106,12 +106,13 @@ def identify(
             f"{issuer.identifier[:200]} is not trusted here for credentials of the type "
             f"{kinds[-1][:200]}. Tick that type on the trust list only if it may issue them.",
         )
-    if unverified.format == MDOC and unverified.chain:
-        if who.is_pinned:
-            _require_own_certificate(unverified.chain, who, credential, issuer, policy)
-        doctype, signed_at = credential.terms.credential_type, _signed_at(credential)
+    if unverified.format == MDOC and unverified.chain and who.is_pinned:
+        _require_own_certificate(unverified.chain, who, credential, issuer, policy)
+    # A scope names no format, so an SD-JWT VC must not be a way round the licence's profile.
+    if unverified.chain and (unverified.format == MDOC or (MDL in kinds and not who.is_pinned)):
+        doctype = MDL if MDL in kinds else credential.terms.credential_type
         require_document_signer(
-            unverified.chain, doctype, signed_at=signed_at, claims=credential.claims
+            unverified.chain, doctype, signed_at=_signed_at(credential), claims=credential.claims
         )
     trust = IssuerTrust(policy, issuer, roots, now, credential.terms.zone, vouched)
     _require_accepted(trust, who, unverified.chain, certifying)

@@ -1,5 +1,6 @@
 """Which mdocs a verifier accepts, written by another maker's code."""
 
+import base64
 from datetime import timedelta
 
 import cbor2
@@ -11,6 +12,7 @@ import revoc_lib as daykey
 from revoc_lib.credentials.formats import _verify_device_response, from_vp_token
 from revoc_lib.verification.decision.steps import Question
 from revoc_lib.verification.verifier import run_check
+from tests.support import foreign
 from tests.support.other_curves import OtherKey
 from tests.support.other_mdocs import (
     IACA,
@@ -309,3 +311,17 @@ def test_a_replay_is_known_whatever_its_unsigned_bytes():
         with failing("replayed"):
             check(again, by, received_at=START)
     assert check(OtherMdoc().response(), by)
+
+
+def test_an_sd_jwt_is_no_way_round_the_licences_profile():
+    key = OtherKey("ES256")
+    key.private = foreign.JWK(**foreign.ISSUER_KEY.to_jwk()).get_op_key("sign")
+
+    def shown(**details):
+        x5c = [base64.b64encode(document_signer(key, **details)).decode()]
+        issued = foreign.credential(header={"x5c": x5c}, vct=MDL, iss=OTHER, iat=foreign.NOW)
+        return verifier().check(foreign.shown(issued), now=START)
+
+    assert shown()
+    with failing("wrong_certificate"):
+        shown(extensions=[])
