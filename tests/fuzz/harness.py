@@ -20,6 +20,7 @@ TARGETS = (
     "summaries",
     "storage",
     "bodies",
+    "wallet",
     "claims",
     "pictures",
     "batches",

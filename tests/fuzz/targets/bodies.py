@@ -23,6 +23,7 @@ from revoc_lib.openid.offers import PRE_AUTHORIZED_GRANT
 from revoc_lib.openid.retries import RETRY_PARAMETER, RETRY_SECRET_BYTES
 from revoc_lib.values.encoding import Fields, from_cbor, to_base64, to_cbor, to_json
 from tests.fuzz.harness import harness
+from tests.fuzz.targets.storage import sample_refill
 from tests.fuzz.world import ISSUER, NOW, VERIFIER, key_named, scratch, world
 from verifier_portal.actions import requesting
 from wallet_app.actions.sessions import Sessions
@@ -214,6 +215,10 @@ def _calls_for_help():
         **{path: {"ids": {"card": ["a"], "share": ["b"]}} for path in ("copy", "taken", "delete")},
         "offer": {"link": offered},
         "accept": {"link": offered, "tx_code": ""},
+        **{
+            p: {"refill": sample_refill().to_fields(), "newest": 1}
+            for p in ("refill", "refill-taken")
+        },
         "request": {"link": asked},
         "answer": {"link": asked, "vp_token": {"a": ["a~"]}},
         "refusal": {"link": asked, "code": "access_denied"},

@@ -35,7 +35,8 @@ from verifier_portal.actions.checking import check_evidence
 from verifier_portal.storage.evidence import Evidence
 from wallet_app.actions import keeping, sharing
 from wallet_app.storage import sealing
-from wallet_app.storage.items import Card, Collection, ServerFault, Share
+from wallet_app.storage.copies import Copy, Refill, TopUp
+from wallet_app.storage.items import Card, Collection, CopyKey, ServerFault, Share
 from wallet_app.storage.models import MIGRATIONS
 
 SITE = Site("Sample", ISSUER, "127.0.0.1", 8400)
@@ -55,6 +56,20 @@ def _vault():
     return wallet_app.service.open_wallets(path, lambda: NOW).vaults.create("default", PASSPHRASE)
 
 
+def sample_refill():
+    return Refill(
+        id="a",
+        grant="b",
+        issuer=ISSUER,
+        configuration="licence",
+        dataset=None,
+        sort=["dc+sd-jwt"],
+        token_url=f"{ISSUER}/token",
+        token="c",
+        key=world().holder_key,
+    )
+
+
 @cache
 def _items():
     faults = [ServerFault(ISSUER, "lied", "It lied.")]
@@ -62,9 +77,15 @@ def _items():
     plan = sharing.plan_share(card, VERIFIER, "today", ["family_name"], NOW)
     _vault().save(card)
     share = sharing.make_share(_vault(), plan, NOW)
+    copies = [Copy.of(world().committed_held, 1)]
+    batched = replace(card, copies=copies, spoiled=frozenset("a"), refill=sample_refill())
     return [
         card,
         share,
+        replace(batched, last_day=TODAY, pictures={"a": "data:"}),
+        replace(share, copy_id="a", parts={"address": ["town"]}),
+        TopUp(sample_refill(), copies, TODAY),
+        Collection("refill", world().holder_key, "", more=[CopyKey(world().holder_key, b"key")]),
         Collection("offer", world().holder_key, "secret", b"key", b"parameters", faults),
     ]
 
@@ -73,7 +94,7 @@ def _items():
 def wallet_item(data):
     fields = Fields.from_cbor(data, "item")
     for kind in (
-        kind for kind in (Card, Share, Collection) if fields.get("kind", str) == kind.KIND
+        kind for kind in (Card, Share, Collection, TopUp) if fields.get("kind", str) == kind.KIND
     ):
         written = to_cbor(kind.read(fields).to_fields())
         with must_pass():
