@@ -7,7 +7,7 @@ from revoc_lib.holder import credential_of
 from revoc_lib.values.encoding import from_json
 from revoc_lib.values.tolerance import from_any_base64
 
-SHOWN = ["id", "issuer", "credential_type", "claims", "status_source", "flaw"]
+SHOWN = ["id", "format", "issuer", "credential_type", "claims", "status_source", "flaw"]
 SHOWN += ["valid_from", "valid_until", "time_zone"]
 
 

@@ -4,17 +4,18 @@ import { pointerText } from "../lib/credentials/claim_paths.js";
 import { match, needed } from "../lib/openid/dcql.js";
 import { isDeskCode, readDeskCode } from "../lib/openid/desk_codes.js";
 import { parseDays } from "../lib/values/day_lists.js";
-import { DaykeyError } from "../lib/values/errors.js";
+import { DaykeyError, orNull } from "../lib/values/errors.js";
 import { oneLine } from "../lib/values/text.js";
 import { Device } from "../storage/items.js";
-import { allCards, todayFor } from "./cards.js";
-import { draft } from "./sharing.js";
+import { allCards, isCurrent, todayFor } from "./cards.js";
+import { choose, mostCovered, stockOf, usesOf } from "./choosing.js";
+import { makeShares } from "./sharing.js";
 
 /**
- * @import { Place } from "../lib/credentials/claim_paths.js"
  * @import { Query } from "../lib/openid/dcql.js"
  * @import { Card, Share } from "../storage/items.js"
  * @import { Vault } from "../storage/vault.js"
+ * @import { Choice, Finder } from "./choosing.js"
  * @import { Host } from "./host.js"
  * @import { Present } from "./sharing.js"
  */
@@ -27,8 +28,12 @@ import { draft } from "./sharing.js";
  * @property {string} purpose
  * @property {boolean} reasons
  */
-/** @typedef {{asker: Asker, response_host: string, wish: Wish | null}} Request */
-/** @typedef {{card: Card, places: Place[], days: string[], is_current: boolean}} Candidate */
+/**
+ * @typedef {{asker: Asker, response_host: string, wish: Wish | null, response_uri?: string | null,
+ *   response_key?: JsonWebKey | null}} Request
+ * @typedef {Choice & {card: Card, find: Finder, days: string[], is_current: boolean,
+ *   stock: ReturnType<typeof stockOf>}} Candidate
+ */
 
 /** A request, with the credentials that could answer it. */
 export class Question {
@@ -87,7 +92,7 @@ export async function recallQuestion(vault, link, now, host) {
  * @param {boolean} isFromDesk
  */
 async function questionFrom(vault, { link, request, problem }, now, isFromDesk) {
-  const found = !problem && request.wish && candidatesFor(await allCards(vault), request.wish, now);
+  const found = !problem && (await candidatesFor(vault, request, now, isFromDesk));
   if (found) return new Question(link, request, found, null, isFromDesk);
   const why = problem ?? nothingFits(isFromDesk ? request.wish : null);
   return new Question(link, request, new Map(), why, isFromDesk);
@@ -123,27 +128,33 @@ function nothingFits(deskWish) {
 
 /**
  * Null if the request cannot be met.
- * @param {Card[]} cards
- * @param {Wish} wish
+ * @param {Vault} vault
+ * @param {Request} request
  * @param {Date} now
- * @returns {Map<string, Candidate[]> | null}
+ * @param {boolean} isFromDesk
+ * @returns {Promise<Map<string, Candidate[]> | null>}
  */
-function candidatesFor(cards, wish, now) {
+async function candidatesFor(vault, { asker, wish }, now, isFromDesk) {
+  if (!wish) return null;
   // The first is offered, so a licence comes before the revoked one that it replaced.
-  const isRevoked = (/** @type {Card} */ card) => Number(card.known?.status === "revoked");
-  const held = cards
-    .map((card) => ({ card, is_current: card.held.holdsAt(now) }))
-    .sort(
-      (a, b) =>
-        Number(b.is_current) - Number(a.is_current) || isRevoked(a.card) - isRevoked(b.card),
-    );
+  const rank = (/** @type {Card} */ card) =>
+    2 * Number(!isCurrent(card, now)) + Number(card.is_revoked);
+  const cards = (await allCards(vault)).sort((a, b) => rank(a) - rank(b));
+  const shares = await usesOf(vault, cards);
+
+  /** @type {(card: Card, find: Finder) => Candidate | null} */
+  const candidate = (card, find) => {
+    if (!find(card.latest)) return null;
+    const days = daysItCanGrant(card, wish, now);
+    // It may be that no copy that verifiers accept fits.
+    const choice = orNull(() => choose(card, shares, asker.client_id, days, now, find));
+    const stock = stockOf(card, shares, now);
+    return choice && { ...choice, card, find, days, is_current: isCurrent(card, now), stock };
+  };
   const found = new Map(
     wish.query.credentials.map((query) => [
       query.id,
-      held.flatMap((one) => {
-        const places = match(query, one.card.held);
-        return places ? [{ ...one, places, days: daysItCanGrant(one.card, wish, now) }] : [];
-      }),
+      cards.flatMap((card) => candidate(card, (held) => match(query, held, isFromDesk)) ?? []),
     ]),
   );
   const queries = needed(wish.query, ({ id }) => Boolean(found.get(id)?.length));
@@ -155,17 +166,10 @@ function candidatesFor(cards, wish, now) {
  * @param {Wish} wish
  * @param {Date} now
  */
-function daysItCanGrant(card, wish, now) {
-  if (wish.days === null || !card.has_day_tables) return [];
-  try {
-    const { valid_from, valid_until } = card.held;
-    const asked = parseDays(wish.days, todayFor(card, now));
-    return asked.filter((day) => valid_from <= day && day <= valid_until);
-  } catch (error) {
-    // An error that only a fitting credential causes would give it away.
-    if (error instanceof DaykeyError) return [];
-    throw error;
-  }
+function daysItCanGrant(card, { days }, now) {
+  if (days === null || !card.has_day_tables) return [];
+  // An error that only a fitting credential causes would give it away.
+  return mostCovered(card, orNull(() => parseDays(days, todayFor(card, now))) ?? []);
 }
 
 /**
@@ -175,35 +179,29 @@ function daysItCanGrant(card, wish, now) {
  * @param {Map<string, string> | Record<string, string>} cardIds By query id, where several fit.
  * @param {string | null} days Those to grant, of the ones asked for. Null is all.
  * @param {Date} now
- * @param {{reasons?: boolean, present: Present}} options
+ * @param {{reasons?: boolean, present: Present, reuse?: string[]}} options
  */
-export async function makeAnswer(vault, question, cardIds, days, now, { reasons = true, present }) {
+export async function makeAnswer(vault, question, cardIds, days, now, { reasons = true, ...how }) {
   if (question.problem) throw question.problem;
-  const { asker, wish } = question.request;
+  const { asker, wish, response_uri, response_key } = question.request;
   const ids = cardIds instanceof Map ? cardIds : new Map(Object.entries(cardIds));
   const plans = [...question.candidates].map(([queryId, found]) => {
     const one = chosen(found, ids.get(queryId));
-    const plan = {
+    return {
       card: one.card,
       verifier: asker.client_id,
-      places: one.places,
       days: days === null ? one.days : narrowed(one, days, question, now),
       reasons: reasons && question.asks_for_reasons,
+      find: one.find,
     };
-    return { queryId, plan };
   });
   const name = markedName(asker);
   // With no asker, a share can be renewed.
-  const occasion = question.is_desk_code
-    ? { verifierName: name }
-    : { asker: name, nonce: wish?.nonce };
-  /** @type {Map<string, Share>} */
-  const shares = new Map();
-  for (const { queryId, plan } of plans) {
-    shares.set(queryId, await draft(plan, now, present, occasion));
-  }
-  await vault.save([...shares.values()]);
-  return shares;
+  const asking = question.is_desk_code
+    ? { verifier_name: name }
+    : { asker: name, nonce: wish?.nonce, response_uri, response_key };
+  const shares = await makeShares(vault, plans, now, { ...how, asking });
+  return new Map([...question.candidates.keys()].map((queryId, at) => [queryId, shares[at]]));
 }
 
 /**

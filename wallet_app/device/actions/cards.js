@@ -37,6 +37,17 @@ export function todayFor(card, now) {
 }
 
 /**
+ * Of the credential, whose copies may end before it does.
+ * @param {Card} card
+ * @param {Date} now
+ */
+export function isCurrent(card, now) {
+  if (!card.last_day) return card.latest.holdsAt(now);
+  const today = todayFor(card, now);
+  return card.valid_from <= today && today <= card.last_day;
+}
+
+/**
  * Its history stays, without the codes, since what was shared stays shared.
  * @param {Vault} vault
  * @param {string} cardId

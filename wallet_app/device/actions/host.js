@@ -3,11 +3,21 @@
 import { DaySummary } from "../lib/status/summary.js";
 import { Fields, fromTimestamp, toCbor, toTimestamp } from "../lib/values/encoding.js";
 import { DaykeyError } from "../lib/values/errors.js";
+import { readTopUp } from "../storage/copies.js";
 import { Card, Device, Share } from "../storage/items.js";
-import { accepted, errorIn, idsIn, itemsIn, newsIn, requestIn, WHAT } from "./host_answers.js";
+import { portraitClaim } from "../wording/structure.js";
+import {
+  accepted,
+  errorIn,
+  hasNewerCopies,
+  idsIn,
+  itemsIn,
+  newsIn,
+  requestIn,
+  WHAT,
+} from "./host_answers.js";
 
 /** @import { Vault } from "../storage/vault.js" */
-/** @typedef {{card: string[], share: string[]}} Ids */
 
 const FORMAT_VERSION = 1;
 const MEDIA_TYPE = "application/cbor";
@@ -137,10 +147,26 @@ export class Host {
     throw new DaykeyError("taken_elsewhere", "Another of your devices took this credential first.");
   }
 
+  /**
+   * Those that are newer than the card's. No key of a copy goes to the host.
+   * @param {Card} card
+   */
+  async moreCopies({ refill, newest_batch }) {
+    return readTopUp(await this.#ask("refill", { refill, newest: newest_batch }));
+  }
+
+  /**
+   * If this is lost on its way, the host keeps them until the next refill.
+   * @param {Card} card
+   */
+  async noteCopiesTaken({ refill, newest_batch }) {
+    await this.#ask("refill-taken", { refill, newest: newest_batch }).catch(unlessOurs);
+  }
+
   /** `left` counts the cards that stay there, since this device has not taken them. */
   async deleteCopy() {
-    const listed = idsIn(await this.#ask("list"));
-    const answer = await this.#ask("delete", { ids: await this.#doneWith(listed) });
+    const listing = await this.#ask("list");
+    const answer = await this.#ask("delete", { ids: await this.#doneWith(listing) });
     return { left: idsIn(answer).card.length, is_erasing: answer.get("is_erasing", "bool") };
   }
 
@@ -244,6 +270,7 @@ export class Host {
       html: answer.get("html", "str"),
       tables_disagree: answer.get("tables_disagree", "bool"),
       has_restrictions: answer.get("has_restrictions", "bool"),
+      spoils: answer.get("spoils", "bool"),
     };
   }
 
@@ -252,7 +279,11 @@ export class Host {
     const listing = await this.#ask("list");
     const listed = idsIn(listing);
     const had = await this.#had();
-    const isNew = (/** @type {string} */ id) => wanted.includes(id) || !had.taken.has(id);
+    const isBehind = (/** @type {Card | undefined} */ card) =>
+      card &&
+      (hasNewerCopies(listing, card) || (!card.pictures && portraitClaim(card.latest.claims)));
+    const isNew = (/** @type {string} */ id) =>
+      wanted.includes(id) || !had.taken.has(id) || isBehind(had.card.get(id));
     const ids = {
       card: listed.card.filter(isNew),
       share: listed.share.filter((id) => !had.share.has(id)),
@@ -261,13 +292,13 @@ export class Host {
     const added = hasNews ? await this.#store(await this.#ask("copy", { ids }), wanted) : [];
     if (listing.get("is_on_a_device", "bool") && listed.card.length + listed.share.length) {
       // They are safe here, and if this is lost on its way, the next call says it again.
-      await this.#ask("taken", { ids: await this.#doneWith(listed) }).catch(unlessOurs);
+      await this.#ask("taken", { ids: await this.#doneWith(listing) }).catch(unlessOurs);
     }
     return added;
   }
 
   /**
-   * Nothing is replaced, and the cards are noted as taken in the same write.
+   * A card that is here gains copies, but nothing is replaced. The cards are noted as taken in the same write.
    * @param {Fields} copy
    * @param {string[]} wanted
    */
@@ -278,32 +309,36 @@ export class Host {
       const added = cards.filter(
         ({ id }) => !had.card.has(id) && (wanted.includes(id) || !had.taken.has(id)),
       );
-      const held = new Set([...had.card, ...idsOf(added)]);
+      const united = cards.flatMap((card) => had.card.get(card.id)?.unitedWith(card) ?? []);
+      const held = new Set([...had.card.keys(), ...idsOf(added)]);
       const history = shares
         .filter(({ id }) => !had.share.has(id))
         .map((one) => (held.has(one.card_id) ? one : new Share({ ...one, presentation: null })));
       const taken = [...new Set([...had.taken, ...idsOf(cards)])];
-      return { save: [...added, ...history, new Device({ ...had.device, taken })], added };
+      const device = new Device({ ...had.device, taken });
+      return { save: [...added, ...united, ...history, device], added };
     });
     return added;
   }
 
   async #had() {
     const device = await this.vault.get(Device, Device.ID);
-    const card = new Set(idsOf(await this.vault.all(Card)));
+    const card = new Map((await this.vault.all(Card)).map((one) => [one.id, one]));
     const share = new Set(idsOf(await this.vault.all(Share)));
     return { device, card, share, taken: new Set(device?.taken) };
   }
 
   /**
-   * Those of the host's that are held here, or were removed here. Damage can look like removal.
-   * @param {Ids} listed
+   * Those of the host's that are held here whole, or were removed here. Damage can look like removal.
+   * @param {Fields} listing
    */
-  async #doneWith(listed) {
-    const had = await this.#had();
+  async #doneWith(listing) {
+    const [listed, had] = [idsIn(listing), await this.#had()];
     const removed = this.vault.damaged ? new Set() : had.taken;
+    const isDone = (/** @type {string} */ id, card = had.card.get(id)) =>
+      card ? !hasNewerCopies(listing, card) : removed.has(id);
     return {
-      card: listed.card.filter((id) => had.card.has(id) || removed.has(id)),
+      card: listed.card.filter((id) => isDone(id)),
       share: listed.share.filter((id) => had.share.has(id)),
     };
   }

@@ -46,6 +46,16 @@ export function idsIn(listing) {
   return { card: ids.listOf(Card.KIND, "str"), share: ids.listOf(Share.KIND, "str") };
 }
 
+/**
+ * Whether the host has copies of this card that the device lacks.
+ * @param {Fields} listing
+ * @param {Card} card
+ */
+export function hasNewerCopies(listing, card) {
+  const newest = new Fields(listing.optional("newest", "dict") ?? {}, WHAT);
+  return (newest.optional(card.id, "int") ?? 0) > card.newest_batch;
+}
+
 /** @param {Fields} copy */
 export function itemsIn(copy) {
   const listed = (/** @type {string} */ kind) =>
@@ -66,6 +76,8 @@ export function requestIn(answer) {
       distrust: errorIn(asker, "distrust"),
     },
     response_host: answer.get("response_host", "str"),
+    response_uri: answer.optional("response_uri", "str"),
+    response_key: answer.optional("response_key", "dict"),
     wish: fromJson(utf8(answer.get("wish", "str")), WHAT),
   };
   return { link: answer.get("link", "str"), request, problem: errorIn(answer, "problem") };

@@ -90,7 +90,7 @@ export async function readBackup(data, passphrase, stretch) {
 
 /**
  * Add what the wallet lacks or holds damaged, and return how many credentials that was.
- * Nothing else is replaced.
+ * A card that it holds gains the copies that it lacks, and nothing is replaced.
  * @param {Vault} vault
  * @param {Uint8Array} data
  * @param {string} passphrase
@@ -98,11 +98,17 @@ export async function readBackup(data, passphrase, stretch) {
  */
 export async function importBackup(vault, data, passphrase, stretch) {
   const items = await readBackup(data, passphrase, stretch);
-  const { save } = await vault.change(async () => {
-    const kept = [...(await vault.all(Card)), ...(await vault.all(Share))];
+  const { added } = await vault.change(async () => {
+    const cards = await vault.all(Card);
     const missing = new Map(items.map((item) => [`${item.kind}:${item.id}`, item]));
-    for (const item of kept) missing.delete(`${item.kind}:${item.id}`);
-    return { save: [...missing.values()] };
+    const united = cards.flatMap((card) => {
+      const other = missing.get(`${card.kind}:${card.id}`);
+      return other instanceof Card && other.is_batched ? [card.unitedWith(other)] : [];
+    });
+    for (const item of [...cards, ...(await vault.all(Share))]) {
+      missing.delete(`${item.kind}:${item.id}`);
+    }
+    return { save: [...missing.values(), ...united], added: [...missing.values()] };
   });
-  return save.filter((item) => item instanceof Card).length;
+  return added.filter((item) => item instanceof Card).length;
 }

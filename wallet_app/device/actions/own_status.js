@@ -1,19 +1,21 @@
 // Reading one's own status with the host's help, and keeping what was read.
 
-import { ownTrust } from "../lib/holder.js";
-import { dayAt } from "../lib/values/days.js";
-import { Fields, fromAnyBase64 } from "../lib/values/encoding.js";
+import { ownTrust, signingKeyOf } from "../lib/holder.js";
 import { DaykeyError } from "../lib/values/errors.js";
 import { Card } from "../storage/items.js";
 import { allCards, todayFor } from "./cards.js";
+import { ranked, usesOf } from "./choosing.js";
 
 /** @import { HeldCredential } from "../lib/holder.js" */
 /** @import { DaySummary } from "../lib/status/summary.js" */
+/** @import { Copy } from "../storage/copies.js" */
 /** @import { KnownStatus } from "../storage/items.js" */
 /** @import { Vault } from "../storage/vault.js" */
 /** @import { Host } from "./host.js" */
+/** @import { Present } from "./sharing.js" */
 
 const SELF = "https://holder.invalid"; // An audience that no verifier can be.
+const MOST_BATCHES = 5; // Tried in one check, while each proves spoiled.
 /** Verifiers cannot accept such a card. An outage, by contrast, says nothing about it. */
 export const REFUSALS = [
   "bad_certificate",
@@ -64,30 +66,65 @@ function recordingRefusal(vault, card, now, reading) {
 }
 
 /**
- * An issuer with day tables names its key by thumbprint.
- * @param {HeldCredential} held
+ * Whether the fault is the copy's own, and will last.
+ * @param {unknown} error
  */
-function signingKeyOf(held) {
-  const what = "stored credential";
-  const [header] = Fields.fromCbor(held.toBytes(), what).get("sd_jwt", "str").split(".", 1);
-  return Fields.fromJson(fromAnyBase64(header, what), what).member("kid");
+function spoils(error) {
+  return error instanceof DaykeyError && ["records_lost", "disowned_key"].includes(error.code);
 }
 
 /**
+ * A batch has one signing key and one sequence number, so its copies fail together.
+ * @param {Vault} vault
+ * @param {Card} card
+ * @param {number} batch
+ */
+async function spoil(vault, card, batch) {
+  if (!card.is_batched) return;
+  const ids = card.all_copies.filter((copy) => copy.batch === batch).map((copy) => copy.id);
+  await vault.update(
+    Card,
+    card.id,
+    (stored) => stored && new Card({ ...stored, spoiled: [...stored.spoiled, ...ids] }),
+  );
+}
+
+/**
+ * By the newest batch that is good. Each is read, so that no spoiled copy is offered.
  * The day is the summary's if there is one, so a wrong clock here cannot pick another.
+ * @param {Vault} vault
  * @param {Card} card
  * @param {Promise<DaySummary>} fetching
  * @param {Date} now
  */
-async function summarised(card, fetching, now) {
-  const { held } = card;
+async function summarised(vault, card, fetching, now) {
   const day = await fetching.then(
     (found) => found.day,
     () => todayFor(card, now),
   );
-  if (day < held.valid_from || day > held.valid_until) return "outside_validity";
+  const copies = card.usable.length ? card.usable : card.all_copies.slice(-1);
+  const covering = copies.filter((copy) => copy.covers(day));
+  if (!covering.length) return "outside_validity";
   const summary = await fetching;
-  if (summary.disowned.includes(signingKeyOf(held))) {
+  let status, failure;
+  for (const [batch, copy] of new Map(covering.map((one) => [one.batch, one]))) {
+    try {
+      status = readIn(summary, copy.held);
+    } catch (error) {
+      failure = error;
+      if (spoils(error)) await spoil(vault, card, batch);
+    }
+  }
+  if (!status) throw failure;
+  return status;
+}
+
+/**
+ * @param {DaySummary} summary
+ * @param {HeldCredential} held
+ */
+function readIn(summary, held) {
+  if (summary.disowned.includes(String(signingKeyOf(held)))) {
     throw new DaykeyError(
       "disowned_key",
       "The credential is signed by a key that its issuer has disowned. Do not rely on it. " +
@@ -112,7 +149,12 @@ export async function refresh(host, vault, now) {
     const summary = host.summaryOf(issuer);
     for (const card of cards.filter(({ held }) => held.issuer === issuer)) {
       try {
-        const status = await recordingRefusal(vault, card, now, summarised(card, summary, now));
+        const status = await recordingRefusal(
+          vault,
+          card,
+          now,
+          summarised(vault, card, summary, now),
+        );
         await record(vault, card, { status, checked_at: now });
       } catch (error) {
         if (!(error instanceof DaykeyError)) throw error;
@@ -125,22 +167,36 @@ export async function refresh(host, vault, now) {
 }
 
 /**
- * With reasons. The host reads it from a code for today, which shows no claim that can be hidden.
+ * With reasons, of the copy that a new verifier would get. The host reads it from a code for
+ * today, which shows no claim that can be hidden.
  * `known` is null if nothing was learned, and the card then keeps the one it had.
  * @param {Host} host
  * @param {Vault} vault
  * @param {Card} card
  * @param {Date} now
- * @param {(held: HeldCredential, options: {to: string, days: string[] | null, now: Date,
- *   reasons: boolean}) => Promise<string>} present
+ * @param {Present} present
  */
 export async function ownStatus(host, vault, card, now, present) {
-  const { held } = card;
   const hostNow = await host.time(); // It is the host that judges the code's day and age.
-  const [, day] = [held.valid_from, dayAt(hostNow, held.time_zone), held.valid_until].sort();
-  const days = card.has_day_tables ? [day] : null;
-  const shown = await present(held, { to: SELF, days, now: hostNow, reasons: true });
-  const reading = host.statusShownBy(shown, ownTrust(held));
+  const today = todayFor(card, hostNow);
+  const nextUp = ranked(card, await usesOf(vault, [card]), SELF, [today], today);
+  const copies = nextUp.length ? nextUp.map(({ copy }) => copy) : card.all_copies.slice(-1);
+
+  /**
+   * @param {Copy[]} left
+   * @returns {ReturnType<Host["statusShownBy"]>}
+   */
+  async function read([{ held, batch }, ...others]) {
+    const [, day] = [held.valid_from, today, held.valid_until].sort();
+    const days = card.has_day_tables ? [day] : null;
+    const shown = await present(held, { to: SELF, days, now: hostNow, reasons: true });
+    const reading = host.statusShownBy(shown, ownTrust(held));
+    if (!(await reading.then((told) => told.spoils, spoils))) return reading;
+    await spoil(vault, card, batch);
+    return others.length ? read(others) : reading;
+  }
+
+  const reading = read(copies.slice(0, MOST_BATCHES));
   const { status, ...page } = await recordingRefusal(vault, card, now, reading);
   const known = status ? { status, checked_at: now } : null;
   if (known) await record(vault, card, known);

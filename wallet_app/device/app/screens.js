@@ -1,5 +1,6 @@
 // Draws a template, with what the hosted wallet gives to every one.
 
+import { isCurrent } from "../actions/cards.js";
 import { claimsRevealedBy } from "../lib/holder.js";
 import { codeUri } from "../lib/qr/drawing.js";
 import { formatDays } from "../lib/values/day_lists.js";
@@ -64,9 +65,9 @@ export function draw(screens, visit, template, context) {
     period: display.periodText,
     validity: display.validityText,
     age: (/** @type {Date} */ moment) => wording.ageText(moment, clock.now()),
-    is_current: (/** @type {Card} */ card) => card.held.holdsAt(clock.now()),
-    disclosed: (/** @type {Card} */ card, /** @type {any} */ places) =>
-      claimsRevealedBy(card.held, places),
+    is_current: (/** @type {Card} */ card) => isCurrent(card, clock.now()),
+    disclosed: (/** @type {Card} */ _, /** @type {any} */ places, /** @type {any} */ held) =>
+      claimsRevealedBy(held, places),
   };
   return renderTemplate(screens.trees, FILTERS, globals, template, context);
 }

@@ -1,23 +1,24 @@
 // A credential in its holder's hands.
 
-import { pointerText, select } from "./credentials/claim_paths.js";
-import { Credential } from "./credentials/credential.js";
-import { bind, verifyKeyBinding } from "./credentials/key_binding.js";
-import { SdJwt } from "./credentials/sd_jwt.js";
+import { pointerText } from "./credentials/claim_paths.js";
+import { MDOC, readIssued, readPresented, SD_JWT } from "./credentials/formats.js";
 import { RootKey } from "./hibe/keys.js";
 import { HASH_BYTES } from "./status/commitments.js";
 import { DaySecret, SEED_BYTES } from "./status/day_values.js";
 import { blocksToGrant, makeGrant } from "./status/grants.js";
+import { certifies } from "./trust/chain_names.js";
+import { thumbprint } from "./trust/jose.js";
 import { audienceNamed } from "./values/addresses.js";
 import { resolveDays } from "./values/day_lists.js";
 import { cover, dayAt } from "./values/days.js";
-import { chunks, Fields } from "./values/encoding.js";
+import { chunks, Fields, toBase64 } from "./values/encoding.js";
 import { DaykeyError } from "./values/errors.js";
 import { clipped } from "./values/text.js";
 
 /** @import { Place, Pointer } from "./credentials/claim_paths.js" */
 
-const FORMAT_VERSION = 1;
+const AS_SD_JWT = { format: SD_JWT, version: 1, member: "sd_jwt" };
+const AS_MDOC = { format: MDOC, version: 2, member: "mdoc" };
 
 /**
  * Kept off the objects that templates see and that are posted to workers.
@@ -28,9 +29,10 @@ const insides = new WeakMap();
 /** @param {Uint8Array} data */
 function read(data) {
   const stored = Fields.fromCbor(data, "stored credential");
-  stored.requireVersion(FORMAT_VERSION);
-  const token = SdJwt.parse(stored.get("sd_jwt", "str"));
-  const credential = new Credential(token);
+  const { format, version, member } = stored.get("v", "int") === 1 ? AS_SD_JWT : AS_MDOC;
+  stored.requireVersion(version);
+  const issued = readIssued(stored.get(member, "str"), format);
+  const credential = issued.asStored();
   const { entry, tree } = credential;
   const tables = entry && {
     ...entry,
@@ -45,7 +47,7 @@ function read(data) {
     stored.get("holder_key", "dict"),
     stored.listOf("issuer_keys", "dict"),
   ];
-  return { data: new Uint8Array(data), token, credential, tables, holderKey, issuerKeys };
+  return { data: new Uint8Array(data), issued, credential, tables, holderKey, issuerKeys };
 }
 
 /** @param {HeldCredential} held */
@@ -69,6 +71,7 @@ export class HeldCredential {
     insides.set(this, parts);
     const { credential } = parts;
     this.id = credential.id;
+    this.format = credential.format;
     this.issuer = credential.issuer;
     this.credential_type = credential.credential_type;
     this.claims = credential.claims;
@@ -96,7 +99,7 @@ export class HeldCredential {
   }
 
   /**
-   * An SD-JWT+KB that shows `claims` to the verifier `to`, and opens `days` for good.
+   * A presentation that shows `claims` to the verifier `to`, and opens `days` for good.
    * @param {object} choices
    * @param {string} choices.to An address, or an OpenID4VP client identifier.
    * @param {string | Iterable<string> | null} choices.days Days, or a list such as "today,+3".
@@ -104,10 +107,21 @@ export class HeldCredential {
    * @param {(string | Pointer)[]} [choices.claims] Names, places or claims path pointers.
    * @param {string | null} [choices.nonce]
    * @param {boolean} [choices.reasons] Without, it opens each day's status and nothing else.
+   * @param {string | null} [choices.response_uri] Of the OpenID4VP request that an mdoc answers.
+   * @param {JsonWebKey | null} [choices.response_key] The key that it is encrypted to.
    * @param {(fraction: number) => void} [choices.onProgress]
    */
-  async present({ to, days, now, claims = [], nonce = null, reasons = true, onProgress }) {
-    const { token, holderKey, credential } = inside(this);
+  async present({
+    to,
+    days,
+    now,
+    claims = [],
+    nonce = null,
+    reasons = true,
+    onProgress,
+    ...reply
+  }) {
+    const { issued, holderKey, credential } = inside(this);
     const audience = audienceNamed(to, "to");
     const places = claims.flatMap((claim) => placesOf(this, claim));
     let grant = null;
@@ -117,7 +131,7 @@ export class HeldCredential {
       const siblings = credential.tree?.siblings(seed, landmarks, blocks) ?? null;
       grant = makeGrant(seed, reasons ? rootKey : null, blocks, siblings, onProgress);
     }
-    return bind(token.disclosing(places), holderKey, { audience, nonce, now, grant });
+    return issued.disclosing(places).present(holderKey, { ...reply, audience, nonce, now }, grant);
   }
 }
 
@@ -147,12 +161,22 @@ export function ownTrust(held) {
 }
 
 /**
+ * The thumbprint of its issuer's key. An issuer with day tables names it so, or certifies it.
+ * @param {HeldCredential} held
+ */
+export function signingKeyOf(held) {
+  const { credential, issuerKeys } = inside(held);
+  const certified = issuerKeys.find((key) => certifies(credential.chain, key));
+  return certified ? toBase64(thumbprint(certified)) : credential.key_id;
+}
+
+/**
  * @param {HeldCredential} held
  * @param {string | Pointer} claim
  */
 export function placesOf(held, claim) {
   const pointer = typeof claim === "string" ? [claim] : claim;
-  const found = pointer.length ? select(credentialOf(held).payload, pointer) : [];
+  const found = pointer.length ? credentialOf(held).select(pointer) : [];
   if (!found.length) {
     throw new DaykeyError(
       "unknown_claim",
@@ -169,7 +193,7 @@ export function placesOf(held, claim) {
  * @param {Place[]} places
  */
 export function claimsRevealedBy(held, places) {
-  return new Credential(inside(held).token.disclosing(places)).claims;
+  return inside(held).issued.disclosing(places).claims();
 }
 
 /**
@@ -179,9 +203,9 @@ export function claimsRevealedBy(held, places) {
  * @param {Date} now
  */
 export async function presentAgain(held, presentation, now) {
-  const [token, { holderKey }] = [SdJwt.parse(presentation), inside(held)];
-  const old = await verifyKeyBinding(token, holderKey);
-  return bind(token, holderKey, { ...old, nonce: null, now });
+  const [shown, { holderKey }] = [readPresented(presentation), inside(held)];
+  const { audience, grant } = await shown.verifyBinding(holderKey);
+  return shown.present(holderKey, { audience, nonce: null, now }, grant);
 }
 
 /**

@@ -1,10 +1,13 @@
 /** What a wallet holds, and how each thing is written down. */
 
+import { equalBytes } from "@noble/curves/utils.js";
 import { HeldCredential } from "../lib/holder.js";
 import { formatDays, parseDays } from "../lib/values/day_lists.js";
 import { FIRST_DAY } from "../lib/values/days.js";
 import { Fields, toTimestamp } from "../lib/values/encoding.js";
+import { Copy, later, readTopUp, united, withinBounds } from "./copies.js";
 
+/** @import { TopUp } from "./copies.js" */
 /** @typedef {Record<string, unknown>} Stored */
 /** @typedef {{kind: string, id: string, toFields(): Stored}} Item */
 /**
@@ -12,6 +15,17 @@ import { Fields, toTimestamp } from "../lib/values/encoding.js";
  * @typedef {{KIND: string, read(fields: Fields): T}} Kind
  */
 /** @typedef {{status: string, checked_at: Date}} KnownStatus */
+
+const OF_OLD_COPIES = ["unavailable", "outside_validity"]; // Readings that new copies overtake.
+
+/**
+ * Members that only some items have are left out of the others.
+ * @param {Record<string, object | string | null>} members
+ */
+function given(members) {
+  const isGiven = (/** @type {object | string | null} */ value) => Object.keys(value ?? {}).length;
+  return Object.fromEntries(Object.entries(members).filter(([, value]) => isGiven(value)));
+}
 
 /**
  * An item keeps in `unknown` what a later version wrote, and writes it back.
@@ -41,15 +55,18 @@ export class ServerFault {
   }
 }
 
-/** A credential, with the names under which its issuer showed it. */
+/** A credential, with the names under which its issuer showed it. `held` is its first copy. */
 export class Card {
   static KIND = "card";
+
+  /** @type {Copy | undefined} */
+  #first;
 
   /**
    * To change one: `new Card({...card, known})`.
    * @param {{held: HeldCredential, name: string, issuer_name: string, added_at: Date,
    *   collection_id?: string | null, faults?: ServerFault[], known?: KnownStatus | null,
-   *   unknown?: Stored}} card
+   *   spoiled?: string[], unknown?: Stored} & Partial<TopUp>} card
    */
   constructor(card) {
     this.held = card.held;
@@ -59,6 +76,15 @@ export class Card {
     this.collection_id = card.collection_id ?? null;
     this.faults = card.faults ?? [];
     this.known = card.known ?? null;
+    /** The others, the oldest batch first. */
+    this.copies = card.copies ?? [];
+    /** The ids of copies that no verifier would accept. */
+    this.spoiled = card.spoiled ?? [];
+    this.refill = card.refill ?? null;
+    /** The credential's own, which may be after its copies'. */
+    this.last_day = card.last_day ?? null;
+    /** Of its latest claims. The host drew them, so no stranger's picture is decoded here. */
+    this.pictures = card.pictures ?? null;
     this.unknown = card.unknown ?? {};
   }
 
@@ -68,6 +94,68 @@ export class Card {
 
   get id() {
     return this.held.id;
+  }
+
+  get is_batched() {
+    return this.copies.length > 0 || this.refill !== null;
+  }
+
+  get all_copies() {
+    this.#first ??= Copy.of(this.held, toTimestamp(this.added_at));
+    return [this.#first, ...this.copies];
+  }
+
+  get usable() {
+    return this.all_copies.filter((copy) => !this.spoiled.includes(copy.id));
+  }
+
+  get newest_batch() {
+    return this.copies.at(-1)?.batch ?? toTimestamp(this.added_at);
+  }
+
+  /** Its claims are the card's, since a derived one such as an age may have changed. */
+  get latest() {
+    return this.all_copies.filter((copy) => copy.batch === this.newest_batch)[0].held;
+  }
+
+  get valid_from() {
+    return this.all_copies.map((copy) => copy.first).sort()[0];
+  }
+
+  get valid_until() {
+    return this.last_day ?? this.all_copies.map((copy) => copy.last).sort()[this.copies.length];
+  }
+
+  get is_revoked() {
+    return this.known?.status === "revoked";
+  }
+
+  /**
+   * @param {TopUp} more
+   * @param {string[]} [spoiled]
+   */
+  toppedUp(more, spoiled = this.spoiled) {
+    const isNewer = more.copies.some((copy) => copy.batch > this.newest_batch);
+    const isOutdated = isNewer && OF_OLD_COPIES.includes(this.known?.status ?? "");
+    const copies = withinBounds(united(this.copies, more.copies), spoiled);
+    return new Card({
+      ...this,
+      known: isOutdated ? null : this.known,
+      copies,
+      spoiled: [this, ...copies].map(({ id }) => id).filter((id) => spoiled.includes(id)),
+      refill: later(this.refill, more.refill),
+      last_day: isNewer ? more.last_day : this.last_day,
+      pictures: isNewer ? more.pictures : (this.pictures ?? more.pictures),
+    });
+  }
+
+  /**
+   * With what a backup's or the host's card has more. One that only has its id adds nothing.
+   * @param {Card} other
+   */
+  unitedWith(other) {
+    if (!equalBytes(other.held.toBytes(), this.held.toBytes())) return this;
+    return this.toppedUp(other, [...this.spoiled, ...other.spoiled]);
   }
 
   get has_day_tables() {
@@ -91,6 +179,13 @@ export class Card {
       collection_id: this.collection_id,
       faults: this.faults.map((fault) => fault.stored),
       known: known && { ...known, checked_at: toTimestamp(known.checked_at) },
+      ...given({
+        copies: this.copies.map((copy) => copy.stored),
+        spoiled: [...new Set(this.spoiled)].sort(),
+        refill: this.refill,
+        last_day: this.last_day,
+        pictures: this.pictures,
+      }),
     };
   }
 
@@ -110,6 +205,8 @@ export class Card {
         status: known.get("status", "str"),
         checked_at: known.moment("checked_at"),
       },
+      spoiled: fields.has("spoiled") ? fields.listOf("spoiled", "str") : [],
+      ...readTopUp(fields),
     });
     return withUnknown(card, fields);
   }
@@ -123,7 +220,8 @@ export class Share {
    * @param {{id: string, card_id: string, card_name: string, verifier: string,
    *   verifier_name?: string | null, asker: string | null, is_watchable: boolean,
    *   claims: string[], days: string[], reasons: boolean, time_zone: string, made_at: Date,
-   *   presentation: string | null, unknown?: Stored}} share
+   *   presentation: string | null, copy_id?: string | null, parts?: Record<string, string[]>,
+   *   unknown?: Stored}} share
    */
   constructor(share) {
     this.id = share.id;
@@ -139,6 +237,9 @@ export class Share {
     this.time_zone = share.time_zone;
     this.made_at = share.made_at;
     this.presentation = share.presentation ?? null; // Null once the credential is removed.
+    this.copy_id = share.copy_id ?? null; // Null is the card's first copy.
+    /** Of each claim that was shown only in part, the members shown. A list's have no names. */
+    this.parts = share.parts ?? {};
     this.unknown = share.unknown ?? {};
   }
 
@@ -152,12 +253,14 @@ export class Share {
 
   /** @returns {Stored} */
   toFields() {
-    const { unknown, days, made_at, ...plain } = this;
-    return { ...unknown, ...plain, days: formatDays(days), made_at: toTimestamp(made_at) };
+    const { unknown, days, made_at, copy_id, parts, ...plain } = this;
+    const rare = given({ copy_id, parts });
+    return { ...unknown, ...plain, ...rare, days: formatDays(days), made_at: toTimestamp(made_at) };
   }
 
   /** @param {Fields} fields */
   static read(fields) {
+    const parts = new Fields(fields.optional("parts", "dict") ?? {}, fields.what);
     const share = new Share({
       id: fields.get("id", "str"),
       card_id: fields.get("card_id", "str"),
@@ -172,6 +275,10 @@ export class Share {
       time_zone: fields.get("time_zone", "str"),
       made_at: fields.moment("made_at"),
       presentation: fields.optional("presentation", "str"),
+      copy_id: fields.optional("copy_id", "str"),
+      parts: Object.fromEntries(
+        Object.keys(parts.raw).map((name) => [name, parts.listOf(name, "str")]),
+      ),
     });
     return withUnknown(share, fields);
   }

@@ -29,6 +29,7 @@ export const VIEWS = {
   "cards.accept": onPost(cards.accept),
   "cards.add": cards.add,
   "cards.home": cards.home,
+  "cards.refill": onPost(cards.refill),
   "cards.refresh": onPost(cards.refresh),
   "cards.remove": cards.remove,
   "cards.show": cards.show,

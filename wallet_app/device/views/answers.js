@@ -5,6 +5,7 @@ import { todayFor } from "../actions/cards.js";
 import { failedPage, page } from "../app/visit.js";
 import { formatDays } from "../lib/values/day_lists.js";
 import { DaykeyError } from "../lib/values/errors.js";
+import { getMoreCopies } from "./copies.js";
 
 /**
  * @import { View, Visit } from "../app/visit.js"
@@ -24,8 +25,9 @@ function read(visit, link) {
  * @param {Question} question
  */
 function consent({ app, clock }, question) {
-  const card = [...question.candidates.values()].flat().find((one) => one.days.length)?.card;
-  if (card && question.asks_for_reasons) app.background.warmUp(card.held);
+  const { card, held } =
+    [...question.candidates.values()].flat().find((one) => one.days.length) ?? {};
+  if (held && question.asks_for_reasons) app.background.warmUp(held);
   return {
     question,
     error: question.problem,
@@ -68,9 +70,14 @@ export async function answer(visit) {
     return failedPage("add.html", new DaykeyError("request_not_kept", message));
   }
   const question = shown ?? (await read(visit, link));
-  if (!["send", "code"].includes(form.get("step"))) return decline(visit, question);
   const chosen = new Map([...question.candidates.keys()].map((id) => [id, form.get(`card-${id}`)]));
-  const choice = { reasons: visit.choseReasons(), present: visit.app.background.present };
+  if (form.get("step") === "refill") return refill(visit, question, chosen);
+  if (!["send", "code"].includes(form.get("step"))) return decline(visit, question);
+  const choice = {
+    reasons: visit.choseReasons(),
+    present: visit.app.background.present,
+    reuse: form.getlist("reuse"),
+  };
   let shares;
   try {
     const now = visit.clock.nowForCode();
@@ -87,6 +94,26 @@ export async function answer(visit) {
   } catch (error) {
     return failedPage("answered.html", error, { question, shares });
   }
+}
+
+/**
+ * For each chosen card whose copies are used up. Nothing is shared yet.
+ * @param {Visit} visit
+ * @param {Question} question
+ * @param {Map<string, string>} chosen
+ */
+async function refill(visit, question, chosen) {
+  const usedUp = [...question.candidates]
+    .flatMap(([queryId, found]) => found.filter((one) => one.card.id === chosen.get(queryId)))
+    .filter(({ stock, seen_by }) => stock && (seen_by.length || !stock.unused));
+  try {
+    for (const card of new Set(usedUp.map((one) => one.card))) await getMoreCopies(visit, card);
+  } catch (error) {
+    return failedPage("consent.html", error, consent(visit, question));
+  }
+  const { vault, clock, host } = visit;
+  const again = await answering.recallQuestion(vault, question.link, clock.now(), host);
+  return page("consent.html", consent(visit, again ?? (await read(visit, question.link))));
 }
 
 /**

@@ -2,11 +2,13 @@
 
 import { isRequest } from "../actions/answering.js";
 import { allCards, findCard, removeCard } from "../actions/cards.js";
+import { stockOf, usesOf } from "../actions/choosing.js";
 import * as own from "../actions/own_status.js";
 import { failedPage, page } from "../app/visit.js";
 import { DaykeyError } from "../lib/values/errors.js";
 import { Markup } from "../templating/values.js";
 import { reviewRequest } from "./answers.js";
+import { getMoreCopies, stock } from "./copies.js";
 import { notBackedUp } from "./keeping.js";
 
 /** @import { View, Visit } from "../app/visit.js" */
@@ -15,7 +17,10 @@ import { notBackedUp } from "./keeping.js";
 export async function home(visit) {
   await visit.host.dropOldRequests(visit.clock.now());
   const unsaved = visit.device?.host_has_copy ? [] : await notBackedUp(visit);
-  return page("home.html", { cards: await allCards(visit.vault), unsaved });
+  const cards = await allCards(visit.vault);
+  const shares = await usesOf(visit.vault, cards);
+  const stocks = new Map(cards.map((card) => [card.id, stockOf(card, shares, visit.clock.now())]));
+  return page("home.html", { cards, stocks, unsaved });
 }
 
 /** @type {View} */
@@ -79,9 +84,29 @@ export async function accept(visit) {
   }
 }
 
+/**
+ * As it is now, since a step may have spoiled or added copies.
+ * @param {Visit} visit
+ */
+async function cardShown(visit) {
+  const card = await findCard(visit.vault, visit.params.card_id);
+  return { card, stock: await stock(visit, card) };
+}
+
 /** @type {View} */
-export async function show({ vault, params }) {
-  return page("card.html", { card: await findCard(vault, params.card_id) });
+export async function show(visit) {
+  return page("card.html", await cardShown(visit));
+}
+
+/** @type {View} */
+export async function refill(visit) {
+  const card = await findCard(visit.vault, visit.params.card_id);
+  try {
+    await getMoreCopies(visit, card);
+  } catch (error) {
+    return failedPage("card.html", error, await cardShown(visit));
+  }
+  return visit.redirect("cards.show", { card_id: card.id });
 }
 
 /** @type {View} */
@@ -90,9 +115,13 @@ export async function status(visit) {
   const card = await findCard(vault, visit.params.card_id);
   try {
     const told = await own.ownStatus(visit.host, vault, card, clock.now(), app.background.present);
-    return page("status.html", { ...told, card, html: new Markup(told.html) });
+    return page("status.html", {
+      ...told,
+      ...(await cardShown(visit)),
+      html: new Markup(told.html),
+    });
   } catch (error) {
-    return failedPage("card.html", error, { card: await findCard(vault, card.id) });
+    return failedPage("card.html", error, await cardShown(visit));
   }
 }
 

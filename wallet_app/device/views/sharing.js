@@ -2,8 +2,11 @@
 
 import { markedName, readQuestion } from "../actions/answering.js";
 import { findCard, todayFor } from "../actions/cards.js";
+import { spansOf, stockOf } from "../actions/choosing.js";
+import { ticksOf } from "../actions/claims.js";
 import * as sharing from "../actions/sharing.js";
 import { failedPage, page } from "../app/visit.js";
+import { pointerText } from "../lib/credentials/claim_paths.js";
 import { IN_PERSON_LIFETIME } from "../lib/credentials/key_binding.js";
 import { isDeskCode } from "../lib/openid/desk_codes.js";
 import { sheetPng } from "../lib/qr/drawing.js";
@@ -11,10 +14,11 @@ import { toCodes } from "../lib/qr/frames.js";
 import { formatDays, parseDay } from "../lib/values/day_lists.js";
 import { addDays, dayAt, daysBetween } from "../lib/values/days.js";
 import { DaykeyError } from "../lib/values/errors.js";
+import { getMoreCopies } from "./copies.js";
 
 /**
  * @import { Form } from "../app/form.js"
- * @import { View, Visit } from "../app/visit.js"
+ * @import { Outcome, View, Visit } from "../app/visit.js"
  * @import { Card, Share } from "../storage/items.js"
  */
 
@@ -35,7 +39,11 @@ function chosenDays(form, card, today) {
   const count = DAYS_FROM_TODAY.get(preset);
   if (count) {
     const run = daysBetween(today, addDays(today, count - 1));
-    return run.filter((day) => day === today || day <= card.held.valid_until);
+    const reach =
+      spansOf(card)
+        .filter(([first]) => first <= today)
+        .at(-1)?.[1] ?? today;
+    return run.filter((day) => day === today || day <= reach);
   }
   if (preset === "past") return [dayIn("past_day")];
   return preset === "period" ? `${dayIn("first_day")}..${dayIn("last_day")}` : form.get("days");
@@ -56,7 +64,7 @@ async function deskFor({ args, vault, clock, host }, card) {
   return {
     address: asker.client_id,
     name: markedName(asker),
-    claims: fitting?.places.filter((place) => place.length === 1).flat() ?? [],
+    claims: fitting?.places.map(pointerText) ?? [],
     reasons: question.asks_for_reasons,
   };
 }
@@ -64,11 +72,12 @@ async function deskFor({ args, vault, clock, host }, card) {
 /**
  * Names by address: those used before, the known, and the one whose desk code led here.
  * @param {Visit} visit
+ * @param {Share[]} shares
  * @param {{address: string, name: string} | null} desk
  */
-async function verifiersFor({ vault, device }, desk) {
+function verifiersFor({ device }, shares, desk) {
   const known = Object.entries(device?.setup?.known_verifiers ?? {});
-  const names = new Map([...(await sharing.verifiersUsed(vault)), ...known]);
+  const names = new Map([...sharing.verifiersUsed(shares), ...known]);
   return desk ? names.set(desk.address, desk.name) : names;
 }
 
@@ -79,43 +88,85 @@ function chosenVerifier(form) {
   return address;
 }
 
-/** @type {View} */
-export async function choose(visit) {
+/**
+ * @param {Visit} visit
+ * @param {Card} card
+ * @param {Share[]} shares
+ * @param {Date} now
+ */
+function planFrom(visit, card, shares, now) {
+  const { form } = visit;
+  // The days that were reviewed are the days shared, even if midnight has passed since.
+  const isFirst = form.get("step") === "review";
+  const days = isFirst ? chosenDays(form, card, todayFor(card, now)) : form.get("reviewed");
+  return sharing.planShare(
+    card,
+    chosenVerifier(form),
+    card.has_day_tables ? days : null,
+    form.getlist("claims"),
+    now,
+    { reasons: visit.choseReasons(), shares },
+  );
+}
+
+/**
+ * The page for the step that was posted. After a failure it is the review, and shares nothing.
+ * @param {Visit} visit
+ * @param {unknown} [failure]
+ * @returns {Promise<Outcome>}
+ */
+async function sharingStep(visit, failure) {
   const { app, clock, form, vault } = visit;
   const card = await findCard(vault, visit.params.card_id);
-  const today = todayFor(card, clock.now());
-  const desk = await deskFor(visit, card);
-  const verifiers = await verifiersFor(visit, desk);
-  const context = { card, today, verifiers, desk };
+  const [shares, desk] = [await sharing.history(vault), await deskFor(visit, card)];
+  const verifiers = verifiersFor(visit, shares, desk);
+  const shown = {
+    today: todayFor(card, clock.now()),
+    verifiers,
+    stock: stockOf(card, shares, clock.now()),
+  };
+  const choices = () => ({
+    ...shown,
+    card,
+    desk,
+    spans: spansOf(card),
+    ticks: ticksOf(card.latest),
+  });
   const step = form.get("step");
-  if (step !== "review" && step !== "confirm") return page("share.html", context);
+  if (!["review", "refill", "confirm"].includes(step)) return page("share.html", choices());
+  let plan;
   try {
-    const now = clock.nowForCode();
-    // The days that were reviewed are the days shared, even if midnight has passed since.
-    const days = step === "confirm" ? form.get("reviewed") : chosenDays(form, card, today);
-    const plan = sharing.planShare(
-      card,
-      chosenVerifier(form),
-      card.has_day_tables ? days : null,
-      form.getlist("claims"),
-      now,
-      { reasons: visit.choseReasons() },
-    );
-    if (step === "review") {
-      if (plan.reasons) app.background.warmUp(card.held);
-      return page("review.html", { plan, reviewed: formatDays(plan.days), today, verifiers });
-    }
-    const share = await sharing.makeShare(
-      vault,
-      plan,
-      now,
-      app.background.present,
-      verifiers.get(plan.verifier),
-    );
+    plan = planFrom(visit, card, shares, clock.nowForCode());
+  } catch (error) {
+    return failedPage("share.html", error, choices());
+  }
+  if (step !== "confirm" || failure) {
+    if (plan.reasons) app.background.warmUp(plan.held);
+    const context = { ...shown, plan, reviewed: formatDays(plan.days) };
+    return failure ? failedPage("review.html", failure, context) : page("review.html", context);
+  }
+  try {
+    const [share] = await sharing.makeShares(vault, [plan], clock.nowForCode(), {
+      present: app.background.present,
+      asking: { verifier_name: verifiers.get(plan.verifier) },
+      reuse: form.getlist("reuse"),
+    });
     return visit.redirect("sharing.code", { share_id: share.id });
   } catch (error) {
-    return failedPage("share.html", error, context);
+    return sharingStep(visit, error); // Another tab may have taken the last unused copy just now.
   }
+}
+
+/** @type {View} */
+export async function choose(visit) {
+  if (visit.form.get("step") === "refill") {
+    try {
+      await getMoreCopies(visit, await findCard(visit.vault, visit.params.card_id));
+    } catch (error) {
+      return sharingStep(visit, error);
+    }
+  }
+  return sharingStep(visit);
 }
 
 /** @type {View} */

@@ -2,10 +2,11 @@
 
 import { clipped } from "../lib/values/text.js";
 import { claimText, countText, daysText, humanise } from "./display.js";
+import { claimShape } from "./structure.js";
 
 /** @import { Card, Share } from "../storage/items.js" */
 
-const PERSONAL = ["given_name", "family_name", "birth_date"];
+const PERSONAL = ["given_name", "family_name", "birth_date", "birthdate"];
 const UNITS = Object.entries({ day: 86400, hour: 3600, minute: 60 });
 
 /**
@@ -36,11 +37,20 @@ export function ageText(moment, now) {
  * One claim that tells two cards of a kind apart.
  * @param {Card} card
  */
-export function summary({ held }) {
-  const name = Object.keys(held.claims).find((name) => !PERSONAL.includes(name));
-  return name === undefined
-    ? ""
-    : clipped(`${humanise(name)}: ${claimText(held.claims[name])}`, 60);
+export function summary({ latest: { claims } }) {
+  const name = Object.keys(claims).find(
+    (name) => !PERSONAL.includes(name) && claimShape(claims[name]) === "text",
+  );
+  if (name === undefined) return "";
+  return clipped(`${humanise(name)}: ${claimText(claims[name], name)}`, 60);
+}
+
+/**
+ * @param {number} number
+ * @param {string} sort
+ */
+export function copiesText(number, sort) {
+  return `${number || "no"} ${sort} ${number === 1 ? "copy" : "copies"}`;
 }
 
 /** @param {Share} share */

@@ -102,7 +102,7 @@ export function reveal(payload, disclosures) {
 }
 
 /** @param {string} why */
-function badDisclosure(why) {
+export function badDisclosure(why) {
   const message = `A claim ${why}. Do not rely on this code; ask for a new one.`;
   return new DaykeyError("bad_disclosure", message);
 }

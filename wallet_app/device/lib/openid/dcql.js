@@ -1,11 +1,13 @@
 // The Digital Credentials Query Language, on a query that Python has read.
 
-import { placeKey, select } from "../credentials/claim_paths.js";
+import { placeKey } from "../credentials/claim_paths.js";
+import { MDOC, placeOf, SD_JWT } from "../credentials/formats.js";
 import { credentialOf } from "../holder.js";
 import { authorityKeyIds } from "../trust/chain_names.js";
-import { kindOf } from "../values/encoding.js";
+import { isSame } from "../values/encoding.js";
 
 /** @import { Place, Pointer } from "../credentials/claim_paths.js" */
+/** @import { Credential } from "../credentials/credential.js" */
 /** @import { HeldCredential } from "../holder.js" */
 
 /** @typedef {{ pointer: Pointer, values: unknown[] | null }} ClaimQuery */
@@ -19,40 +21,43 @@ import { kindOf } from "../values/encoding.js";
  */
 /** @typedef {{ credentials: CredentialQuery[], required_sets: string[][][] }} Query */
 
-const SD_JWT_FORMATS = ["dc+sd-jwt", "vc+sd-jwt"];
+const SD_JWT_FORMATS = [SD_JWT, "vc+sd-jwt"];
 
 /**
- * @param {any} left
- * @param {any} right
- * @returns {boolean}
+ * A query for an mdoc points to a namespace and an element.
+ * @param {Credential} credential
+ * @param {Pointer} pointer
+ * @returns {[Place, unknown][]}
  */
-function isSame(left, right) {
-  const kind = kindOf(left);
-  if (kind !== kindOf(right) || (kind !== "list" && kind !== "dict")) return left === right;
-  const names = Object.keys(left);
-  return (
-    names.length === Object.keys(right).length &&
-    names.every((name) => Object.hasOwn(right, name) && isSame(left[name], right[name]))
-  );
+function selectElement({ credential_type, namespaces }, pointer) {
+  const [namespace, name] = pointer.map(String);
+  const elements = namespaces?.get(namespace);
+  if (!elements?.has(name)) return [];
+  return [[placeOf(credential_type, namespace, name), elements.get(name)]];
 }
 
 /**
  * The places to disclose, or null if the credential does not answer this query.
  * @param {CredentialQuery} query
  * @param {HeldCredential} held
+ * @param {boolean} [isForAnyFormat] A desk code's points to claims, and an mdoc may answer it too.
  * @returns {Place[] | null}
  */
-export function match({ format, types, options, authority_key_ids }, held) {
-  const { payload, credential_type, chain } = credentialOf(held);
+export function match({ format, types, options, authority_key_ids }, held, isForAnyFormat = false) {
+  const credential = credentialOf(held);
+  const { payload, credential_type, chain } = credential;
   const own = [credential_type, ...(Array.isArray(payload.aka_vcts) ? payload.aka_vcts : [])];
-  if (!SD_JWT_FORMATS.includes(format)) return null;
+  const asked = SD_JWT_FORMATS.includes(format) ? SD_JWT : format;
+  if (asked !== credential.format && !isForAnyFormat) return null;
   if (types && !own.some((name) => types.includes(name))) return null;
   if (authority_key_ids && !authorityKeyIds(chain).some((id) => authority_key_ids.includes(id))) {
     return null;
   }
+  const select = (/** @type {Pointer} */ pointer) =>
+    format === MDOC ? selectElement(credential, pointer) : credential.select(pointer);
   for (const option of options) {
     const found = option.map(({ pointer, values }) =>
-      select(payload, pointer).filter(([, value]) => values?.some((v) => isSame(v, value)) ?? true),
+      select(pointer).filter(([, value]) => values?.some((v) => isSame(v, value)) ?? true),
     );
     if (found.every((places) => places.length)) {
       return [...new Map(found.flat().map(([place]) => [placeKey(place), place])).values()];

@@ -1,5 +1,5 @@
-// What a held credential's `x5c` chain says of its issuer. Nothing is verified here: the chain is
-// read only to name the issuer and to match a query.
+// What a held credential's chain says of its issuer. Nothing is verified here: the chain is read
+// only to name the issuer and its key, and to match a query.
 
 import { Constructed, fromBER } from "asn1js";
 import { fromAnyBase64, toBase64, toHex } from "../values/encoding.js";
@@ -86,6 +86,18 @@ export function identifierOf(chain) {
   const subject = inside(fields[4 + tagged(fields, VERSION).length]);
   const parts = subject.map((part) => inside(part).map(attributeText).join("+"));
   return uris.find((uri) => /^[a-z][a-z0-9+.-]*:/i.test(uri)) ?? parts.reverse().join(",");
+}
+
+/**
+ * Whether the signer's certificate is for this key. On any curve, that holds the bytes of `x`.
+ * @param {string[]} chain
+ * @param {JsonWebKey} key
+ */
+export function certifies(chain, { x }) {
+  if (!chain.length || !x) return false;
+  const fields = signedFields(chain[0]);
+  const [, bits] = inside(fields[5 + tagged(fields, VERSION).length]);
+  return toHex(bits.valueBlock.valueHexView).includes(toHex(fromAnyBase64(x, WHAT)));
 }
 
 /** @param {string[]} chain */

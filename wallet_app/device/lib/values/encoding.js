@@ -167,6 +167,22 @@ export function kindOf(value) {
 }
 
 /**
+ * Of two JSON values.
+ * @param {any} left
+ * @param {any} right
+ * @returns {boolean}
+ */
+export function isSame(left, right) {
+  const kind = kindOf(left);
+  if (kind !== kindOf(right) || (kind !== "list" && kind !== "dict")) return left === right;
+  const names = Object.keys(left);
+  return (
+    names.length === Object.keys(right).length &&
+    names.every((name) => Object.hasOwn(right, name) && isSame(left[name], right[name]))
+  );
+}
+
+/**
  * For a message: what a stranger wrote where a short name belongs. Never pass a secret.
  * @param {unknown} value
  */

@@ -29,3 +29,17 @@ export function malformed(what, why) {
 export function damaged(what, why) {
   return new DaykeyError("malformed", `The ${what} is damaged: ${why}. Ask for a new copy.`);
 }
+
+/**
+ * Null in place of a `DaykeyError`.
+ * @template T
+ * @param {() => T} work
+ */
+export function orNull(work) {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof DaykeyError) return null;
+    throw error;
+  }
+}
