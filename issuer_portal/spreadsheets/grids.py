@@ -25,6 +25,10 @@ _LINE = re.compile(r"(?!\Z)[^\r\n]*(?:\r\n?|\n)?")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\x1a"))
 
 
+class Fraction(str):
+    """A workbook's own number with decimals, whose point can mean nothing else."""
+
+
 def _tidy(text: str) -> str:
     text = text.translate(_INVISIBLE).replace("\xa0", " ").strip()
     # How spreadsheets, and our own exports, mark a cell as text.
@@ -142,5 +146,5 @@ def _cell_text(cell: Any) -> str:
         return str(int(value)).zfill(len(shown_as) if set(shown_as) == {"0"} else 0)
     if isinstance(value, float):
         # The 15 digits that a sheet shows, with no exponent.
-        return f"{Decimal(f'{value:.15g}'):f}"
+        return Fraction(f"{Decimal(f'{value:.15g}'):f}")
     return _tidy(unescaped(str(value)))

@@ -61,7 +61,7 @@ class _Header:
     places: Mapping[str, list[int]]  # Where each wanted column stands.
     below: grids.Grid
     hidden: Container[int] = ()
-    has_decimal_points: bool = True  # Whether 1.234 is surely no thousand.
+    has_decimal_points: bool = False  # Between commas, 1.234 is no thousand.
 
 
 def read_table(upload: Upload, columns: Sequence[Column], code_page: str, most_rows: int) -> Table:
@@ -81,12 +81,18 @@ def table_in(upload: Upload, columns: Sequence[Column], code_page: str, most_row
     width = max(place for place, cell in enumerate(header.cells) if cell) + 1
     headings = [_key(cell) for cell in header.cells[:width]]
     suspects = _suspect_places(header, columns)
+    fractions: set[tuple[int, str]] = set()
     for number, cells in header.below:
         if not any(cells) or [_key(cell) for cell in cells[:width]] == headings:
             continue
         if len(table.rows) + len(table.problems) == most_rows:
             raise grids.too_large(f"The file has more than the limit of {most_rows:,} rows")
         row = {name: "".join(cells[at : at + 1]) for name, (at,) in header.places.items()}
+        fractions.update(
+            (number, name)
+            for name, (at,) in header.places.items()
+            if at < len(cells) and isinstance(cells[at], grids.Fraction)
+        )
         if suspects and not upload.ignore_columns:
             _ask_about_dates(suspects, header.cells, cells)
         if number in header.hidden:
@@ -112,7 +118,7 @@ def table_in(upload: Upload, columns: Sequence[Column], code_page: str, most_row
             if column.is_date:
                 _read_dates(table, name, upload.date_order)
             elif column.is_number:
-                _read_numbers(table, name, header.has_decimal_points)
+                _read_numbers(table, name, header.has_decimal_points, fractions)
             elif column.is_boolean:
                 for row in table.rows.values():
                     row[name] = numbers.YES_OR_NO.get(row[name].casefold(), row[name])
@@ -285,10 +291,13 @@ def _read_dates(table: Table, name: str, chosen: str | None) -> None:
             table.rows[number][name] = day.isoformat()
 
 
-def _read_numbers(table: Table, name: str, has_decimal_points: bool) -> None:
+def _read_numbers(
+    table: Table, name: str, has_decimal_points: bool, fractions: Container[tuple[int, str]]
+) -> None:
     """What is no number stays as it is, for the claim's own message."""
-    shown = numbers.mark_shown_by(row[name] for row in table.rows.values())
-    for number, row in list(table.rows.items()):
+    typed = {n: row for n, row in table.rows.items() if (n, name) not in fractions}
+    shown = numbers.mark_shown_by(row[name] for row in typed.values())
+    for number, row in typed.items():
         found = numbers.readings(text := row[name])
         marks = set(shown or "") | ({"."} if has_decimal_points and "." in text else set())
         if len(set(found.values())) < 2:

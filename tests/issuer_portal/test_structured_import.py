@@ -153,7 +153,7 @@ def test_numbers_and_truths_as_spreadsheets_save_them():
     assert read(workbook(cells)) == (texts, {})
     assert read(b"n;ok\n1,8;WAHR\n1.250;faux\n") == (["1.8", "yes", "1250", "no"], {})
     assert read(b'n,ok\n1.250,\n"1,250,000",\n') == (["1.250", "", "1250000", ""], {})
-    for unsure in (b"n;ok\n1.250;\n", b'n,ok\n"1,250",\n'):
+    for unsure in (b"n;ok\n1.250;\n", b'n,ok\n"1,250",\n', workbook([["n"], ["1.250"], [1.5]])):
         assert "could be 1250 or 1.250" in read(unsure)[1][2]
 
 
