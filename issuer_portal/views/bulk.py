@@ -12,6 +12,7 @@ from issuer_portal.actions.bulk.columns import Help, takes_pictures, usual_colum
 from issuer_portal.actions.bulk.importing import Outcome
 from issuer_portal.actions.bulk.jobs import ROWS_SHOWN, Job, Jobs
 from issuer_portal.actions.bulk.offers import offers_csv
+from issuer_portal.settings import CredentialType
 from issuer_portal.spreadsheets.dates import DATE_ORDERS
 from issuer_portal.spreadsheets.grids import too_large
 from issuer_portal.spreadsheets.tables import MAX_FILE_BYTES, Upload
@@ -36,10 +37,14 @@ def _job(job_id: str, *, whole: bool = False) -> Job:
     return _jobs().get(visitor().name, job_id, whole=whole)
 
 
+def _kind(type_id: str) -> CredentialType:
+    return current_issuer().settings.credential_type(type_id)
+
+
 def _columns(type_id: str | None) -> list[Help]:
     if type_id is None:
         return [Help(column.name, column.required, "") for column in restrictions.COLUMNS]
-    return usual_columns(current_issuer().settings.credential_type(type_id))
+    return usual_columns(_kind(type_id))
 
 
 def _sheet() -> tuple[str, Upload]:
@@ -53,7 +58,7 @@ def _sheet() -> tuple[str, Upload]:
 def _zip(type_id: str | None) -> IO[bytes] | None:
     if not (file := request.files.get("pictures")):
         return None
-    if not type_id or not takes_pictures(current_issuer().settings.credential_type(type_id)):
+    if not type_id or not takes_pictures(_kind(type_id)):
         raise InputError(
             "bad_request",
             "What you chose has no pictures. Choose another type, or leave the ZIP out.",
@@ -74,6 +79,8 @@ def start() -> ResponseReturnValue:
         type_id = typed("type") or None
         try:
             name, upload = _sheet()
+            if type_id:  # Before a ZIP is decoded for nothing.
+                current_issuer().require_fitting_key(_kind(type_id))
             return _to_job(_jobs().add(Job(visitor().name, name, type_id, upload), _zip(type_id)))
         except InputError as refusal:
             error = refusal

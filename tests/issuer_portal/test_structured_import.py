@@ -20,6 +20,7 @@ from issuer_portal.spreadsheets.tables import Column, Upload, read_table
 from portal_kit import pictures
 from portal_kit.wording.exports import to_csv
 from revoc_lib import InputError, confinement
+from tests.support.batches import add_types
 from tests.support.photos import BLUE, RED, looks_like, plain, zip_of
 from tests.support.served import eventually
 from tests.support.spreadsheets import workbook
@@ -51,6 +52,9 @@ def test_licences_with_portraits_are_imported_once(stack, monkeypatch):
     def imported(data, album=lambda: kept):
         return BulkIssue(stack.issuer, "mdl", Upload(data), album).run("test", max)
 
+    with pytest.raises(InputError, match="has no certificate"):
+        imported(to_csv(DRIVERS))
+    add_types(stack)
     first = imported(workbook(DRIVERS))
     ada, bo = (line.credential for line in first.lines)
     assert looks_like(ada.claims["portrait"], RED)
@@ -91,6 +95,7 @@ def test_licences_with_portraits_are_imported_once(stack, monkeypatch):
 
 
 def test_the_portal_decodes_once_and_takes_a_corrected_sheet(stack, monkeypatch):
+    add_types(stack)
     clerk, may_decode, runs = stack.visitor("issuer"), Event(), []
     decode = Archive.pictures
     monkeypatch.setattr(jobs, "_WAIT_SECONDS", 0)

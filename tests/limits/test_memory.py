@@ -151,11 +151,12 @@ def test_the_largest_pictures_are_read(command, code, name):
 
 
 def test_the_largest_portrait_is_read(command, tmp_path):
-    (sheet := tmp_path / "a.csv").write_text(
-        "Surname,Forename,DOB,Photo,Categories\nA,B,1990-01-01,a,B"
+    sheet = tmp_path / "a.csv"
+    sheet.write_text(
+        "Surname,Forename,DOB,Photo,Nationality,place_of_birth.country\nA,B,1990-01-01,a,IT,IT"
     )
     photos = zip_of({"a.png": padded(bombs.png(*FIFTY_MEGAPIXELS))})
-    assert command("issuer", "import", "mdl", sheet, "--preview", "--pictures", file=photos)["new"]
+    assert command("issuer", "import", "pid", sheet, "--preview", "--pictures", file=photos)["new"]
 
 
 def test_a_reader_that_takes_too_long_is_stopped(monkeypatch):

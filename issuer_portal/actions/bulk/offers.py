@@ -51,6 +51,7 @@ class BulkIssue:
     ) -> None:
         self._issuer = issuer
         self._kind = kind = issuer.settings.credential_type(type_id)
+        issuer.require_fitting_key(kind)
         most_rows = MAX_FILES if album else MAX_ROWS
         table = read_table(upload, columns(kind), issuer.settings.code_page, most_rows)
         portraits = Portraits(kind.claims, table, album() if album else None)
