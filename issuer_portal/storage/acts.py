@@ -68,7 +68,7 @@ def capture(session: Session, after: int) -> Record | None:
 
 
 def _may_have_copies(row: Record) -> bool:
-    return row["is_restricted"] or row["method"] in tuple(Batched)
+    return row["is_restricted"] if row["method"] is None else row["method"] in tuple(Batched)
 
 
 def apply(session: Session, act: Record) -> None:

@@ -6,7 +6,18 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, and_, func, literal, or_, select
+from sqlalchemy import (
+    BindParameter,
+    ColumnElement,
+    Date,
+    Select,
+    and_,
+    bindparam,
+    func,
+    literal,
+    or_,
+    select,
+)
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from issuer_portal.storage.models import (
@@ -24,6 +35,7 @@ from revoc_lib.status.records import Order, StatusRecord
 from revoc_lib.status.shape import MIN_CREDENTIALS_IN_PART, Span
 from revoc_lib.values.days import ONE_DAY
 
+_Day = date | BindParameter[date]
 _AT_ONCE = 500
 _OF_AN_ORDER = (
     RestrictionRow.id.label("order_id"),
@@ -44,7 +56,7 @@ class _Source:
     def within(self, span: Span) -> ColumnElement[bool]:
         return self.row.prefix.between(span.start, span.end - 1)
 
-    def valid(self, first: date, last: date) -> ColumnElement[bool]:
+    def valid(self, first: _Day, last: _Day) -> ColumnElement[bool]:
         return and_(self.row.valid_from <= last, self.row.valid_until >= first)
 
 
@@ -136,37 +148,49 @@ def restricted(
     return records
 
 
+class _Records:
+    """A day's records that meet a condition. Made once, since making a query costs a tick much."""
+
+    def __init__(self, which: Callable[[_Source], ColumnElement[bool]]) -> None:
+        day, row = bindparam("day", type_=Date), CredentialRow
+        wanted = or_(
+            and_(_SINGLES.is_in_tables, _SINGLES.valid(day, day)),
+            row.method == Batched.IN_TABLES.value,
+            and_(row.method.is_(None), row.is_restricted),  # It may have a reserve.
+        )
+        self._rows = select(row).where(which(_SINGLES), wanted)
+        self._copies = (
+            select(CopyRow, row)
+            .join(row.copies)
+            .where(which(_COPIES), _COPIES.is_in_tables, _COPIES.valid(day, day))
+        )
+
+    def read(self, session: Session, **given: object) -> Iterator[StatusRecord]:
+        """A copy changes only with its parent, so a tick with no batch in it asks for no copies."""
+        has_batches, options = False, {"yield_per": _AT_ONCE}
+        with session.scalars(self._rows, given, execution_options=options) as rows:
+            for row in rows:
+                if row.method is None or row.is_batched:
+                    has_batches = True
+                else:
+                    yield row.status_record()
+        if has_batches:
+            with session.execute(self._copies, given, execution_options=options) as pairs:
+                yield from (record_of(copy, parent.orders) for copy, parent in pairs)
+
+
+_CHANGED = _Records(lambda source: source.row.stamp > bindparam("after"))
+_LIFTED_THEN = select(RestrictionRow.credential_number).where(
+    RestrictionRow.lifted_at.between(bindparam("start"), bindparam("end"))
+)
+_LIFTED = _Records(lambda source: source.owner.in_(_LIFTED_THEN))
+
+
 def changed(session: Session, day: date, after: int) -> Iterator[StatusRecord]:
-    return _records(session, day, lambda source: source.row.stamp > after)
+    return _CHANGED.read(session, day=day, after=after)
 
 
 def lifted(session: Session, day: date) -> Iterator[StatusRecord]:
     """Those with a restriction that was lifted on the day, in any time zone."""
     start = datetime.combine(day, time(), UTC)
-    then = RestrictionRow.lifted_at.between(start - ONE_DAY, start + 2 * ONE_DAY)
-    owners = select(RestrictionRow.credential_number).where(then)
-    return _records(session, day, lambda source: source.owner.in_(owners))
-
-
-def _records(
-    session: Session, day: date, which: Callable[[_Source], ColumnElement[bool]]
-) -> Iterator[StatusRecord]:
-    """A copy changes only with its parent, so a tick with no batch in it asks for no copies."""
-    has_batches = False
-    is_single = and_(_SINGLES.is_in_tables, _SINGLES.valid(day, day))
-    may_have_copies = or_(
-        CredentialRow.method == Batched.IN_TABLES.value,
-        and_(CredentialRow.method.is_(None), CredentialRow.is_restricted),
-    )
-    query = select(CredentialRow).where(which(_SINGLES), or_(is_single, may_have_copies))
-    with session.scalars(query.execution_options(yield_per=_AT_ONCE)) as rows:
-        for row in rows:
-            if row.method is None or row.is_batched:
-                has_batches = True
-            else:
-                yield row.status_record()
-    if has_batches:
-        copies = select(CopyRow, CredentialRow).join(CredentialRow.copies)
-        copies = copies.where(which(_COPIES), _COPIES.is_in_tables, _COPIES.valid(day, day))
-        with session.execute(copies.execution_options(yield_per=_AT_ONCE)) as pairs:
-            yield from (record_of(copy, parent.orders) for copy, parent in pairs)
+    return _LIFTED.read(session, day=day, start=start - ONE_DAY, end=start + 2 * ONE_DAY)
