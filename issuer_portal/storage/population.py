@@ -105,7 +105,7 @@ def is_crowded(session: Session, span: Span, day: date) -> bool:
 def listed(session: Session, span: Span, first: date, last: date, after: int) -> Roster:
     """Those that heads up to the number `after` do not include."""
 
-    def of(source: _Source) -> Select[Any]:
+    def of(source: _Source) -> Select[str, bytes, date | None, date | None, bool]:
         row, has_tag = source.row, source.method == Method.CHECK_TABLE.value
         return select(row.id, row.seed, row.valid_from, row.valid_until, has_tag).where(
             source.is_listed,

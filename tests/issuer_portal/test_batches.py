@@ -16,6 +16,7 @@ from revoc_lib import InputError, SigningKey
 from revoc_lib.credentials.formats import read_issued
 from revoc_lib.holder import credential_of
 from revoc_lib.net.transport import HttpClient
+from revoc_lib.trust.signer import Signer
 from tests.support.batches import CLAIMS, SIZE, Holder, Kept, add_types, new_keys, read
 from tests.support.crowd import add_crowd
 
@@ -253,7 +254,7 @@ def test_refills_are_bounded_and_mend_a_disowned_key(stack, monkeypatch):
     assert "last day has passed" in holder.ask_for_token().text
 
 
-def test_the_metadata_and_a_single_mdoc(stack):
+def test_an_mdoc_is_described_and_issued_only_under_a_certificate(stack):
     url = f"{stack.urls['issuer']}/.well-known/openid-credential-issuer"
     said = HttpClient("issuer").document(url).raw
     kinds = said["credential_configurations_supported"]
@@ -267,3 +268,10 @@ def test_the_metadata_and_a_single_mdoc(stack):
     holder = Holder(stack, "mdoc")
     (held,) = holder.collect()
     assert (held.id, held.format, read(stack, [held])) == (holder.id, "mso_mdoc", {"valid"})
+
+    offered = Holder(stack, "mdoc_batch")
+    stack.issuer.keyring.change_key(stack.sites["issuer"], stack.now, Signer(SigningKey.generate()))
+    assert refusal(offered.ask(new_keys())) == (503, "needs_certificate")
+    assert lookup.credential(stack.issuer, offered.id).collected_at is None
+    with pytest.raises(InputError, match="has no certificate"):
+        Holder(stack, "mdoc")

@@ -6,7 +6,7 @@ The issuer can open a cell, but not the document inside. So it sees a document's
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import TypeAlias
 
 from sqlalchemy import Row, select
 
@@ -23,6 +23,8 @@ from revoc_lib.status.heads import Head
 from revoc_lib.status.preparing import version_of
 from revoc_lib.status.records import restrictions_on
 from revoc_lib.status.shape import EVERY_ID, PartKind, Span, part_index
+
+_Candidate: TypeAlias = Row[str, bytes, str | None, bool]
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def _recorded(issuer: Issuer, row: CredentialRow, head: Head) -> tuple[int, int]
     return (version_of(shown), OVERHEAD + len(encode_document(shown))) if shown else None
 
 
-def _published(part: _Part, row: CredentialRow | Row[Any]) -> tuple[int, int] | None:
+def _published(part: _Part, row: CredentialRow | _Candidate) -> tuple[int, int] | None:
     """A batch is known by its witness. One that is not collected may have become either kind."""
     own = None if row.method == Batched.IN_TABLES else part.document(row.id, row.seed)
     if own or row.method not in (None, Batched.IN_TABLES):
@@ -69,7 +71,7 @@ def _published(part: _Part, row: CredentialRow | Row[Any]) -> tuple[int, int] | 
     return part.document(witness_id(row.id), row.seed)
 
 
-def _candidates(issuer: Issuer, span: Span) -> Iterator[Row[Any]]:
+def _candidates(issuer: Issuer, span: Span) -> Iterator[_Candidate]:
     """Also those not yet collected, since they may have been since."""
     row = CredentialRow
     query = select(row.id, row.seed, row.method, row.is_restricted).where(
