@@ -3,7 +3,9 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import PHONE, enter, expect_verdict, press, watched_page
+from tests.support import batches, people
+from tests.support.browser import DESK, PHONE, enter, expect_verdict, press, watched_page
+from tests.support.stack import PASSWORD
 
 # The text of each line that an element takes.
 LINES = """(element) => {
@@ -61,6 +63,27 @@ def test_the_verdict_the_holder_and_the_conditions_fit(phone, shared_demo, tmp_p
     phone.wait_for_load_state("networkidle")
     expect(phone.get_by_role("button", name="Scan with the camera")).to_be_visible()
     expect(phone.locator(".camera-status")).to_be_empty()
+
+
+def test_the_portrait_is_large_and_fits_with_the_privileges(phone, stack):
+    batches.add_types(stack)
+    (held,) = batches.Holder(stack, "mdl", people.mdl()).collect(batches.new_keys(1))
+    stack.restrict(held, "conditioned", reason="Glasses required")
+    code = held.present(to=stack.urls["verifier"], days="today", now=stack.now, claims=people.mdl())
+    phone.goto(stack.urls["verifier"])
+    phone.locator("[name=name]").fill("clerk")
+    phone.locator("[name=password]").fill(PASSWORD)
+    press(phone, "Sign in")
+    phone.get_by_label("Or its text").fill(code)
+    press(phone, "Check the code")
+    expect_verdict(phone, "conditioned")
+    portrait = phone.locator(".verdict img.portrait")
+    expect(portrait).not_to_have_js_property("naturalWidth", 0)
+    for size in (PHONE, DESK):
+        phone.set_viewport_size(size)
+        for part in (portrait, phone.locator(".privileges"), phone.get_by_text("Glasses required")):
+            expect(part).to_be_in_viewport(ratio=1)
+        assert portrait.bounding_box()["width"] > PHONE["width"] / 3
 
 
 def test_ids_break_evenly_and_addresses_not_at_all(phone, shared_demo):

@@ -15,6 +15,7 @@ TARGETS = (
     "cose",
     "mdocs",
     "exchange",
+    "asked_claims",
     "files",
     "tables",
     "summaries",

@@ -92,6 +92,7 @@ def test_a_newer_format_is_refused_before_anything_else(tmp_path):
         ),
         (ASK, {"type": "a", "issuers": []}, "'issuers' must be a list of 1 or more items"),
         (ASK, {"type": "a", "claims": ["a", ["b"] * 17]}, "'claims[1]' must be text in quotes or"),
+        (ASK, {"type": "a", "format": "mdoc"}, 'must be "dc+sd-jwt" or "mso_mdoc"'),
         (ASK, {"type": "a", "template": "b"}, "'template' is not expected"),
         (ASK, {"template": "b", "days": "+1"}, "The members are: template, redirect_uri."),
     ],

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -108,7 +108,7 @@ def query_for(wanted: Wanted) -> dict[str, Any]:
 
 def wanted_by(row: RequestRow | TemplateRow) -> Wanted:
     """One from before there were two formats names none."""
-    return Wanted(**{"format": SD_JWT} | row.wanted)
+    return replace(Wanted(**row.wanted), format=row.wanted.get("format", SD_JWT))
 
 
 def response_uri(service: VerifierService, handle: str, device: str) -> str:

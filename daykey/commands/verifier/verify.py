@@ -26,7 +26,7 @@ _FOR_THE_REASONS = (
     "mirror answers, the issuer then sees a request for a part of its tables, which suggests "
     "that a credential in that part is restricted."
 )
-_UNDATED = "It answered a request, and its holder signed no time. That one is when it was read."
+_UNDATED = "It answered a request, and its holder signed no time. The one above is when it came."
 _UNBOUND = (
     "Only the file says which issuer a bare key fingerprint belongs to. Check the issuer above."
 )
