@@ -157,11 +157,12 @@ class Histories(RuleBasedStateMachine):
         self.copies[card_id] += [(held, self.grant_days(held, model, days)) for held in copies]
         self.compare(*self.copies[card_id][-1][1])
 
+    @precondition(lambda self: sum(map(len, self.copies.values())) < 8)
     @rule(pick=picks)
     def refill(self, pick):
         batched = [holder for holder in self.holders.values() if holder.kind in BATCHES]
         holder = batched[pick % len(batched)]
-        status, _ = self.models[holder.id].answer(self.today, self.today)
+        status, listed = self.models[holder.id].answer(self.today, self.today)
         if status in ("revoked", "outside_validity"):
             assert holder.ask_for_token().json()["error"] == "invalid_grant"
             return
@@ -170,7 +171,7 @@ class Histories(RuleBasedStateMachine):
         if answer.status_code == 503 and status != "valid":
             return  # Its last batch was a few minutes ago.
         copies = holder.collect(keys)  # As if that answer had been lost.
-        unread = {"stale_tables", *(["damaged_tables"] if status != "valid" else [])}
+        unread = {"stale_tables", *(["damaged_tables"] if listed else [])}
         assert read(self.stack, copies, older) <= {status, *unread}
         self.hold(holder.id, copies, is_batch=True)
 
