@@ -35,7 +35,7 @@ def create_app(service: WalletService, sessions: Sessions) -> Flask:
     routes.limit_posts(app, "account.create", "20 per minute", failures_only=False)
     app.jinja_env.globals.update(
         service=service,
-        disclosed=lambda card, places, held: claims_revealed_by(held, places),
+        disclosed=claims_revealed_by,
         age=lambda moment: age_text(moment, service.clock()),
         is_current=lambda card: is_current(card, service.clock()),
         default_wallet=DEFAULT_WALLET,

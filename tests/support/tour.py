@@ -142,6 +142,8 @@ def _wallet(page, demo):
     card = f"/credentials/{demo.samples['conditioned']}"
     enter(page, demo.wallet)
     yield from _visit(page, demo.wallet, wallet="/", add="/add", settings="/settings")
+    mdl, pid = (f"/credentials/{demo.samples[name]}" for name in ("mdl", "pid"))
+    yield from _visit(page, demo.wallet, batched_card=mdl, share_members=f"{pid}/share")
     yield from _visit(page, demo.wallet, remove=f"{card}/remove", card=card)
     press(page, "Check my status")
     yield "my-status"

@@ -66,8 +66,7 @@ export function draw(screens, visit, template, context) {
     validity: display.validityText,
     age: (/** @type {Date} */ moment) => wording.ageText(moment, clock.now()),
     is_current: (/** @type {Card} */ card) => isCurrent(card, clock.now()),
-    disclosed: (/** @type {Card} */ _, /** @type {any} */ places, /** @type {any} */ held) =>
-      claimsRevealedBy(held, places),
+    disclosed: claimsRevealedBy,
   };
   return renderTemplate(screens.trees, FILTERS, globals, template, context);
 }
