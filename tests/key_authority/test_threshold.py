@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from threading import Event
 
 import pytest
+from flask import request
 
 import key_authority.service
 from daykey.cli import execute
@@ -338,3 +339,14 @@ def test_a_share_is_not_served_under_another_address(dealt):
     settings.write_text(settings.read_text().replace(dealt.urls[0], dealt.urls[1]))
     with failing("bad_settings"):
         open_authority(settings.parent)
+
+
+def test_a_batch_passes_over_a_server_that_lies_about_one_of_its_keys(dealt):
+    turns = iter(
+        [lambda: {"key": to_base64(dealt.services[0].key_for(request.json["proof"]))}, lie]
+    )
+    keys, profile = [SigningKey.generate() for _ in range(2)], dealt.services[0].profile
+    with dealt.serving(lambda: next(turns)(), "up", "up"):
+        roots, found = root_keys.fetch_root_keys(profile, keys, START, None)
+    assert [(fault.url, fault.fault) for fault in found] == [(dealt.urls[0], "lied")]
+    assert len(set(roots)) == 2  # Each has passed the key check.

@@ -57,8 +57,13 @@ def test_an_mdoc_answers_a_request_with_a_fresh_copy_and_never_reuses_one_unaske
     assert desk.run("wallet", "refill", card.id)["unused_copies"] == 3
     stack.restrict(card)
     stack.wait(seconds=1)
-    shown = stack.present(cards.find_card(stack.vault, card.id))
+    code = desk.run("verifier", "desk-code", "--claim=family_name")["link"]
+    question = answering.read_question(stack.wallets, stack.vault, code)
+    (made,) = answering.make_answer(stack.wallets, stack.vault, question, {}, None).values()
+    shown = sharing.renew_share(stack.vault, made.id, stack.now).presentation
     assert (shown[:5], stack.statuses(shown)) == ("mdoc~", ["suspended"])
+    desk.run("wallet", "status", card.id, status=1)
+    assert stack.vault.get(Card, card.id).known.status == "suspended"
 
 
 def test_days_come_from_a_copy_that_covers_them(stack):
