@@ -7,6 +7,7 @@ from urllib.parse import unquote
 import pytest
 from playwright.sync_api import expect
 
+from daykey.data import Data
 from revoc_lib import read_presentation
 from tests.support.accessibility import faults
 from tests.support.browser import (
@@ -30,8 +31,11 @@ from tests.support.phone import (
     shown,
     unlock,
 )
+from wallet_app.actions import sharing
+from wallet_app.storage.items import Card
 
 pytestmark = pytest.mark.usefixtures("bundle")
+CARDS = 6  # In the demo's wallet.
 
 
 @pytest.fixture
@@ -48,6 +52,14 @@ def start_sharing(page, demo, sample="valid"):
 
 def expect_said(page, text):
     expect(page.get_by_role("main")).to_contain_text(text, timeout=SLOW)
+
+
+def tick(page, claim):
+    box = page.locator(f'[name=claims][value="{claim}"]')
+    page.locator("details.members").filter(has=box).evaluate_all(
+        "all => all[0]?.toggleAttribute('open')"
+    )
+    box.check()
 
 
 def storage(page, command, **arguments):
@@ -95,6 +107,13 @@ def screens(page, demo, start, desk_link):
     expect(page.get_by_label("Family name")).to_be_checked()
     go(page, "Review", "Share this?")
     yield drawn("Share this?")
+    for sample, claim in (("mdl", "portrait"), ("pid", "place_of_birth.country")):
+        page.goto(f"{start}/credentials/{demo.samples[sample]}/share")
+        yield drawn("Share your")
+        tick(page, claim)
+        page.get_by_label("Sample Checking Office").check()
+        go(page, "Review", "Share this?")
+        yield drawn("Share this?")
 
 
 def test_both_wallets_draw_the_same_sharing_screens(browser, page, demo):
@@ -236,7 +255,7 @@ def test_full_storage_makes_no_code_and_loses_nothing(page, shared_demo):
     assert codes_in_history(page) == before
     assert save_backup(page).startswith(b"daykey-wallet-backup")
     go(page, "Credentials", "Your credentials")
-    expect(page.locator(".face")).to_have_count(4)
+    expect(page.locator(".face")).to_have_count(CARDS)
 
 
 def test_cleared_storage_is_told_and_a_backup_mends_it(phone, shared_demo):
@@ -258,13 +277,13 @@ def test_cleared_storage_is_told_and_a_backup_mends_it(phone, shared_demo):
     open_link(phone, desk_link)
     expect(phone.locator(".asker")).to_contain_text("Trusted")
     go(phone, "Credentials", "Your credentials")
-    expect(phone.locator(".face")).to_have_count(4)
+    expect(phone.locator(".face")).to_have_count(CARDS)
     go(phone, "Refresh the statuses", "Sign in to the host")
     assert faults(phone) == []
     phone.get_by_label("Its passphrase").fill("demo")
     go(phone, "Sign in", "Your credentials")
     press(phone, "Refresh the statuses")
-    expect(phone.get_by_text("Checked just now")).to_have_count(4)
+    expect(phone.get_by_text("Checked just now")).to_have_count(CARDS)
 
 
 def test_a_wrong_clock(browser, shared_demo):
@@ -306,7 +325,35 @@ CLEARED_UNDER_A_STEP = """new Promise((resolve) => {
 })"""
 
 
+def use_up(demo, sample):
+    """Each copy goes to a verifier of its own, in the hosted wallet."""
+    with Data(demo.path).wallets() as service:
+        vault, now = service.vaults.unlock("default", "demo"), service.clock()
+        card = vault.get(Card, demo.samples[sample])
+        for number in range(len(card.all_copies)):
+            to = f"https://{number}.example"
+            sharing.make_share(
+                vault, sharing.plan_share(card, to, None, (), now, reasons=False), now
+            )
+
+
+def share_once_more_copies_have_come(phone, demo):
+    start_sharing(phone, demo, "pid")
+    expect_said(phone, "It has no unused copy")
+    tick(phone, "place_of_birth.country")
+    phone.get_by_label("Sample Checking Office").check()
+    go(phone, "Review", "Share this?")
+    press(phone, "Share and show the code")
+    expect(phone.get_by_role("alert")).to_contain_text("nothing was shared")
+    assert faults(phone) == []
+    press(phone, "Get more copies")
+    expect_said(phone, "has 10 new copies")
+    press(phone, "Share and show the code")
+    return shown(phone)
+
+
 def test_with_no_copy_at_the_host_it_still_collects_and_answers(browser, page, demo):
+    use_up(demo, "pid")
     with watched_page(browser, viewport=PHONE) as phone:
         keep(phone, demo.wallet)
         go(phone, "Settings", "Settings")
@@ -314,7 +361,7 @@ def test_with_no_copy_at_the_host_it_still_collects_and_answers(browser, page, d
         go(phone, "Delete the host's copy", "Delete the host's copy?")
         press(phone, "Delete the host's copy")
         expect(phone.get_by_role("alert")).to_contain_text("Save a backup first")
-        assert len(demo.json("wallet", "list")["credentials"]) == 4
+        assert len(demo.json("wallet", "list")["credentials"]) == CARDS
         save_backup(phone)
         go(phone, "Delete the host's copy", "Delete the host's copy?")
         press(phone, "Delete the host's copy")
@@ -335,6 +382,14 @@ def test_with_no_copy_at_the_host_it_still_collects_and_answers(browser, page, d
         go(phone, "Credentials", "Your credentials")
         expect_said(phone, "Only this device has Diploma")
         assert faults(phone) == []
+
+        presentation = share_once_more_copies_have_come(phone, demo)
+        enter(page, demo.verifier)
+        upload(page, "Or pictures", ("code.txt", presentation.encode()))
+        press(page, "Check the code")
+        expect_verdict(page, "valid")
+        expect_said(page, "Italy")
+        assert "Sampletown" not in page.content()
 
         enter(page, demo.verifier, "/requests")
         page.get_by_label("Categories").check()
@@ -364,7 +419,7 @@ def test_with_no_copy_at_the_host_it_still_collects_and_answers(browser, page, d
     upload(page, "Backup file", ("wallet.daykey-backup", backup))
     page.get_by_label("The backup's passphrase").fill("demo")
     press(page, "Restore")
-    expect_said(page, "The backup added 5 credentials")
+    expect_said(page, f"The backup added {CARDS + 1} credentials")
     go(page, "History", "Who may read")
     expect_said(page, "Sample Checking Office")
 

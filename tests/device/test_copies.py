@@ -107,6 +107,8 @@ def test_random_cards_are_counted_ranked_and_united_alike(js):
             wanted = [], "a", [day(300)], now
             refusal = outcome(own.choose, twin, *wanted, nothing)
             assert refusal == outcome(choosing.choose, card, *wanted, lambda _: [])
+    with failing("malformed"):
+        card_twin(js, replace(card, copies=[Copy("newest", 2**33, day(0), day(0), b"")]))
 
 
 def test_the_same_members_are_ticked_and_recorded(js):

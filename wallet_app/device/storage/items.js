@@ -208,6 +208,7 @@ export class Card {
       spoiled: fields.has("spoiled") ? fields.listOf("spoiled", "str") : [],
       ...readTopUp(fields),
     });
+    void card.latest; // Every page shows it, so it must be this card that fails, and not the page.
     return withUnknown(card, fields);
   }
 }
