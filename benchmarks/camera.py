@@ -13,7 +13,7 @@ from tests.support.demo import Demo
 
 ROADSIDE = ("Family name", "Given name", "Birth date", "Portrait", "Driving privileges")
 # A grant's size depends on where it falls in the day tree.
-CASES = {
+CASES: dict[str, list[tuple[str, int, int, tuple[str, ...]]]] = {
     "A year with reasons": [
         ("valid", start, 365, ("Family name", "Given name", "Degree"))
         for start in range(0, 360, 40)
