@@ -14,6 +14,7 @@ from revoc_lib.values.errors import InputError, RefusedError, malformed
 from revoc_lib.values.tolerance import as_base64url, from_any_base64
 
 HASH_NAME = "sha-256"
+MOST_PARTS = 400  # With a disclosure for each, more could outgrow a presentation.
 
 
 def digest(text: str) -> str:
@@ -23,9 +24,11 @@ def digest(text: str) -> str:
 def conceal(claims: Mapping[str, Any], digests: int = 0) -> tuple[dict[str, Any], list[str]]:
     """The payload members that stand for the claims, and their disclosures.
 
-    Each claim, member and list item has its own. Decoys bring the top level up to `digests`.
+    Each claim, member and list item has its own, unless there are more than `MOST_PARTS` members
+    and items. Decoys bring the top level up to `digests`.
     """
     disclosures: list[str] = []
+    is_whole = sum(map(_parts_in, claims.values())) > MOST_PARTS
 
     def disclose(*content: Any) -> str:
         position = len(disclosures)  # It comes before those inside it.
@@ -34,16 +37,17 @@ def conceal(claims: Mapping[str, Any], digests: int = 0) -> tuple[dict[str, Any]
         return digest(text)
 
     def members(group: Mapping[str, Any], count: int) -> dict[str, Any]:
-        if taken := {"_sd", "..."}.intersection(group):
-            why = f"'{min(taken)}' cannot be the name of a claim. Choose another."
-            raise InputError("reserved_claim", why)
-        real = [disclose(str(name), value) for name, value in group.items()]
+        real = [disclose(name, value) for name, value in _named(group)]
         return {"_sd": sorted(real + [_decoy() for _ in range(count - len(real))])}
 
     def hidden(value: Any) -> Any:
         if isinstance(value, Mapping):
+            if is_whole:
+                return {name: hidden(member) for name, member in _named(value)}
             return members(value, padded(len(value)))
         if isinstance(value, list | tuple):
+            if is_whole:
+                return list(map(hidden, value))
             listed = [disclose(item) for item in value]
             while len(listed) < padded(len(value)):  # Anywhere, or a position would tell a count.
                 listed.insert(secrets.randbelow(len(listed) + 1), _decoy())
@@ -52,6 +56,19 @@ def conceal(claims: Mapping[str, Any], digests: int = 0) -> tuple[dict[str, Any]
 
     top = members(claims, digests)
     return (top | {"_sd_alg": HASH_NAME} if top["_sd"] else {}), disclosures
+
+
+def _parts_in(value: object) -> int:
+    if not isinstance(value, Mapping | list | tuple):
+        return 0
+    return len(value) + sum(map(_parts_in, value.values() if isinstance(value, Mapping) else value))
+
+
+def _named(group: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    if taken := {"_sd", "..."}.intersection(group):
+        why = f"'{min(taken)}' cannot be the name of a claim. Choose another."
+        raise InputError("reserved_claim", why)
+    return [(str(name), value) for name, value in group.items()]
 
 
 def _decoy() -> str:
