@@ -119,6 +119,7 @@ class Credential:
     # so that no element can pass for what the issuer says of the credential itself.
     payload: Mapping[str, Any]
     claims: dict[str, Any]
+    algorithm: str  # Its issuer's, by its name in JOSE.
     flaw: str | None = None  # Why it would be refused today. Only from `as_stored`.
     format: str = SD_JWT
     namespaces: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # An mdoc's.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from revoc_lib.credentials.credential import MDOC, SD_JWT, Credential, Terms, UnverifiedCredential
+from revoc_lib.credentials.credential import MDOC, SD_JWT, Terms, UnverifiedCredential
 from revoc_lib.credentials.key_binding import no_key_binding
 from revoc_lib.credentials.mdoc.documents import (
     PREFIX,
@@ -16,7 +16,7 @@ from revoc_lib.credentials.mdoc.documents import (
 )
 from revoc_lib.credentials.mdoc.elements import WHAT, mdoc_path, place_of
 from revoc_lib.credentials.mdoc.issuing import sign_mdoc
-from revoc_lib.credentials.mdoc.sessions import write_answer
+from revoc_lib.credentials.mdoc.sessions import with_arrival, write_answer
 from revoc_lib.credentials.sd_jwt import SdJwt
 from revoc_lib.credentials.sd_jwt_vc import UnverifiedSdJwt, sign_sd_jwt
 from revoc_lib.trust.signer import Signer
@@ -30,6 +30,7 @@ __all__ = [
     "SD_JWT",
     "IssuedCredential",
     "UnverifiedCredential",
+    "as_received",
     "from_vp_token",
     "mdoc_path",
     "place_of",
@@ -106,25 +107,20 @@ def from_vp_token(
     nonce: str,
     response_uri: str,
     response_key: Mapping[str, Any] | None,
-    received_at: datetime | None = None,
 ) -> str:
-    """A presentation. An mdoc's occasion is always that of the verifier's own request.
-
-    An mdoc's holder signs no time there, so `received_at` stands for it once it is on record.
-    """
+    """A presentation. An mdoc's occasion is always that of the verifier's own request."""
     if (text := token.strip()).startswith(PREFIX):
         response, _ = split_presentation(text)
     elif _BARE_MDOC.fullmatch(text):
         response = from_any_base64(text, WHAT)
     else:
         return token
-    occasion = write_answer(client_id, nonce, response_uri, response_key, received_at)
-    return join_presentation(response, occasion)
+    return join_presentation(response, write_answer(client_id, nonce, response_uri, response_key))
 
 
-def _verify_device_response(response: bytes, transcript: bytes) -> Credential:
-    """For published vectors, which have any SessionTranscript. It judges no trust and no time."""
-    mdoc = UnverifiedMdoc.presented(response, b"")
-    credential = mdoc.verify_with([mdoc.chain.key])
-    mdoc.verify_device(credential.terms.holder, transcript)
-    return credential
+def as_received(presentation: str, now: datetime) -> str:
+    """To put a checked presentation on record. An mdoc's answer gets the time that it lacks."""
+    if not (text := presentation.strip()).startswith(PREFIX):
+        return presentation
+    response, occasion = split_presentation(text)
+    return join_presentation(response, with_arrival(occasion, now))

@@ -108,7 +108,8 @@ class UnverifiedSdJwt(UnverifiedCredential):
                 raise malformed(_WHAT, f"its '{name}' can be withheld")
         terms = with_status(_read_terms(self.claimed_issuer, clear), payload, clear)
         claims = {name: value for name, value in payload.items() if name not in RESERVED_CLAIMS}
-        return Credential(id_of(terms, self.signed.unverified_payload), terms, payload, claims)
+        credential_id = id_of(terms, self.signed.unverified_payload)
+        return Credential(credential_id, terms, payload, claims, self.signed.algorithm)
 
 
 def _times_mended(payload: Fields) -> Fields:

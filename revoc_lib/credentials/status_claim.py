@@ -1,4 +1,4 @@
-"""The `status` member, which is the same in an SD-JWT's payload and in an mdoc's MSO."""
+"""The `status` member of an SD-JWT's payload or an mdoc's MSO."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,6 +11,7 @@ from revoc_lib.credentials.status_lists import ListEntry
 from revoc_lib.status.commitments import HASH_BYTES
 from revoc_lib.status.day_values import ID_BYTES
 from revoc_lib.status.heads import MAX_SEQUENCE
+from revoc_lib.trust.policy import plain_name
 from revoc_lib.values.days import (
     FIRST_DAY,
     LAST_DAY,
@@ -21,13 +22,13 @@ from revoc_lib.values.days import (
     zone_named,
 )
 from revoc_lib.values.encoding import Fields, quoted, to_base64
-from revoc_lib.values.errors import InputError, malformed
+from revoc_lib.values.errors import InputError, RefusedError, malformed
 
 OTHER_STATUS_MEMBERS = ("credentialStatus", status_lists.STATUS_MEMBER, "identifier_list")
 _WHAT = "credential"
 
 
-def status_claim(terms: Terms) -> dict[str, Any]:
+def status_claim(terms: Terms, *, name_issuer: bool = False) -> dict[str, Any]:
     entry = terms.status
     if isinstance(entry, ListEntry):
         return {status_lists.STATUS_MEMBER: entry.to_json()}
@@ -37,6 +38,7 @@ def status_claim(terms: Terms) -> dict[str, Any]:
             "v": STATUS_VERSION,
             "id": to_base64(entry.credential_id),
             "uri": entry.tables_url,
+            **({"iss": terms.issuer} if name_issuer else {}),
             "tz": terms.zone.key,
             "first": day_number(terms.valid_from),
             "last": day_number(terms.valid_until),
@@ -69,6 +71,13 @@ def _with_day_tables(
     terms: Terms, tables: Fields, begins: datetime, expires: datetime, may_begin_late: bool
 ) -> Terms:
     tables.require_version(STATUS_VERSION)
+    # An mdoc's certificate is unsigned, and another issuer's tables have nothing against it.
+    if "iss" in tables and plain_name(named := tables.get("iss", str)) != plain_name(terms.issuer):
+        raise RefusedError(
+            "wrong_certificate",
+            f"The credential is from {quoted(named)}, and is shown as one from "
+            f"{quoted(terms.issuer)}. Do not rely on it.",
+        )
     try:
         zone = zone_named(name := tables.get("tz", str))
     except InputError as error:

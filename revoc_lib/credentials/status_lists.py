@@ -82,17 +82,14 @@ class StatusList:
         signed = _parse(data)
         signatory = Signatory.of(signed, trust.issuer.keys, _WHAT)
         trust.require_current(signatory, _WHAT)  # It speaks of the present.
-        is_cwt = isinstance(signed, Sign1)
-        claims = (
-            _cwt_claims(signed) if isinstance(signed, Sign1) else signed.unverified_claims(_WHAT)
-        )
+        claims = _claims(signed)
         if claims.get("sub", str) != uri:
             raise RefusedError("wrong_list", "The status list is not the credential's own.")
         good_until = _require_fresh(claims, trust.now, max_age)
         listed = claims.nested(STATUS_MEMBER)
         if (bits := listed.get("bits", int)) not in (1, 2, 4, 8):
             raise malformed(_WHAT, "it does not have 1, 2, 4 or 8 bits an entry")
-        compressed = listed.get("lst", bytes) if is_cwt else listed.base64("lst")
+        compressed = listed.get("lst", bytes) if isinstance(signed, Sign1) else listed.base64("lst")
         return cls(signatory, claims.moment("iat"), good_until, bits, compressed)
 
     def value_at(self, index: int) -> int:
@@ -117,8 +114,10 @@ def _parse(data: bytes) -> Signed | Sign1:
     return signed
 
 
-def _cwt_claims(signed: Sign1) -> Fields:
+def _claims(signed: Signed | Sign1) -> Fields:
     """By their names in a JWT."""
+    if isinstance(signed, Signed):
+        return signed.unverified_claims(_WHAT)
     claims = Fields(from_tagged_cbor(signed.unverified_payload, _WHAT), _WHAT)
     labelled: Iterable[tuple[Any, Any]] = claims.raw.items()
     named = {name: v for key, v in labelled if type(key) is int and (name := _CWT_CLAIMS.get(key))}

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cryptography import x509
@@ -57,6 +57,8 @@ class CredentialQuery:
     types: Sequence[str] | None
     options: Sequence[Sequence[ClaimQuery]]  # Sets of claims, the most wanted first.
     authority_key_ids: Sequence[str] | None
+    # The issuers' that the verifier reads, in all their spellings. None if it does not say.
+    algorithms: Sequence[str | int] | None = field(default=None, kw_only=True)
 
     def is_for(self, format: str) -> bool:
         return self.format in (SD_JWT_FORMATS if format == SD_JWT else [format])
@@ -69,6 +71,8 @@ class CredentialQuery:
             *(other_types if type(other_types) is list else []),
         ]
         if not self.is_for(credential.format) or not self._is_certified(chain):
+            return None
+        if self.algorithms is not None and credential.algorithm not in self.algorithms:
             return None
         if self.types is not None and not any(name in self.types for name in own):
             return None

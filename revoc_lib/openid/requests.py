@@ -9,10 +9,10 @@ from urllib.parse import urlencode
 
 from revoc_lib.credentials.formats import MDOC, SD_JWT
 from revoc_lib.openid.configurations import SD_JWT_FORMATS
-from revoc_lib.openid.dcql import Query, UnreadableQuery
+from revoc_lib.openid.dcql import CredentialQuery, Query, UnreadableQuery
 from revoc_lib.openid.encryption import Recipient
 from revoc_lib.trust.certificates import Chain, TrustAnchor
-from revoc_lib.trust.curves import ALGORITHMS, COSE_ALGORITHMS, P256
+from revoc_lib.trust.curves import ALGORITHM_NAMES, ALGORITHMS, COSE_ALGORITHMS, CURVES, P256, Curve
 from revoc_lib.trust.jose import ALGORITHM, Signed
 from revoc_lib.values.addresses import address_in, secure_url
 from revoc_lib.values.day_lists import parse_days
@@ -25,7 +25,7 @@ REQUEST_TYPE = "oauth-authz-req+jwt"
 ANY_WALLET = "https://self-issued.me/v2"
 DAYS_MEMBER = "day_request"
 DAYS_VERSION = 1
-# What a verifier reads, as its `vp_formats_supported`.
+# What a verifier reads, as its `vp_formats_supported`: an issuer's algorithms, then a holder's.
 FORMATS: dict[str, dict[str, list[Any]]] = {
     SD_JWT: {name: [*ALGORITHMS] for name in ("sd-jwt_alg_values", "kb-jwt_alg_values")},
     MDOC: {name: [*COSE_ALGORITHMS] for name in ("issuerauth_alg_values", "deviceauth_alg_values")},
@@ -242,29 +242,51 @@ def _in_usable_formats(fields: Fields, query: Query) -> Query:
     readable = [item for item in query.credentials if not isinstance(item, UnreadableQuery)]
     if not readable and isinstance(first := query.credentials[0], UnreadableQuery):
         raise _invalid(first.why)
-    asked = [name for name in FORMATS if any(item.is_for(name) for item in readable)]
-    faults = {name: _fault_of_format(fields, name) for name in asked}
-    if not (usable := [name for name, fault in faults.items() if fault is None]):
+    usable, faults = {}, []
+    for name in FORMATS:
+        try:
+            if any(item.is_for(name) for item in readable):
+                usable[name] = _issuers_algorithms(fields, name)
+        except _UnusableError as fault:
+            faults.append(str(fault))
+    if not usable:
         found = quoted(", ".join(dict.fromkeys(item.format for item in readable)))
         unknown = f"its 'format' is {found}, where {' or '.join(FORMATS)} is expected"
-        raise _invalid(next(filter(None, faults.values()), unknown), "vp_formats_not_supported")
-    kept = [
-        item if any(map(item.is_for, usable)) else replace(item, options=[])
-        for item in query.credentials
-    ]
-    return replace(query, credentials=kept)
+        raise _invalid([*faults, unknown][0], "vp_formats_not_supported")
+
+    def narrowed(item: CredentialQuery) -> CredentialQuery:
+        name = next(filter(item.is_for, usable), None)
+        return replace(item, algorithms=usable[name]) if name else replace(item, options=[])
+
+    return replace(query, credentials=list(map(narrowed, query.credentials)))
 
 
-def _fault_of_format(fields: Fields, format: str) -> str | None:
+class _UnusableError(Exception):
+    """Why a verifier could read nothing of ours in one format."""
+
+
+def _issuers_algorithms(fields: Fields, format: str) -> list[str | int] | None:
+    """The wallet's own signature is ES256, but a credential's is its issuer's choice."""
     metadata = Fields(fields.optional("client_metadata", dict) or {}, _WHAT)
     if not metadata.optional("vp_formats_supported", dict):
         return None
     formats = metadata.nested("vp_formats_supported")
     names = SD_JWT_FORMATS if format == SD_JWT else [format]
     if not (ours := [formats.nested(name) for name in names if name in formats]):
-        return f"'vp_formats_supported' lacks {format}"
-    es256 = [ALGORITHM, *(P256.cose_algorithms if format == MDOC else ())]
-    for name in FORMATS[format]:
-        if name in ours[0] and not any(value in es256 for value in ours[0].get(name, list)):
-            return f"'{name}' lacks {ALGORITHM}" + " (-7 or -9)" * (format == MDOC)
-    return None
+        raise _UnusableError(f"'vp_formats_supported' lacks {format}")
+
+    def listed(member: str, curves: Sequence[Curve], needed: str) -> list[str | int] | None:
+        if member not in ours[0]:
+            return None
+        values = ours[0].get(member, list)
+        spellings = [
+            curve.algorithms + curve.cose_algorithms * (format == MDOC) for curve in curves
+        ]
+        if not (found := [each for each in spellings if any(name in values for name in each)]):
+            raise _UnusableError(f"'{member}' lacks {needed}")
+        return [name for each in found for name in each]
+
+    of_issuer, of_holder = FORMATS[format]
+    algorithms = listed(of_issuer, CURVES, ALGORITHM_NAMES)
+    listed(of_holder, [P256], ALGORITHM + " (-7 or -9)" * (format == MDOC))
+    return algorithms

@@ -4,6 +4,7 @@ No COSE library fits: `cwt` requires cbor2 below 6, whose decoder lacks the boun
 `pycose` cannot decode with cbor2 6 and signs in pure Python, which leaks time.
 """
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,11 +17,12 @@ from revoc_lib.trust.certificates import Chain
 from revoc_lib.trust.curves import ALGORITHM_NAMES, CURVE_NAMES, CURVES, P256, Curve
 from revoc_lib.trust.jose import PublicKey, SigningKey
 from revoc_lib.values.encoding import Fields, from_tagged_cbor, quoted, to_cbor
-from revoc_lib.values.errors import malformed
+from revoc_lib.values.errors import RefusedError, malformed
 
 SIGN1_TAG = 18
 MAX_PROTECTED_BYTES = 64 * 1024
-_ALG, _CRIT, _KID, _TYP, _X5CHAIN = 1, 2, 4, 16, 33
+_ALG, _CRIT, _KID, _TYP, _X5CHAIN, _X5T = 1, 2, 4, 16, 33, 34
+_HASHES = {-16: hashlib.sha256, -43: hashlib.sha384, -44: hashlib.sha512}
 _KEY_TYPE, _CURVE = 1, -1
 _KEY_TYPES = {"OKP": 1, "EC": 2}
 _COORDINATES = {"x": -2, "y": -3}
@@ -92,9 +94,20 @@ class Sign1:
             key_periods.MEMBER: protected.get(key_periods.MEMBER),
         }
         curve, chain = _curve_for(protected.get(_ALG), what), _chain_in(either.get(_X5CHAIN))
+        if chain and _names_another(protected.get(_X5T), chain):
+            raise RefusedError(
+                "wrong_certificate",
+                f"The {what} carries another certificate than its signer named ('x5t'). "
+                "Do not rely on it.",
+            )
         return cls(
             Fields(header, what), chain, payload or b"", payload is None, encoded, curve, signature
         )
+
+    @property
+    def algorithm(self) -> str:
+        """By its name in JOSE."""
+        return self._curve.algorithms[0]
 
     def is_signed_by(self, keys: Iterable[PublicKey], detached: bytes | None = None) -> bool:
         """A message that brings its own payload never counts for a `detached` one."""
@@ -120,6 +133,14 @@ def _chain_in(value: object) -> Chain | None:
     if not all(isinstance(der, bytes) for der in certificates):
         raise malformed("certificate chain", "'x5chain' is not bytes, or a list of them")
     return Chain.from_der(certificates)
+
+
+def _names_another(thumbprint: object, chain: Chain) -> bool:
+    """RFC 9360's way to sign which certificate is meant."""
+    match thumbprint:
+        case [int(algorithm), bytes(digest)] if algorithm in _HASHES:
+            return _HASHES[algorithm](chain.to_der()[0]).digest() != digest
+    return False
 
 
 def to_cose_key(key: PublicKey) -> dict[int, Any]:

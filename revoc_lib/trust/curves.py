@@ -44,6 +44,18 @@ P521 = Curve(
 )  # fmt: skip
 ED25519 = Curve(("Ed25519",), 32, ("EdDSA", "Ed25519"), (-8, -19), 6)
 
+_ED25519_PRIME = 2**255 - 19
+_OF_ORDER_8 = 0x7A03AC9277FDC74EC6CC392CFA53202A0F67100D760B3CBA4FD84D3D706A17C7
+
+
+def has_small_order(ed25519_key: bytes) -> bool:
+    """Anyone can sign for these eight points, however they are spelled, and OpenSSL takes them."""
+    y = int.from_bytes(ed25519_key, "little") % 2**255
+    return any(
+        (y + sign * n) % _ED25519_PRIME == 0 for n in (0, 1, _OF_ORDER_8) for sign in (1, -1)
+    )
+
+
 CURVES = (P256, P384, P521, ED25519)
 CURVE_NAMES = "P-256, P-384, P-521 or Ed25519"
 ALGORITHM_NAMES = "ES256, ES384, ES512 or EdDSA"

@@ -4,6 +4,7 @@ Of ISO/IEC 18013-5 annex B, only the rules that keep one signer from passing for
 enforced. Lifetimes, key identifiers, contact and revocation addresses are the authority's affair.
 """
 
+import re
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
@@ -32,6 +33,7 @@ _ANY_SIGNERS = _MDOC_SIGNERS | {
         "1.3.130.2.0.0.1.7",  # Authority over PID signers, which some signers carry instead.
     )
 }
+_SUBDIVISION = re.compile(r"([A-Z]{2})-[A-Z0-9]{1,3}")  # ISO 3166-2.
 _PLACES = (
     ("country", x509.NameOID.COUNTRY_NAME, "issuing_country"),
     ("state", x509.NameOID.STATE_OR_PROVINCE_NAME, "issuing_jurisdiction"),
@@ -49,7 +51,7 @@ def require_document_signer(
     leaf = chain.certificates[0]
     fault = _fault_of_role(leaf, doctype) or (signed_at and _fault_of_time(leaf, signed_at))
     if not fault and doctype == MDL:
-        fault = _fault_of_place(leaf, claims or {})
+        fault = _fault_of_place(chain, claims or {})
     if fault:
         raise RefusedError(
             "wrong_certificate",
@@ -83,18 +85,25 @@ def _fault_of_time(leaf: x509.Certificate, signed_at: datetime) -> str | None:
     )
 
 
-def _fault_of_place(leaf: x509.Certificate, claims: Mapping[str, Any]) -> str | None:
-    """One country's or state's authority must not issue another's licences."""
-    if not leaf.subject.get_attributes_for_oid(x509.NameOID.COUNTRY_NAME):
+def _fault_of_place(chain: Chain, claims: Mapping[str, Any]) -> str | None:
+    """One country's or state's authority must not issue another's licences, even by a sub-CA."""
+    leaf = chain.certificates[0]
+    if not (countries := _places_in(leaf.subject, x509.NameOID.COUNTRY_NAME)):
         return "it names no country"
+    names = [leaf.subject, *(certificate.issuer for certificate in chain.certificates)]
     for place, oid, element in _PLACES:
-        own, above = (
-            {str(part.value).upper() for part in name.get_attributes_for_oid(oid)}
-            for name in (leaf.subject, leaf.issuer)
-        )
-        if own and above and own != above:
+        found = [places for name in names if (places := _places_in(name, oid))]
+        if any(places != found[0] for places in found):
             return f"its {place} is not that of its authority"
-        named, claimed = own or above, claims.get(element)
-        if named and claimed is not None and str(claimed).upper() not in named:
-            return f"its {place} is {quoted(min(named))}, and {element} is {quoted(claimed)}"
+        claimed = claims.get(element)
+        if found and claimed is not None and str(claimed).upper() not in found[0]:
+            return f"its {place} is {quoted(min(found[0]))}, and {element} is {quoted(claimed)}"
+    # A state's code names its country too, and the holder may withhold `issuing_country`.
+    state = _SUBDIVISION.fullmatch(str(claims.get("issuing_jurisdiction")).upper())
+    if state and state[1] not in countries:
+        return f"its country is {quoted(min(countries))}, and issuing_jurisdiction is '{state[0]}'"
     return None
+
+
+def _places_in(name: x509.Name, oid: x509.ObjectIdentifier) -> set[str]:
+    return {str(part.value).upper() for part in name.get_attributes_for_oid(oid)}

@@ -17,7 +17,15 @@ from joserfc import jws
 from joserfc.errors import JoseError
 from joserfc.jwk import ECKey
 
-from revoc_lib.trust.curves import ALGORITHM_NAMES, CURVE_NAMES, CURVES, ED25519, P256, Curve
+from revoc_lib.trust.curves import (
+    ALGORITHM_NAMES,
+    CURVE_NAMES,
+    CURVES,
+    ED25519,
+    P256,
+    Curve,
+    has_small_order,
+)
 from revoc_lib.values.encoding import Fields, from_base64, quoted, to_base64, to_json
 from revoc_lib.values.errors import RefusedError, damaged, malformed
 from revoc_lib.values.tolerance import TolerantFields, from_any_base64
@@ -76,6 +84,8 @@ class PublicKey:
             if curve.ecdsa:
                 x, y = map(int.from_bytes, numbers.values())
                 self._key = EllipticCurvePublicNumbers(x, y, curve.ecdsa[0]).public_key()
+            elif has_small_order(numbers["x"]):
+                raise malformed(_KEY, "it is a point of small order, for which anyone can sign")
             else:
                 self._key = Ed25519PublicKey.from_public_bytes(numbers["x"])
         except ValueError as error:
@@ -203,6 +213,10 @@ class Signed:
             raise malformed(what, f"'{name}' asks for a JWS extension, and Daykey has none")
         is_respelled = is_own and len(signature) != 2 * curve.size
         return cls(text, header, payload, curve, b"" if is_respelled else signature)
+
+    @property
+    def algorithm(self) -> str:
+        return self._curve.algorithms[0]
 
     def unverified_claims(self, what: str) -> Fields:
         """The payload of a JWT that another maker may have written."""

@@ -1,6 +1,7 @@
 """A held mdoc reads alike in both languages, and what the device shows of it is accepted."""
 
 import base64
+from dataclasses import asdict
 from datetime import UTC, date, datetime
 from random import Random
 
@@ -9,14 +10,15 @@ import pytest
 from cbor2 import CBORSimpleValue, CBORTag
 
 import revoc_lib as daykey
-from revoc_lib.credentials.formats import MDOC, from_vp_token, to_vp_token
+from revoc_lib.credentials.formats import MDOC, SD_JWT, from_vp_token, to_vp_token
 from revoc_lib.credentials.mdoc.documents import split_presentation
 from revoc_lib.credentials.mdoc.elements import to_json_value
-from revoc_lib.holder import claims_revealed_by, places_of, present_again
+from revoc_lib.holder import claims_revealed_by, credential_of, places_of, present_again
 from revoc_lib.values.encoding import from_tagged_cbor, to_cbor
 from tests.device.test_presenting import both_grants, present
 from tests.device.test_reading import NAMES, matches, random_pointer
 from tests.device.twins import outcome, reads_alike, twin_of
+from tests.revoc_lib.openid.test_mdoc_queries import asking, wish_of
 from tests.revoc_lib.test_vectors import MDOCS
 from tests.support import foreign
 from tests.support.other_mdocs import ISO, MDL, OtherMdoc, text, validity
@@ -202,3 +204,18 @@ def test_queries_match_alike(js):
     assert not fits(meta={"doctype_value": "other"})
     assert not fits(format="dc+sd-jwt", meta={"vct_values": [MDL]})
     assert not fits(held=foreign.already_stored(foreign.credential(vct=MDL)))
+
+
+def test_only_a_credential_whose_signature_the_verifier_reads_answers(js):
+    def fits(held, query, member, algorithms):
+        formats = {query["format"]: {member: algorithms}}
+        (read,) = wish_of(query, formats=formats).query.credentials
+        found = read.match(credential_of(held), None)
+        assert js("lib/openid/dcql.js").match(asdict(read), twin_of(js, held)) == found
+        return found is not None
+
+    mdoc = stored(OtherMdoc(algorithm="ES384")), asking(), "issuerauth_alg_values"
+    assert [fits(*mdoc, listed) for listed in ([-35], [-51, -8], [-7])] == [True, True, False]
+    held = foreign.already_stored(foreign.credential())
+    sd_jwt = held, {"id": "a", "format": SD_JWT}, "sd-jwt_alg_values"
+    assert [fits(*sd_jwt, listed) for listed in (["ES256"], ["EdDSA"])] == [True, False]

@@ -32,9 +32,11 @@ def reading(text, anchors, now):
         code = desk_codes.read_desk_code(text, anchors, now)
     except DaykeyError as error:
         return {"refused": error.code}
+    wish = from_json(to_json(asdict(code.wish)), "wish")
+    assert wish["query"]["credentials"][0].pop("algorithms") is None  # A desk code names none.
     return {
         "address": code.response_host,
         "name": code.asker.name,
         "distrust": code.asker.distrust and code.asker.distrust.code,
-        "wish": from_json(to_json(asdict(code.wish)), "wish"),
+        "wish": wish,
     }

@@ -5,6 +5,7 @@ import csv
 import logging
 import re
 from dataclasses import replace
+from datetime import timedelta
 from functools import cache
 from io import StringIO
 
@@ -17,7 +18,7 @@ from portal_kit.pictures import Portrait
 from portal_kit.serving.server import serving
 from portal_kit.wording.binary_claims import binary_content
 from revoc_lib import TrustAnchor
-from revoc_lib.credentials.formats import MDOC, SD_JWT, to_vp_token
+from revoc_lib.credentials.formats import MDOC, SD_JWT, as_received, to_vp_token
 from revoc_lib.openid.requests import read_request
 from revoc_lib.trust.jose import SigningKey
 from revoc_lib.values.encoding import from_base64, from_json, to_base64
@@ -201,6 +202,11 @@ def test_a_recorded_answer_is_never_in_person_again(stack, device):
     page = words(clerk.post("/", code=kept, mode="deposit"))
     assert "It does not show that the holder is present" in page
     assert "does not say when it was made" in page
+    # The time of arrival that a deposit brings is anyone's word, and never goes on record.
+    backdated = as_received(kept, stack.now - timedelta(days=9))
+    evidence = checking.check(stack.verifier, backdated, deposit=True).evidence
+    policy = stack.verifier.trust_list.current().policy
+    assert checking.check_evidence(evidence, policy).presented_at == stack.now
 
 
 def test_the_officer_sees_the_portrait_and_the_privileges_or_is_told_of_none(stack):

@@ -103,7 +103,6 @@ def _in_person(
         nonce=row.nonce,
         response_uri=requesting.response_uri(service, row.handle, devices[0]),
         response_key=SigningKey(row.key).public.to_jwk(),
-        received_at=service.clock(),
     )
     days = requesting.wanted_by(row).days
     try:

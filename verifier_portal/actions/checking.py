@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 from revoc_lib import Policy, RefusedError, TableSource, TrustedIssuer, Verdict, VerifierMemory
-from revoc_lib.credentials.formats import read_presented
+from revoc_lib.credentials.formats import as_received, read_presented
 from revoc_lib.credentials.key_binding import KeyBinding
 from revoc_lib.openid.requests import client_id_of
 from revoc_lib.trust.key_periods import as_of
@@ -185,7 +185,7 @@ def check(
     if outcome.issued.has_address and verdict.issuer not in listed.names and not service.mirror:
         remember(service, verdict.issuer)
     evidence = Evidence(
-        presentation=presentation,
+        presentation=presentation if is_on_record else as_received(presentation, now),
         verifier=service.site.url,
         client_ids=client_ids,
         checked_at=now,

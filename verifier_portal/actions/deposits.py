@@ -98,7 +98,7 @@ def _deposit(service: VerifierService, case: CaseRow, source: str, presentation:
         case_id=case.id,
         digest=_digest(checked),
         source=source[:200],
-        presentation=presentation,
+        presentation=checked.evidence.presentation,
         issuer=verdict.issuer,
         credential_id=verdict.credential_id,
         credential_type=verdict.credential_type,

@@ -120,7 +120,9 @@ class UnverifiedMdoc(UnverifiedCredential):
         terms, said = self._mso.read_terms(self.claimed_issuer)
         name = id_of(terms, self.signed.unverified_payload)
         claims = to_claims(self._mso.doctype, namespaces)
-        return Credential(name, terms, said, claims, format=MDOC, namespaces=namespaces)
+        return Credential(
+            name, terms, said, claims, self.signed.algorithm, format=MDOC, namespaces=namespaces
+        )
 
     def disclosing(self, places: Iterable[Place]) -> "UnverifiedMdoc":
         """An element goes whole, if a place is inside it or around it."""
@@ -142,18 +144,13 @@ class UnverifiedMdoc(UnverifiedCredential):
         response = {"version": VERSION, "documents": [document], "status": 0}
         return join_presentation(to_cbor(response), written)
 
-    def verify_device(self, holder: PublicKey, transcript: bytes) -> tuple[str, bytes | None]:
-        if self._device_signed is None:
-            raise no_key_binding()
-        return verify_device(self._device_signed, holder, transcript, self._mso)
-
     def verify_binding(
         self, holder: PublicKey, now: datetime, *, is_on_record: bool = False
     ) -> KeyBinding:
-        if not self._occasion:
+        if self._device_signed is None:
             raise no_key_binding()
         session = Session.read(self._occasion)
-        name, grant = self.verify_device(holder, session.transcript)
+        name, grant = verify_device(self._device_signed, holder, session.transcript, self._mso)
         # Only in the verifier's own records is the time of arrival its own word.
         received_at = session.unsigned_received_at if is_on_record else None
         made_at = session.made_at or min(received_at or now, now)

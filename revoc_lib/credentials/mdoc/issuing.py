@@ -58,7 +58,7 @@ def sign_mdoc(
         "deviceKeyInfo": key_info,
         "docType": doctype,
         "validityInfo": tagged(times),
-        "status": status_claim(terms),
+        "status": status_claim(terms, name_issuer=True),
     }
     issuer_auth = cose.sign1(signer.key, to_cbor(embedded(to_cbor(mso))), chain=chain)
     return to_base64(to_cbor(issuer_signed(items, issuer_auth)))

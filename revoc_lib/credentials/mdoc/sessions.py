@@ -65,11 +65,15 @@ def write_answer(
     nonce: str,
     response_uri: str,
     response_key: Mapping[str, Any] | None,
-    received_at: datetime | None = None,
 ) -> bytes:
     members = {"v": FORMAT_VERSION, "aud": client_id, "nonce": nonce, "response_uri": response_uri}
     if response_key is not None:
         members["thumbprint"] = from_base64(PublicKey(response_key).thumbprint, _WHAT)
-    if received_at is not None:
-        members["received"] = to_timestamp(received_at)
     return to_cbor(members)
+
+
+def with_arrival(occasion: bytes, now: datetime) -> bytes:
+    """It replaces any that an answer brought, which anyone could have written."""
+    fields = Fields.from_cbor(occasion, _WHAT)
+    is_answer = "response_uri" in fields
+    return to_cbor(fields.raw | {"received": to_timestamp(now)}) if is_answer else occasion

@@ -217,3 +217,24 @@ def test_a_wallet_takes_another_makers_mdoc_in_any_wrapping():
         shown = SCENE.present(held, None, claims=["family_name"])
         verdict = SCENE.new_verifier(issuers=[trusted]).check(shown, now=START)
         assert (verdict.valid, verdict.claims) == (True, {"family_name": "Muster"})
+
+
+def test_a_revoked_mdoc_cannot_pass_for_that_of_another_issuer_with_the_same_key():
+    scene, address = Scene(format=MDOC), "https://twin.example"
+    scene.restrict(held := scene.issue(commitment=True), "revoked")
+    twin = daykey.MemoryIssuer(address, scene.authority.parameters, key=scene.key)
+    twin.issue("licence", {}, holder=scene.key.public, valid_until=day(9), now=START)
+    prefix, response, occasion = scene.present(held).split("~")
+    changed = cbor2.loads(untext(response))
+    certificates = self_certified(scene.key, address, "ZZ").chain.to_der()
+    changed["documents"][0]["issuerSigned"]["issuerAuth"][1][33] = certificates
+    verifier = scene.new_verifier(issuers=[twin.trust_entry], tables=twin)
+    with failing("wrong_certificate"):
+        verifier.check(f"{prefix}~{text(cbor2.dumps(changed))}~{occasion}", now=START)
+
+
+def test_claims_with_very_many_parts_go_whole_and_still_fit_a_presentation():
+    scene, numbers = Scene(), list(range(2000))
+    held = scene.issue({"a": {"numbers": numbers, "since": date(2020, 1, 2)}, "b": 1})
+    verdict = scene.check(scene.present(held, claims=["a"], reasons=False))
+    assert verdict.claims == {"a": {"numbers": numbers, "since": "2020-01-02"}}

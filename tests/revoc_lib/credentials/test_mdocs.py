@@ -1,6 +1,7 @@
 """Which mdocs a verifier accepts, written by another maker's code."""
 
 import base64
+import hashlib
 from datetime import timedelta
 
 import cbor2
@@ -9,7 +10,7 @@ from cbor2 import CBORTag
 from cryptography import x509
 
 import revoc_lib as daykey
-from revoc_lib.credentials.formats import _verify_device_response, from_vp_token
+from revoc_lib.credentials.formats import as_received, from_vp_token
 from revoc_lib.verification.decision.steps import Question
 from revoc_lib.verification.verifier import run_check
 from tests.support import foreign
@@ -197,6 +198,21 @@ def test_a_holder_cannot_choose_the_issuer_by_swapping_the_certificate():
         check(mdoc.response(), verifier(issuers=[pinned(mdoc)]))
 
 
+def test_a_certificate_that_the_signature_names_cannot_be_swapped():
+    mdoc = OtherMdoc()
+    document = mdoc.document()
+    payload = document["issuerSigned"]["issuerAuth"][2]
+    named = {34: [-16, hashlib.sha256(mdoc.certificate).digest()]}
+
+    def shown(certificate):
+        document["issuerSigned"]["issuerAuth"] = mdoc.key.sign1(payload, named, {33: certificate})
+        return check(mdoc.response(document))
+
+    assert shown(mdoc.certificate)
+    with failing("wrong_certificate"):
+        shown(document_signer(mdoc.key, names=["https://twin.example"]))
+
+
 @pytest.mark.parametrize(
     ("status", "value", "found"),
     [
@@ -236,14 +252,6 @@ def test_the_device_signs_for_this_request_and_no_other():
     mdoc.holder = OtherKey("ES256")
     with failing("bad_key_binding"):
         check(mdoc.response())
-
-
-def test_any_transcript_can_be_given_as_bytes():
-    mdoc, session = OtherMdoc(), [CBORTag(24, b"\xa0"), CBORTag(24, b"\xa0"), None]
-    response = untext(mdoc.response(mdoc.document(session=session)))
-    assert _verify_device_response(response, cbor2.dumps(session)).claims["family_name"] == "Muster"
-    with failing("bad_key_binding"):
-        _verify_device_response(response, cbor2.dumps(transcript()))
 
 
 @pytest.mark.parametrize(
@@ -289,7 +297,10 @@ def test_a_response_has_one_signed_document_and_no_error():
 
 def test_an_answer_has_no_time_so_only_its_nonce_shows_it_fresh():
     by, later = verifier(), START + timedelta(days=2)
-    shown = from_vp_token(OtherMdoc().response(), **REQUEST, received_at=START)
+    claimed = as_received(
+        from_vp_token(OtherMdoc().response(), **REQUEST), START - timedelta(days=9)
+    )
+    shown = as_received(claimed, START)
     with failing("stale"):
         by.check(shown, now=START)
     with failing("wrong_nonce"):
@@ -309,7 +320,7 @@ def test_a_replay_is_known_whatever_its_unsigned_bytes():
     mdoc.items, mdoc.certificate = {}, [mdoc.certificate]
     for again in (mdoc.response(), mdoc.response(padding=1)):  # Each is also signed anew.
         with failing("replayed"):
-            check(again, by, received_at=START)
+            check(again, by)
     assert check(OtherMdoc().response(), by)
 
 

@@ -67,6 +67,7 @@ def test_the_intent_to_retain_is_read():
         (asking({"path": ["age_over_18"]}), FORMATS, "a namespace and an element"),
         (asking(doctype=None), FORMATS, "doctype_value"),
         (asking(), {SD_JWT: {}}, "lacks mso_mdoc"),
+        (asking(), {MDOC: {"issuerauth_alg_values": [-257]}}, "issuerauth_alg_values"),
         (asking(), {MDOC: {"deviceauth_alg_values": [-65537]}}, "deviceauth_alg_values"),
     ],
 )

@@ -1,13 +1,15 @@
 """COSE, the curves beside P-256, and what a document signer's certificate must be."""
 
 import hashlib
+from contextlib import suppress
 from datetime import timedelta
 from itertools import permutations
 
 import cbor2
 import pytest
 from cryptography import x509
-from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519
 from joserfc.jwk import import_key
 
 import revoc_lib as daykey
@@ -20,7 +22,7 @@ from revoc_lib.trust.signatories import Signatory
 from revoc_lib.values.encoding import from_base64, to_base64, to_timestamp
 from tests.support.other_curves import SUITES, OtherKey
 from tests.support.others import OTHER, OtherIssuer, today
-from tests.support.pki import INTERMEDIATE, ROOT, usage
+from tests.support.pki import INTERMEDIATE, ROOT, Party, usage
 from tests.support.scene import START, VERIFIER, failing
 
 KEYS = {name: OtherKey(name) for name in SUITES}
@@ -105,6 +107,28 @@ class TestKeys:
     def test_a_wrong_cose_key_is_refused(self, change):
         with failing("malformed"):
             from_cose_key(to_cose_key(PublicKey(KEYS["ES256"].jwk)) | change)
+
+    @pytest.mark.parametrize(
+        "point",
+        [
+            "01" + "00" * 31,
+            "00" * 32,
+            *(f"{first}{'ff' * 30}7f" for first in ("ec", "ed", "ee")),
+            "26e8958fc2b227b045c3f489f2ef98f0d5dfac05d3c63339b13802886d53fc05",
+            "c7176a703d4dd84fba3c0b760d10670f2a2053fa2c39ccc64ec7fd7792ac037a",
+        ],
+    )
+    def test_a_key_for_which_anyone_can_sign_is_refused(self, point):
+        key, forged = bytes.fromhex(point), b"\1" + bytes(63)
+        taken, unguarded = 0, ed25519.Ed25519PublicKey.from_public_bytes(key)
+        for number in range(64):
+            with suppress(InvalidSignature):
+                unguarded.verify(forged, bytes([number]))
+                taken += 1
+        assert taken
+        for spelling in (key, key[:-1] + bytes([key[-1] | 0x80])):
+            with failing("malformed"):
+                from_cose_key({1: 1, -1: 6, -2: spelling})
 
     @pytest.mark.parametrize(("own", "named"), list(permutations(SUITES, 2)))
     def test_an_algorithm_that_does_not_fit_the_key_never_verifies(self, own, named):
@@ -198,3 +222,12 @@ class TestDocumentSigners:
         with failing("wrong_certificate") as caught:
             require_document_signer(chain, doctype, signed_at=START, claims=claims)
         assert named in caught.value.message
+
+    def test_a_country_is_not_left_by_a_sub_authority_or_by_withholding_it(self):
+        own, other = map(x509.Name.from_rfc4514_string, ("CN=Root,C=CA", "CN=Sub,C=US"))
+        sub = Party.root(own, AUTHORITY_KEY).certify(other, is_authority=True)
+        leaf = sub.certify(x509.Name.from_rfc4514_string("C=US"), extensions=[LICENCES])
+        with failing("wrong_certificate"):
+            require_document_signer(Chain(leaf.chain[:-1]), MDL)
+        with failing("wrong_certificate"):
+            require_document_signer(signer(LICENCES), MDL, claims={"issuing_jurisdiction": "CA-ON"})

@@ -25,6 +25,7 @@ export class Credential {
    * @param {string} parts.credential_type
    * @param {string[]} parts.chain
    * @param {unknown} [parts.key_id]
+   * @param {unknown} parts.algorithm Its issuer's, as the header spells it.
    * @param {Uint8Array} parts.signed The payload under the issuer's signature.
    * @param {Record<string, any>} parts.clear Its times and status, under the names of a JWT.
    * @param {Record<string, any>} parts.payload That, with an SD-JWT's disclosures in their places.
@@ -38,6 +39,7 @@ export class Credential {
     this.credential_type = parts.credential_type;
     this.chain = parts.chain;
     this.key_id = parts.key_id;
+    this.algorithm = parts.algorithm;
     this.payload = parts.payload;
     this.claims = parts.claims;
     this.namespaces = parts.namespaces;

@@ -40,6 +40,7 @@ export class SdJwtVc {
       credential_type: clear.get("vct", "str"),
       chain,
       key_id: header.member("kid"),
+      algorithm: header.member("alg"),
       signed,
       clear: clear.raw,
       payload,

@@ -18,6 +18,7 @@ import { isSame } from "../values/encoding.js";
  * @property {string[] | null} types
  * @property {ClaimQuery[][]} options Sets of claims, the most wanted first.
  * @property {string[] | null} authority_key_ids
+ * @property {unknown[] | null} [algorithms] The issuers' that the verifier reads.
  */
 /** @typedef {{ credentials: CredentialQuery[], required_sets: string[][][] }} Query */
 
@@ -43,12 +44,14 @@ function selectElement({ credential_type, namespaces }, pointer) {
  * @param {boolean} [isForAnyFormat] A desk code's points to claims, and an mdoc may answer it too.
  * @returns {Place[] | null}
  */
-export function match({ format, types, options, authority_key_ids }, held, isForAnyFormat = false) {
+export function match(query, held, isForAnyFormat = false) {
+  const { format, types, options, authority_key_ids, algorithms } = query;
   const credential = credentialOf(held);
   const { payload, credential_type, chain } = credential;
   const own = [credential_type, ...(Array.isArray(payload.aka_vcts) ? payload.aka_vcts : [])];
   const asked = SD_JWT_FORMATS.includes(format) ? SD_JWT : format;
   if (asked !== credential.format && !isForAnyFormat) return null;
+  if (algorithms && !algorithms.includes(credential.algorithm)) return null;
   if (types && !own.some((name) => types.includes(name))) return null;
   if (authority_key_ids && !authorityKeyIds(chain).some((id) => authority_key_ids.includes(id))) {
     return null;

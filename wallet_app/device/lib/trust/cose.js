@@ -48,6 +48,8 @@ export class Sign1 {
     }
     this.#header = header;
     this.#signature = signature;
+    /** @type {unknown} */
+    this.algorithm = own.get(ALG);
     /** @type {Uint8Array} */
     this.unverified_payload = payload ?? new Uint8Array();
     const certificates = [own.get(X5CHAIN) ?? others.get(X5CHAIN) ?? []].flat();

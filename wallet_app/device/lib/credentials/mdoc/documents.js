@@ -71,6 +71,7 @@ export class Mdoc {
       issuer: identifierOf(signed.chain),
       credential_type: mso.doctype,
       chain: signed.chain,
+      algorithm: signed.algorithm,
       signed: signed.unverified_payload,
       clear: said,
       payload: said,
