@@ -20,17 +20,10 @@ class Disowned:
     heads_signed: int
 
 
-def needs_certificate(issuer: Issuer, fingerprint: str) -> bool:
-    """Whether the key's successor must come from someone else's certificate authority."""
-    signer = issuer.keyring.signer()
-    is_current = fingerprint == signer.key.public.thumbprint
-    return is_current and signer.chain is not None and issuer.keyring.own_root() is None
-
-
 def disown(issuer: Issuer, actor: str, fingerprint: str, given: Signer | None = None) -> Disowned:
     """Safe to repeat, which finishes one that was cut short."""
     keyring, before = issuer.keyring, issuer.keyring.signer().key.public.thumbprint
-    if given is None and needs_certificate(issuer, fingerprint):
+    if given is None and fingerprint == before and keyring.is_certified_elsewhere():
         raise InputError(
             "needs_certificate",
             "This is the current key, and verifiers know it by its certificate. Get a new one, and "

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from cryptography import x509
-from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.hashes import SHA256
@@ -105,6 +105,13 @@ class SmallAuthority:
 
     def to_pem(self) -> bytes:
         return self.root.public_bytes(PEM) + private_pem(self.key)
+
+    def has_certified(self, chain: Chain) -> bool:
+        try:
+            chain.certificates[0].verify_directly_issued_by(self.root)
+        except (ValueError, TypeError, InvalidSignature):
+            return False
+        return True
 
     def new_signer(
         self,

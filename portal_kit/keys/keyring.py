@@ -116,7 +116,16 @@ class Keyring:
             authority = SmallAuthority.generate(site.name, now, self.country)
             write_atomically(self.root_path, authority.root.public_bytes(PEM), PUBLIC)
             write_atomically(self._authority_path, authority.to_pem())
+        return self._authority()
+
+    def _authority(self) -> SmallAuthority:
         return SmallAuthority.from_pem(self._authority_path.read_bytes())
+
+    def is_certified_elsewhere(self) -> bool:
+        """Whether the current key's successor needs a certificate that this host cannot make."""
+        if (chain := self.signer().chain) is None:
+            return False
+        return not (self._authority_path.exists() and self._authority().has_certified(chain))
 
     def certified_signer(self, site: Site, now: datetime, *, is_sparing: bool = False) -> Signer:
         """A new key under its own CA.
@@ -193,16 +202,12 @@ class Keyring:
 
     def _new_signer(self, site: Site, now: datetime, before: _Keys | None) -> Signer:
         """Of the same sort as the one before."""
-        chain = before.history[-1][1] if before else None
-        if self._authority_path.exists():
-            own = self.make_authority(site, now).root.subject
-            if chain is None or chain.certificates[0].issuer == own:
-                is_sparing = bool(before and before.is_sparing)
-                return self.certified_signer(site, now, is_sparing=is_sparing)
-        if chain:
+        if before and self.is_certified_elsewhere():
             raise InputError(
                 "usage", "Others know this service by its certificate. Give a new one with its key."
             )
+        if self._authority_path.exists():
+            return self.certified_signer(site, now, is_sparing=bool(before and before.is_sparing))
         return Signer(SigningKey.generate())
 
     def warning(self, now: datetime) -> str | None:
