@@ -71,32 +71,26 @@ def search(issuer: Issuer, words: str, page: int, *, capped: bool = False) -> Pa
     """Each word must be the start of one of the credential's."""
     numbers = select(CredentialRow.number).order_by(CredentialRow.number.desc())
     if wanted := searchable(" ".join(words.split())).split()[:_MOST_SEARCH_WORDS]:
-        wanted = [_own_id(issuer, word) for word in wanted]
+        owners = owners_of(issuer, wanted)
+        wanted = [owners.get(word, word) for word in wanted]
         numbers = newest_matches(wanted, on_postgres=issuer.database.is_postgres)
     return page_of(issuer, CredentialRow.number, numbers, page, capped)
 
 
-def _owner_of(copy_id: str) -> Select[CredentialRow]:
-    return select(CredentialRow).join(CredentialRow.copies).where(CopyRow.id == copy_id)
-
-
-def _own_id(issuer: Issuer, word: str) -> str:
-    """Of the credential, if the word is the whole id of one of its copies."""
-    if len(word) != 2 * ID_BYTES:
-        return word
+def owners_of(issuer: Issuer, words: Iterable[str]) -> dict[str, str]:
+    """For each word that is a copy's whole id, its credential's id."""
+    if not (ids := [word for word in words if len(word) == 2 * ID_BYTES and word.isalnum()]):
+        return {}
+    query = select(CopyRow.id, CredentialRow.id).join_from(CopyRow, CredentialRow)
     with issuer.database.session() as session:
-        return row.id if (row := session.scalar(_owner_of(word))) else word
-
-
-def owners_of(session: Session, copy_ids: Iterable[str]) -> dict[str, CredentialRow]:
-    return {name: row for name in copy_ids if (row := session.scalar(_owner_of(name)))}
+        return dict(session.execute(query.where(CopyRow.id.in_(ids))).all())
 
 
 def credential_in(session: Session, credential_id: str) -> CredentialRow:
     """By its own id, or by any copy's."""
     wanted = searchable(credential_id).strip()
     row = session.scalar(select(CredentialRow).where(CredentialRow.id == wanted))
-    row = row or session.scalar(_owner_of(wanted))
+    row = row or session.scalar(select(CredentialRow).join(CopyRow).where(CopyRow.id == wanted))
     if row is None:
         raise NotFoundError(
             "unknown_credential", f"There is no credential '{wanted[:40]}'. Check the id."

@@ -1,6 +1,10 @@
 """Restricting many credentials from one file."""
 
+from collections.abc import Collection
 from dataclasses import replace
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import selectinload
 
 from issuer_portal.actions import lookup, restricting
 from issuer_portal.actions.bulk import importing
@@ -9,10 +13,11 @@ from issuer_portal.actions.publishing import wait_until_public
 from issuer_portal.service import Issuer
 from issuer_portal.spreadsheets.tables import Column, Upload, read_table
 from issuer_portal.storage.changes import Change
-from issuer_portal.storage.models import CredentialRow, RestrictionRow
+from issuer_portal.storage.models import CopyRow, CredentialRow, RestrictionRow
 from revoc_lib import InputError, UnavailableError
 
 MAX_ROWS = 10_000
+MAX_COPIES = 100_000  # No head is signed until each has its document, and heads last 10 minutes.
 _STARTS = ("first day", "start", "start date", "from date", "effective date")
 _ENDS = ("last day", "to", "end", "end date", "to date")
 _NOT_PERSONAL = r"^(?!.*(birth|born|dob|offer))"  # The download of offers has such columns.
@@ -33,9 +38,10 @@ class BulkRestriction:
     def __init__(self, issuer: Issuer, upload: Upload) -> None:
         self._issuer = issuer
         self._table = table = read_table(upload, COLUMNS, issuer.settings.code_page, MAX_ROWS)
+        owners = lookup.owners_of(issuer, (row["id"].lower() for row in table.rows.values()))
         for row in table.rows.values():
-            row["id"], kind = row["id"].lower(), row["kind"].lower()
-            row["kind"] = _VERBS.get(kind, kind)
+            name, kind = row["id"].lower(), row["kind"].lower()
+            row["id"], row["kind"] = owners.get(name, name), _VERBS.get(kind, kind)
         keys = {
             number: importing.content_key({name: text for name, text in row.items() if text})
             for number, row in table.rows.items()
@@ -64,9 +70,7 @@ class BulkRestriction:
     def _record_all(self, change: Change, actor: str, progress: Progress) -> Outcome:
         table, problems, lines = self._table, dict(self._table.problems), []
         lifted: list[int] = []
-        ids = {row["id"] for row in table.rows.values()}
-        found = {r.id: r for r in importing.credentials_by(change.session, CredentialRow.id, ids)}
-        found |= lookup.owners_of(change.session, filter(str.isalnum, ids - found.keys()))
+        found = self._credentials(change, {row["id"] for row in table.rows.values()})
         for done, (number, key) in enumerate(self._keys.items()):
             values = table.rows[number]
             progress(done, len(self._keys))
@@ -90,6 +94,23 @@ class BulkRestriction:
             "They are not repeated. To repeat one, give it a first day or a new reason."
         )
         return Outcome(lines, table.notes + [remark] * bool(lifted))
+
+    def _credentials(self, change: Change, ids: Collection[str]) -> dict[str, CredentialRow]:
+        """With their copies, since reading those row by row would flush the session each time."""
+        session, named = change.session, CredentialRow.id.in_(list(filter(str.isalnum, ids)))
+        sizes = {kind.id: kind.batch for kind in self._issuer.settings.types.values()}
+        reserves = (
+            sizes.get(t, 1) for t in session.scalars(select(CredentialRow.type).where(named))
+        )
+        copies = session.scalar(select(func.count(CopyRow.id)).join(CredentialRow).where(named))
+        if (count := (copies or 0) + sum(size for size in reserves if size > 1)) > MAX_COPIES:
+            raise InputError(
+                "too_large",
+                f"This file would reach {count:,} copies, with those kept in reserve, and one "
+                f"file may reach {MAX_COPIES:,}. Nothing was imported. Split the file.",
+            )
+        rows = select(CredentialRow).where(named).options(selectinload(CredentialRow.copies))
+        return {row.id: row for row in session.scalars(rows)}
 
     def _record(
         self, change: Change, actor: str, row: CredentialRow, values: dict[str, str], key: str
