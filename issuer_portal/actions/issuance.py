@@ -20,7 +20,7 @@ from issuer_portal.actions.batches.binding import (
     why_no_more,
 )
 from issuer_portal.actions.batches.refilling import TOKEN_LIFETIME
-from issuer_portal.actions.batches.reserves import keep_ready
+from issuer_portal.actions.batches.reserves import is_ripening, keep_ready
 from issuer_portal.actions.offering import MAX_FAILED_CODES, is_withdrawn, offer_problem
 from issuer_portal.actions.publishing import publish
 from issuer_portal.service import Issuer
@@ -57,6 +57,8 @@ def redeem_offer(
         if problem and not _is_retry(issuer, row, token, change.now):
             raise _unusable(problem)
         if hmac.compare_digest(tx_code.encode(), row.tx_code.encode()):
+            if row.collected_at is None and is_ripening(issuer, change, row):
+                raise _not_ready()  # Before the offer is spent, since a token would not last.
             if row.token_expires_at is None or row.collected_at is None:
                 row.token_expires_at = change.now + TOKEN_LIFETIME
             row.token_digest = token_digest(token)
@@ -69,6 +71,13 @@ def redeem_offer(
 
 def _unusable(problem: str) -> RefusedError:
     return RefusedError("invalid_grant", f"{problem} Ask the issuer for a new one.")
+
+
+def _not_ready() -> UnavailableError:
+    return UnavailableError(
+        "temporarily_unavailable",
+        "The issuer is preparing copies of this credential. Try again in 12 minutes.",
+    )
 
 
 def _is_retry(issuer: Issuer, row: CredentialRow, token: str, now: datetime) -> bool:
@@ -130,10 +139,7 @@ def collect(issuer: Issuer, token: str, type_id: str, proofs: Sequence[str]) -> 
         else:
             _collect_single(issuer, change, row, keys[0], fingerprint)
     if not entries:
-        raise UnavailableError(
-            "temporarily_unavailable",
-            "The issuer is preparing more copies of this credential. Try again in 12 minutes.",
-        )
+        raise _not_ready()
     if issuer.ledger.public_sequence() < row.stamp:
         publish(issuer)
     credentials = [
@@ -163,7 +169,8 @@ def _collect_single(
     if row.collected_at is not None:
         if row.holder_thumbprint != key.thumbprint:
             raise denied("This credential was collected with another key.")
-        return _note_signing_again(change, row, fingerprint)
+        _note_signing_again(change, row, fingerprint)
+        return
     _begin(issuer, change, row, issuer.settings.types[row.type].status)
     if row.method == Method.STATUS_LIST:
         (row.list_place,) = status_lists.free_places(change.session, 1)
@@ -171,7 +178,7 @@ def _collect_single(
     row.first_sequence = row.stamp = change.stamp
     row.signed_by = fingerprint
     keep_ready(issuer, change, row, was_restricted=False)  # Its type may have been batched before.
-    return change.audit(HOLDER, "collected", row.id)
+    change.audit(HOLDER, "collected", row.id)
 
 
 def _collect_copies(

@@ -66,7 +66,7 @@ def offer_replacement(issuer: Issuer, actor: str, credential_id: str) -> Credent
         change.audit(actor, "offered", new.id, f"{kind.name}, in place of {old.id}")
         for order in (order for order in old.orders if order.is_open(today)):
             carried = replace(order, recorded_at=change.now, first_day=max(order.first_day, today))
-            restricting.record(issuer, change, actor, new, carried)
+            restricting.record(issuer, change, actor, new, carried, carried_from=old)
         restricting.record(
             issuer, change, actor, old, restricting.plan(issuer, old, _REPLACED, change.now)
         )

@@ -103,9 +103,17 @@ def preview(issuer: Issuer, row: CredentialRow, request: Request) -> Order:
 
 
 def record(
-    issuer: Issuer, change: Change, actor: str, row: CredentialRow, order: Order
+    issuer: Issuer,
+    change: Change,
+    actor: str,
+    row: CredentialRow,
+    order: Order,
+    *,
+    carried_from: CredentialRow | None = None,
 ) -> RestrictionRow:
-    added, was_restricted = RestrictionRow.from_order(order), is_restricted_now(issuer, change, row)
+    """A replacement was never valid if the credential before it is restricted."""
+    added = RestrictionRow.from_order(order)
+    was_restricted = is_restricted_now(issuer, change, carried_from or row)
     row.restrictions.append(added)
     row.stamp, row.is_restricted = change.stamp, True
     reach_copies(issuer, change, row, was_restricted)

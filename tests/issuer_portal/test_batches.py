@@ -9,6 +9,7 @@ from sqlalchemy import update
 
 from issuer_portal.actions import disowning, lookup, offering, overview, replacing, restricting
 from issuer_portal.actions.batches import binding
+from issuer_portal.actions.bulk import restrictions
 from issuer_portal.actions.bulk.restrictions import BulkRestriction
 from issuer_portal.spreadsheets.tables import Upload
 from issuer_portal.storage.models import DayRow
@@ -32,6 +33,11 @@ def stack(stack):
 
 def lift(stack, holder):
     restricting.lift(stack.issuer, "test", holder.id)
+
+
+def restrict_from_a_file(stack, named, kind):
+    sheet = "id,kind\n" + "".join(f"{item.id},{kind}\n" for item in named)
+    return BulkRestriction(stack.issuer, Upload(sheet.encode())).run("test", lambda *_: None)
 
 
 def rebuild(stack):
@@ -70,8 +76,7 @@ def test_every_copy_follows_its_credential_and_the_clerk_sees_one(either_stack):
     assert read(stack, copies[1:3]) == {"valid"}
     stack.wait(days=1)
     assert read(stack, copies[1:3], days="-1") == {"suspended"}
-    sheet = Upload(f"id,kind\n{copies[2].id},revoke\n".encode())
-    BulkRestriction(stack.issuer, sheet).run("test", lambda *_: None)
+    assert restrict_from_a_file(stack, copies[2:], "revoke").new == 1
     assert read(stack, copies) == {"revoked"}
     assert refusal(holder.ask_for_token()) == (400, "invalid_grant")
 
@@ -156,6 +161,33 @@ def test_a_head_older_than_a_copy_never_reads_it_valid_wrongly(stack):
     third = holder.collect()
     assert read(stack, third, kept) == {"conditioned", "damaged_tables"}
     assert read(stack, [first[1], third[1]]) == {"conditioned"}
+
+
+def test_a_replacement_is_no_way_out_of_a_suspension_under_an_older_head(stack):
+    holder = Holder(stack)
+    holder.collect(new_keys(1))
+    stack.restrict(holder)
+    stack.wait(days=1)
+    disowning.disown(stack.issuer, "test", stack.issuer.keyring.signer().key.public.thumbprint)
+    Holder(stack).collect(new_keys(1))
+    kept = Kept(stack)
+    holder.row = replacing.offer_replacement(stack.issuer, "test", holder.id)
+    holder.refresh_token = None
+    assert refusal(holder.ask_for_token()) == (503, "temporarily_unavailable")
+    stack.wait(minutes=11, seconds=1)
+    copies = holder.collect()  # The offer was not spent.
+    assert (read(stack, copies, kept), read(stack, copies)) == ({"stale_tables"}, {"suspended"})
+
+
+def test_a_file_may_reach_only_as_many_copies_as_are_published_in_time(stack, monkeypatch):
+    monkeypatch.setattr(restrictions, "MAX_COPIES", 3 * SIZE)
+    collected, offered, single = Holder(stack), Holder(stack), Holder(stack, "mdoc")
+    copies = collected.collect() + collected.collect()
+    with pytest.raises(InputError, match=f"reach {4 * SIZE} copies.*Split"):
+        restrict_from_a_file(stack, [collected, offered], "suspend")
+    assert read(stack, copies[:1]) == {"valid"}
+    assert restrict_from_a_file(stack, [collected, single], "suspend").new == 2
+    assert read(stack, copies[-1:]) == {"suspended"}
 
 
 def test_older_summaries_read_a_valid_credentials_new_copies_as_valid(stack):

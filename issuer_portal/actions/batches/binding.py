@@ -65,8 +65,7 @@ def free_copies(issuer: Issuer, change: Change, row: CredentialRow, wanted: int)
         kept = reserves.reserve_of(issuer, change, row)[:wanted]
         return kept + add_copies(issuer, change, row, wanted - len(kept), in_lists=in_lists)
     reserves.keep_ready(issuer, change, row, was_restricted=True)  # Its type may have changed.
-    reserve = reserves.reserve_of(issuer, change, row)
-    return [copy for copy in reserve if copy.ready_at and copy.ready_at <= change.now][:wanted]
+    return reserves.ripe(change, reserves.reserve_of(issuer, change, row))[:wanted]
 
 
 def bind(

@@ -55,10 +55,21 @@ def reserve_of(issuer: Issuer, change: Change, row: CredentialRow) -> list[CopyR
     return sorted(fitting, key=lambda copy: copy.id != row.id)
 
 
+def ripe(change: Change, reserve: list[CopyRow]) -> list[CopyRow]:
+    return [copy for copy in reserve if copy.ready_at and copy.ready_at <= change.now]
+
+
+def is_ripening(issuer: Issuer, change: Change, row: CredentialRow) -> bool:
+    """Whether it needs its reserve, and must wait for it."""
+    reserve = reserve_of(issuer, change, row) if is_restricted_now(issuer, change, row) else []
+    return bool(reserve) and not ripe(change, reserve)
+
+
 def keep_ready(issuer: Issuer, change: Change, row: CredentialRow, was_restricted: bool) -> None:
     """Make or drop its reserve, and give it its witness.
 
-    If it was valid until this act, the heads without the new reserve are right to read it so.
+    A new reserve is ripe at once if the credential was valid until this act, since the heads
+    without it are then right to read it as valid.
     """
     if not row.is_restricted:
         return
