@@ -4,10 +4,13 @@ A page that answers a browser's POST is kept for a short while, and the browser 
 same address with `?shown=`, where a GET finds it. So a form with no `action` still posts there.
 """
 
+import hashlib
 import json
 import re
 import secrets
 from contextlib import suppress
+from io import BytesIO
+from typing import cast
 from urllib.parse import parse_qs, quote, urlencode, urlsplit
 
 from flask import Response, current_app, flash, g, redirect, render_template, request, session
@@ -113,6 +116,9 @@ def _act_to_do_once() -> str | None:
     if not ("only_once" in request.form or (page and request.form.get("step") == "confirm")):
         return None
     fields = [pair for pair in request.form.items(multi=True) if pair[0] != "csrf_token"]
+    for name, file in request.files.items(multi=True):
+        fields.append((name, hashlib.file_digest(cast(BytesIO, file.stream), "sha256").hexdigest()))
+        file.seek(0)
     return json.dumps([_this_address(), page, fields])
 
 

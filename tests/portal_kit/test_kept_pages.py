@@ -7,10 +7,13 @@ from types import SimpleNamespace
 import pytest
 
 from issuer_portal.actions import lookup
+from issuer_portal.claims.paths import flattened
 from portal_kit.access.operators import WRONG_PASSWORDS_A_MINUTE
 from portal_kit.pages import page_shelf
 from portal_kit.pages.page_shelf import KEPT_SECONDS, MOST_ITEMS
 from portal_kit.storage import short_lived
+from tests.support.people import PID
+from tests.support.photos import BLUE, RED, looks_like, plain
 from tests.support.stack import PASSWORD, PERSON, error_code, words
 from verifier_portal.actions import cases
 
@@ -144,6 +147,17 @@ def test_the_same_offer_is_made_twice_only_on_purpose(stack):
     assert (second.url, lookup.search(stack.issuer, "", 1).total) == (first.url, 1)
     assert "not done a second time" in words(second)
     assert clerk.post("/issue", **form).url != first.url
+
+
+def test_the_same_details_with_another_portrait_are_another_offer(stack):
+    clerk = browser(stack, "issuer")
+    form = {f"claim-{name}": value for name, value in flattened(PID).items()} | {"only_once": ""}
+    wrong, right, twice = (
+        clerk.post("/issue?type=pid", {"claim-picture": ("me.jpg", plain(colour))}, **form).url
+        for colour in (RED, BLUE, BLUE)
+    )
+    assert wrong != right == twice
+    assert looks_like(lookup.credential(stack.issuer, right[-32:]).claims["picture"], BLUE)
 
 
 def test_a_link_with_a_one_time_code_is_shown_once(stack):
