@@ -38,7 +38,7 @@ def create_app(issuer: Issuer) -> Flask:
     install_operator_sign_in(app, issuer.accounts)
     for views in (dashboard, credentials, bulk, keys):
         app.register_blueprint(views.pages)
-    routes.allow_uploads(app, 24 + bulk.ZIP_MEGABYTES, "bulk.start")
+    routes.allow_uploads(app, 24 + bulk.ZIP_MEGABYTES, "bulk.start", parts=10)
     routes.allow_uploads(app, 24, "bulk.answer")
     routes.allow_uploads(app, credentials.UPLOAD_MEGABYTES, "credentials.issue", "api.issue")
     routes.register_protocol(app, protocol)

@@ -49,11 +49,18 @@ def limit_posts(app: Flask, endpoint: str, rate: str, *, failures_only: bool = T
     )
 
 
-def allow_uploads(app: Flask, megabytes: int, *endpoints: str) -> None:
-    """Raise the size limit for these pages alone, which need a sign-in."""
+def allow_uploads(app: Flask, megabytes: int, *endpoints: str, parts: int | None = None) -> None:
+    """Raise the size limit for these pages alone, which need a sign-in.
+
+    A limit that only the disk can bear needs `parts`, the most fields and files of its form,
+    since each may take a megabyte of memory.
+    """
 
     def raise_limit() -> None:
-        if request.endpoint in endpoints:
+        if request.endpoint not in endpoints:
+            return
+        if parts is None or request.mimetype == "multipart/form-data":
             request.max_content_length = megabytes * MEGABYTE
+            request.max_form_parts = parts
 
     app.before_request_funcs.setdefault(None, []).insert(0, raise_limit)
