@@ -58,7 +58,7 @@ class CredentialType:
         picture_files: cleaning.PictureFiles | None = None,
     ) -> dict[str, Any]:
         """The claims to store. They may be given as JSON, or as flat text under dotted names."""
-        return cleaning.clean_claims(self.id, self.claims, given, today, picture_files)
+        return cleaning.clean_claims(self.id, self.claims, given, today, picture_files, self.batch)
 
     def claims_to_sign(
         self, stored: Mapping[str, Any], *, today: date, issued_on: date, last_day: date

@@ -18,6 +18,7 @@ from revoc_lib.values.errors import DaykeyError, InputError
 
 MAX_PICTURE_BYTES = 30 * 1024 * 1024
 MAX_PICTURES_SHOWN = 6
+PICTURE_PREFIX = "data:image/jpeg;base64,"
 _SHOWN_KINDS = ("JPEG picture", "JPEG 2000 picture", "PNG picture")
 _BATCH_BYTES = 24 * 1024 * 1024
 _BATCH_FILES = 200
@@ -34,7 +35,7 @@ class Portrait(bytes):
 
 
 def data_url(jpeg: bytes) -> str:
-    return f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}"
+    return PICTURE_PREFIX + base64.b64encode(jpeg).decode()
 
 
 def portrait_from(data: bytes, *, field: str, label: str = "") -> Portrait:

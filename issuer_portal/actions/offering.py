@@ -7,7 +7,7 @@ from typing import Any
 
 from issuer_portal.actions.bulk.importing import content_key
 from issuer_portal.actions.lookup import credential_in, restriction_status, searchable
-from issuer_portal.claims.cleaning import PictureFiles
+from issuer_portal.claims.cleaning import PictureFiles, take_last_day
 from issuer_portal.claims.filling import with_document_numbers
 from issuer_portal.claims.paths import words_in
 from issuer_portal.service import Issuer
@@ -30,7 +30,9 @@ def offer_credential(
 ) -> CredentialRow:
     credential_type = issuer.settings.credential_type(type_id)
     issuer.require_fitting_key(credential_type)
-    cleaned = credential_type.clean_claims(claims, issuer.today(), picture_files)
+    today = issuer.today()
+    claims, valid_until = take_last_day(credential_type.claims, claims, valid_until, today)
+    cleaned = credential_type.clean_claims(claims, today, picture_files)
     with issuer.changing() as change:
         if valid_until is not None and valid_until < issuer.day_of(change.now):
             raise InputError(

@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any, TypeAlias
 
 from issuer_portal.claims.declarations import Claim, ClaimKind, Fill
+from issuer_portal.claims.filling import known_value
 from issuer_portal.claims.values import Place, clean_value
 from portal_kit.pictures import data_url, portrait_from
 from revoc_lib import InputError, RefusedError
@@ -16,9 +17,11 @@ MAX_VALUES = 200
 MAX_PICTURES = 4
 MAX_STORED_BYTES = 64 * 1024
 MAX_JSON_CHARS = 64 * 1024  # In one cell or field.
-PICTURE_PREFIX = "data:image/jpeg;base64,"
+# What our wallets take in one answer, and at most what signing adds: salts, digests, certificates.
+_MOST_BATCH_BYTES, _BYTES_A_VALUE, _BYTES_A_COPY = 2 * 1024 * 1024, 330, 12 * 1024
 ITEM_NUMBER = re.compile(r"0|[1-9][0-9]{0,3}")
 _DATA_URL = re.compile(r"data:[^,]{0,100};base64,", re.IGNORECASE)
+_COMMA_IN_NUMBER = re.compile(r"[0-9]{1,20},[0-9]{1,20}")
 _LONGEST_FILE_NAME = 1000
 
 # Gives the bytes of the file with this name, or None if there is none. The message of an error
@@ -31,16 +34,48 @@ def clean_claims(
     claims: Mapping[str, Claim],
     given: Mapping[str, Any],
     today: date,
-    picture_files: PictureFiles | None = None,
+    picture_files: PictureFiles | None,
+    batch: int,
 ) -> dict[str, Any]:
-    cleaned = _Cleaning(type_id, today, picture_files).members(claims, given, Place())
+    cleaning = _Cleaning(type_id, today, picture_files)
+    cleaned = cleaning.members(claims, given, Place())
     if (size := len(to_json(cleaned))) > MAX_STORED_BYTES:
         raise InputError(
             "too_long",
             f"The claims take {size >> 10} KB, and the limit is {MAX_STORED_BYTES >> 10} KB. "
             "Shorten them.",
         )
+    signed = size * 4 // 3 + cleaning.values * _BYTES_A_VALUE + _BYTES_A_COPY
+    if (most := _MOST_BATCH_BYTES // signed) < batch:
+        raise InputError(
+            "too_long",
+            f"{batch} copies of these claims are more than a wallet takes. Shorten them, or ask "
+            f"the issuer's operator to set this type's batch to {most} or less.",
+        )
     return cleaned
+
+
+def take_last_day(
+    claims: Mapping[str, Claim], given: Mapping[str, Any], last_day: date | None, today: date
+) -> tuple[dict[str, Any], date | None]:
+    """An expiry date among the claims is the last valid day. Also gives the other claims."""
+    others = dict(given)
+    for claim in (claim for claim in claims.values() if claim.fill is Fill.EXPIRY_DATE):
+        if _is_blank(stated := others.pop(claim.name, None)):
+            continue
+        place = Place().member(claim)
+        day = date.fromisoformat(clean_value(claim, stated, place, today))
+        if day < today:
+            raise place.error("bad_period", f"{day} is in the past. It must be today or later.")
+        if last_day not in (None, day):
+            why = f"is {day}, but the last valid day is {last_day}. Give only one of them."
+            raise place.error("bad_period", why)
+        last_day = day
+    return others, last_day
+
+
+def _json(value: object) -> str:
+    return to_json(value).decode()
 
 
 def _is_blank(given: object) -> bool:
@@ -72,20 +107,20 @@ class _Cleaning:
         self._type_id = type_id
         self._today = today
         self._picture_files = picture_files
-        self._values = 0
+        self.values = 0
         self._pictures = 0
 
     def members(
         self, claims: Mapping[str, Claim], given: Mapping[str, Any], place: Place
     ) -> dict[str, Any]:
-        given = _by_first_step(given, place)
-        if unknown := given.keys() - claims.keys():
+        spelt, given = given, _by_first_step(given, place)
+        if unknown := [n for n in spelt if (s := n.partition(".")[0]) in given and s not in claims]:
             names = ", ".join(name for name, claim in claims.items() if claim.is_given)
             raise InputError(
                 "unknown_claim",
                 f"{quoted(f'{place.path}.{min(unknown)}'.lstrip('.'))} is not a claim of "
                 f"{self._type_id}. {f'Those of {place.path}' if place.path else 'Its claims'} "
-                f"are: {names}.",
+                f"are: {names}. The issuer's operator can declare more in its settings.",
             )
         found = {n: self._value(c, given.get(n), place.member(c)) for n, c in claims.items()}
         cleaned = {name: value for name, value in found.items() if value is not None}
@@ -93,7 +128,17 @@ class _Cleaning:
             if (other := claims[name].not_before) in cleaned and value < cleaned[other]:
                 why = f"{value} must not be before {claims[other].label}, {cleaned[other]}."
                 raise place.member(claims[name]).error("bad_date", why)
+        for name in [name for name in cleaned if not claims[name].is_given]:
+            self._require_true(claims[name], cleaned.pop(name), cleaned)
         return cleaned
+
+    def _require_true(self, claim: Claim, stated: object, cleaned: Mapping[str, Any]) -> None:
+        """A whole record may state what the issuer fills in. Stored, an age would never grow."""
+        if stated != (known := known_value(claim, cleaned, self._today)):
+            source = f"from {claim.of}" if claim.of else "by the issuer"
+            said = "" if known is None else f" as {_json(known)}, not {_json(stated)}"
+            why = f"is filled in {source}{said}. Leave it out, or correct it."
+            raise Place().member(claim).error("filled_in", why)
 
     def _value(self, claim: Claim, given: object, place: Place) -> Any:
         """None for one that is left out."""
@@ -103,11 +148,8 @@ class _Cleaning:
             if claim.is_needed:
                 raise place.error("missing_value", f"is missing. {_how_to_give(claim)}")
             return None
-        if not claim.is_given:
-            instead = " Give the last valid day instead." if claim.fill is Fill.EXPIRY_DATE else ""
-            raise place.error("filled_in", f"is filled in by the issuer. Leave it out.{instead}")
-        self._values += 1
-        if self._values > MAX_VALUES:
+        self.values += 1
+        if self.values > MAX_VALUES:
             why = f"is past the limit of {MAX_VALUES} values in one credential. Give fewer."
             raise place.error("too_long", why)
         if claim.item is not None:
@@ -191,11 +233,28 @@ def _unpacked(claim: Claim, text: str, place: Place) -> Any:
         except RefusedError as error:
             raise place.error("bad_json", "starts like JSON, but is not well-formed.") from error
     if claim.item is not None:
-        return re.split(r"[,;\n]", text)
+        return _items_in(claim.item, text, place)
     if (member := plain_member(claim)) is None:
         paths = (f"{place.path}.{name}" for name in claim.members)
         raise place.error("bad_request", f"is a group. Give its members: {', '.join(paths)}.")
     return {member.name: text}
+
+
+def _items_in(item: Claim, text: str, place: Place) -> list[str]:
+    """It never guesses whether a comma is part of an item."""
+    single = plain_member(item) or item
+    if single.kind is ClaimKind.NUMBER and (unsure := _COMMA_IN_NUMBER.search(text)):
+        raise place.error(
+            "bad_number",
+            f"has {quoted(unsure[0])}, which could be one number or two. Write a list as 1.5, 20.",
+        )
+    if single.kind is ClaimKind.TEXT and "," in text and re.search(r"[;\n]", text):
+        raise place.error(
+            "bad_text",
+            "has commas, and also semicolons or line breaks. If an item has a comma, write the "
+            f'list as ["a, b", "c"], or number its items, as in {place.path}.1.',
+        )
+    return re.split(r"[,;\n]", text)
 
 
 def plain_member(group: Claim) -> Claim | None:

@@ -48,7 +48,11 @@ class Fill(StrEnum):
 
 
 _DERIVED = (Fill.AGE_OVER, Fill.AGE, Fill.YEAR)
+# An office may have branches, its own numbers, and older licences.
+_UNLESS_GIVEN = (Fill.ISSUER_NAME, Fill.DOCUMENT_NUMBER, Fill.ISSUE_DATE)
+_KIND_OF_VALUE = {str: ClaimKind.TEXT, int: ClaimKind.NUMBER, bool: ClaimKind.BOOLEAN}
 _KIND_OF_FILL = {
+    Fill.COUNTRY: ClaimKind.COUNTRY,
     Fill.ISSUE_DATE: ClaimKind.DATE,
     Fill.EXPIRY_DATE: ClaimKind.DATE,
     Fill.AGE_OVER: ClaimKind.BOOLEAN,
@@ -66,6 +70,7 @@ class Claim:
     hint: str = ""
     longest: int = MAX_CLAIM_CHARS  # Characters of a text, or items of a list.
     latin1: bool = False
+    own_letters: str = ""  # Names the claim that takes what Latin-1 cannot spell.
     pattern: re.Pattern[str] | None = None
     example: str = ""  # Of what fits the pattern.
     past: bool = False
@@ -77,7 +82,7 @@ class Claim:
     members: Mapping[str, "Claim"] = field(default_factory=dict)
     item: "Claim | None" = None
     fill: Fill | None = None
-    value: str | int | bool | None = None  # The same for every holder.
+    value: str | int | bool | None = None  # For every holder, unless a clerk may choose another.
     of: str = ""  # The date that it is derived from.
     years: int = 0
 
@@ -87,8 +92,8 @@ class Claim:
 
     @property
     def is_given(self) -> bool:
-        """Whether a clerk may give it. An office may have its own numbers, and older licences."""
-        return self.value is None and self.fill in (None, Fill.DOCUMENT_NUMBER, Fill.ISSUE_DATE)
+        """Whether a clerk may choose it. Any other may only be stated as the issuer has it."""
+        return self.fill in _UNLESS_GIVEN if self.fill else self.value is None
 
     @property
     def is_needed(self) -> bool:
@@ -123,6 +128,8 @@ def read_claims(
     for name, claim in claims.items():
         if claim.not_before and claim.not_before not in dates:
             raise table.error(f"{name}.not_before", "must name a date claim beside it")
+        if claim.latin1 and (twin := claims.get(f"{name}_national_character")):
+            claims[name] = replace(claim, own_letters=f"'{twin.label}' ({twin.name})")
         if claim.fill in _DERIVED:
             source = claim.of or next((born for born in BIRTH_DATES if born in dates), "")
             if source not in dates:
@@ -136,8 +143,10 @@ def _read(table: SettingsTable, name: str, office: Office, depth: int) -> Claim:
         raise table.error("kind", f"is nested more than {MAX_DEPTH} levels deep")
     found = {"name": name, "label": table.get("label", str, humanise(name))}
     if depth == 1 and "value" in table.names():
-        table.get("fill", Any, None)  # It overrides what a standard type fills in.
-        found["value"] = table.get("value", str | int | bool)
+        for overridden in ("fill", "longest", "latin1"):  # As a standard type may have them.
+            table.get(overridden, Any, None)
+        found["value"] = value = table.get("value", str | int | bool)
+        found["kind"] = _KIND_OF_VALUE[type(value)]
     elif depth == 1 and "fill" in table.names():
         found |= _filled(table, name, office)
     else:
@@ -162,7 +171,9 @@ def _filled(table: SettingsTable, name: str, office: Office) -> dict[str, Any]:
         named = re.search(r"_([0-9]{1,3})$", name)
         default = [int(named[1])] if named else []
         found["years"] = table.get("years", Annotated[int, between(0, 150)], *default)
-    if fill is Fill.DOCUMENT_NUMBER:
+    if fill is Fill.COUNTRY:
+        found["choices"] = countries() | {office.country: office.country}
+    if fill in (Fill.DOCUMENT_NUMBER, Fill.ISSUER_NAME):
         found |= _of_kind(table, ClaimKind.TEXT, name, office, 1)
     return found | {"kind": _KIND_OF_FILL.get(fill, ClaimKind.TEXT)}
 

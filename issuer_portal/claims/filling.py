@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from issuer_portal.claims.cleaning import PICTURE_PREFIX
 from issuer_portal.claims.declarations import Claim, ClaimKind, Fill
 from issuer_portal.claims.values import day_in
+from portal_kit.pictures import PICTURE_PREFIX
 
 _NUMBER_ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"  # No letter that reads as a digit.
 _NUMBER_LENGTH = 12
@@ -29,6 +29,16 @@ def age_on(day: date, born: date) -> int:
     return day.year - born.year - ((day.month, day.day) < (born.month, born.day))
 
 
+def known_value(claim: Claim, stored: Mapping[str, Any], today: date) -> Any:
+    """What is fixed, or derived from a stored date. None for any other claim."""
+    if (since := day_in(stored.get(claim.of))) is None:
+        return claim.value
+    if claim.fill is Fill.YEAR:
+        return since.year
+    age = age_on(today, since)
+    return age if claim.fill is Fill.AGE else age >= claim.years
+
+
 def claims_to_sign(
     claims: Mapping[str, Claim],
     stored: Mapping[str, Any],
@@ -37,21 +47,10 @@ def claims_to_sign(
     last_day: date,
 ) -> dict[str, Any]:
     """What was stored is signed even if the type has since lost that claim, or changed its kind."""
+    days: dict[Fill | None, date] = {Fill.ISSUE_DATE: issued_on, Fill.EXPIRY_DATE: last_day}
 
     def filled(claim: Claim) -> Any:
-        since = day_in(stored.get(claim.of))
-        match claim.fill:
-            case Fill.ISSUE_DATE:
-                return issued_on
-            case Fill.EXPIRY_DATE:
-                return last_day
-            case Fill.AGE_OVER if since:
-                return age_on(today, since) >= claim.years
-            case Fill.AGE if since:
-                return age_on(today, since)
-            case Fill.YEAR if since:
-                return since.year
-        return claim.value
+        return days.get(claim.fill) or known_value(claim, stored, today)
 
     found = {
         name: _typed(claims.get(name), stored[name]) if name in stored else filled(claims[name])

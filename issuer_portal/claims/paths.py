@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from issuer_portal.claims.cleaning import ITEM_NUMBER, PICTURE_PREFIX
+from issuer_portal.claims.cleaning import ITEM_NUMBER
 from issuer_portal.claims.declarations import Claim, ClaimKind
 from issuer_portal.claims.values import Place
+from portal_kit.pictures import PICTURE_PREFIX
 
 
 def claim_at(claims: Mapping[str, Claim], path: str) -> Claim | None:

@@ -101,7 +101,7 @@ def clean_value(claim: Claim, given: object, place: Place, today: date) -> Any:
             return _chosen(claim, text, place)
     if claim.pattern and not claim.pattern.fullmatch(text):
         raise place.error("bad_text", f"must be like {claim.example}, not '{text[:40]}'.")
-    return _in_latin1(text, place) if claim.latin1 else text
+    return _in_latin1(claim, text, place) if claim.latin1 else text
 
 
 def _date(claim: Claim, text: str, place: Place, today: date) -> str:
@@ -147,12 +147,13 @@ def _chosen(claim: Claim, text: str, place: Place) -> str | int:
     )
 
 
-def _in_latin1(text: str, place: Place) -> str:
+def _in_latin1(claim: Claim, text: str, place: Place) -> str:
     text = text.translate(_PLAIN_MARKS)
     if foreign := next((character for character in text if ord(character) > 0xFF), None):
+        instead = claim.own_letters and f" Give its true spelling as {claim.own_letters}."
         raise place.error(
             "bad_character",
-            f"has '{foreign}', and may have only Latin-1 letters, such as a, é or ß. "
-            "Spell it with those.",
+            f"has '{foreign}', and may have only Latin-1 letters, such as a, é or ß. Write it "
+            f"without that letter's accent, or in Latin letters as in a passport.{instead}",
         )
     return text

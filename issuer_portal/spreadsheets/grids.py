@@ -146,5 +146,9 @@ def _cell_text(cell: Any) -> str:
         return str(int(value)).zfill(len(shown_as) if set(shown_as) == {"0"} else 0)
     if isinstance(value, float):
         # The 15 digits that a sheet shows, with no exponent.
-        return Fraction(f"{Decimal(f'{value:.15g}'):f}")
+        text = f"{Decimal(f'{value:.15g}'):f}"
+        if zeros := re.fullmatch(r"00+\.(0+)", cell.number_format or ""):  # As for the code 01.10.
+            padded = f"{value:0{len(zeros[0])}.{len(zeros[1])}f}"
+            text = padded if Decimal(padded) == Decimal(text) else text
+        return Fraction(text)
     return _tidy(unescaped(str(value)))

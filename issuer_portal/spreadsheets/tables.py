@@ -51,7 +51,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
 
-def _key(heading: str) -> str:
+def heading_key(heading: str) -> str:
     return "".join(filter(str.isalnum, heading.casefold()))
 
 
@@ -79,11 +79,11 @@ def table_in(upload: Upload, columns: Sequence[Column], code_page: str, most_row
     header = _find_header(upload, columns, code_page, table.notes)
     table.notes += _check_headings(header, columns)
     width = max(place for place, cell in enumerate(header.cells) if cell) + 1
-    headings = [_key(cell) for cell in header.cells[:width]]
+    headings = [heading_key(cell) for cell in header.cells[:width]]
     suspects = _suspect_places(header, columns)
     fractions: set[tuple[int, str]] = set()
     for number, cells in header.below:
-        if not any(cells) or [_key(cell) for cell in cells[:width]] == headings:
+        if not any(cells) or [heading_key(cell) for cell in cells[:width]] == headings:
             continue
         if len(table.rows) + len(table.problems) == most_rows:
             raise grids.too_large(f"The file has more than the limit of {most_rows:,} rows")
@@ -135,7 +135,8 @@ def _suspect_places(header: _Header, columns: Sequence[Column]) -> list[int]:
     return [
         place
         for place, heading in enumerate(header.cells)
-        if place not in used and any(re.search(pattern, _key(heading)) for pattern in patterns)
+        if place not in used
+        and any(re.search(pattern, heading_key(heading)) for pattern in patterns)
     ]
 
 
@@ -207,11 +208,11 @@ def _heading_reader(columns: Sequence[Column]) -> Callable[[str], str | None]:
     """Gives the name that a heading stands for, with the numbers of its items put in."""
     spellings = [(name, column.name) for column in columns for name in column.other_names]
     spellings += [(column.name, column.name) for column in columns]
-    plain = {_key(spelt): name for spelt, name in spellings if ITEM not in name}
+    plain = {heading_key(spelt): name for spelt, name in spellings if ITEM not in name}
     numbered = [(_numbered_heading(spelt), name) for spelt, name in spellings if ITEM in name]
 
     def name_of(heading: str) -> str | None:
-        if (found := plain.get(_key(heading))) or len(heading) > _LONGEST_HEADING:
+        if (found := plain.get(heading_key(heading))) or len(heading) > _LONGEST_HEADING:
             return found
         for pattern, name in numbered:
             if items := pattern.fullmatch(heading.casefold()):
@@ -252,11 +253,13 @@ def _check_headings(header: _Header, columns: Sequence[Column]) -> list[str]:
     used = {place for (place,) in header.places.values()}
     ignored = [cell[:40] for place, cell in enumerate(header.cells) if cell and place not in used]
     absent = {
-        _key(column.name): column.name for column in columns if column.name not in header.places
+        heading_key(column.name): column.name
+        for column in columns
+        if column.name not in header.places
     }
     for heading in ignored:
         # Ignoring a misspelt "until" would suspend for ever.
-        for meant in get_close_matches(_key(heading), absent, n=1, cutoff=0.8):
+        for meant in get_close_matches(heading_key(heading), absent, n=1, cutoff=0.8):
             name = absent[meant].replace(ITEM, "1")
             raise _bad_file(f"Is the column '{heading}' meant to be {name}? Rename it.")
     return [f"These columns are not used: {', '.join(ignored[:20])}."] if ignored else []

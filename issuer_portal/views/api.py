@@ -22,7 +22,7 @@ _LastDay = Annotated[str, Meta(description=f"{_TYPED_DAY} It is included. Defaul
 _STATUS = Meta(description="Today's status, or 'pending' until a wallet collects it.")
 _GIVEN = Meta(
     description="By the type's claims: texts, ISO dates, numbers, booleans, lists and objects. "
-    "A picture is a data URL, or base64. Leave out what the issuer fills in or derives."
+    "A picture is a data URL, or base64. What the issuer fills in or derives may be left out."
 )
 _STORED = Meta(
     description="What was given, and a document number if the issuer drew one. "

@@ -8,11 +8,11 @@ from typing import Any
 from flask import current_app, request
 from itsdangerous import BadSignature, Signer
 
-from issuer_portal.claims.cleaning import ITEM_NUMBER, MAX_PICTURES, MAX_VALUES, PICTURE_PREFIX
+from issuer_portal.claims.cleaning import ITEM_NUMBER, MAX_PICTURES, MAX_VALUES
 from issuer_portal.claims.declarations import Claim, ClaimKind
 from issuer_portal.claims.values import FIELD_PREFIX, Place
 from portal_kit.pages.forms import typed, uploads
-from portal_kit.pictures import Portrait, data_url, portrait_from
+from portal_kit.pictures import PICTURE_PREFIX, Portrait, data_url, portrait_from
 from revoc_lib import InputError
 
 _FEW_EXTRAS = 3  # More optional claims than this are folded away.

@@ -1,6 +1,8 @@
 """Declaring claims, cleaning what is given, and filling in the rest."""
 
 import json
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -11,10 +13,12 @@ from issuer_portal.actions.bulk.importing import content_key
 from issuer_portal.claims.files import read_claims_file
 from issuer_portal.claims.filling import with_document_numbers
 from issuer_portal.claims.paths import claim_at, flat_claims, flattened, words_in
-from issuer_portal.settings import starting_settings
+from issuer_portal.settings import MAX_BATCH, starting_settings
 from revoc_lib import InputError
+from revoc_lib.credentials.sd_jwt import conceal
 from tests.support.people import NAMES, PID, SITE, mdl, photo, types_from
 from tests.support.stack import PERSON
+from wallet_app.actions.collecting import MAX_BATCH_BYTES
 
 TODAY = date(2027, 1, 5)
 TYPES = types_from("""
@@ -28,6 +32,8 @@ age = { fill = "age", of = "built" }
 classic = { fill = "age_over", of = "built", years = 30 }
 harbour = { value = "Genoa" }
 crew = { kind = "list", longest = 50, required = false, item = { kind = "list", longest = 50 } }
+depths = { kind = "list", required = false, item.kind = "number" }
+owners = { kind = "list", required = false, item = {} }
 views = { kind = "list", required = false, item.kind = "picture" }
 """)
 LEAST = {"pid": PID, "mdl": mdl(), "boat": {}, "driving_licence": PERSON}
@@ -189,10 +195,16 @@ def test_paths_name_claims():
         ("pid", {"sex": 7}, "sex", "1 (Male), 2 (Female)"),
         ("pid", {"sex": True}, "sex", "one of its choices"),
         ("pid", {"phone_number": "0612"}, "phone_number", "must be like +39"),
-        ("pid", {"date_of_expiry": "2030-01-01"}, "date_of_expiry", "last valid day"),
+        ("pid", {"date_of_expiry": "2030-01-01"}, "date_of_expiry", "filled in by the issuer."),
+        ("pid", {"issuing_country": "Germany"}, "issuing_country", 'as "IT", not "DE"'),
+        ("mdl", {"org.iso.18013.5.1": NAMES}, None, "'org.iso.18013.5.1' is not a claim"),
+        ("boat", {"age": 5}, "age", "filled in from built. Leave it out"),
+        ("boat", {"depths": "1,5"}, "depths", "'1,5', which could be one number or two"),
+        ("boat", {"owners": "Rossi, Ada; Neri, Bo"}, "owners", "If an item has a comma"),
         ("pid", {"picture": "photos/me.jpg"}, "picture", "data URL or in base64"),
-        ("mdl", {"age_over_18": True}, "age_over_18", "filled in by the issuer"),
+        ("mdl", {"age_over_18": False}, "age_over_18", "from birth_date as true, not false"),
         ("mdl", {"family_name": "Wałęsa"}, "family_name", "has 'ł'"),
+        ("mdl", {"given_name": "Ζωή"}, "given_name", "letters' (given_name_national_character)"),
         ("mdl", {"height": 1.8}, "height", "whole number"),
         ("mdl", {"height": "301"}, "height", "300 or less"),
         ("mdl", {"portrait": None}, "portrait", "Add a picture"),
@@ -220,6 +232,26 @@ def test_a_wrong_value_names_its_field_and_what_is_expected(type_id, changes, pa
     assert words in caught.value.message
 
 
+def test_a_whole_record_may_state_what_the_issuer_fills_in():
+    stated = {"age_over_18": True, "age_over_21": "yes", "issuing_country": "italy"}
+    assert cleaned("mdl", stated | {"un_distinguishing_sign": "I"}) == cleaned("mdl")
+    assert cleaned("boat", {"harbour": "Genoa", "depths": "1.5, 20"}) == {"depths": [1.5, 20]}
+    own = {"issuing_authority": "Bari office", "eye_colour": "blue", "weight": 60}
+    assert signed(TYPES["mdl"], mdl() | own).items() >= own.items()
+
+
+@pytest.mark.parametrize("crew", [[["x" * 300] * 21] * 9, [["x"]] * 50])
+def test_the_largest_batch_that_is_offered_fits_a_wallet(crew):
+    def fits(batch):
+        with suppress(InputError):
+            return replace(TYPES["boat"], batch=batch).clean_claims({"crew": crew}, TODAY)
+
+    batch = max(filter(fits, range(1, MAX_BATCH + 1)))
+    payload, disclosures = conceal({"crew": crew}, 40)
+    assert batch >= 10
+    assert batch * (len("~".join(disclosures)) + len(json.dumps(payload)) * 2) < MAX_BATCH_BYTES
+
+
 def test_a_standard_type_takes_overrides():
     kind = types_from("""
     [types.mdl]
@@ -227,6 +259,7 @@ def test_a_standard_type_takes_overrides():
     claims.height = false
     claims.family_name.latin1 = false
     claims.un_distinguishing_sign.value = "RSM"
+    claims.issuing_authority.value = "Urzad"
     claims.age_over_65.fill = "age_over"
     claims.driving_privileges.item.members.vehicle_category_code.choices = ["B", "T"]
     """)["mdl"]

@@ -4,6 +4,7 @@ import base64
 import html
 import json
 import re
+from datetime import date
 
 import pytest
 
@@ -80,6 +81,11 @@ def test_only_the_command_line_reads_a_picture_by_its_path(stack, desk, tmp_path
 
     assert post(picture=str(picture)).json()["code"] == "bad_picture"
     assert post(nationalities=[0] * 2**20).json()["code"] == "too_large"
+    dated = lookup.credential(stack.issuer, post(date_of_expiry="2040-01-31").json()["id"])
+    assert (dated.valid_until, "date_of_expiry" in dated.claims) == (date(2040, 1, 31), False)
+    assert "Date of expiry 2001-01-31 is in the past" in post(date_of_expiry="2001-01-31").text
+    both = ["--claim", "expiry_date=2040-01-31", "--valid-until", "2041-01-31"]
+    assert "Give only one of them" in str(desk.run(*issue, *both, status=2))
     claims = post(picture=base64.b64encode(photo() + bytes(2 << 20)).decode()).json()["claims"]
     assert claims.pop("picture").startswith(JPEG)
     assert claims == PID | {"document_number": claims["document_number"]}

@@ -8,6 +8,7 @@ from threading import Event
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from openpyxl import Workbook
 
 from issuer_portal.actions import lookup
 from issuer_portal.actions.bulk import jobs
@@ -16,11 +17,12 @@ from issuer_portal.actions.bulk.importing import BadRowsError
 from issuer_portal.actions.bulk.offers import BulkIssue, offers_csv
 from issuer_portal.spreadsheets import numbers
 from issuer_portal.spreadsheets.albums import Album, Archive
-from issuer_portal.spreadsheets.tables import Column, Upload, read_table
+from issuer_portal.spreadsheets.tables import Column, Upload, read_table, table_in
 from portal_kit import pictures
 from portal_kit.wording.exports import to_csv
 from revoc_lib import InputError, confinement
 from tests.support.batches import add_types
+from tests.support.people import types_from
 from tests.support.photos import BLUE, RED, looks_like, plain, zip_of
 from tests.support.served import eventually
 from tests.support.spreadsheets import workbook
@@ -82,6 +84,8 @@ def test_licences_with_portraits_are_imported_once(stack, monkeypatch):
         imported((SHORT + "\n".join([*bad, "G,H,2990-01-01,rossi,B"])).encode())
     for number, said in enumerate(("not in the ZIP", "not a picture", "missing", "future"), 2):
         assert said in caught.value.problems[number]
+    with pytest.raises(BadRowsError, match="Row 2: Age over 18 is filled in from birth_date"):
+        imported(f"age_over_18,{SHORT}yes,A,B,2020-01-01,rossi,B".encode())
     with pytest.raises(BadRowsError, match="no ZIP"):
         imported(f"{SHORT}{bad[0]}".encode(), None)
     with pytest.raises(InputError, match=r"meant to be driving_privileges\.1\.issue_date"):
@@ -146,6 +150,25 @@ def test_the_command_and_each_types_empty_sheet(desk, tmp_path):
     assert (claims["nationalities"], claims["picture"]) == (["IT", "DE"], "rossi.jpg")
 
 
+def test_a_claims_label_comes_before_a_usual_heading():
+    kinds = types_from("""
+    types.own.claims.ends = { kind = "date", label = "Date of expiry" }
+    types.filled.claims.ends = { fill = "expiry_date", label = "Date of expiry" }
+    """)
+    for type_id, name in (("own", "ends"), ("filled", "valid_until")):
+        table = read_table(Upload(b"Date of expiry\n2030-01-31"), columns(kinds[type_id]), "", 9)
+        assert table.rows == {2: {name: "2030-01-31"}}
+
+
+def test_the_room_for_a_zip_is_not_room_in_memory(stack):
+    clerk = stack.visitor("issuer")
+    assert clerk.post("/bulk", {f"file{n}": ("a", b"") for n in range(20)}).status_code == 413
+    form = {"Content-Type": "application/x-www-form-urlencoded"}
+    in_chunks = iter([b"a=", b"x" * (2 << 20)])
+    answer = clerk.http.post(f"{clerk.url}/bulk", data=in_chunks, headers=form, timeout=60)
+    assert answer.status_code == 413
+
+
 def read(data):
     wanted = [Column("n", is_number=True), Column("ok", is_boolean=True)]
     table = read_table(Upload(data), wanted, "cp1252", 9)
@@ -160,6 +183,16 @@ def test_numbers_and_truths_as_spreadsheets_save_them():
     assert read(b'n,ok\n1.250,\n"1,250,000",\n') == (["1.250", "", "1250000", ""], {})
     for unsure in (b"n;ok\n1.250;\n", b'n,ok\n"1,250",\n', workbook([["n"], ["1.250"], [1.5]])):
         assert "could be 1250 or 1.250" in read(unsure)[1][2]
+
+
+def test_a_code_keeps_the_zeros_that_its_workbook_shows():
+    book = Workbook()
+    for value in ("code", 1.06, 20.1, 1.234):
+        book.active.append([value])
+        book.active.cell(book.active.max_row, 1).number_format = "00.00"
+    book.save(file := BytesIO())
+    table = table_in(Upload(file.getvalue()), [Column("code")], "", 9)
+    assert [row["code"] for row in table.rows.values()] == ["01.06", "20.10", "1.234"]
 
 
 @given(st.decimals(-(10**9), 10**9, places=2), st.sampled_from([",.", ".,", " ,", "'."]))

@@ -1,14 +1,14 @@
 """The columns of a sheet for one type of credential, and what to write in them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from issuer_portal.claims.cleaning import plain_member
-from issuer_portal.claims.declarations import BIRTH_DATES, Claim, ClaimKind
+from issuer_portal.claims.declarations import BIRTH_DATES, Claim, ClaimKind, Fill
 from issuer_portal.claims.paths import flat_claims
 from issuer_portal.claims.values import Place
 from issuer_portal.settings import CredentialType
-from issuer_portal.spreadsheets.tables import ITEM, Column
+from issuer_portal.spreadsheets.tables import ITEM, Column, heading_key
 
 LAST_DAY = "valid_until"
 _USUAL_HEADINGS = {
@@ -36,20 +36,35 @@ _WHAT_TO_WRITE = {
 
 def columns(kind: CredentialType) -> list[Column]:
     """Every heading that is understood."""
+    every = list(_every_claim(Claim("", "", members=kind.claims), Place()))
+    taken = {heading_key(place.label) for place, _ in every}
+
+    def free(headings: Iterable[str]) -> list[str]:
+        """A claim's own label comes before another's usual heading."""
+        return [heading for heading in headings if heading_key(heading) not in taken]
+
     found = [
         Column(
             place.path,
-            [*_USUAL_HEADINGS.get(place.path, ()), place.label],
+            [*free(_USUAL_HEADINGS.get(place.path, ())), place.label],
             # A list or a group may come whole or in parts, so a row says what is missing.
             required=claim.is_needed and place.path == claim.name and not _parts(claim, place),
             is_date=claim.is_date,
             is_number=claim.kind is ClaimKind.NUMBER,
             is_boolean=claim.kind is ClaimKind.BOOLEAN,
         )
-        for place, claim in _every_claim(Claim("", "", members=kind.claims), Place())
+        for place, claim in every
     ]
-    last_day = Column(LAST_DAY, _LAST_DAY_HEADINGS, is_date=True, suspect="expir|valid|until")
-    return found if LAST_DAY in kind.claims else [*found, last_day]
+    if not takes_last_day(kind):
+        return found
+    expiries = (claim for claim in kind.claims.values() if claim.fill is Fill.EXPIRY_DATE)
+    headings = [*free(_LAST_DAY_HEADINGS), *(text for c in expiries for text in (c.name, c.label))]
+    return [*found, Column(LAST_DAY, headings, is_date=True, suspect="expir|valid|until")]
+
+
+def takes_last_day(kind: CredentialType) -> bool:
+    """Not if another claim has that column's name."""
+    return LAST_DAY not in kind.claims or kind.claims[LAST_DAY].fill is Fill.EXPIRY_DATE
 
 
 def takes_pictures(kind: CredentialType) -> bool:
@@ -60,7 +75,7 @@ def takes_pictures(kind: CredentialType) -> bool:
 def _parts(claim: Claim, place: Place) -> list[tuple[Place, Claim]]:
     if claim.item:
         return [(Place(f"{place.path}.{ITEM}", f"{place.label} {ITEM}"), claim.item)]
-    return [(place.member(member), member) for member in claim.members.values() if member.is_given]
+    return [(place.member(m), m) for m in claim.members.values() if m.fill is not Fill.EXPIRY_DATE]
 
 
 def _every_claim(claim: Claim, place: Place) -> Iterator[tuple[Place, Claim]]:
@@ -80,7 +95,7 @@ def usual_columns(kind: CredentialType) -> list[Help]:
     """Those of an empty sheet."""
     found = [_help(kind, claim, place) for place, claim in flat_claims(kind.claims)]
     last_day = Help(LAST_DAY, False, "The last valid day, if not the usual one")
-    return found if LAST_DAY in kind.claims else [*found, last_day]
+    return [*found, last_day] if takes_last_day(kind) else found
 
 
 def _help(kind: CredentialType, claim: Claim, place: Place) -> Help:

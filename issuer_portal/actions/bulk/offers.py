@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 
 from issuer_portal.actions import offering
 from issuer_portal.actions.bulk import importing
-from issuer_portal.actions.bulk.columns import LAST_DAY, columns
+from issuer_portal.actions.bulk.columns import LAST_DAY, columns, takes_last_day
 from issuer_portal.actions.bulk.importing import BadRowsError, Line, Outcome, Progress
 from issuer_portal.actions.bulk.portraits import Portraits, with_pictures_as
 from issuer_portal.claims.paths import flattened
@@ -58,7 +58,7 @@ class BulkIssue:
         today = issuer.today()
         wanted = {}
         for number, row in table.rows.items():
-            until = "" if LAST_DAY in kind.claims else row.pop(LAST_DAY, "")
+            until = row.pop(LAST_DAY, "") if takes_last_day(kind) else ""
             try:
                 claims = kind.clean_claims(portraits.start_row(number, row), today, portraits.named)
                 last_day = parse_day(until, today) if until else None
