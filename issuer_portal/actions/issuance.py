@@ -20,7 +20,7 @@ from issuer_portal.actions.batches.binding import (
     why_no_more,
 )
 from issuer_portal.actions.batches.refilling import TOKEN_LIFETIME
-from issuer_portal.actions.batches.reserves import is_ripening, keep_ready
+from issuer_portal.actions.batches.reserves import keep_ready, must_wait
 from issuer_portal.actions.offering import MAX_FAILED_CODES, is_withdrawn, offer_problem
 from issuer_portal.actions.publishing import publish
 from issuer_portal.service import Issuer
@@ -56,14 +56,15 @@ def redeem_offer(
         problem = offer_problem(issuer, row, change.now)
         if problem and not _is_retry(issuer, row, token, change.now):
             raise _unusable(problem)
-        if hmac.compare_digest(tx_code.encode(), row.tx_code.encode()):
-            if row.collected_at is None and is_ripening(issuer, change, row):
-                raise _not_ready()  # Before the offer is spent, since a token would not last.
+        if not (is_right := hmac.compare_digest(tx_code.encode(), row.tx_code.encode())):
+            row.failed_codes += 1
+        elif not must_wait(issuer, change, row):  # A token would not outlast that wait.
             if row.token_expires_at is None or row.collected_at is None:
                 row.token_expires_at = change.now + TOKEN_LIFETIME
             row.token_digest = token_digest(token)
             return token, row.token_expires_at - change.now
-        row.failed_codes += 1
+    if is_right:
+        raise _not_ready()
     left = MAX_FAILED_CODES - row.failed_codes
     advice = f"{count_text(left, 'more attempt')} allowed." if left else "Ask for a new offer."
     raise RefusedError("invalid_grant", f"The transaction code is wrong. {advice}")

@@ -179,6 +179,19 @@ def test_a_replacement_is_no_way_out_of_a_suspension_under_an_older_head(stack):
     assert (read(stack, copies, kept), read(stack, copies)) == ({"stale_tables"}, {"suspended"})
 
 
+def test_a_suspended_offer_follows_a_change_of_its_types_batch(stack):
+    to_single, to_batch = Holder(stack), Holder(stack, "mdoc")
+    for holder in (to_single, to_batch):
+        stack.restrict(holder)
+    stack.edit_settings("issuer", f"[types.jwt_batch]\nbatch = {SIZE}", "[types.jwt_batch]")
+    stack.edit_settings("issuer", "[types.mdoc]", f"[types.mdoc]\nbatch = {SIZE}")
+    stack.restart("issuer")
+    assert refusal(to_batch.ask_for_token()) == (503, "temporarily_unavailable")
+    stack.wait(minutes=11, seconds=1)
+    held = to_single.collect() + to_batch.collect()
+    assert (len(held), read(stack, held)) == (1 + SIZE, {"suspended"})
+
+
 def test_a_file_may_reach_only_as_many_copies_as_are_published_in_time(stack, monkeypatch):
     monkeypatch.setattr(restrictions, "MAX_COPIES", 3 * SIZE)
     collected, offered, single = Holder(stack), Holder(stack), Holder(stack, "mdoc")

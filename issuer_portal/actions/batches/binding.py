@@ -64,8 +64,7 @@ def free_copies(issuer: Issuer, change: Change, row: CredentialRow, wanted: int)
     if not reserves.is_restricted_now(issuer, change, row):
         kept = reserves.reserve_of(issuer, change, row)[:wanted]
         return kept + add_copies(issuer, change, row, wanted - len(kept), in_lists=in_lists)
-    reserves.keep_ready(issuer, change, row, was_restricted=True)  # Its type may have changed.
-    return reserves.ripe(change, reserves.reserve_of(issuer, change, row))[:wanted]
+    return reserves.ripe_copies(issuer, change, row)[:wanted]
 
 
 def bind(

@@ -55,14 +55,18 @@ def reserve_of(issuer: Issuer, change: Change, row: CredentialRow) -> list[CopyR
     return sorted(fitting, key=lambda copy: copy.id != row.id)
 
 
-def ripe(change: Change, reserve: list[CopyRow]) -> list[CopyRow]:
+def ripe_copies(issuer: Issuer, change: Change, row: CredentialRow) -> list[CopyRow]:
+    """Of a restricted credential. Commit even if there are none, so that some will ripen."""
+    keep_ready(issuer, change, row, was_restricted=True)  # Its type may have changed.
+    reserve = reserve_of(issuer, change, row)
     return [copy for copy in reserve if copy.ready_at and copy.ready_at <= change.now]
 
 
-def is_ripening(issuer: Issuer, change: Change, row: CredentialRow) -> bool:
-    """Whether it needs its reserve, and must wait for it."""
-    reserve = reserve_of(issuer, change, row) if is_restricted_now(issuer, change, row) else []
-    return bool(reserve) and not ripe(change, reserve)
+def must_wait(issuer: Issuer, change: Change, row: CredentialRow) -> bool:
+    """Whether its first batch needs a reserve that is not yet ripe."""
+    if row.collected_at is not None or not is_restricted_now(issuer, change, row):
+        return False
+    return _reserve_size(issuer, change, row) > 0 and not ripe_copies(issuer, change, row)
 
 
 def keep_ready(issuer: Issuer, change: Change, row: CredentialRow, was_restricted: bool) -> None:
