@@ -10,7 +10,7 @@ from datetime import date, datetime, timedelta
 
 from sqlalchemy import select
 
-from issuer_portal.actions import signing, status_lists
+from issuer_portal.actions import signing
 from issuer_portal.actions.batches import refilling
 from issuer_portal.actions.batches.binding import (
     bind,
@@ -20,7 +20,7 @@ from issuer_portal.actions.batches.binding import (
     why_no_more,
 )
 from issuer_portal.actions.batches.refilling import TOKEN_LIFETIME
-from issuer_portal.actions.batches.reserves import keep_ready, must_wait
+from issuer_portal.actions.batches.reserves import keep_ready, must_wait, take_place
 from issuer_portal.actions.offering import MAX_FAILED_CODES, is_withdrawn, offer_problem
 from issuer_portal.actions.publishing import publish
 from issuer_portal.service import Issuer
@@ -172,9 +172,12 @@ def _collect_single(
             raise denied("This credential was collected with another key.")
         _note_signing_again(change, row, fingerprint)
         return
-    _begin(issuer, change, row, issuer.settings.types[row.type].status)
-    if row.method == Method.STATUS_LIST:
-        (row.list_place,) = status_lists.free_places(change.session, 1)
+    method = issuer.settings.types[row.type].status
+    if method is Method.STATUS_LIST and not is_withdrawn(issuer, row, change.now):
+        row.list_place = take_place(issuer, change, row)
+        if row.list_place is None:
+            raise _not_ready()
+    _begin(issuer, change, row, method)
     row.holder_jwk, row.holder_thumbprint = key.to_jwk(), key.thumbprint
     row.first_sequence = row.stamp = change.stamp
     row.signed_by = fingerprint

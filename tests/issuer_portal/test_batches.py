@@ -218,6 +218,17 @@ def test_older_summaries_read_a_valid_credentials_new_copies_as_valid(stack):
     assert read(stack, holder.collect(), just_before, ways=[False]) == {"valid"}  # As it then was.
 
 
+def test_a_list_from_before_a_single_credential_shows_its_suspension(stack):
+    holder = Holder(stack, "listed")
+    stack.restrict(holder)
+    stack.wait(minutes=30)
+    kept = Kept(stack, f"{holder.url}/status-lists/0")
+    held = holder.collect(new_keys(1))
+    assert read(stack, held, kept) == read(stack, held) == {"suspended"}
+    lift(stack, holder)
+    assert read(stack, held) == {"valid"}
+
+
 def test_copies_in_a_status_list_have_their_own_places_and_one_status(stack):
     holder = Holder(stack, "listed_batch")
     copies = holder.collect()

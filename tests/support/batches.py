@@ -28,6 +28,7 @@ _TYPES = {
     "jwt_batch": f"batch = {SIZE}",
     "mdoc_batch": f"batch = {SIZE}\n{_MDOC}",
     "listed_batch": f'batch = {SIZE}\nstatus = "status_list"',
+    "listed": 'status = "status_list"',
     "mdoc": _MDOC,
 }
 

@@ -11,7 +11,7 @@ from sqlalchemy import delete, or_, select
 
 from issuer_portal.actions.batches.drawing import add_copies
 from issuer_portal.actions.lookup import restriction_status
-from issuer_portal.actions.status_lists import is_in_lists, takes_more
+from issuer_portal.actions.status_lists import free_places, is_in_lists, takes_more
 from issuer_portal.service import Issuer
 from issuer_portal.storage.changes import Change
 from issuer_portal.storage.models import (
@@ -69,6 +69,16 @@ def must_wait(issuer: Issuer, change: Change, row: CredentialRow) -> bool:
     return _reserve_size(issuer, change, row) > 0 and not ripe_copies(issuer, change, row)
 
 
+def take_place(issuer: Issuer, change: Change, row: CredentialRow) -> int | None:
+    """In a status list, for a single credential. None if it must wait for its reserve."""
+    if is_restricted_now(issuer, change, row):
+        kept = ripe_copies(issuer, change, row)
+    elif not (kept := reserve_of(issuer, change, row)):
+        return free_places(change.session, 1)[0]
+    row.copies = [copy for copy in row.copies if copy not in kept[:1]]
+    return kept[0].list_place if kept else None
+
+
 def keep_ready(issuer: Issuer, change: Change, row: CredentialRow, was_restricted: bool) -> None:
     """Make or drop its reserve, and give it its witness.
 
@@ -94,7 +104,11 @@ def keep_ready(issuer: Issuer, change: Change, row: CredentialRow, was_restricte
 
 def _reserve_size(issuer: Issuer, change: Change, row: CredentialRow) -> int:
     kind, today = issuer.settings.types.get(row.type), issuer.day_of(change.now)
-    if kind is None or not (row.is_batched or (row.collected_at is None and kind.batch > 1)):
+    if kind is None:
+        return 0
+    # A status list has no `seq`, so there even a single credential needs one until it is collected.
+    will_need_one = row.collected_at is None and (kind.batch > 1 or not kind.has_day_tables)
+    if not (row.is_batched or will_need_one):
         return 0
     has_ended = (row.valid_until or today) < today
     if has_ended or restriction_status(issuer, row, today) is Status.REVOKED:
