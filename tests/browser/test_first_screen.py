@@ -69,7 +69,8 @@ def test_the_portrait_is_large_and_fits_with_the_privileges(phone, stack):
     batches.add_types(stack)
     (held,) = batches.Holder(stack, "mdl", people.mdl()).collect(batches.new_keys(1))
     stack.restrict(held, "conditioned", reason="Glasses required")
-    code = held.present(to=stack.urls["verifier"], days="today", now=stack.now, claims=people.mdl())
+    claims = [*people.mdl(), "un_distinguishing_sign"]
+    code = held.present(to=stack.urls["verifier"], days="today", now=stack.now, claims=claims)
     phone.goto(stack.urls["verifier"])
     phone.locator("[name=name]").fill("clerk")
     phone.locator("[name=password]").fill(PASSWORD)
@@ -79,6 +80,8 @@ def test_the_portrait_is_large_and_fits_with_the_privileges(phone, stack):
     expect_verdict(phone, "conditioned")
     portrait = phone.locator(".verdict img.portrait")
     expect(portrait).not_to_have_js_property("naturalWidth", 0)
+    lines = phone.get_by_text("UN distinguishing sign").evaluate(LINES)
+    assert " ".join(lines).split() == ["UN", "distinguishing", "sign"]
     for size in (PHONE, DESK):
         phone.set_viewport_size(size)
         for part in (portrait, phone.locator(".privileges"), phone.get_by_text("Glasses required")):
