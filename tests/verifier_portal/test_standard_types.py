@@ -5,7 +5,7 @@ import csv
 import logging
 import re
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import cache
 from io import StringIO
 
@@ -31,6 +31,7 @@ from verifier_portal.actions.kinds import MDL, PID
 from verifier_portal.actions.requesting import Wanted
 from verifier_portal.actions.scoping import ScopeChoice, change_scope
 from verifier_portal.storage.models import IssuerRow, KeysRow
+from verifier_portal.views.privileges import early_end, privileges_in
 from wallet_app.actions import answering
 
 FACE = {MDL: "portrait", PID: "picture"}
@@ -209,6 +210,24 @@ def test_a_recorded_answer_is_never_in_person_again(stack, device):
     assert checking.check_evidence(evidence, policy).presented_at == stack.now
 
 
+def test_a_glance_leaves_out_no_limit_and_only_a_licence_gets_one(stack):
+    verdict = checking.check(stack.verifier, code(stack, issue(stack, MDL))).verdict
+    week = [date(2027, 1, number) for number in range(1, 8)]
+
+    def having(kind=MDL, **claims):
+        return replace(verdict, credential_type=kind, claims=claims, judged=week)
+
+    short = {"vehicle_category_code": "B", "issue_date": "2027-01-02", "expiry_date": "2027-01-03"}
+    (shown,) = privileges_in(having(driving_privileges=[short]))
+    assert shown.lapse == "only from 2 Jan 2027, only until 3 Jan 2027"
+    assert privileges_in(having("degree", driving_privileges=[short])) is None
+    for more in ({"limits": "Daylight"}, {"codes": [{"code": "61", "hours": 8}]}):
+        assert privileges_in(having(driving_privileges=[short | more])) is None
+    ends = [having(expiry_date="2027-01-06"), having(PID, date_of_expiry="2027-01-06")]
+    ends += [having(expiry_date="2027-01-07"), having(expiry_date=7)]
+    assert list(map(early_end, ends)) == [date(2027, 1, 6)] * 2 + [None] * 2
+
+
 def test_the_officer_sees_the_portrait_and_the_privileges_or_is_told_of_none(stack):
     privileges = [
         {"vehicle_category_code": "B", "codes": [{"code": "01.06"}]},
@@ -244,7 +263,8 @@ def test_another_issuers_mdoc_keeps_to_its_scope_and_its_picture_is_drawn_anew(s
     root, clerk = other_mdocs.IACA.anchor, signed_in(stack)
 
     def page_for(portrait):
-        mdoc = other_mdocs.OtherMdoc([(other_mdocs.ISO, "portrait", portrait)])
+        elements = {"portrait": portrait, "expiry_date": "2020-05-01"}
+        mdoc = other_mdocs.OtherMdoc([(other_mdocs.ISO, *pair) for pair in elements.items()])
         request = request_of(stack, row := ask(stack, MDL, "portrait"))
         key = from_base64(request.recipient.key.thumbprint, "")
         session = other_mdocs.transcript(row.client_id, row.nonce, key, request.response_uri)
@@ -261,14 +281,17 @@ def test_another_issuers_mdoc_keeps_to_its_scope_and_its_picture_is_drawn_anew(s
     page = page_for("data:image/svg+xml;base64," + base64.b64encode(b"<svg/>").decode())
     assert "data:image" not in page.text
     assert "The portrait cannot be shown" in words(page)
+    assert "its last day is 1 May 2020" in words(page)
     assert "not identified" in words(page)
 
 
 def test_a_case_keeps_each_copy_and_erases_its_portrait(stack, caplog):
     caplog.set_level(logging.DEBUG)
-    person, clerk = holder(stack, MDL), signed_in(stack)
+    person, clerk = holder(stack, MDL, sex=2), signed_in(stack)
     case = cases.open_case(stack.verifier, "test", "Race")
-    first, second = (code(stack, copy, days="today..+2") for copy in person.collect())
+    first, second = (
+        code(stack, copy, "portrait", "sex", days="today..+2") for copy in person.collect()
+    )
     response = first.split("~")[1]  # Its holder does not sign its version.
     changed = from_base64(response, "").replace(b"c1.0", b"c1.1", 1)
     again = first.replace(response, to_base64(changed))
@@ -280,6 +303,7 @@ def test_a_case_keeps_each_copy_and_erases_its_portrait(stack, caplog):
     table = list(csv.DictReader(StringIO(clerk.get(f"/cases/{case.id}/days.csv").content.decode())))
     assert [line["status"] for line in table] == ["suspended", "pending", "pending"] * 2
     assert re.fullmatch(r"JPEG picture, \d+ \w+", table[0]["claim_portrait"])
+    assert table[0]["claim_sex"] == "Female (code 2)"
     row = deposits.deposits_of(stack.verifier, case.id)[1]
     assert portraits(clerk.get(f"/cases/{case.id}/deposits/{row.id}"))
 

@@ -13,6 +13,7 @@ from revoc_lib import Status
 from revoc_lib.values.day_lists import parse_days
 from revoc_lib.values.days import day_at, zone_named
 from revoc_lib.verification.decision.verdict import UNKNOWN
+from verifier_portal.actions.kinds import STANDARD
 from verifier_portal.storage.models import CaseRow, DepositDayRow, DepositRow
 
 
@@ -73,6 +74,15 @@ def _lines_of(case: CaseRow, deposit: DepositRow, now: datetime) -> Iterator[lis
         ]
 
 
+def _claim_cells(deposit: DepositRow, names: Sequence[str]) -> list[str]:
+    """Codes are explained in the standard types alone: programs read the others' as signed."""
+    is_standard = deposit.credential_type in STANDARD
+    return [
+        claim_text(deposit.claims.get(name, ""), date.isoformat, name if is_standard else "")
+        for name in names
+    ]
+
+
 def as_csv(case: CaseRow, deposits: Sequence[DepositRow], now: datetime) -> bytes:
     """One row for each deposit, and each day that was granted or is asked about."""
     names = list(dict.fromkeys(name for deposit in deposits for name in deposit.claims))
@@ -85,10 +95,10 @@ def as_csv(case: CaseRow, deposits: Sequence[DepositRow], now: datetime) -> byte
         [
             *(deposit.id, deposit.source, deposit.issuer, humanise(deposit.credential_type), *line),
             *(deposit.time_zone, deposit.checked_at.isoformat(), deposit.refusal),
-            *(claim_text(deposit.claims.get(name, ""), date.isoformat) for name in names),
+            *cells,
             "yes" if deposit.reasons else "no",
         ]
-        for deposit in deposits
+        for deposit, cells in ((one, _claim_cells(one, names)) for one in deposits)
         for line in _lines_of(case, deposit, now)
     )
     return to_csv([header, *rows])

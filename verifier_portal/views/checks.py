@@ -14,7 +14,7 @@ from revoc_lib.values.days import FIRST_DAY
 from verifier_portal.actions import cases, checking, reasons, trusting
 from verifier_portal.actions.recent_checks import RecentChecks
 from verifier_portal.views import service
-from verifier_portal.views.privileges import privileges_in
+from verifier_portal.views.privileges import early_end, privileges_in
 
 pages = Blueprint("checks", __name__)
 
@@ -67,7 +67,8 @@ def result_page(
         name=name or recent_checks().add(visitor().name, check),
         verdict=verdict,
         pictures=pictures_in(verdict.claims),
-        privileges=privileges_in(verdict.claims, verdict.judged),
+        privileges=privileges_in(verdict),
+        early_end=early_end(verdict),
         asked=format_days(asked) if asked else "",
         cases=[case for case, _ in cases.all_cases(service())],
         case_id=case_id,
