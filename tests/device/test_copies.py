@@ -13,8 +13,10 @@ from tests.device.test_reading import nested
 from tests.device.twins import outcome, plain, twin_of
 from tests.support.batches import CLAIMS, add_types
 from tests.support.helped import SPOILERS
+from tests.support.other_issuer import other_issuer
 from tests.support.scene import START, Scene, day, failing
 from tests.support.stack import PASSWORD
+from tests.wallet_app.test_batches import Batching
 from tests.wallet_app.test_desk_codes import code_of
 from verifier_portal.actions import checking, requesting
 from wallet_app.actions import choosing, claims, keeping, refilling
@@ -133,6 +135,27 @@ def test_the_same_members_are_ticked_and_recorded(js):
             assert found == known
     card = Card(ours[1], "Pass", "Office", START)
     assert js("wording/wallet.js").summary(card_twin(js, card)) == summary(card)
+
+
+def test_another_issuers_copies_are_held_to_what_was_shown_and_its_new_token_is_taken(js, stack):
+    with other_issuer() as issuer:
+        campus = Batching(issuer, 2)
+        issuer.claims["status"] = {"status_list": {"idx": 7, "uri": f"{A}/list"}}
+        card = stack.accept(issuer.link())
+        campus.claims["adult"] = True
+        refilling.refill_card(stack.wallets, stack.vault, card.id)
+        phone, campus.tamper = Phone(js, stack), lambda made: None
+        with failing("unexpected_answer"):
+            refilling.refill_card(stack.wallets, stack.vault, card.id)
+    assert phone.host.deleteCopy()["left"] == 1
+    phone.host.takeNew()
+    assert (stack.vault.all(Card), (twin := phone.card(card)).refill["token"]) == ([], campus.live)
+    assert twin.has_linked_copies
+    fitting = js.evaluate("""(asShown, card) => {
+      const find = asShown(card, () => [["adult"]], [card.id]);
+      return card.all_copies.map((copy) => find(copy.held) !== null);
+    }""")
+    assert fitting(js("actions/choosing.js").asShown, twin) == [True, True, False, False]
 
 
 def test_each_verifier_gets_its_own_copy_offline_and_more_come_through_the_host(js, stack):

@@ -1,8 +1,9 @@
 """Another maker's batches: collecting them, choosing a copy, and getting more."""
 
 import json
+import re
 import secrets
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from datetime import date
 
@@ -12,6 +13,7 @@ from flask import request
 
 from revoc_lib import DaykeyError, SigningKey
 from revoc_lib.credentials import sd_jwt
+from revoc_lib.credentials.formats import read_presented
 from revoc_lib.trust import jose
 from revoc_lib.values.encoding import Fields, from_base64, to_cbor
 from tests.support.other_issuer import DEGREE, other_issuer
@@ -72,6 +74,11 @@ def copy_in(made):
 def unused(stack, card, vault=None):
     vault = vault or stack.vault
     return choosing.stock_of(vault.get(Card, card.id), vault.all(Share), stack.now).unused
+
+
+def move_away(vault, *moved):
+    ids = {"card": [card.id for card in moved], "share": [one.id for one in vault.all(Share)]}
+    keeping.delete_copy(vault, ids, keeping.batches_in(vault))
 
 
 def refusal(act, *arguments):
@@ -161,6 +168,78 @@ def test_an_old_copy_is_not_shown_for_a_claim_that_has_changed(stack, campus):
     assert share(stack, card, B, ["name"]).copy_id == card.copies[0].id
 
 
+def test_a_share_shows_what_its_review_showed_whatever_came_between(stack, campus):
+    card, holder = stack.accept(campus.issuer.link()), stack.visitor("wallet")
+    path, form = f"/credentials/{card.id}/share", {"to": A, "claims": "adult"}
+    page = holder.post(path, step="review", **form)
+    assert "Adult No" in words(page)
+    campus.claims["adult"] = True
+    refilling.refill_card(stack.wallets, stack.vault, card.id)  # In another tab.
+    copy = re.findall(r'name="copy" value="(\w+)"', page.text)
+    holder.post(path, step="confirm", copy=copy, **form)
+    (made,) = stack.vault.all(Share)
+    assert read_presented(made.presentation).without_checking().claims == {"adult": False}
+
+
+def test_copies_with_one_place_in_a_status_list_are_said_to_link(stack, campus):
+    holder = stack.visitor("wallet")
+
+    def review(*places):
+        def listed(jwk, place):
+            return campus.sign(jwk, status={"status_list": {"idx": place, "uri": f"{A}/list"}})
+
+        campus.tamper = lambda _: list(map(listed, campus.asked[-1], places))
+        path = f"/credentials/{stack.accept(campus.issuer.link()).id}/share"
+        page = words(holder.post(path, step="review", to=A, claims="name"))
+        return "a copy of its own" in page, "Its copies do not keep verifiers" in page
+
+    assert (review(1, 2, 3), review(7, 7, 7)) == ((True, False), (False, True))
+
+
+def test_a_rotated_token_serves_each_card_of_its_offer_after_a_break(stack, campus):
+    campus.issuer.kinds["second"] = dict(DEGREE)
+    card, other = accepting.accept_offer(stack.wallets, stack.vault, campus.issuer.link(), "")
+    backup = keeping.export_backup(stack.vault, PASSWORD)
+    move_away(stack.vault, card, other)
+
+    def for_device(card):
+        given = card.refill, card.newest_batch
+        return refilling.refill_for_device(stack.wallets, stack.vault, *given)
+
+    campus.tamper = lambda made: None  # The device is not told the new token.
+    assert refusal(for_device, card) == "unexpected_answer"
+    campus.tamper = lambda made: made
+    assert len(for_device(other).copies) == 3
+    keeping.import_backup(stack.vault, backup, PASSWORD)
+    assert len(refilling.refill_card(stack.wallets, stack.vault, card.id).copies) == 3
+    cards.remove_card(stack.vault, other.id)
+    assert [kept.id for kept in stack.vault.all(TopUp) if kept.copies] == []
+
+
+def test_the_host_keeps_a_card_and_its_history_until_the_device_has_all_of_it(stack, campus):
+    card = stack.accept(campus.issuer.link())
+    first, seen = share(stack, card, A), keeping.batches_in(stack.vault)
+    campus.tamper = lambda made: None
+    refusal(refilling.refill_card, stack.wallets, stack.vault, card.id)  # Only the token is new.
+    keeping.delete_copy(stack.vault, {"card": [card.id], "share": [first.id]}, seen)
+    assert copy_in(share(stack, card, B)) != copy_in(first)
+    move_away(stack.vault, card)
+    assert (stack.vault.all(Card), stack.vault.all(Share)) == ([], [])
+
+
+def test_a_card_that_is_removed_during_a_refill_leaves_no_copy_behind(stack, campus):
+    card = stack.accept(campus.issuer.link())
+    with ThreadPoolExecutor(1) as pool:
+
+        def while_removed(made):
+            wait([pool.submit(cards.remove_card, stack.vault, card.id)], timeout=0.3)
+            return made
+
+        campus.tamper = while_removed
+        refilling.refill_card(stack.wallets, stack.vault, card.id)
+    assert [stack.vault.all(kind) for kind in (Card, TopUp, Collection)] == [[], [], []]
+
+
 def test_a_backup_brings_the_copies_the_token_and_the_history_that_a_wallet_lacks(stack, campus):
     card, other = stack.accept(campus.issuer.link()), stack.wallets.vaults.create("b", PASSWORD)
     early = keeping.export_backup(stack.vault, PASSWORD)
@@ -179,7 +258,7 @@ def test_a_backup_brings_the_copies_the_token_and_the_history_that_a_wallet_lack
 def test_a_device_gets_each_refill_once_and_loses_none(stack, campus, has_copy):
     card = stack.accept(campus.issuer.link())
     if not has_copy:
-        keeping.delete_copy(stack.vault, {"card": [card.id], "share": []})
+        move_away(stack.vault, card)
     key = stack.wallets.vaults.unlock_for_device("default", PASSWORD)[1]
 
     def ask(route):

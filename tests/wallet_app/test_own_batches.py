@@ -5,11 +5,15 @@ from datetime import timedelta
 from functools import partial
 
 import pytest
+from sqlalchemy import update
 
 from issuer_portal.actions import offering
+from issuer_portal.storage.models import CredentialRow
 from revoc_lib import InputError
+from revoc_lib.credentials.formats import read_presented
 from tests.support.batches import CLAIMS, add_types
-from tests.support.scene import START
+from tests.support.helped import SPOILERS
+from tests.support.scene import START, failing
 from tests.support.stack import PASSWORD, error_code, words
 from verifier_portal.actions import requesting
 from wallet_app.actions import answering, cards, own_status, refilling, sharing
@@ -85,6 +89,43 @@ def test_days_come_from_a_copy_that_covers_them(stack):
     assert "No one copy of the credential covers these days" in words(page)
     periods = re.search(r'data-only="([^"]*)"', page.text)[1]
     assert periods == f"{TODAY}..{first_end},{stack.now.date()}..{card.valid_until}"
+
+
+def test_fewer_days_do_not_bring_a_copy_that_shows_other_details(stack):
+    add_types(stack)
+    card = collect(stack, "jwt_batch", TODAY + timedelta(days=45))
+    stack.skip(days=20)
+    with stack.issuer.database.session() as session:  # As an age changes between two batches.
+        session.execute(update(CredentialRow).values(claims={"family_name": "Other"}))
+    stack.wait(seconds=1)
+    card = refilled(stack, card)
+    wanted = requesting.Wanted(
+        type=card.held.credential_type, claims=["family_name"], days="-20..today"
+    )
+    row = requesting.open_request(stack.verifier, "test", wanted)
+    link = requesting.link_to(stack.verifier, row, same_device=False)
+    question = answering.read_question(stack.wallets, stack.vault, link)
+    (offered,) = question.candidates["credential"]
+    assert (offered.held.claims, card.latest.claims) == (CLAIMS, {"family_name": "Other"})
+    (made,) = answering.make_answer(stack.wallets, stack.vault, question, {}, "today").values()
+    assert read_presented(made.presentation).without_checking().claims == CLAIMS
+
+
+def test_copies_under_a_disowned_key_are_not_offered_again(stack):
+    add_types(stack, certified=False)
+    card = collect(stack, "jwt_batch")
+    SPOILERS["disowned"][0](stack, TODAY)
+    with failing("disowned_key"):
+        own_status.check_status(stack.wallets, stack.vault, card)
+    assert stack.vault.get(Card, card.id).usable == []
+    stack.vault.save(card)
+    assert [e.code for e in own_status.refresh(stack.wallets, stack.vault)] == ["disowned_key"]
+    with failing("no_copy"):
+        stack.present(cards.find_card(stack.vault, card.id))
+    stack.wait(seconds=1)
+    card = refilled(stack, card)
+    assert (card.usable, card.known) == (card.all_copies[2:], None)
+    assert own_status.check_status(stack.wallets, stack.vault, card).valid
 
 
 def test_copies_whose_records_are_lost_are_not_offered_again(desk):

@@ -25,6 +25,7 @@ from wallet_app.actions.choosing import (
     Choice,
     Finder,
     Stock,
+    as_shown,
     choose,
     most_covered,
     stock_of,
@@ -125,11 +126,8 @@ def _candidates(
             return None
         days = _days_it_can_grant(service, card, wish)
         with suppress(InputError):  # No copy that verifiers accept fits.
-            choice, stock = (
-                choose(card, shares, verifier, days, now, find),
-                stock_of(card, shares, now),
-            )
-            shown = cards.with_pictures(vault, card)
+            choice = choose(card, shares, verifier, days, now, find)
+            shown, stock = cards.with_pictures(vault, card), stock_of(card, shares, now)
             return Candidate(shown, find, choice, days, is_current(card), stock)
         return None
 
@@ -164,11 +162,13 @@ def make_answer(
     *,
     reasons: bool = True,
     reuse: Collection[str] = (),
+    shown: Mapping[str, Collection[str]] | None = None,
 ) -> dict[str, Share]:
     """A share for each query. `days` are those to grant, of the ones asked for; None is all.
 
     Reasons are given only if the verifier asked for them, and `reasons` allows it.
-    `reuse` is that of `make_shares`.
+    `reuse` is that of `make_shares`. `shown` has, by query, the ids of the copies that the holder
+    saw, if the question was read again since.
     """
     wish, asker, now = question.request.wish, question.request.asker, service.clock()
     if question.problem:
@@ -189,7 +189,8 @@ def make_answer(
                     "not_asked", f"{min(extra)} was not asked for. Leave it out.", field="days"
                 )
             granted = sorted(typed.intersection(one.days))
-        plans.append(Plan(one.card, asker.client_id, granted, reasons, one.find, one.choice))
+        find = as_shown(one.card, one.find, (shown or {}).get(query_id) or [one.choice.copy.id])
+        plans.append(Plan(one.card, asker.client_id, granted, reasons, find, one.choice))
     shares = sharing.make_shares(vault, plans, now, _asking(question, wish), reuse)
     return dict(zip(question.candidates, shares, strict=True))
 

@@ -1,6 +1,6 @@
 """Listing and removing credentials."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -8,6 +8,7 @@ from portal_kit.pictures import pictures_in
 from revoc_lib.holder import credential_of
 from revoc_lib.values.days import day_at, zone_named
 from revoc_lib.values.errors import NotFoundError, UnavailableError
+from wallet_app.storage.copies import TopUp
 from wallet_app.storage.items import Card, Collection, Item, Share
 from wallet_app.storage.vault import Vault
 
@@ -46,8 +47,11 @@ def with_pictures(vault: Vault, card: Card) -> Card:
 def remove_card(vault: Vault, card_id: str) -> Card:
     """Its history stays, without the codes, since what was shared stays shared."""
     card = find_card(vault, card_id)
-    shares = [share for share in vault.all(Share) if share.card_id == card.id]
-    unfinished = card.refill and vault.get(Collection, card.refill.id)
-    removed: list[Item] = [card, unfinished] if unfinished else [card]
-    vault.save(*(replace(share, presentation=None) for share in shares), remove=removed)
+    # A refill that is under way would keep its copies for a device.
+    with vault.accepting() if card.refill else nullcontext():
+        removed: list[Item | None] = [card]
+        if card.refill:
+            removed += [vault.get(Collection, card.refill.id), vault.get(TopUp, card.refill.id)]
+        shares = [replace(s, presentation=None) for s in vault.all(Share) if s.card_id == card.id]
+        vault.save(*shares, remove=filter(None, removed))
     return card

@@ -1,7 +1,7 @@
 """Which copy of a card a verifier gets, and how many are left. The history is the record of use."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from portal_kit.wording.display import count_text
 from revoc_lib import HeldCredential, InputError
 from revoc_lib.credentials.claim_paths import Place, select
-from revoc_lib.holder import credential_of
+from revoc_lib.holder import claims_revealed_by, credential_of
 from wallet_app.actions.cards import today_for
 from wallet_app.storage.copies import Copy
 from wallet_app.storage.items import Card, Share
@@ -141,6 +141,20 @@ def choose(
     if outdated is None:
         raise _no_copy(card, days)
     return outdated
+
+
+def as_shown(card: Card, find: Finder, copy_ids: Collection[str]) -> Finder:
+    """Held to what the holder saw of one of these, since the copy is chosen again on sharing."""
+    shown = next((copy.held for copy in card.all_copies if copy.id in copy_ids), None)
+    if shown is None or not card.is_batched:
+        return find
+    agreed = claims_revealed_by(shown, find(shown) or [])
+
+    def find_the_same(held: HeldCredential) -> list[Place] | None:
+        places = find(held)
+        return places if places is not None and claims_revealed_by(held, places) == agreed else None
+
+    return find_the_same
 
 
 def _values(held: HeldCredential, places: Iterable[Place]) -> list[Any]:

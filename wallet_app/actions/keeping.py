@@ -73,15 +73,40 @@ def items_named(vault: Vault, ids: Mapping[str, Collection[str]]) -> list[Item]:
     return [item for kind in BACKED_UP for item in vault.all(kind) if item.id in ids[kind.KIND]]
 
 
-def delete_copy(vault: Vault, held: Mapping[str, Collection[str]]) -> None:
+def batches_in(vault: Vault) -> dict[str, list[int]]:
+    """Each batched card's newest batch and its token's serial, which a device may be behind in."""
+    batched = (card for card in vault.all(Card) if card.is_batched)
+    return {c.id: [c.newest_batch, c.refill.serial if c.refill else 0] for c in batched}
+
+
+def _done_with(
+    vault: Vault, held: Mapping[str, Collection[str]], seen: Mapping[str, object]
+) -> list[Item]:
+    """`seen` is `batches_in` as the device saw it. A card that stays keeps its record of use."""
+    staying = {
+        card_id
+        for card_id, state in batches_in(vault).items()
+        if card_id not in held[Card.KIND] or seen.get(card_id) != state
+    }
+    named = items_named(vault, held)
+    return [i for i in named if (i.card_id if isinstance(i, Share) else i.id) not in staying]
+
+
+def delete_copy(
+    vault: Vault, held: Mapping[str, Collection[str]], seen: Mapping[str, object]
+) -> None:
     """Only what the device holds, so that a credential which it has not yet taken is not lost.
 
     Unfinished collections stay too: each may be the only way to a credential whose offer is spent.
     """
-    vault.save(Moved(), remove=items_named(vault, held))
+    with vault.accepting():
+        vault.save(Moved(), remove=_done_with(vault, held, seen))
 
 
-def note_taken(vault: Vault, held: Mapping[str, Collection[str]]) -> None:
+def note_taken(
+    vault: Vault, held: Mapping[str, Collection[str]], seen: Mapping[str, object]
+) -> None:
     """A host whose copy was deleted keeps a thing only until the device has stored it."""
     if is_on_a_device(vault):
-        vault.save(remove=items_named(vault, held))
+        with vault.accepting():
+            vault.save(remove=_done_with(vault, held, seen))

@@ -164,7 +164,7 @@ class Origin:
 
 def sort_of(held: HeldCredential) -> list[str]:
     """What all the copies of one card have in common."""
-    return [held.format, held.credential_type, held.issuer, held.status_source]
+    return [held.format, held.credential_type, held.issuer, held.status_source, held.time_zone]
 
 
 def _check_is_one_batch(copies: Sequence[HeldCredential]) -> None:
@@ -172,7 +172,7 @@ def _check_is_one_batch(copies: Sequence[HeldCredential]) -> None:
         return RefusedError("bad_batch", f"Its copies {why}. Tell the issuer.")
 
     if any(sort_of(held) != sort_of(copies[0]) for held in copies):
-        raise refused("are not all of one type, issuer and kind of status")
+        raise refused("are not all of one type, issuer, time zone and kind of status")
     if len({credential_of(held).terms.holder.thumbprint for held in copies}) < len(copies):
         raise refused("repeat a key, by which verifiers could link them")
     if len({held.id for held in copies}) < len(copies):

@@ -15,7 +15,7 @@ from wallet_app.actions.offered import describe
 from wallet_app.actions.receiving import Origin, sort_of
 from wallet_app.actions.redeeming import datasets_in, refresh, refresh_token_in
 from wallet_app.service import WalletService
-from wallet_app.storage.copies import Copy, Refill, TopUp, later
+from wallet_app.storage.copies import Copy, Refill, TopUp
 from wallet_app.storage.items import Card, Collection
 from wallet_app.storage.vault import Vault
 
@@ -28,14 +28,13 @@ def refill_card(service: WalletService, vault: Vault, card_id: str) -> TopUp:
             raise InputError(
                 "no_refill", "Its issuer gave no way to get more copies. Ask it for a new offer."
             )
-        return _collect(service, vault, card.refill, card.newest_batch)
+        return _collect(service, vault, _with_live_token(vault, card.refill), card.newest_batch)
 
 
 def refill_for_device(service: WalletService, vault: Vault, refill: Refill, newest: int) -> TopUp:
     """What is newer than the device's newest batch, from the issuer unless it is already here."""
     with vault.accepting():
-        kept = _kept(vault, refill)
-        refill = later(kept.refill, refill) or refill
+        kept, refill = _kept(vault, refill), _with_live_token(vault, refill)
         if waiting := [copy for copy in kept.copies if copy.batch > newest]:
             return replace(kept, refill=refill, copies=waiting)
         return _collect(service, vault, refill, newest)
@@ -47,6 +46,14 @@ def note_top_up_taken(vault: Vault, refill: Refill, newest: int) -> None:
             return
         if all(copy.batch <= newest for copy in kept.copies):
             vault.save(remove=[kept])
+
+
+def _with_live_token(vault: Vault, refill: Refill) -> Refill:
+    """Another card of its offer may have had it replaced, unknown to a device or a backup."""
+    kept = [card.refill for card in vault.all(Card)] + [more.refill for more in vault.all(TopUp)]
+    sharing = [one for one in kept if one and one.grant == refill.grant]
+    live = max([refill, *sharing], key=lambda one: one.serial)
+    return replace(refill, token=live.token, serial=live.serial)
 
 
 def _card_with(vault: Vault, refill: Refill) -> Card | None:

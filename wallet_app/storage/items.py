@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
 
 from revoc_lib import HeldCredential, SigningKey
+from revoc_lib.holder import credential_of
 from revoc_lib.values.day_lists import format_days, parse_days
 from revoc_lib.values.days import FIRST_DAY
 from revoc_lib.values.encoding import Fields, to_timestamp
@@ -170,6 +171,14 @@ class Card:
     def is_watchable(self) -> bool:
         """Whether whoever sees it once can look up its status for ever."""
         return self.held.status_source not in ("day_tables", "none")
+
+    @property
+    def has_linked_copies(self) -> bool:
+        """Some issuers give all copies one status, to revoke them at once. Two of them tell."""
+        if not (self.copies and self.is_watchable):
+            return False
+        first, last = (credential_of(held).payload for held in (self.held, self.copies[-1].held))
+        return "status" in first and first["status"] == last.get("status")
 
     def to_fields(self) -> dict[str, Any]:
         return {

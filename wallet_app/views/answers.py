@@ -60,6 +60,7 @@ def answer() -> ResponseReturnValue:
             typed("days"),
             reasons=chose_reasons(),
             reuse=request.form.getlist("reuse"),
+            shown={query_id: request.form.getlist(f"copy-{query_id}") for query_id in chosen},
         )
     except InputError as error:
         return _consent_page(question, error)

@@ -62,8 +62,8 @@ def time(*_: object) -> Said:
 def listing(vault: Vault, _: Fields) -> Said:
     """Ids first, so that a device never has to name what it alone holds."""
     ids = {kind.KIND: [item.id for item in vault.all(kind)] for kind in keeping.BACKED_UP}
-    newest = {card.id: card.newest_batch for card in vault.all(Card) if card.is_batched}
-    return {"ids": ids, "newest": newest, "is_on_a_device": keeping.is_on_a_device(vault)}
+    batches = keeping.batches_in(vault)
+    return {"ids": ids, "batches": batches, "is_on_a_device": keeping.is_on_a_device(vault)}
 
 
 def _ids(fields: Fields) -> dict[str, set[str]]:
@@ -79,13 +79,13 @@ def copy(vault: Vault, fields: Fields) -> Said:
 
 @with_pass("/taken")
 def taken(vault: Vault, fields: Fields) -> Said:
-    keeping.note_taken(vault, _ids(fields))
+    keeping.note_taken(vault, _ids(fields), fields.optional("batches", dict) or {})
     return {}
 
 
 @with_pass("/delete")
 def delete(vault: Vault, fields: Fields) -> Said:
-    keeping.delete_copy(vault, _ids(fields))
+    keeping.delete_copy(vault, _ids(fields), fields.optional("batches", dict) or {})
     sessions().lock_wallet(vault)
     return listing(vault, fields) | {"is_erasing": vault.database.is_erasing()}
 

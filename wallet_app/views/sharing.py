@@ -1,5 +1,6 @@
 """Pages to choose claims and days, show the code, and look back."""
 
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -14,7 +15,7 @@ from revoc_lib.openid.desk_codes import is_desk_code
 from revoc_lib.values.day_lists import format_days, parse_day
 from revoc_lib.values.days import day_at, days_between, zone_named
 from wallet_app.actions import answering, cards, sharing
-from wallet_app.actions.choosing import spans_of, stock_of
+from wallet_app.actions.choosing import as_shown, spans_of, stock_of
 from wallet_app.actions.claims import ticks_of
 from wallet_app.actions.sharing import Plan
 from wallet_app.storage.items import Card, Share
@@ -121,8 +122,9 @@ def choose(card_id: str) -> ResponseReturnValue:
         return form(error)
     if step == "confirm":
         name, reuse = verifiers.get(plan.verifier), request.form.getlist("reuse")
+        agreed = replace(plan, find=as_shown(card, plan.find, request.form.getlist("copy")))
         try:
-            share = sharing.make_share(vault, plan, now, name=name, reuse=reuse)
+            share = sharing.make_share(vault, agreed, now, name=name, reuse=reuse)
             return redirect(url_for(".code", share_id=share.id), 303)
         except InputError as error:  # Another tab may have taken the last unused copy just now.
             plan, failure = _plan(card, sharing.history(vault), now), error

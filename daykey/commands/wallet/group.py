@@ -85,6 +85,11 @@ def accept(run: Run, offer: str, tx_code: str, name: str) -> None:
         *(f"Warning: {one.message}" for one in outcome.left_out),
         *(f"Warning: {fault.message} The other servers were enough." for fault in faults),
         *["It has no day tables: whoever sees it once can watch its status for ever."] * watchable,
+        *(
+            f"Warning: The copies of {card.name} share one status, so verifiers can link them."
+            for card in added
+            if card.has_linked_copies
+        ),
     )
 
 

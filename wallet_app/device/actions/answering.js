@@ -8,7 +8,7 @@ import { DaykeyError, orNull } from "../lib/values/errors.js";
 import { oneLine } from "../lib/values/text.js";
 import { Device } from "../storage/items.js";
 import { allCards, isCurrent, todayFor } from "./cards.js";
-import { choose, mostCovered, stockOf, usesOf } from "./choosing.js";
+import { asShown, choose, mostCovered, stockOf, usesOf } from "./choosing.js";
 import { makeShares } from "./sharing.js";
 
 /**
@@ -179,20 +179,22 @@ function daysItCanGrant(card, { days }, now) {
  * @param {Map<string, string> | Record<string, string>} cardIds By query id, where several fit.
  * @param {string | null} days Those to grant, of the ones asked for. Null is all.
  * @param {Date} now
- * @param {{reasons?: boolean, present: Present, reuse?: string[]}} options
+ * @param {{reasons?: boolean, present: Present, reuse?: string[],
+ *   shown?: (queryId: string) => string[]}} options `shown` gives the ids of the copies that the
+ *   holder saw, if the question was read again since.
  */
 export async function makeAnswer(vault, question, cardIds, days, now, { reasons = true, ...how }) {
   if (question.problem) throw question.problem;
   const { asker, wish, response_uri, response_key } = question.request;
   const ids = cardIds instanceof Map ? cardIds : new Map(Object.entries(cardIds));
   const plans = [...question.candidates].map(([queryId, found]) => {
-    const one = chosen(found, ids.get(queryId));
+    const [one, copyIds] = [chosen(found, ids.get(queryId)), how.shown?.(queryId) ?? []];
     return {
       card: one.card,
       verifier: asker.client_id,
       days: days === null ? one.days : narrowed(one, days, question, now),
       reasons: reasons && question.asks_for_reasons,
-      find: one.find,
+      find: asShown(one.card, one.find, copyIds.length ? copyIds : [one.held.id]),
     };
   });
   const name = markedName(asker);

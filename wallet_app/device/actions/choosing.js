@@ -1,6 +1,7 @@
 // Which copy of a card a verifier gets, and how many are left. The history is the record of use.
 
 import { select } from "../lib/credentials/claim_paths.js";
+import { claimsRevealedBy } from "../lib/holder.js";
 import { addDays } from "../lib/values/days.js";
 import { isSame } from "../lib/values/encoding.js";
 import { DaykeyError } from "../lib/values/errors.js";
@@ -165,6 +166,23 @@ export function choose(card, shares, verifier, days, now, find) {
   }
   if (!outdated) throw noCopy(card, days);
   return outdated;
+}
+
+/**
+ * Held to what the holder saw of one of these, since the copy is chosen again on sharing.
+ * @param {Card} card
+ * @param {Finder} find
+ * @param {string[]} copyIds
+ * @returns {Finder}
+ */
+export function asShown(card, find, copyIds) {
+  const shown = card.all_copies.find(({ id }) => copyIds.includes(id))?.held;
+  if (!shown || !card.is_batched) return find;
+  const agreed = claimsRevealedBy(shown, find(shown) ?? []);
+  return (held) => {
+    const places = find(held);
+    return places && isSame(claimsRevealedBy(held, places), agreed) ? places : null;
+  };
 }
 
 /**

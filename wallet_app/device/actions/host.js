@@ -166,7 +166,7 @@ export class Host {
   /** `left` counts the cards that stay there, since this device has not taken them. */
   async deleteCopy() {
     const listing = await this.#ask("list");
-    const answer = await this.#ask("delete", { ids: await this.#doneWith(listing) });
+    const answer = await this.#ask("delete", await this.#doneWith(listing));
     return { left: idsIn(answer).card.length, is_erasing: answer.get("is_erasing", "bool") };
   }
 
@@ -292,7 +292,7 @@ export class Host {
     const added = hasNews ? await this.#store(await this.#ask("copy", { ids }), wanted) : [];
     if (listing.get("is_on_a_device", "bool") && listed.card.length + listed.share.length) {
       // They are safe here, and if this is lost on its way, the next call says it again.
-      await this.#ask("taken", { ids: await this.#doneWith(listing) }).catch(unlessOurs);
+      await this.#ask("taken", await this.#doneWith(listing)).catch(unlessOurs);
     }
     return added;
   }
@@ -337,10 +337,11 @@ export class Host {
     const removed = this.vault.damaged ? new Set() : had.taken;
     const isDone = (/** @type {string} */ id, card = had.card.get(id)) =>
       card ? !hasNewerCopies(listing, card) : removed.has(id);
-    return {
+    const ids = {
       card: listed.card.filter((id) => isDone(id)),
       share: listed.share.filter((id) => had.share.has(id)),
     };
+    return { ids, batches: listing.optional("batches", "dict") ?? {} };
   }
 
   /**

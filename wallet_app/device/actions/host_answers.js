@@ -47,13 +47,14 @@ export function idsIn(listing) {
 }
 
 /**
- * Whether the host has copies of this card that the device lacks.
+ * Whether the host has copies of this card, or a token for more, that the device lacks.
  * @param {Fields} listing
  * @param {Card} card
  */
 export function hasNewerCopies(listing, card) {
-  const newest = new Fields(listing.optional("newest", "dict") ?? {}, WHAT);
-  return (newest.optional(card.id, "int") ?? 0) > card.newest_batch;
+  const batches = new Fields(listing.optional("batches", "dict") ?? {}, WHAT);
+  const [newest, serial] = batches.has(card.id) ? batches.listOf(card.id, "int") : [0, 0];
+  return newest > card.newest_batch || serial > (card.refill?.serial ?? 0);
 }
 
 /** @param {Fields} copy */

@@ -1,10 +1,10 @@
 /** What a wallet holds, and how each thing is written down. */
 
 import { equalBytes } from "@noble/curves/utils.js";
-import { HeldCredential } from "../lib/holder.js";
+import { credentialOf, HeldCredential } from "../lib/holder.js";
 import { formatDays, parseDays } from "../lib/values/day_lists.js";
 import { FIRST_DAY } from "../lib/values/days.js";
-import { Fields, toTimestamp } from "../lib/values/encoding.js";
+import { Fields, isSame, toTimestamp } from "../lib/values/encoding.js";
 import { Copy, later, readTopUp, united, withinBounds } from "./copies.js";
 
 /** @import { TopUp } from "./copies.js" */
@@ -165,6 +165,14 @@ export class Card {
   /** Whether whoever sees it once can look up its status for ever. */
   get is_watchable() {
     return !["day_tables", "none"].includes(this.held.status_source);
+  }
+
+  /** Some issuers give all copies one status, to revoke them at once. Two of them tell. */
+  get has_linked_copies() {
+    const last = this.copies.at(-1);
+    if (!last || !this.is_watchable) return false;
+    const { status } = credentialOf(this.held).payload;
+    return status !== undefined && isSame(status, credentialOf(last.held).payload.status);
   }
 
   /** @returns {Stored} */

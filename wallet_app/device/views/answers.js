@@ -77,6 +77,7 @@ export async function answer(visit) {
     reasons: visit.choseReasons(),
     present: visit.app.background.present,
     reuse: form.getlist("reuse"),
+    shown: (/** @type {string} */ queryId) => form.getlist(`copy-${queryId}`),
   };
   let shares;
   try {

@@ -2,7 +2,7 @@
 
 import { markedName, readQuestion } from "../actions/answering.js";
 import { findCard, todayFor } from "../actions/cards.js";
-import { spansOf, stockOf } from "../actions/choosing.js";
+import { asShown, spansOf, stockOf } from "../actions/choosing.js";
 import { ticksOf } from "../actions/claims.js";
 import * as sharing from "../actions/sharing.js";
 import { failedPage, page } from "../app/visit.js";
@@ -146,7 +146,8 @@ async function sharingStep(visit, failure) {
     return failure ? failedPage("review.html", failure, context) : page("review.html", context);
   }
   try {
-    const [share] = await sharing.makeShares(vault, [plan], clock.nowForCode(), {
+    const agreed = { ...plan, find: asShown(card, plan.find, form.getlist("copy")) };
+    const [share] = await sharing.makeShares(vault, [agreed], clock.nowForCode(), {
       present: app.background.present,
       asking: { verifier_name: verifiers.get(plan.verifier) },
       reuse: form.getlist("reuse"),
