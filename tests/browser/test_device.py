@@ -47,7 +47,13 @@ def phone(browser, shared_demo):
 
 def start_sharing(page, demo, sample="valid"):
     page.goto(f"{demo.wallet}/device/#/credentials/{demo.samples[sample]}/share")
-    expect_heading(page, "Share your")
+    expect_drawn(page, "Share your")
+
+
+def expect_drawn(page, heading):
+    """A calendar comes a moment after its page, and moves what is below it."""
+    expect_heading(page, heading)
+    expect(page.locator(".calendar[hidden]")).to_have_count(0)
 
 
 def expect_said(page, text):
@@ -56,10 +62,10 @@ def expect_said(page, text):
 
 def tick(page, claim):
     box = page.locator(f'[name=claims][value="{claim}"]')
-    page.locator("details.members").filter(has=box).evaluate_all(
-        "all => all[0]?.toggleAttribute('open')"
-    )
+    if "." in claim:
+        page.locator("details.members").filter(has=box).get_by_text("Only part of it").click()
     box.check()
+    return box
 
 
 def storage(page, command, **arguments):
@@ -72,11 +78,11 @@ def screens(page, demo, start, desk_link):
     """The HTML of each sharing screen, less what must differ between two wallets."""
 
     def drawn(heading):
-        expect_heading(page, heading)
-        expect(page.locator(".calendar[hidden]")).to_have_count(0)
+        expect_drawn(page, heading)
         html = page.get_by_role("main").evaluate("""main => {
           const copy = main.cloneNode(true);
-          const own = '[name=csrf_token], [name=link], .stage, .countdown, textarea, [role=status]';
+          const own = `[name=csrf_token], [name=link], [name^=copy], .stage, .countdown, textarea,
+            [role=status]`;
           copy.querySelectorAll(own).forEach((element) => element.remove());
           return copy.innerHTML;
         }""")
@@ -181,6 +187,7 @@ ANOTHER_STEP = """async (step) => {
 
 def test_a_reload_keeps_days_taken_away_and_no_old_status(phone, shared_demo):
     phone.goto(shared_demo.json("verifier", "desk-code", "--days=today..+2")["link"])
+    expect_drawn(phone, "asks for a credential")
     phone.get_by_text("Take days away").click()
     day = phone.locator(f'[data-day="{shared_demo.today()}"]')
     expect(day).to_be_visible()
@@ -340,8 +347,13 @@ def use_up(demo, sample):
 def share_once_more_copies_have_come(phone, demo):
     start_sharing(phone, demo, "pid")
     expect_said(phone, "It has no unused copy")
-    tick(phone, "place_of_birth.country")
+    box = tick(phone, "place_of_birth.country")
     phone.get_by_label("Sample Checking Office").check()
+    go(phone, "Review", "Share this?")
+    phone.go_back()
+    expect_drawn(phone, "Share your")
+    expect(box).to_be_checked()
+    expect(box).to_be_visible()
     go(phone, "Review", "Share this?")
     press(phone, "Share and show the code")
     expect(phone.get_by_role("alert")).to_contain_text("nothing was shared")

@@ -57,10 +57,23 @@ export function restoreTyped(typed) {
   const byName = new Map(typed);
   for (const field of fields()) {
     const value = byName.get(nameOf(field));
-    if (typeof value === "boolean") field.checked = value;
-    else if (value !== undefined && value !== field.value) {
+    if (typeof value === "boolean") {
+      field.checked = value;
+      if (value && !field.defaultChecked) unfold(field);
+    } else if (value !== undefined && value !== field.value) {
       field.value = value;
-      field.closest("details")?.setAttribute("open", ""); // What will be used must be seen.
+      unfold(field);
     }
   }
+}
+
+/**
+ * What will be used must be seen.
+ * @param {Element} element
+ */
+function unfold(element) {
+  const around = element.parentElement?.closest("details");
+  if (!around) return;
+  around.open = true;
+  unfold(around);
 }
