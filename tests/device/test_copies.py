@@ -9,11 +9,13 @@ from revoc_lib.credentials.formats import MDOC, SD_JWT
 from revoc_lib.holder import claims_revealed_by
 from revoc_lib.values.encoding import from_cbor, to_cbor, to_timestamp
 from tests.device import test_answering, test_host
+from tests.device.test_mdocs import stored
 from tests.device.test_reading import nested
 from tests.device.twins import outcome, plain, twin_of
 from tests.support.batches import CLAIMS, add_types
 from tests.support.helped import SPOILERS
 from tests.support.other_issuer import other_issuer
+from tests.support.other_mdocs import ISO, OtherMdoc
 from tests.support.scene import START, Scene, day, failing
 from tests.support.stack import PASSWORD
 from tests.wallet_app.test_batches import Batching
@@ -226,6 +228,27 @@ def test_copies_from_the_host_and_from_a_backup_are_united(js, stack):
     stretch = js("storage/sealing.js").stretch
     assert js("actions/keeping.js").importBackup(other.vault, backup, PASSWORD, stretch) == 0
     assert other.ids(card) == phone.ids(card)
+
+
+def test_what_only_the_host_can_read_stays_there_and_harms_nothing_else(js, stack):
+    add_types(stack, certified=False)
+    card, odd = collect(stack), OtherMdoc([(ISO, "a", 1), (ISO, "b", 2)])
+    digests = odd.mso["valueDigests"][ISO]
+    digests[True] = digests.pop(1)  # The same key in Python, and another in JavaScript.
+    stack.vault.save(Card(held := stored(odd), "Odd pass", "Office", START))
+    phone, warnings = Phone(js, stack), js.evaluate("new Set()")
+    warn = js.evaluate("(all) => (text) => all.add(text)")(warnings)
+    phone.host = js("actions/host.js").Host.new(stack.urls["wallet"], phone.vault, warn)
+    later = stack.issue()
+    assert test_host.ids(phone.host.takeNew()) == [later.id]
+    assert js.evaluate("(all) => [...all].join()")(warnings).startswith("Odd pass stays with")
+    assert phone.host.deleteCopy()["left"] == 1
+
+    newer = Copy.of(held, card.newest_batch + 1)
+    stack.vault.save(more := copies.TopUp(card.refill, [newer]))
+    with failing("bad_disclosure"):
+        phone.refill(card)
+    assert (len(phone.ids(card)), stack.vault.all(copies.TopUp)[0].copies) == (2, more.copies)
 
 
 def test_copies_whose_records_are_lost_are_not_offered_again(js, desk):

@@ -21,7 +21,7 @@ from tests.device.twins import outcome, reads_alike, twin_of
 from tests.revoc_lib.openid.test_mdoc_queries import asking, wish_of
 from tests.revoc_lib.test_vectors import MDOCS
 from tests.support import foreign
-from tests.support.other_mdocs import ISO, MDL, OtherMdoc, text, validity
+from tests.support.other_mdocs import ISO, MDL, OtherMdoc, text, untext, validity
 from tests.support.people import photo
 from tests.support.scene import START, VERIFIER, Scene, day, failing
 
@@ -68,6 +68,21 @@ def test_the_committed_mdocs(js):
         assert {name: getattr(twin, name) for name in case["expected"]} == case["expected"]
     for case in MDOCS["values"]:
         assert speller(js)(bytes.fromhex(case["cbor"])) == case["json"]
+
+
+def test_a_changed_mdoc_is_read_alike_or_refused_in_words(js):
+    random, read, new = Random(0), 0, js("lib/holder.js").HeldCredential.new
+    fields = cbor2.loads(base64.b64decode(MDOCS["credentials"][-1]["stored"]))
+    for _ in range(400):
+        changed = bytearray(untext(fields["mdoc"]))
+        changed[random.randrange(len(changed))] = random.randrange(256)
+        data = to_cbor(fields | {"mdoc": text(changed)})
+        if isinstance(held := outcome(daykey.HeldCredential, data), daykey.HeldCredential):
+            reads_alike(js, held)
+            read += 1
+        else:
+            outcome(new, data)  # The device checks less. Any error but a refusal raises.
+    assert read > 10
 
 
 def speller(js):

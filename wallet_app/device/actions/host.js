@@ -74,13 +74,14 @@ const idsOf = (items) => items.map((item) => item.id);
  * @param {string} baseUrl
  * @param {string} name
  * @param {string} passphrase
+ * @param {(message: string) => void} [warn] Told of each card that is left out.
  */
-export async function fetchCopy(baseUrl, name, passphrase) {
+export async function fetchCopy(baseUrl, name, passphrase, warn = () => {}) {
   const pass = accepted(await post(baseUrl, "sign-in", { name, passphrase })).get("pass", "dict");
   const listing = accepted(await post(baseUrl, "list", { pass }));
   const news = newsIn(listing);
   const copy = accepted(await post(baseUrl, "copy", { pass, ids: idsIn(listing) }));
-  const { cards, shares } = itemsIn(copy);
+  const { cards, shares } = itemsIn(copy, warn);
   const device = new Device({ ...news, pass, taken: idsOf(cards) });
   return { name: /** @type {string} */ (pass.name), items: [...cards, ...shares, device] };
 }
@@ -89,10 +90,12 @@ export class Host {
   /**
    * @param {string} baseUrl
    * @param {Vault} vault
+   * @param {(message: string) => void} [warn] Told of each card that is left out.
    */
-  constructor(baseUrl, vault) {
+  constructor(baseUrl, vault, warn = () => {}) {
     this.baseUrl = baseUrl;
     this.vault = vault;
+    this.warn = warn;
   }
 
   /**
@@ -144,7 +147,8 @@ export class Host {
     const found = await Promise.all(fresh.map((id) => this.vault.get(Card, id)));
     const added = found.filter((card) => card !== null);
     if (added.length) return { added, warnings };
-    throw new DaykeyError("taken_elsewhere", "Another of your devices took this credential first.");
+    const where = "It is in the hosted wallet, or another of your devices took it first.";
+    throw new DaykeyError("not_taken", `The credential did not come to this device. ${where}`);
   }
 
   /**
@@ -303,7 +307,7 @@ export class Host {
    * @param {string[]} wanted
    */
   async #store(copy, wanted) {
-    const { cards, shares } = itemsIn(copy);
+    const { cards, shares } = itemsIn(copy, this.warn);
     const { added } = await this.vault.change(async () => {
       const had = await this.#had();
       const added = cards.filter(

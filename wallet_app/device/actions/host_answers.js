@@ -57,11 +57,25 @@ export function hasNewerCopies(listing, card) {
   return newest > card.newest_batch || serial > (card.refill?.serial ?? 0);
 }
 
-/** @param {Fields} copy */
-export function itemsIn(copy) {
+/**
+ * A stranger's credential that only the host can read must not keep the others away.
+ * @param {Fields} copy
+ * @param {(message: string) => void} warn
+ */
+export function itemsIn(copy, warn) {
   const listed = (/** @type {string} */ kind) =>
     copy.listOf(kind, "dict").map((fields) => new Fields(fields, "wallet item"));
-  return { cards: listed(Card.KIND).map(Card.read), shares: listed(Share.KIND).map(Share.read) };
+  const cards = listed(Card.KIND).flatMap((fields) => {
+    try {
+      return Card.read(fields);
+    } catch (error) {
+      if (!(error instanceof DaykeyError)) throw error;
+      const name = fields.get("name", "str");
+      warn(`${name} stays with the host, since this device cannot read it. Use it there.`);
+      return [];
+    }
+  });
+  return { cards, shares: listed(Share.KIND).map(Share.read) };
 }
 
 /**

@@ -24,6 +24,7 @@ export async function refillCard(host, vault, cardId) {
   const more = await host.moreCopies(before);
   const { card } = await vault.change(async () => {
     const card = (await findCard(vault, cardId)).toppedUp(more);
+    void card.latest; // Saved with copies that do not open, the whole card would read as damaged.
     const others = (await vault.all(Card)).filter(({ id }) => id !== card.id);
     return { card, save: [card, ...others.flatMap((other) => withTokenOf(card, other))] };
   });

@@ -69,7 +69,7 @@ export class Visit {
   }
 
   get host() {
-    return new Host(ROOT.href, this.vault);
+    return new Host(ROOT.href, this.vault, (message) => this.flash(message, "warning"));
   }
 
   /** @param {string} message */

@@ -18,7 +18,12 @@ import { chosenBackup, openSession } from "./account.js";
 /** @param {Visit} visit */
 async function copyFromHost(visit) {
   const passphrase = visit.form.get("passphrase");
-  const { name, items } = await fetchCopy(ROOT.href, visit.form.get("name"), passphrase);
+  const { name, items } = await fetchCopy(
+    ROOT.href,
+    visit.form.get("name"),
+    passphrase,
+    (message) => visit.flash(message, "warning"),
+  );
   const vault = await createVault(name, passphrase, items, visit.app.background.stretch);
   const device = await vault.get(Device, Device.ID);
   if (!device?.host_has_copy) {

@@ -21,11 +21,24 @@ const SHORT_NAMES = new Map([
 ]);
 
 /**
+ * A broken certificate makes asn1js throw anything, or give nodes of any shape.
+ * @template T
+ * @param {() => T} read
+ */
+function guarded(read) {
+  try {
+    return read();
+  } catch {
+    throw malformed(WHAT, "it holds no certificate");
+  }
+}
+
+/**
  * @param {unknown} node
  * @returns {any[]}
  */
 function inside(node) {
-  if (!(node instanceof Constructed)) throw malformed(WHAT, "it holds no certificate");
+  if (!(node instanceof Constructed)) throw new TypeError("It has no members.");
   return node.valueBlock.value;
 }
 
@@ -77,7 +90,11 @@ function attributeText(attribute) {
  * @param {string[]} chain
  */
 export function identifierOf(chain) {
-  const fields = signedFields(chain[0]);
+  return guarded(() => identifierIn(signedFields(chain[0])));
+}
+
+/** @param {any[]} fields */
+function identifierIn(fields) {
   const [uris, hosts] = [URI, DNS_NAME].map((tag) =>
     extensionValues(fields, ALTERNATIVE_NAMES, tag).map((name) => new TextDecoder().decode(name)),
   );
@@ -95,14 +112,18 @@ export function identifierOf(chain) {
  */
 export function certifies(chain, { x }) {
   if (!chain.length || !x) return false;
-  const fields = signedFields(chain[0]);
-  const [, bits] = inside(fields[5 + tagged(fields, VERSION).length]);
-  return toHex(bits.valueBlock.valueHexView).includes(toHex(fromAnyBase64(x, WHAT)));
+  return guarded(() => {
+    const fields = signedFields(chain[0]);
+    const [, bits] = inside(fields[5 + tagged(fields, VERSION).length]);
+    return toHex(bits.valueBlock.valueHexView).includes(toHex(fromAnyBase64(x, WHAT)));
+  });
 }
 
 /** @param {string[]} chain */
 export function authorityKeyIds(chain) {
   return chain
-    .flatMap((certificate) => extensionValues(signedFields(certificate), AUTHORITY_KEY, KEY_ID))
+    .flatMap((certificate) =>
+      guarded(() => extensionValues(signedFields(certificate), AUTHORITY_KEY, KEY_ID)),
+    )
     .map(toBase64);
 }
