@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 
 from tests.support.bundle import fresh_bundle
-from tests.support.demo import Demo
+from tests.support.demo import Demos
 from tests.support.desk import Desk
 from tests.support.scene import Scene
 from tests.support.stack import Stack
@@ -59,14 +59,19 @@ def either_stack(tmp_path, new_url):
         yield Stack(tmp_path / "data", cleanup, new_url=new_url)
 
 
+@pytest.fixture(scope="session")
+def demos(tmp_path_factory):
+    return Demos(tmp_path_factory.mktemp("demos"))
+
+
 @pytest.fixture
-def demo(tmp_path):
-    with Demo(tmp_path / "demo") as running:
+def demo(tmp_path, demos):
+    with demos.start(tmp_path / "demo") as running:
         yield running
 
 
 @pytest.fixture(scope="module")
-def shared_demo(tmp_path_factory):
+def shared_demo(tmp_path_factory, demos):
     """For tests that change nothing on which others in their file depend."""
-    with Demo(tmp_path_factory.mktemp("demo") / "data") as running:
+    with demos.start(tmp_path_factory.mktemp("demo") / "data") as running:
         yield running

@@ -2,13 +2,14 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from threading import Timer
 
-from tests.support.ports import free_ports
+from tests.support.ports import are_free, free_ports
 
 DAYKEY = (sys.executable, "-m", "daykey")
 
@@ -86,3 +87,23 @@ class Demo(Process):
         target = ["--to", self.verifier, "--days", days, "--out", out]
         self.json("wallet", "present", card_id, *target, *options)
         return out
+
+
+class Demos:
+    """Starts copies of a new demo, since making its sample data takes most of a start.
+
+    A demo's ports are signed into its credentials, so each one that runs at a time has a model.
+    """
+
+    def __init__(self, folder):
+        self._folder, self._models = folder, []
+
+    def start(self, path):
+        now = datetime.now(UTC)
+        # After 10 minutes its wallet would refresh its statuses, as a new one does not.
+        since = max(now - timedelta(minutes=7), now.replace(hour=0, minute=0, second=0))
+        fitting = (m for made, m in self._models if made > since and are_free(m.port))
+        if (model := next(fitting, None)) is None:
+            with Demo(self._folder / str(len(self._models))) as model:
+                self._models.append((now, model))
+        return Demo(shutil.copytree(model.path, path), port=model.port)

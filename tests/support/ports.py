@@ -7,11 +7,17 @@ def free_ports(count=4):
     """The first of some free neighbouring ports, below those that clients are given."""
     for _ in range(100):
         first = random.SystemRandom().randrange(20000, 32000)
-        with suppress(OSError), ExitStack() as held:
-            for port in range(first, first + count):
-                held.enter_context(socket.create_server(("127.0.0.1", port)))
+        if are_free(first, count):
             return first
     raise RuntimeError("no free ports")
+
+
+def are_free(first, count=4):
+    with suppress(OSError), ExitStack() as held:
+        for port in range(first, first + count):
+            held.enter_context(socket.create_server(("127.0.0.1", port)))
+        return True
+    return False
 
 
 def is_listening(port):
