@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from revoc_lib.credentials.claim_paths import is_pointer
 from revoc_lib.openid.configurations import read_configuration
 from revoc_lib.values.encoding import Fields
+from tests.support.licences import told_privileges
 from tests.support.scene import day
 from verifier_portal.actions.asked_claims import label_of, listed_claims, pointer_of
-from verifier_portal.views.privileges import Privilege, privileges_in
+from verifier_portal.views.privileges import Privilege
 
 TEXT = st.text("ab.[]0/, \n", max_size=12)
 JSON = st.recursive(
@@ -62,11 +63,11 @@ def test_list_items_and_other_namespaces_are_learned():
 )
 def test_a_category_is_held_against_the_days_asked_about(dates, lapse):
     item = {"vehicle_category_code": "B", "codes": [{"code": "S1", "sign": "<", "value": "5"}]}
-    found = privileges_in({"driving_privileges": [item | dates]}, [day(0), day(2)])
+    found = told_privileges([item | dates], [day(0), day(2)])
     assert found == (None if lapse is None else [Privilege("B", lapse, ["S1 < 5"])])
 
 
 @given(st.lists(JSON, max_size=3))
 def test_a_strangers_privileges_are_told_whole_or_not_at_all(listed):
-    found = privileges_in({"driving_privileges": listed}, [day(0)])
+    found = told_privileges(listed, [day(0)])
     assert found is None or len(found) == len(listed)

@@ -4,8 +4,8 @@ from revoc_lib.credentials.claim_paths import is_pointer
 from revoc_lib.values.encoding import from_json, to_json
 from tests.fuzz.harness import harness, text_of
 from tests.fuzz.world import TODAY
+from tests.support.licences import told_privileges
 from verifier_portal.actions.asked_claims import label_of, pointer_of
-from verifier_portal.views.privileges import privileges_in
 
 PRIVILEGE = {"vehicle_category_code": "B", "expiry_date": "2027-01-05", "codes": [{"code": "78"}]}
 
@@ -20,5 +20,5 @@ def asked_claim(data):
 @harness(lambda: [to_json([PRIVILEGE])])
 def driving_privileges(data):
     listed = from_json(data, "claim")
-    found = privileges_in({"driving_privileges": listed}, [TODAY])
+    found = told_privileges(listed, [TODAY])
     assert found is None or len(found) == len(listed)
