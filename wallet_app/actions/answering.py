@@ -25,6 +25,7 @@ from wallet_app.actions.choosing import (
     Choice,
     Finder,
     Stock,
+    WithChoice,
     as_shown,
     choose,
     most_covered,
@@ -38,25 +39,13 @@ from wallet_app.storage.vault import Vault
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Candidate(WithChoice):
     card: Card
     find: Finder
     choice: Choice
     days: list[date]  # Those asked for that it can grant.
     is_current: bool
     stock: Stock | None
-
-    @property
-    def held(self) -> HeldCredential:
-        return self.choice.copy.held
-
-    @property
-    def places(self) -> list[Place]:
-        return self.choice.places
-
-    @property
-    def seen_by(self) -> list[str]:
-        return self.choice.seen_by
 
 
 @dataclass(frozen=True)

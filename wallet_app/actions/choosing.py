@@ -30,6 +30,24 @@ class Choice:
     seen_by: list[str]  # The other verifiers that had it, if this one did not. They could link.
 
 
+class WithChoice:
+    """What a plan and a candidate both tell of the copy that they would show."""
+
+    choice: Choice
+
+    @property
+    def held(self) -> HeldCredential:
+        return self.choice.copy.held
+
+    @property
+    def places(self) -> list[Place]:
+        return self.choice.places
+
+    @property
+    def seen_by(self) -> list[str]:
+        return self.choice.seen_by
+
+
 @dataclass(frozen=True)
 class Stock:
     unused: int  # Of those that have not ended.

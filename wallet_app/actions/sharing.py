@@ -16,7 +16,15 @@ from revoc_lib.values.addresses import normal_address
 from revoc_lib.values.day_lists import resolve_days
 from revoc_lib.values.errors import NotFoundError
 from wallet_app.actions.cards import find_card, today_for
-from wallet_app.actions.choosing import REUSE, Choice, Finder, choose, reuse_warning, uses_of
+from wallet_app.actions.choosing import (
+    REUSE,
+    Choice,
+    Finder,
+    WithChoice,
+    choose,
+    reuse_warning,
+    uses_of,
+)
 from wallet_app.actions.claims import parts_shown, places_named
 from wallet_app.storage.items import Card, Share
 from wallet_app.storage.vault import Vault
@@ -25,7 +33,7 @@ FILE_TYPES = {"txt": "text/plain", "png": "image/png", "pdf": "application/pdf"}
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(WithChoice):
     """What a share would give away."""
 
     card: Card
@@ -34,18 +42,6 @@ class Plan:
     reasons: bool
     find: Finder
     choice: Choice  # As the history stood. It is made again when the share is saved.
-
-    @property
-    def held(self) -> HeldCredential:
-        return self.choice.copy.held
-
-    @property
-    def places(self) -> list[Place]:
-        return self.choice.places
-
-    @property
-    def seen_by(self) -> list[str]:
-        return self.choice.seen_by
 
 
 @dataclass(frozen=True)
